@@ -1,0 +1,54 @@
+"""Cutting arrays into blocks, and finding their identical rows."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# Small enough that a pass's temporaries stay in cache, large enough to hide NumPy's overhead.
+BLOCK_SIZE = 8192
+
+
+def blocks(length: int, size: int = BLOCK_SIZE) -> Iterator[slice]:
+    """Yield consecutive slices that cover ``range(length)``."""
+    size = max(size, 1)
+    for start in range(0, length, size):
+        yield slice(start, min(start + size, length))
+
+
+class Distinct(NamedTuple):
+    """One representative of each distinct row, and each row's number among the distinct."""
+
+    rows: Array
+    inverse: Array
+
+
+def distinct_rows(columns: Sequence[Array]) -> Distinct:
+    """Group equal rows by hashing, in linear time and in order of first appearance."""
+    codes, count = np.zeros(len(columns[0]), dtype=np.int64), 1
+    for column in columns:
+        column_codes, levels = pd.factorize(column)
+        if count * len(levels) >= 2**62:
+            codes, seen = pd.factorize(codes)
+            count = len(seen)
+        codes *= len(levels)
+        codes += column_codes
+        count *= len(levels)
+    inverse, seen = pd.factorize(codes)
+    rows = np.empty(len(seen), dtype=np.int64)
+    rows[inverse] = np.arange(len(inverse))
+    return Distinct(rows, inverse)
+
+
+def repeats_often(columns: Sequence[Array]) -> bool:
+    """Judge from a thinned sample whether grouping equal rows would pay."""
+    step = max(len(columns[0]) // 2000, 1)
+    probe = [column[::step] for column in columns]
+    limit = len(probe[0]) / 4
+    if any(len(pd.unique(column)) > limit for column in probe):
+        return False
+    return len(distinct_rows(probe).rows) <= limit

@@ -1,0 +1,106 @@
+"""The bivariate normal distribution function, with relative accuracy in the tails."""
+
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from .arrays import Array, blocks
+from .normal import log_cdf_and_mills, log_pdf
+
+# The correlation integral has an absolute error near 1e-16, so smaller values go the slow way.
+_SMALLEST_FAST_VALUE = 1e-6
+_LARGEST_FAST_CORRELATION = 0.9995
+_TAIL_NODES = 64
+_TAIL_DEPTH = 36.0
+
+
+def log_cdf(h: Array, k: Array, rho: float, sign: Array | float = 1.0) -> Array:
+    """Return ln P(X ≤ h, Y ≤ k) for standard normals whose correlation is ``sign * rho``.
+
+    ``h`` and ``k`` are finite vectors, ``sign`` is ±1 for each element, and ``|rho| < 1``.
+    """
+    if abs(rho) <= _LARGEST_FAST_CORRELATION:
+        value = special.ndtr(h) * special.ndtr(k) + sign * _dependence(h, sign * k, rho)
+    else:
+        value = np.zeros(len(h))
+    result = np.log(np.maximum(value, _SMALLEST_FAST_VALUE))
+    in_tail = value < _SMALLEST_FAST_VALUE
+    if in_tail.any():
+        positive = np.broadcast_to(sign * rho >= 0, h.shape)
+        for rule, chosen in ((_log_tail_positive, positive), (_log_tail_negative, ~positive)):
+            rows = np.flatnonzero(in_tail & chosen)
+            for block in blocks(len(rows), 512):
+                result[rows[block]] = rule(h[rows[block]], k[rows[block]], abs(rho))
+    return result
+
+
+def cdf(h: Array, k: Array, rho: float, sign: Array | float = 1.0) -> Array:
+    """Return the probability whose logarithm `log_cdf` gives."""
+    return np.exp(log_cdf(h, k, rho, sign))
+
+
+@cache
+def _legendre(count: int) -> tuple[Array, Array]:
+    nodes, weights = special.roots_legendre(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def _dependence(h: Array, k: Array, rho: float) -> Array | float:
+    """Integrate the density over correlations from 0 to rho (Plackett's identity)."""
+    if abs(rho) < 1e-18:
+        return 0.0
+    angle = np.arcsin(rho)
+    # Gauss-Legendre converges at a rate set by the distance to the singularity at π/2.
+    rate = np.arccosh(np.pi / abs(angle) - 1)
+    nodes, weights = _legendre(int(21 / rate) + 2)
+    sine = np.sin(angle * nodes)
+    coefficients = np.column_stack([sine, np.full_like(sine, -0.5)]) / (1 - sine**2)[:, None]
+    result = np.empty(len(h))
+    for block in blocks(len(h), 65536 // len(nodes)):
+        x, y = h[block], k[block]
+        exponent = coefficients @ np.array([x * y, x * x + y * y])
+        result[block] = weights @ np.exp(exponent, out=exponent)
+    return result * (angle / (2 * np.pi))
+
+
+# In the tails, write X and Y as the sum and difference of two independent normals and condition
+# on the one with less weight. The integrand is then positive, log-concave and smooth for any rho.
+
+
+def _log_tail_positive(h: Array, k: Array, rho: float) -> Array:
+    major, minor = np.sqrt((1 + rho) / 2), np.sqrt((1 - rho) / 2)
+    slope, corner = minor / major, (h - k) / (2 * minor)
+    halves = []
+    for end, offset in ((corner, k / major), (-corner, h / major)):
+        points, log_weights = _half_line_rule(end, offset, slope)
+        terms = log_weights + special.log_ndtr(offset + slope * points)
+        halves.append(_log_sum(terms))
+    return np.logaddexp(*halves)
+
+
+def _log_tail_negative(h: Array, k: Array, rho: float) -> Array:
+    major, minor = np.sqrt((1 + rho) / 2), np.sqrt((1 - rho) / 2)
+    slope, low, high = minor / major, np.minimum(h, k) / major, np.maximum(h, k) / major
+    points, log_weights = _half_line_rule((h + k) / (2 * minor), low, -slope)
+    upper = special.log_ndtr(low - slope * points)
+    lower = special.log_ndtr(slope * points - high)
+    return _log_sum(log_weights + upper + np.log(np.maximum(-np.expm1(lower - upper), 1e-300)))
+
+
+def _half_line_rule(end: Array, offset: Array, slope: float) -> tuple[Array, Array]:
+    """Place nodes where φ(v) Φ(offset + slope v) has its mass on v < end; weights include φ."""
+    near_mode = -slope * np.minimum(offset, 0) / (1 + slope**2)
+    peak = np.minimum(near_mode, end)
+    rise = slope * log_cdf_and_mills(offset + slope * peak)[1] - peak
+    reach = np.sqrt(rise**2 + 2 * _TAIL_DEPTH)
+    below = 2 * _TAIL_DEPTH / (reach + rise)
+    width = below + np.minimum(end - peak, reach + rise)
+    nodes, weights = _legendre(_TAIL_NODES)
+    points = peak - below + width * nodes[:, None]
+    return points, np.log(width * weights[:, None]) + log_pdf(points)
+
+
+def _log_sum(terms: Array) -> Array:
+    largest = terms.max(axis=0)
+    return largest + np.log(np.exp(terms - largest).sum(axis=0))

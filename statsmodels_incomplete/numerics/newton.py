@@ -1,0 +1,98 @@
+"""Newton's method with a line search, for parameters whose scale is about 1."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+
+
+class Evaluation(NamedTuple):
+    """A function's value, gradient and Hessian at one point."""
+
+    value: float
+    gradient: Array
+    hessian: Array
+
+    @classmethod
+    def outside(cls, size: int) -> "Evaluation":
+        """Stand for a point outside the function's domain."""
+        return cls(-np.inf, np.full(size, np.nan), np.full((size, size), np.nan))
+
+    @property
+    def finite(self) -> bool:
+        """Whether the value and both derivatives are numbers."""
+        return bool(np.isfinite(self.value + self.gradient.sum() + self.hessian.sum()))
+
+
+class Optimum(NamedTuple):
+    """Where a search ended."""
+
+    point: Array
+    evaluation: Evaluation
+    converged: bool
+    iterations: int
+
+
+Objective = Callable[[Array], Evaluation]
+Callback = Callable[[Array], object]
+
+TOLERANCE = 1e-8
+
+
+def maximize(
+    objective: Objective,
+    start: Array,
+    maxiter: int = 100,
+    callback: Callback | None = None,
+    tolerance: float = TOLERANCE,
+) -> Optimum:
+    """Climb from ``start`` until the Newton decrement g'H⁻¹g is below ``tolerance``.
+
+    For a log-likelihood the decrement is the squared distance from the maximum in standard errors.
+    One more step is taken after it falls below the tolerance, which about squares the error.
+    """
+    point, current = start, objective(start)
+    was_close, iteration = False, 0
+    while current.finite:
+        step, concave = _direction(current)
+        decrement = float(current.gradient @ step)
+        close = concave and decrement < tolerance
+        if close and (was_close or decrement < 1e-6 * tolerance or iteration >= maxiter):
+            return Optimum(point, current, True, iteration)
+        if iteration >= maxiter:
+            break
+        found = _line_search(objective, point, current, step)
+        if found is None:
+            return Optimum(point, current, close, iteration)
+        (point, current), was_close, iteration = found, close, iteration + 1
+        if callback is not None:
+            callback(point)
+    return Optimum(point, current, False, iteration)
+
+
+def _direction(current: Evaluation) -> tuple[Array, bool]:
+    """Return an ascent direction, and whether the function is concave here."""
+    values, vectors = np.linalg.eigh(-current.hessian)
+    largest = max(abs(values[0]), abs(values[-1]), 1e-200)
+    step = vectors @ (current.gradient @ vectors / np.maximum(np.abs(values), 1e-14 * largest))
+    return step, bool(values[0] > -1e-9 * largest)
+
+
+def _line_search(
+    objective: Objective, point: Array, current: Evaluation, step: Array
+) -> tuple[Array, Evaluation] | None:
+    longest = 2 + np.abs(point).max()
+    step = step * (longest / max(np.abs(step).max(), longest))
+    for _ in range(40):
+        trial = objective(point + step)
+        if trial.finite:
+            slope = current.gradient @ step
+            gained = trial.value >= current.value + 1e-4 * slope
+            # Next to the maximum the gain is lost in rounding, while the slope is still accurate.
+            flattened = slope < 1e-2 and abs(trial.gradient @ step) < 0.5 * slope
+            if gained or (flattened and trial.value > current.value - 1e-2):
+                return point + step, trial
+        step = step / 2
+    return None

@@ -1,0 +1,121 @@
+"""Integrating a product of probits over a normal effect, to a stated relative error.
+
+The integrand is f(a) = φ(a) Π_t Φ(sign_t (index_t + σa)). It is entire, with
+|f(a + iy)| ≤ f(a) exp(y² (1 + Tσ²) / 2), so the trapezoid rule with step h has a relative error of
+at most 2 exp(−2π² / (h² (1 + Tσ²))) however skewed f is. It is also log-concave, so a tangent
+bounds each tail. The step and the window therefore need no tuning.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+from .normal import log_cdf_and_mills, log_pdf
+
+_ELEMENTS_PER_BLOCK = 32768
+
+
+class Posterior(NamedTuple):
+    """The integrand of some units on their nodes. Axes are period, node and unit, in that order."""
+
+    units: Array
+    log_integral: Array
+    nodes: Array
+    weights: Array
+    residual: Array
+    curvature: Array
+
+
+def step_size(periods: int, sigma: float, tolerance: float) -> float:
+    """Return the longest step whose relative error is at most ``tolerance``."""
+    return float(np.pi * np.sqrt(2 / np.log(2 / tolerance) / (1 + periods * sigma**2)))
+
+
+def common_rule(periods: int, sigma: float) -> tuple[Array, Array]:
+    """Return nodes and weights that serve every path at once, to an absolute error of 1e-15."""
+    step = step_size(periods, sigma, 1e-15)
+    half = int(np.ceil(8.3 / step))
+    nodes = step * np.arange(-half, half + 1)
+    return nodes, step * np.exp(log_pdf(nodes))
+
+
+def posteriors(index: Array, sign: Array, sigma: float, tolerance: float) -> Iterator[Posterior]:
+    """Integrate units of one length, given as periods by units, in cache-sized groups.
+
+    ``weights`` are the posterior probabilities of the nodes. ``residual`` and ``curvature`` are
+    the first derivative, and minus the second, of each period's ln Φ with respect to its index.
+    """
+    periods = len(index)
+    offset, slope = sign * index, sign * sigma
+    step = step_size(periods, sigma, tolerance)
+    lower, upper = _window(offset, slope, depth=-np.log(tolerance))
+    counts = np.ceil((upper - lower) / step).astype(np.int64) + 1
+    # Units that need about as many nodes go together, so that few nodes are wasted.
+    order = np.argsort(counts, kind="stable")
+    stop = len(order)
+    while stop > 0:
+        count = counts[order[stop - 1]]
+        start = max(stop - max(_ELEMENTS_PER_BLOCK // (count * periods), 1), 0)
+        units, stop = order[start:stop], start
+        nodes = (lower[units] + upper[units]) / 2 + step * (
+            np.arange(count)[:, None] - (count - 1) / 2
+        )
+        z = slope.take(units, axis=1)[:, None] * nodes
+        z += offset.take(units, axis=1)[:, None]
+        log_cdf, mills = log_cdf_and_mills(z)
+        log_terms = log_cdf.sum(axis=0) + log_pdf(nodes)
+        largest = log_terms.max(axis=0)
+        weights = np.exp(log_terms - largest)
+        total = weights.sum(axis=0)
+        z += mills
+        z *= mills
+        mills *= sign.take(units, axis=1)[:, None]
+        yield Posterior(units, largest + np.log(total * step), nodes, weights / total, mills, z)
+
+
+def _window(offset: Array, slope: Array, depth: float) -> tuple[Array, Array]:
+    """Return points beyond which the log integrand is at least ``depth`` below its peak."""
+    centre, height, gradient, curvature = _near_mode(offset, slope)
+    ends = []
+    for side in (-1, 1):
+        # The prior alone gives a curvature of 1, which bounds the distance.
+        farthest = side * gradient + np.sqrt(gradient**2 + 2 * depth)
+        distance = np.sqrt(2 * depth / curvature)
+        value, slope_there, _ = _log_integrand(offset, slope, centre + side * distance)
+        excess, descent = value - (height - depth), np.maximum(-side * slope_there, 0)
+        distance += 2 * excess / (descent + np.sqrt(np.maximum(descent**2 + 2 * excess, 1e-12)))
+        ends.append(centre + side * np.clip(distance, 0, farthest))
+    return ends[0], ends[1]
+
+
+def _near_mode(offset: Array, slope: Array) -> tuple[Array, Array, Array, Array]:
+    """Run bracketed Newton steps until each unit is within half a standard deviation."""
+    point = np.zeros(offset.shape[1])
+    value, gradient, curvature = _log_integrand(offset, slope, point)
+    low, high = np.minimum(gradient, 0), np.maximum(gradient, 0)
+    for _ in range(100):
+        far = np.flatnonzero(gradient**2 > 0.25 * curvature)
+        if not len(far):
+            break
+        rising = gradient[far] > 0
+        low[far] = np.where(rising, point[far], low[far])
+        high[far] = np.where(rising, high[far], point[far])
+        newton = point[far] + gradient[far] / curvature[far]
+        inside = (newton >= low[far]) & (newton <= high[far])
+        point[far] = np.where(inside, newton, (low[far] + high[far]) / 2)
+        value[far], gradient[far], curvature[far] = _log_integrand(
+            offset.take(far, axis=1), slope.take(far, axis=1), point[far]
+        )
+    return point, value, gradient, curvature
+
+
+def _log_integrand(offset: Array, slope: Array, point: Array) -> tuple[Array, Array, Array]:
+    z = offset + slope * point
+    log_cdf, mills = log_cdf_and_mills(z)
+    return (
+        log_cdf.sum(axis=0) - 0.5 * point**2,
+        (slope * mills).sum(axis=0) - point,
+        1 + slope[0] ** 2 * np.clip(mills * (mills + z), 0, 1).sum(axis=0),
+    )
