@@ -1,0 +1,1 @@
+"""Reading what users bring: every check of input lives here."""

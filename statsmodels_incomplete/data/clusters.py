@@ -1,0 +1,93 @@
+"""Reading a request for a covariance, and the cluster labels that go with it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from ..exceptions import Caveat, DataError
+from ..numerics.arrays import Array
+from . import tables
+from .columns import MISSING_CODE, read_labels
+from .options import check_choice, check_flag, check_keys
+from .reading import without_rows
+from .sample import Sample
+
+COV_TYPES = ("nonrobust", "HC0", "cluster")
+_FEW_CLUSTERS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class CovarianceSpec:
+    """A type of covariance. ``clusters`` numbers each independent unit's cluster from 0."""
+
+    kind: str = "nonrobust"
+    clusters: Array | None = None
+    use_correction: bool = True
+
+    @property
+    def n_clusters(self) -> int:
+        """The number of clusters, or 0 if there are none."""
+        return 0 if self.clusters is None else int(self.clusters.max()) + 1
+
+    @property
+    def description(self) -> str:
+        """A few words for a summary."""
+        return self.kind if self.clusters is None else f"cluster ({self.n_clusters:,} clusters)"
+
+    @property
+    def caveats(self) -> tuple[Caveat, ...]:
+        """A warning if the clusters are too few for the normal approximation."""
+        if not 0 < self.n_clusters < _FEW_CLUSTERS:
+            return ()
+        message = (
+            f"There are only {self.n_clusters} clusters. With fewer than {_FEW_CLUSTERS}, "
+            "clustered standard errors and p-values can be far off."
+        )
+        return (Caveat(ValueWarning, message),)
+
+
+def read_covariance(
+    sample: Sample, cov_type: str, cov_kwds: Mapping[str, Any] | None
+) -> tuple[CovarianceSpec, Sample]:
+    """Return the request, and the sample without the rows that lack a cluster."""
+    spelt = {name.lower(): name for name in COV_TYPES}.get(str(cov_type).lower(), cov_type)
+    kind, options = check_choice("cov_type", spelt, COV_TYPES), dict(cov_kwds or {})
+    if kind != "cluster":
+        if options:
+            raise DataError(
+                f"cov_kwds {list(options)} has no effect with cov_type={kind!r}. "
+                "Pass cov_type='cluster', or leave cov_kwds out."
+            )
+        return CovarianceSpec(kind), sample
+    check_keys("cov_kwds", options, ("groups", "use_correction"))
+    if options.get("groups") is None:
+        raise DataError("cov_type='cluster' needs cov_kwds={'groups': a column name or labels}.")
+
+    column = _cluster_column(sample, options["groups"])
+    codes = read_labels(column)[0]
+    unlabelled = codes == MISSING_CODE
+    if unlabelled.any():
+        sample, codes = without_rows(sample, {str(column.name): unlabelled}), codes[~unlabelled]
+    if sample.panel is not None:
+        remedy = "Each unit must be nested in one cluster, so use a coarser grouping."
+        codes = sample.panel.per_unit(codes, f"The clusters in {column.name!r}", remedy)
+    correct = check_flag("use_correction", options.get("use_correction", True))
+    spec = CovarianceSpec(kind, pd.factorize(codes)[0], correct)
+    if spec.n_clusters < 2:
+        raise DataError(
+            f"{column.name!r} puts every row in one cluster, which leaves no variation to "
+            "estimate a covariance from. Use a finer grouping."
+        )
+    return spec, sample
+
+
+def _cluster_column(sample: Sample, groups: Any) -> pd.Series:
+    """Read labels given for the user's rows, or only for the rows in use."""
+    source = sample.source
+    if not isinstance(groups, str) and len(tables.as_columns(groups, "groups")) == sample.n_rows:
+        return tables.side_column(groups, "cluster groups", None, source.row_labels, source.by_label)
+    column = tables.side_column(groups, "cluster groups", source.frame, source.index, source.by_label)
+    return column if source.kept is None else column.iloc[source.kept].reset_index(drop=True)

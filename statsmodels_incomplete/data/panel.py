@@ -1,0 +1,159 @@
+"""The structure of a panel: which rows make a unit, and in what order."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import SpecificationWarning
+
+from ..exceptions import Caveat, DataError, IdentificationError
+from ..numerics.arrays import Array, blocks
+from .columns import MISSING_CODE, read_labels
+from .periods import read_periods
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Each row's unit and period, as codes. ``periods`` is None if no time was given."""
+
+    units: Array
+    labels: pd.Index
+    periods: Array | None
+    group_name: str
+    time_name: str | None
+    uneven: str | None
+
+    @classmethod
+    def read(cls, groups: pd.Series, time: pd.Series | None) -> "Panel":
+        """Code the columns. Periods are counted here, before any row is dropped."""
+        units, labels = read_labels(groups)
+        periods, uneven = (None, None) if time is None else read_periods(time)
+        time_name = None if time is None else str(time.name)
+        return cls(units.astype(np.int32), labels, periods, str(groups.name), time_name, uneven)
+
+    def missing(self) -> dict[str, Array]:
+        """Flag the rows without a unit, and those without a period."""
+        flags = {self.group_name: self.units == MISSING_CODE}
+        if self.periods is not None:
+            flags[str(self.time_name)] = self.periods == MISSING_CODE
+        return flags
+
+    def take(self, rows: Array) -> "Panel":
+        """Keep some rows, and the units that still have one."""
+        units = self.units[rows]
+        kept = np.bincount(units, minlength=len(self.labels)) > 0
+        return replace(
+            self,
+            units=(np.cumsum(kept, dtype=np.int32) - 1)[units],
+            labels=self.labels[kept],
+            periods=None if self.periods is None else self.periods[rows],
+        )
+
+    @cached_property
+    def lengths(self) -> Array:
+        """The number of rows of each unit."""
+        return np.bincount(self.units, minlength=len(self.labels))
+
+    @cached_property
+    def order(self) -> Array:
+        """The rows, sorted by unit and then by period."""
+        key = self.units.astype(np.int64)
+        if self.periods is not None:
+            key *= int(self.periods.max()) + 1
+            key += self.periods
+        return np.argsort(key, kind="stable").astype(np.int32)
+
+    @cached_property
+    def starts(self) -> Array:
+        """Where each unit begins in `order`."""
+        return np.cumsum(self.lengths) - self.lengths
+
+    @cached_property
+    def first_rows(self) -> Array:
+        """The earliest row of each unit."""
+        return self.order[self.starts]
+
+    @cached_property
+    def n_gaps(self) -> int:
+        """How often a unit's next row is not the next period."""
+        return int((self._steps() > 1).sum())
+
+    def rectangles(self, max_rows: int = 65536) -> Iterator[tuple[Array, Array]]:
+        """Yield units of equal length, with their rows as periods by units. Nothing is padded."""
+        for length, members in self._by_length:
+            for block in blocks(len(members), max_rows // length):
+                units = members[block]
+                yield units, self.order[self.starts[units] + np.arange(length)[:, None]]
+
+    def follows_gap(self, rows: Array) -> Array:
+        """Say, for the later periods of a rectangle, whether the period before is absent."""
+        return np.diff(self.require_periods()[rows], axis=0) > 1
+
+    def require_periods(self) -> Array:
+        """Return the periods, for work in which the order of a unit's rows matters."""
+        if self.periods is None:
+            raise DataError(
+                "State dependence needs the order of each unit's rows. Build the model with "
+                "time=, the column that holds the period."
+            )
+        return self.periods
+
+    def per_unit(self, values: Array, name: str, remedy: str) -> Array:
+        """Return each unit's value of a column that must not vary within units."""
+        first = values[self.first_rows]
+        varies = first[self.units] != values
+        if varies.any():
+            label = self._label(varies.argmax())
+            raise DataError(f"{name} vary within {self.group_name} {label!r}. {remedy}")
+        return first
+
+    def check(self) -> None:
+        """Refuse a panel with a repeated period, or with nothing to learn σ from."""
+        if self.periods is not None and (self._steps() == 0).any():
+            repeats = pd.DataFrame({"unit": self.units, "period": self.periods}).duplicated()
+            raise DataError(
+                f"{self.group_name} {self._label(repeats.argmax())!r} has a repeated value of "
+                f"{self.time_name!r} ({repeats.sum():,} duplicate rows in all). Keep one row for "
+                "each unit and period."
+            )
+        if self.lengths.max() < 2:
+            raise IdentificationError(
+                f"Every value of {self.group_name!r} has one row, so sigma is not identified. "
+                "Check that groups= names the unit, or fit a plain probit."
+            )
+        if len(self.labels) < 2:
+            raise IdentificationError(
+                f"{self.group_name!r} has a single value, so sigma is not identified. "
+                "Check that groups= names the unit."
+            )
+
+    @cached_property
+    def caveats(self) -> tuple[Caveat, ...]:
+        """Signs that the periods are not what the user meant."""
+        if self.periods is None:
+            return ()
+        pairs = len(self.units) - len(self.labels)
+        if 2 * self.n_gaps > pairs and self.periods.max() >= 3 * self.lengths.max():
+            message = (
+                f"Units hardly share any value of {self.time_name!r}: {self.n_gaps:,} of {pairs:,} "
+                "successive rows count as gaps. If these are interview dates, give the wave or "
+                "the year as time=."
+            )
+            return (Caveat(SpecificationWarning, message),)
+        return () if self.uneven is None else (Caveat(SpecificationWarning, self.uneven),)
+
+    @cached_property
+    def _by_length(self) -> list[tuple[int, Array]]:
+        units = np.argsort(self.lengths, kind="stable")
+        lengths, starts = np.unique(self.lengths[units], return_index=True)
+        return list(zip(lengths.tolist(), np.split(units, starts[1:]), strict=True))
+
+    def _steps(self) -> Array:
+        steps = np.diff(self.require_periods()[self.order])
+        steps[self.starts[1:] - 1] = 1
+        return steps
+
+    def _label(self, row: int | np.integer) -> object:
+        return self.labels[[self.units[row]]].tolist()[0]

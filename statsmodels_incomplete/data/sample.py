@@ -1,0 +1,166 @@
+"""The clean data of a model, and where its rows came from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..exceptions import DataError
+from ..numerics.arrays import Array, Distinct, distinct_rows, repeats_often
+from .design import Design
+from .panel import Panel
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The user's rows. ``kept`` has the positions of those in use, or None for all of them."""
+
+    index: pd.Index
+    by_label: bool
+    frame: pd.DataFrame | None
+    missing: str
+    kept: Array | None = None
+    n_missing: int = 0
+
+    @property
+    def row_labels(self) -> pd.Index:
+        """The user's labels of the rows in use."""
+        return self.index if self.kept is None else self.index[self.kept]
+
+    def take(self, rows: Array) -> "Source":
+        """Keep some of the rows in use."""
+        return replace(self, kept=rows if self.kept is None else self.kept[rows])
+
+    def incomplete(self, flags: Mapping[str, Array]) -> Array:
+        """Combine the flags of missing values by column, and apply ``missing="raise"``."""
+        counts = {name: int(flag.sum()) for name, flag in flags.items() if flag.any()}
+        if counts and self.missing != "drop":
+            name = next(iter(counts))
+            label = self.row_labels[flags[name]].tolist()[0]
+            raise DataError(
+                f"{name!r} has {counts[name]:,} missing values, the first in row {label!r}. "
+                "Fill them in, or pass missing='drop' to leave those rows out."
+            )
+        incomplete = np.zeros(len(self.index if self.kept is None else self.kept), dtype=bool)
+        for name in counts:
+            incomplete |= flags[name]
+        if incomplete.all():
+            cause = f"Missing values by column: {counts}" if counts else "The data are empty"
+            raise DataError(f"No rows are left to fit. {cause}.")
+        return incomplete
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Complete rows that every equation shares.
+
+    ``outcomes`` holds codes, one outcome in each row. ``variables`` holds the columns that the
+    formulas read, and is None for a model built from arrays.
+    """
+
+    outcomes: Array
+    outcome_names: tuple[str, ...]
+    designs: tuple[Design, ...]
+    weights: Array | None
+    panel: Panel | None
+    source: Source
+    variables: pd.DataFrame | None = None
+
+    @property
+    def n_rows(self) -> int:
+        """The number of rows, not counting weights."""
+        return int(self.outcomes.shape[1])
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows that the weights stand for."""
+        return self.n_rows if self.weights is None else int(self.weights.sum())
+
+    @property
+    def row_weights(self) -> Array:
+        """The weight of each row."""
+        return np.broadcast_to(1.0, self.n_rows) if self.weights is None else self.weights
+
+    @property
+    def unit_weights(self) -> Array:
+        """The weight of each independent unit: a row, or all the rows of a panel's unit."""
+        return self.row_weights if self.panel is None else self.row_weights[self.panel.first_rows]
+
+    @property
+    def unit_labels(self) -> pd.Index:
+        """The user's label of each independent unit."""
+        if self.panel is None:
+            return self.source.row_labels
+        return self.panel.labels.rename(self.panel.group_name)
+
+    @cached_property
+    def patterns(self) -> Distinct | None:
+        """The distinct rows of the regressors, if few enough for grouping to pay."""
+        columns = [column for design in self.designs for column in design.matrix.T]
+        return distinct_rows(columns) if repeats_often(columns) else None
+
+    def with_outcomes(self, outcomes: Array) -> "Sample":
+        """Swap the outcomes, and keep what is already known about the regressors."""
+        return self._sharing_patterns(replace(self, outcomes=outcomes))
+
+    def with_unit_weights(self, weights: Array) -> "Sample":
+        """Swap the weights, and keep what is already known about the regressors."""
+        by_row = weights if self.panel is None else weights[self.panel.units]
+        return self._sharing_patterns(replace(self, weights=by_row))
+
+    def take(self, rows: Array) -> "Sample":
+        """Keep some rows, with the columns that the formulas made from all of them."""
+        return Sample(
+            self.outcomes[:, rows],
+            self.outcome_names,
+            tuple(design.take(rows) for design in self.designs),
+            None if self.weights is None else self.weights[rows],
+            None if self.panel is None else self.panel.take(rows),
+            self.source.take(rows),
+            None if self.variables is None else self.variables.iloc[rows].reset_index(drop=True),
+        )
+
+    def take_units(self, units: Array) -> "Sample":
+        """Return these units in this order, without weights. A unit may be named more than once."""
+        if self.panel is None:
+            return replace(self.take(units), weights=None)
+        panel, lengths = self.panel, self.panel.lengths[units]
+        copies = np.repeat(np.arange(len(units), dtype=np.int32), lengths)
+        within = np.arange(len(copies)) - (np.cumsum(lengths) - lengths)[copies]
+        rows = panel.order[panel.starts[units][copies] + within]
+        renumbered = replace(panel.take(rows), units=copies, labels=pd.RangeIndex(len(units)))
+        return replace(self.take(rows), weights=None, panel=renumbered)
+
+    def check(self) -> None:
+        """Refuse data from which the coefficients cannot be estimated."""
+        if self.panel is not None:
+            self.panel.check()
+            if self.weights is not None:
+                remedy = "In a panel they count repeated units, so give each unit one weight."
+                self.panel.per_unit(self.weights, "freq_weights", remedy)
+        width = sum(len(design.names) for design in self.designs)
+        if self.nobs <= width or self.n_rows < max(len(design.names) for design in self.designs):
+            raise DataError(
+                f"There are {self.n_rows} complete rows for {width} coefficients. "
+                "Use more rows or fewer regressors."
+            )
+        self.check_outcomes_vary()
+        for number, design in enumerate(self.designs):
+            named = len(self.designs) == len(self.outcome_names)
+            design.check_rank(repr(self.outcome_names[number]) if named else f"equation {number + 1}")
+
+    def check_outcomes_vary(self) -> None:
+        """Refuse an outcome that takes one value."""
+        for name, codes in zip(self.outcome_names, self.outcomes, strict=True):
+            used = codes if self.weights is None else codes[self.weights > 0]
+            if used.min() == used.max():
+                raise DataError(
+                    f"{name!r} is constant ({used[0]} in every row that is used), so its equation "
+                    "cannot be fitted. Use rows in which it varies."
+                )
+
+    def _sharing_patterns(self, other: "Sample") -> "Sample":
+        vars(other)["patterns"] = self.patterns
+        return other
