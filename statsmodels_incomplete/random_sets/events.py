@@ -1,0 +1,75 @@
+"""The restrictions P(A) ≥ ν(A) that the others do not imply."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..exceptions import DataError
+from ..numerics.arrays import Array
+from .law import connected_blocks
+
+MAX_BLOCK = 16
+
+
+class Events(NamedTuple):
+    """Events whose probability equals their containment, and those where it is only a bound."""
+
+    equalities: list[frozenset[Any]]
+    inequalities: list[frozenset[Any]]
+
+
+def essential_events(sets: Iterable[frozenset[Any]]) -> Events:
+    """Return the fewest events whose restrictions imply all the others.
+
+    Each connected block of outcomes gives an equality, and the largest block's follows from the
+    rest. Within a block, an event is needed if the sets inside it connect it, and the sets that
+    reach outside it connect what is outside. Probabilities are taken to be non-negative.
+
+    Parameters
+    ----------
+    sets : iterable of frozenset
+        The sets that the model can predict, or a law. A block may have up to 16 outcomes.
+
+    Examples
+    --------
+    >>> events = essential_events(map(frozenset, ["a", "b", "c", "bc"]))
+    >>> [sorted(map(sorted, kind)) for kind in events]
+    [[['a']], [['b'], ['c']]]
+    """
+    sets = list(sets)
+    parts = connected_blocks(sets)
+    largest = max(parts, key=len)
+    if len(largest) > MAX_BLOCK:
+        raise DataError(
+            f"The predicted sets link {len(largest)} outcomes, and inequalities can be listed for "
+            f"at most {MAX_BLOCK}. Use fewer players, periods or outcomes."
+        )
+    inequalities = []
+    for block in parts:
+        bit = {outcome: 1 << position for position, outcome in enumerate(block)}
+        masks = [sum(bit[y] for y in outcomes) for outcomes in sets if outcomes <= bit.keys()]
+        for event in _needed(masks, len(block)):
+            inequalities.append(frozenset(y for y in block if bit[y] & event))
+    return Events([frozenset(block) for block in parts if block is not largest], inequalities)
+
+
+def _needed(masks: list[int], size: int) -> Array:
+    everything = (1 << size) - 1
+    events = np.arange(1, everything)
+    rest = everything ^ events
+    inside = [np.where(mask & rest, 0, mask) for mask in masks]
+    outside = [mask & rest for mask in masks]
+    return events[_connects(inside, events) & _connects(outside, rest)]
+
+
+def _connects(links: list[Array], targets: Array) -> Array:
+    """Say for each target whether its links cover it, spreading from its lowest member."""
+    seed = targets & -targets
+    reached = np.zeros_like(targets)
+    while True:
+        before = reached.copy()
+        for link in links:
+            reached |= np.where(link & (reached | seed), link, 0)
+        if np.array_equal(before, reached):
+            return reached == targets

@@ -1,0 +1,149 @@
+"""The law of a predicted set: a mapping from sets of outcomes to their probabilities."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..exceptions import DataError
+from ..numerics.arrays import Array
+
+Law = dict[frozenset[Any], Array]
+
+# Probabilities that a user computes by subtraction may miss 0 or 1 by rounding.
+_ROUNDING = 1e-8
+
+
+def read_law(law: Any, name: str = "law", error: type[Exception] = DataError) -> Law:
+    """Check a law, and return it with non-negative float arrays of one shape."""
+    if not isinstance(law, Mapping) or not law:
+        raise error(f"{name} must be a dict from frozensets of outcomes to their probabilities.")
+    for outcomes in law:
+        if not isinstance(outcomes, frozenset) or not outcomes:
+            raise error(
+                f"Each key of {name} must be a non-empty frozenset of outcomes, not {outcomes!r}. "
+                "Where the model predicts nothing, use the set of all outcomes."
+            )
+    try:
+        masses = np.array(np.broadcast_arrays(*law.values()), dtype=float)
+    except (TypeError, ValueError) as cause:
+        raise error(f"The probabilities in {name} must be numbers of one shape.") from cause
+    for outcomes, mass in zip(law, masses, strict=True):
+        if not np.all(mass >= -_ROUNDING):
+            raise error(
+                f"{name} gives the set {set(outcomes)} the probability {np.min(mass):.6g}. "
+                "Probabilities must be numbers from 0 up."
+            )
+    total = np.ravel(masses.sum(axis=0))
+    if not np.all(np.abs(total - 1) <= _ROUNDING):
+        raise error(
+            f"The probabilities in {name} must sum to 1, but they sum to "
+            f"{total[np.abs(total - 1).argmax()]:.8g}. Check that the sets' regions neither "
+            "overlap nor leave anything out."
+        )
+    return dict(zip(law, np.maximum(masses, 0), strict=True))
+
+
+def outcomes_of(sets: Iterable[frozenset[Any]]) -> list[Any]:
+    """Return the outcomes that occur in ``sets``, sorted."""
+    outcomes = frozenset().union(*sets)
+    try:
+        return sorted(outcomes)
+    except TypeError:
+        return sorted(outcomes, key=repr)
+
+
+def connected_blocks(sets: Iterable[frozenset[Any]]) -> list[list[Any]]:
+    """Split the outcomes into the smallest blocks such that each set lies within one."""
+    block_of: dict[Any, frozenset[Any]] = {}
+    for outcomes in sets:
+        touched = {block_of.get(outcome, outcomes) for outcome in outcomes}
+        merged = outcomes.union(*touched)
+        block_of.update(dict.fromkeys(merged, merged))
+    ordered = dict.fromkeys(block_of[outcome] for outcome in outcomes_of(block_of.values()))
+    return [outcomes_of([block]) for block in ordered]
+
+
+def containment(law: Mapping[frozenset[Any], Any], event: Iterable[Any]) -> Array:
+    """Return P(G ⊆ event), the least probability that any selection gives the event.
+
+    Examples
+    --------
+    >>> float(containment({frozenset("a"): 0.25, frozenset("ab"): 0.75}, {"a"}))
+    0.25
+    """
+    return _total(law, frozenset(event).issuperset)
+
+
+def capacity(law: Mapping[frozenset[Any], Any], event: Iterable[Any]) -> Array:
+    """Return P(G meets event), the greatest probability that any selection gives the event.
+
+    Examples
+    --------
+    >>> float(capacity({frozenset("a"): 0.25, frozenset("ab"): 0.75}, {"b"}))
+    0.75
+    """
+    members = frozenset(event)
+    return _total(law, lambda outcomes: not members.isdisjoint(outcomes))
+
+
+def law_from_draws(correspondence: Callable[[Any], Any], draws: Iterable[Any]) -> Law:
+    """Estimate the law of a predicted set from equally likely draws of the shock.
+
+    Parameters
+    ----------
+    correspondence : callable
+        Takes one draw. Returns the set of predicted outcomes or, for many units at once, a dict
+        that gives each outcome a boolean array: whether it is predicted for each unit.
+    draws : iterable
+        Values of the shock.
+
+    Returns
+    -------
+    dict
+        The share of draws that gave each set. A draw that predicts nothing counts as predicting
+        every outcome.
+
+    Examples
+    --------
+    >>> law = law_from_draws(lambda u: {0} if u < 1 else {0, 1}, [0, 1, 2, 3])
+    >>> float(law[frozenset({0, 1})])
+    0.75
+    """
+    counts: dict[frozenset[Any], Any] = {}
+    seen: set[Any] = set()
+    total = 0
+    for total, draw in enumerate(draws, start=1):  # noqa: B007
+        predicted = correspondence(draw)
+        if not isinstance(predicted, Mapping):
+            predicted = dict.fromkeys(predicted, True)
+        seen.update(predicted)
+        for outcomes, where in split_by_set(predicted).items():
+            counts[outcomes] = counts.get(outcomes, 0) + where
+    if not seen:
+        raise DataError("The draws predict no outcome. Give at least one draw that does.")
+    law: Law = {}
+    for outcomes, count in counts.items():
+        key = outcomes or frozenset(seen)
+        law[key] = law.get(key, 0) + np.asarray(count / total)
+    return law
+
+
+def split_by_set(membership: Mapping[Any, Any]) -> dict[frozenset[Any], Array]:
+    """Turn a boolean array for each outcome into a boolean array for each set that occurs."""
+    if not membership:
+        return {frozenset(): np.array(True)}
+    flags = np.array(np.broadcast_arrays(*membership.values()), dtype=bool)
+    kinds, kind_of = np.unique(flags.reshape(len(flags), -1), axis=1, return_inverse=True)
+    return {
+        frozenset(y for y, inside in zip(membership, kind, strict=True) if inside): (
+            kind_of.reshape(flags.shape[1:]) == number
+        )
+        for number, kind in enumerate(kinds.T)
+    }
+
+
+def _total(law: Mapping[frozenset[Any], Any], counts: Callable[[frozenset[Any]], bool]) -> Array:
+    checked = read_law(law)
+    total = np.zeros_like(next(iter(checked.values())))
+    return sum((mass for outcomes, mass in checked.items() if counts(outcomes)), start=total)

@@ -1,0 +1,240 @@
+"""The least favourable pair of densities between two random sets, without a solver.
+
+Sets of outcomes are bit masks, and a table has one row for each subset and one column for each
+problem. The ratios come from sums of non-negative numbers alone, so rare outcomes stay accurate.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..exceptions import DataError
+from ..numerics.arrays import Array, blocks
+from .law import Law, connected_blocks, outcomes_of, read_law
+
+MAX_BLOCK = 20
+MAX_WORK = 2**31
+_TIE = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class LeastFavorablePair:
+    """The two densities that are hardest to tell apart. Outcomes are on the last axis.
+
+    Attributes
+    ----------
+    outcomes : list
+        The outcomes, sorted.
+    null, alternative : ndarray
+        The densities. With an incomplete null they are one of many pairs with this ratio.
+    likelihood_ratio : ndarray
+        ``alternative / null``. It is infinite where only the null density is 0, and 0 where
+        neither hypothesis needs the outcome.
+    """
+
+    outcomes: list[Any]
+    null: Array
+    alternative: Array
+    likelihood_ratio: Array
+
+
+def least_favorable_pair(
+    null: Mapping[frozenset[Any], Any], alternative: Mapping[frozenset[Any], Any]
+) -> LeastFavorablePair:
+    """Find the Huber-Strassen pair of two hypotheses about a predicted set, exactly.
+
+    Parameters
+    ----------
+    null, alternative : dict
+        The probability of each predicted set, keyed by frozensets of outcomes. The values are
+        numbers, or arrays that broadcast together, with one problem in each element.
+
+    Returns
+    -------
+    LeastFavorablePair
+
+    Raises
+    ------
+    DataError
+        If the sets link more than 20 outcomes, or the problems have more than 2**31 subsets of
+        linked outcomes between them.
+
+    Examples
+    --------
+    >>> a, b, either = frozenset("a"), frozenset("b"), frozenset("ab")
+    >>> pair = least_favorable_pair({a: 0.5, b: 0.5}, {a: 0.7, b: 0.1, either: 0.2})
+    >>> pair.alternative
+    array([0.7, 0.3])
+    """
+    laws = read_law(null, "null"), read_law(alternative, "alternative")
+    try:
+        shape = np.broadcast_shapes(*(next(iter(law.values())).shape for law in laws))
+    except ValueError as error:
+        raise DataError("null and alternative must describe the same number of units.") from error
+    outcomes, count = outcomes_of([*laws[0], *laws[1]]), int(np.prod(shape))
+    null_law, alternative_law = (
+        {sets: np.broadcast_to(mass, shape).ravel() for sets, mass in law.items() if mass.any()}
+        for law in laws
+    )
+    parts = connected_blocks([*null_law, *alternative_law, *(frozenset([y]) for y in outcomes)])
+    _check_size(parts, count)
+
+    solution = np.empty((3, len(outcomes), count))
+    position = {outcome: number for number, outcome in enumerate(outcomes)}
+    for part in parts:
+        hypotheses = _as_masks(null_law, part), _as_masks(alternative_law, part)
+        rows = [position[outcome] for outcome in part]
+        for block in blocks(count, 2**15 >> len(part)):
+            tables = np.zeros((2, 1 << len(part), block.stop - block.start))
+            for table, hypothesis in zip(tables, hypotheses, strict=True):
+                for mask, mass in hypothesis.items():
+                    table[mask] = mass[block]
+            complete = all(mask & (mask - 1) == 0 for mask in hypotheses[0])
+            solution[:, rows, block] = _solve(tables[0], tables[1], complete)
+    return LeastFavorablePair(outcomes, *(part.T.reshape(*shape, len(outcomes)) for part in solution))
+
+
+def _check_size(parts: list[list[Any]], count: int) -> None:
+    largest = max(map(len, parts))
+    if largest > MAX_BLOCK:
+        raise DataError(
+            f"The predicted sets link {largest} outcomes, and the limit is {MAX_BLOCK}, because "
+            "the work doubles with each. Merge outcomes, or use fewer players or periods."
+        )
+    subsets = sum(2 ** len(part) for part in parts)
+    if count * subsets > MAX_WORK:
+        raise DataError(
+            f"With {largest} linked outcomes the limit is {MAX_WORK // subsets:,} units at a time, "
+            f"and there are {count:,}. Use fewer units, or discrete covariates."
+        )
+
+
+def _as_masks(law: Law, part: list[Any]) -> dict[int, Array]:
+    bit = {outcome: 1 << position for position, outcome in enumerate(part)}
+    return {sum(bit[y] for y in sets): mass for sets, mass in law.items() if sets <= bit.keys()}
+
+
+def _solve(null: Array, alternative: Array, complete: bool) -> Array:
+    """Return the null density, the alternative density and their ratio, for one block."""
+    singletons = 1 << np.arange(len(null).bit_length() - 1)
+    ratio, level = _ratios(null[singletons] if complete else null, alternative, complete)
+    infinite = np.isinf(ratio)
+    finite_ratio = np.where(infinite, 0, ratio)
+    if complete and not infinite.any():
+        return np.array([null[singletons], null[singletons] * ratio, ratio])
+    both = _sum_of_densities(null, alternative, ratio, level)
+    null_density = np.where(infinite, 0, both / (1 + finite_ratio))
+    if complete:
+        null_density = null[singletons]
+    return np.array([null_density, np.where(infinite, both, null_density * finite_ratio), ratio])
+
+
+def _ratios(null: Array, alternative: Array, complete: bool) -> tuple[Array, Array]:
+    """Peel off the outcomes in falling order of their ratio, and number the levels.
+
+    Each step removes one outcome from every problem, which halves the tables. A complete null is
+    given as one row for each outcome.
+    """
+    size, count = len(alternative).bit_length() - 1, alternative.shape[1]
+    problems = np.arange(count)
+    remaining = np.broadcast_to(np.arange(size)[:, None], (size, count))
+    ratio, level = np.empty((size, count)), np.empty((size, count), dtype=np.int64)
+    pending = np.zeros(count, dtype=np.int64)
+    value, number = np.full(count, np.inf), np.zeros(count, dtype=np.int64)
+    for left in range(size, 0, -1):
+        fresh = pending == 0
+        if fresh.any():
+            denominator = _additive(null) if complete else _meeting(null)
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                candidates = _within(alternative)[1:] / denominator[1:]
+            np.fmax(candidates, -1, out=candidates)  # 0/0 is taken last
+            best = candidates.argmax(axis=0)
+            found = np.maximum(candidates[best, problems], 0)
+            # Rounding must neither split a tie nor turn the order of two levels around.
+            value = np.where(fresh & (found < value * (1 - _TIE)), found, value)
+            pending, number = np.where(fresh, best + 1, pending), number + fresh
+        bit = pending & -pending
+        slot = np.frexp(bit)[1] - 1
+        outcome = remaining[slot, problems]
+        ratio[outcome, problems], level[outcome, problems] = value, number
+        if left == 1:
+            break
+        pending = (pending ^ bit) >> 1
+        below = np.arange(left - 1)[:, None] < slot
+        remaining = np.where(below, remaining[:-1], remaining[1:])
+        subsets = np.arange(1 << (left - 1))[:, None]
+        without = (subsets + (subsets & -bit)) * count + problems
+        alternative = alternative.take(without) + alternative.take(without + bit * count)
+        alternative[0] = 0
+        null = np.where(below, null[:-1], null[1:]) if complete else null.take(without)
+    return ratio, level
+
+
+def _halves(table: Array, position: int) -> tuple[Array, Array]:
+    """Return views of the subsets without, and with, one outcome."""
+    split = table.reshape(-1, 2, 1 << position, table.shape[1])
+    return split[:, 0], split[:, 1]
+
+
+def _additive(density: Array) -> Array:
+    table = np.zeros((1 << len(density), density.shape[1]))
+    for position, mass in enumerate(density):
+        np.add(table[: 1 << position], mass, out=table[1 << position : 2 << position])
+    return table
+
+
+def _within(masses: Array) -> Array:
+    """Return the containment of every subset."""
+    table = masses.copy()
+    for position in range(len(table).bit_length() - 1):
+        without, holding = _halves(table, position)
+        holding += without
+    return table
+
+
+def _meeting(masses: Array) -> Array:
+    """Return the capacity of every subset."""
+    missed, met = masses.copy(), np.zeros_like(masses)
+    for position in range(len(masses).bit_length() - 1):
+        missed_out, missed_in = _halves(missed, position)
+        met_out, met_in = _halves(met, position)
+        met_out += met_in
+        np.add(met_out, missed_in, out=met_in)
+        missed_out[...], missed_in[...] = missed_out + missed_in, missed_out.copy()
+    return met
+
+
+def _sum_of_densities(null: Array, alternative: Array, ratio: Array, level: Array) -> Array:
+    """Return q₀ + q₁ for some pair that has the given ratio.
+
+    A null set sends its mass to the highest level that it meets, and an alternative set to the
+    lowest. The sum must then lie between a capacity and a containment, and by Frank's sandwich
+    theorem its elements can be fixed one at a time.
+    """
+    size, count = ratio.shape
+    problems, bits = np.arange(count), (1 << np.arange(size))[:, None]
+    above, below = np.zeros_like(null), np.zeros_like(null)
+    for masses, is_null in ((null, True), (alternative, False)):
+        for mask in np.flatnonzero(masses.any(axis=1)):
+            members = np.flatnonzero(mask & bits)
+            chosen = members[(np.argmin if is_null else np.argmax)(level[members], axis=0)]
+            part = ((level[members] == level[chosen, problems]) * bits[members]).sum(axis=0)
+            with np.errstate(divide="ignore", over="ignore"):
+                other = ratio[chosen, problems] if is_null else 1 / ratio[chosen, problems]
+            scaled = masses[mask] * (1 + np.where(np.isinf(other), 0, other))
+            own, opposite = (above, below) if is_null else (below, above)
+            own[part, problems] += scaled
+            # Where the other hypothesis has no mass, this one supplies both bounds.
+            opposite[part, problems] += np.where(other == 0, scaled, 0)
+    upper, lower = _meeting(above), _within(below)
+    total = np.empty((size, count))
+    for position in reversed(range(size)):
+        half = 1 << position
+        least = (lower[half:] - upper[:half]).max(axis=0)
+        most = (upper[half:] - lower[:half]).min(axis=0)
+        total[position] = np.maximum((least + most) / 2, 0)
+        upper = np.minimum(upper[:half], upper[half:] - total[position])
+        lower = np.maximum(lower[:half], lower[half:] - total[position])
+    return total
