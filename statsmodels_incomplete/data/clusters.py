@@ -26,16 +26,12 @@ class CovarianceSpec:
     kind: str = "nonrobust"
     clusters: Array | None = None
     use_correction: bool = True
-
-    @property
-    def n_clusters(self) -> int:
-        """The number of clusters, or 0 if there are none."""
-        return 0 if self.clusters is None else int(self.clusters.max()) + 1
+    n_clusters: int = 0
 
     @property
     def description(self) -> str:
         """A few words for a summary."""
-        return self.kind if self.clusters is None else f"cluster ({self.n_clusters:,} clusters)"
+        return f"cluster ({self.n_clusters:,} clusters)" if self.n_clusters else self.kind
 
     @property
     def caveats(self) -> tuple[Caveat, ...]:
@@ -75,7 +71,8 @@ def read_covariance(
         remedy = "Each unit must be nested in one cluster, so use a coarser grouping."
         codes = sample.panel.per_unit(codes, f"The clusters in {column.name!r}", remedy)
     correct = check_flag("use_correction", options.get("use_correction", True))
-    spec = CovarianceSpec(kind, pd.factorize(codes)[0], correct)
+    clusters, distinct = pd.factorize(codes)
+    spec = CovarianceSpec(kind, clusters, correct, len(distinct))
     if spec.n_clusters < 2:
         raise DataError(
             f"{column.name!r} puts every row in one cluster, which leaves no variation to "
@@ -88,6 +85,10 @@ def _cluster_column(sample: Sample, groups: Any) -> pd.Series:
     """Read labels given for the user's rows, or only for the rows in use."""
     source = sample.source
     if not isinstance(groups, str) and len(tables.as_columns(groups, "groups")) == sample.n_rows:
-        return tables.side_column(groups, "cluster groups", None, source.row_labels, source.by_label)
-    column = tables.side_column(groups, "cluster groups", source.frame, source.index, source.by_label)
+        return tables.side_column(
+            groups, "cluster groups", None, source.row_labels, source.by_label
+        )
+    column = tables.side_column(
+        groups, "cluster groups", source.frame, source.index, source.by_label
+    )
     return column if source.kept is None else column.iloc[source.kept].reset_index(drop=True)

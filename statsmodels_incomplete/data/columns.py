@@ -17,7 +17,9 @@ MISSING_TEXT = frozenset({"", ".", "na", "n/a", "#n/a", "nan", "<na>", "null"})
 # Among categories, "NA" may be a place, so only these two count as missing.
 _BLANK_TEXT = frozenset({"", "."})
 _YES_NO = {"yes": 1, "y": 1, "true": 1, "no": 0, "n": 0, "false": 0}
-_LOOKS_NUMERIC = re.compile(r"[($€£]?\s?[-+−]?[$€£]?[.,]?\d[\d.,'’\s]*(e[-+]?\d+)?\s?[%$€£)-]?", re.I)
+_LOOKS_NUMERIC = re.compile(
+    r"[($€£]?\s?[-+−]?[$€£]?[.,]?\d[\d.,'’\s]*(e[-+]?\d+)?\s?[%$€£)-]?", re.I
+)
 
 
 def is_numeric(column: pd.Series) -> bool:

@@ -48,6 +48,12 @@ class Design:
         likely = np.flatnonzero((self.matrix[:64] == values[:64, None]).all(axis=0))
         return [int(j) for j in likely if np.array_equal(self.matrix[:, j], values)]
 
+    def involves(self, name: str, values: Array) -> bool:
+        """Say whether a binary variable is a regressor, under its name or another."""
+        if self.formula is not None and name in self.formula.variables:
+            return True
+        return bool(self.columns_equal_to(values) or self.columns_equal_to(1 - values))
+
     def dependent_names(self) -> list[str]:
         """Return the names of the columns that take part in a linear dependence."""
         flags = linalg.dependent_columns(self._factor)
@@ -58,12 +64,12 @@ class Design:
         names = self.dependent_names()
         if len(names) == 1:
             raise DataError(
-                f"The regressor {names[0]!r} of {equation} is 0 in every row that is used, which "
+                f"The regressor {names[0]!r} of {equation!r} is 0 in every row that is used, which "
                 "makes it collinear. Remove it."
             )
         if names:
             raise DataError(
-                f"The regressors {names} of {equation} are collinear in the rows that are used. "
+                f"The regressors {names} of {equation!r} are collinear in the rows that are used. "
                 "Remove one of them."
             )
 

@@ -111,7 +111,9 @@ class Formula:
         for code, saved in self.factors.items():
             factor, state = patsy.EvalFactor(code), {}  # type: ignore[var-annotated]
             factor.memorize_passes_needed(state, environment)
-            for transform, learnt in zip(state["transforms"].values(), saved["learnt"], strict=True):
+            for transform, learnt in zip(
+                state["transforms"].values(), saved["learnt"], strict=True
+            ):
                 vars(transform).update(learnt)
             infos[factor] = patsy.FactorInfo(
                 factor, saved["type"], state, saved["width"], saved["categories"]

@@ -43,7 +43,11 @@ def check_probability(name: str, value: Any) -> float:
 
 def check_count(name: str, value: Any, least: int = 1, most: int = 10_000_000) -> int:
     """Return ``value`` if it is a whole number in range."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
         raise DataError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
     return int(value)
 
@@ -58,7 +62,9 @@ def check_keys(name: str, given: Iterable[Any], allowed: Sequence[str]) -> None:
             )
 
 
-def read_vector(name: str, values: Any, labels: Sequence[str], default: float | None = None) -> Array:
+def read_vector(
+    name: str, values: Any, labels: Sequence[str], default: float | None = None
+) -> Array:
     """Read one finite number for each label: by label if ``values`` has labels, else in order."""
     if isinstance(values, pd.Series) and not pd.api.types.is_integer_dtype(values.index):
         values = values.to_dict()
@@ -66,7 +72,9 @@ def read_vector(name: str, values: Any, labels: Sequence[str], default: float | 
         check_keys(name, values, labels)
         absent = [label for label in labels if label not in values]
         if absent and default is None:
-            raise DataError(f"{name} has no value for {absent}. Give one for each of {list(labels)}.")
+            raise DataError(
+                f"{name} has no value for {absent}. Give one for each of {list(labels)}."
+            )
         values = [values.get(label, default) for label in labels]
     try:
         vector = np.array(values, dtype=float, ndmin=1)

@@ -76,9 +76,10 @@ class Panel:
         return self.order[self.starts]
 
     @cached_property
-    def n_gaps(self) -> int:
-        """How often a unit's next row is not the next period."""
-        return int((self._steps() > 1).sum())
+    def gaps(self) -> Array:
+        """How often each unit's next row is not the next period."""
+        after_gap = self.order[1:][self._steps() > 1]
+        return np.bincount(self.units[after_gap], minlength=len(self.labels))
 
     def rectangles(self, max_rows: int = 65536) -> Iterator[tuple[Array, Array]]:
         """Yield units of equal length, with their rows as periods by units. Nothing is padded."""
@@ -134,10 +135,10 @@ class Panel:
         """Signs that the periods are not what the user meant."""
         if self.periods is None:
             return ()
-        pairs = len(self.units) - len(self.labels)
-        if 2 * self.n_gaps > pairs and self.periods.max() >= 3 * self.lengths.max():
+        pairs, gaps = len(self.units) - len(self.labels), int(self.gaps.sum())
+        if 2 * gaps > pairs and self.periods.max() >= 3 * self.lengths.max():
             message = (
-                f"Units hardly share any value of {self.time_name!r}: {self.n_gaps:,} of {pairs:,} "
+                f"Units hardly share any value of {self.time_name!r}: {gaps:,} of {pairs:,} "
                 "successive rows count as gaps. If these are interview dates, give the wave or "
                 "the year as time=."
             )

@@ -253,7 +253,9 @@ def _response(
     if name is not None:
         return raw[name]
     # A comparison such as I(hours > 0) would turn a missing value into False.
-    inputs = pd.DataFrame({n: columns.clean_variable(columns.mask_missing_text(raw[n])) for n in used})
+    inputs = pd.DataFrame(
+        {n: columns.clean_variable(columns.mask_missing_text(raw[n])) for n in used}
+    )
     complete = inputs.dropna()
     try:
         environment = patsy.EvalEnvironment([dict(prepared(complete)), namespace, BUILTINS])

@@ -79,6 +79,12 @@ class Sample:
         return self.n_rows if self.weights is None else int(self.weights.sum())
 
     @property
+    def equation_names(self) -> list[str]:
+        """A name for each design: its outcome's, or a number if it has none."""
+        names = self.outcome_names
+        return [names[j] if j < len(names) else f"eq{j + 1}" for j in range(len(self.designs))]
+
+    @property
     def row_weights(self) -> Array:
         """The weight of each row."""
         return np.broadcast_to(1.0, self.n_rows) if self.weights is None else self.weights
@@ -109,6 +115,17 @@ class Sample:
         """Swap the weights, and keep what is already known about the regressors."""
         by_row = weights if self.panel is None else weights[self.panel.units]
         return self._sharing_patterns(replace(self, weights=by_row))
+
+    def without_source(self) -> "Sample":
+        """Drop the user's frame and labels, which other processes have no use for."""
+        source = Source(pd.RangeIndex(self.n_rows), False, None, self.source.missing)
+        return self._sharing_patterns(replace(self, source=source, variables=None))
+
+    def without_data(self) -> "Sample":
+        """Keep only names and formulas."""
+        empty = self.take(np.arange(0))
+        source = Source(pd.RangeIndex(0), False, None, self.source.missing)
+        return replace(empty, source=source, variables=None)
 
     def take(self, rows: Array) -> "Sample":
         """Keep some rows, with the columns that the formulas made from all of them."""
@@ -141,15 +158,30 @@ class Sample:
                 remedy = "In a panel they count repeated units, so give each unit one weight."
                 self.panel.per_unit(self.weights, "freq_weights", remedy)
         width = sum(len(design.names) for design in self.designs)
-        if self.nobs <= width or self.n_rows < max(len(design.names) for design in self.designs):
+        if self.nobs < width or self.n_rows < max(len(design.names) for design in self.designs):
             raise DataError(
-                f"There are {self.n_rows} complete rows for {width} coefficients. "
+                f"There are {self.n_rows} complete rows for {width} parameters. "
                 "Use more rows or fewer regressors."
             )
-        self.check_outcomes_vary()
-        for number, design in enumerate(self.designs):
-            named = len(self.designs) == len(self.outcome_names)
-            design.check_rank(repr(self.outcome_names[number]) if named else f"equation {number + 1}")
+        for name, design in zip(self.equation_names, self.designs, strict=True):
+            design.check_rank(name)
+
+    def refuse_lagged_outcome(self) -> None:
+        """Refuse a panel that has last period's outcome as a regressor."""
+        panel = self.panel
+        if panel is None or panel.periods is None:
+            return
+        order = panel.order[:100_000]
+        adjacent = (np.diff(panel.units[order]) == 0) & (np.diff(panel.periods[order]) == 1)
+        lags, later = self.outcomes[0, order[:-1][adjacent]], order[1:][adjacent]
+        if min(lags.sum(), (1 - lags).sum()) < 20:
+            return  # too few for a match to be more than chance
+        for name, column in zip(self.designs[0].names, self.designs[0].matrix.T, strict=True):
+            if np.array_equal(column[later], lags):
+                raise DataError(
+                    f"{name!r} is the lagged outcome. Its effect is beta, which the test adds by "
+                    "itself, and a random-effects fit with it is biased. Remove it."
+                )
 
     def check_outcomes_vary(self) -> None:
         """Refuse an outcome that takes one value."""

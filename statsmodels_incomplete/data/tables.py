@@ -55,7 +55,9 @@ def as_columns(values: Any, name: str) -> pd.DataFrame:
     if isinstance(values, np.ma.MaskedArray):
         return pd.DataFrame(values)
     # NumPy would turn a NaN in a list of strings into the text "nan".
-    array = np.array(values, dtype=object) if isinstance(values, list | tuple) else np.asarray(values)
+    array = (
+        np.array(values, dtype=object) if isinstance(values, list | tuple) else np.asarray(values)
+    )
     if array.ndim not in (1, 2):
         raise DataError(f"{name} must have one or two dimensions, but its shape is {array.shape}.")
     frame = pd.DataFrame(array, copy=False)

@@ -35,6 +35,14 @@ class Optimum(NamedTuple):
     iterations: int
 
 
+class Approach(NamedTuple):
+    """Where a rough search ended, and whether that is near a maximum."""
+
+    point: Array
+    close: bool
+    iterations: int
+
+
 Objective = Callable[[Array], Evaluation]
 Callback = Callable[[Array], object]
 
@@ -72,6 +80,27 @@ def maximize(
     return Optimum(point, current, False, iteration)
 
 
+def approach(
+    objective: Objective, start: Array, maxiter: int, callback: Callback | None, tolerance: float
+) -> Approach:
+    """Get near the maximum of a cheap stand-in. The last step is taken without a check."""
+    point, current, iteration = start, objective(start), 0
+    while current.finite and iteration < maxiter:
+        step, concave = _direction(current)
+        close = concave and current.gradient @ step < tolerance and np.abs(step).max() < 0.3
+        found = (
+            (point + step, current) if close else _line_search(objective, point, current, step, 5)
+        )
+        if found is None:
+            break
+        (point, current), iteration = found, iteration + 1
+        if callback is not None:
+            callback(point)
+        if close:
+            return Approach(point, True, iteration)
+    return Approach(point, False, iteration)
+
+
 def _direction(current: Evaluation) -> tuple[Array, bool]:
     """Return an ascent direction, and whether the function is concave here."""
     values, vectors = np.linalg.eigh(-current.hessian)
@@ -81,11 +110,11 @@ def _direction(current: Evaluation) -> tuple[Array, bool]:
 
 
 def _line_search(
-    objective: Objective, point: Array, current: Evaluation, step: Array
+    objective: Objective, point: Array, current: Evaluation, step: Array, tries: int = 40
 ) -> tuple[Array, Evaluation] | None:
     longest = 2 + np.abs(point).max()
     step = step * (longest / max(np.abs(step).max(), longest))
-    for _ in range(40):
+    for _ in range(tries):
         trial = objective(point + step)
         if trial.finite:
             slope = current.gradient @ step

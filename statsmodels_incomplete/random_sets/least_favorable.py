@@ -93,7 +93,9 @@ def least_favorable_pair(
                     table[mask] = mass[block]
             complete = all(mask & (mask - 1) == 0 for mask in hypotheses[0])
             solution[:, rows, block] = _solve(tables[0], tables[1], complete)
-    return LeastFavorablePair(outcomes, *(part.T.reshape(*shape, len(outcomes)) for part in solution))
+    return LeastFavorablePair(
+        outcomes, *(part.T.reshape(*shape, len(outcomes)) for part in solution)
+    )
 
 
 def _check_size(parts: list[list[Any]], count: int) -> None:

@@ -26,7 +26,9 @@ def read_selection(selection: Any, named_rules: Sequence[str]) -> Selection:
     spelt = str(selection).replace("_", "-").replace("favourable", "favorable")
     if spelt == LEAST_FAVORABLE:
         return spelt
-    return check_choice("selection", selection, ("random", "dependent", LEAST_FAVORABLE, *named_rules))
+    return check_choice(
+        "selection", selection, ("random", "dependent", LEAST_FAVORABLE, *named_rules)
+    )
 
 
 def select(

@@ -1,0 +1,76 @@
+"""Unit means of regressors, added so that the effect may be correlated with them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..exceptions import DataError
+from ..numerics.arrays import Array
+from .design import Design
+from .options import check_keys
+from .sample import Sample
+
+
+def mean_name(name: str) -> str:
+    """Return the name of a regressor's unit mean."""
+    return f"{name}_mean"
+
+
+def unit_means(matrix: Array, units: Array) -> Array:
+    """Return, in each row, the means of its unit's complete rows."""
+    complete = ~np.isnan(matrix).any(axis=1)
+    counts = np.maximum(np.bincount(units, complete), 1)
+    sums = [np.bincount(units, np.where(complete, column, 0)) for column in matrix.T]
+    return (np.array(sums) / counts).T[units]
+
+
+def without_means(design: Design, names: list[str]) -> Design:
+    """Undo `with_means`, if it was done."""
+    if not names or design.names[-len(names) :] != tuple(map(mean_name, names)):
+        return design
+    return replace(
+        design, matrix=design.matrix[:, : -len(names)], names=design.names[: -len(names)]
+    )
+
+
+def with_means(sample: Sample, mundlak: Any) -> tuple[Sample, list[str]]:
+    """Add the means that ``mundlak`` asks for, and return the regressors that got one."""
+    if mundlak is None or mundlak is False or (isinstance(mundlak, list | tuple) and not mundlak):
+        return sample, []
+    assert sample.panel is not None
+    design, panel = sample.designs[0], sample.panel
+    varies = (design.matrix != design.matrix[panel.first_rows[panel.units]]).any(axis=0)
+    if mundlak is True:
+        names = [name for name, flag in zip(design.names, varies, strict=True) if flag]
+    else:
+        names = _named_columns(design, [mundlak] if isinstance(mundlak, str) else mundlak)
+    for name in names:
+        if not varies[design.names.index(name)]:
+            raise DataError(
+                f"{name!r} is constant within units, so it is its own mean. Leave it out of mundlak."
+            )
+
+    wider, kept = design, []
+    for name in names:
+        means = unit_means(design.matrix[:, [design.names.index(name)]], panel.units)
+        matrix = np.asfortranarray(np.hstack([wider.matrix, means]))
+        trial = replace(design, matrix=matrix, names=(*wider.names, mean_name(name)))
+        # In a balanced panel the mean of a trend or a period dummy is the same for all units.
+        if mundlak is not True or not trial.dependent_names():
+            wider, kept = trial, [*kept, name]
+    if not kept:
+        raise DataError(
+            "mundlak=True finds no regressor whose mean differs between units. Leave it out."
+        )
+    wider.check_rank(sample.outcome_names[0])
+    return replace(sample, designs=(wider,)), kept
+
+
+def _named_columns(design: Design, wanted: Any) -> list[str]:
+    if not isinstance(wanted, list | tuple):
+        raise DataError(f"mundlak must be True or a list of regressors' names, not {wanted!r}.")
+    terms = {} if design.formula is None else design.formula.term_columns()
+    check_keys("mundlak", wanted, list(dict.fromkeys([*design.names, *terms])))
+    groups = ([design.names[j] for j in terms[n]] if n in terms else [n] for n in wanted)
+    return list(dict.fromkeys(name for group in groups for name in group))

@@ -1,0 +1,1 @@
+"""Tests and intervals. They meet a model only through the protocols in `protocol`."""

@@ -1,0 +1,1 @@
+"""Inference from moment inequalities, which holds whether or not the model is complete."""

@@ -1,0 +1,100 @@
+"""The score test of incompleteness."""
+
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.tools.sm_exceptions import ValueWarning
+
+from ..data.clusters import CovarianceSpec
+from ..data.options import check_choice, check_count, check_probability
+from ..exceptions import Caveat, DataError
+from ..numerics.arrays import blocks
+from . import alternatives, bootstrap
+from .protocol import NullFit
+from .replication import draw_entropy, read_rng
+from .score_result import IncompletenessTestResult
+from .statistic import compute_statistic
+
+PVALUE_METHODS = ("asymptotic", "simulated", "bootstrap")
+_DEFAULT_DRAWS = {"simulated": 99_999, "bootstrap": 999}
+
+
+def score_test(
+    fit: NullFit,
+    covariance: CovarianceSpec,
+    alternative: Any = None,
+    method: str = "efficient",
+    alpha: float = 0.05,
+    pvalue_method: str = "asymptotic",
+    n_draws: int | None = None,
+    rng: Any = None,
+    n_jobs: int | None = None,
+) -> tuple[IncompletenessTestResult, tuple[Caveat, ...]]:
+    """Run the test without warning, and return its caveats beside it."""
+    subject = fit.subject
+    sides = alternatives.read_alternative(
+        alternative, subject.beta_names, subject.default_alternative
+    )
+    check_choice("method", method, subject.methods)
+    check_choice("pvalue_method", pvalue_method, PVALUE_METHODS)
+    alpha = check_probability("alpha", alpha)
+    if n_draws is not None and pvalue_method == "asymptotic":
+        raise DataError("n_draws has no effect without pvalue_method='simulated' or 'bootstrap'.")
+
+    statistic = compute_statistic(fit, method, sides, covariance)
+    rule, caveats, draws, n_failed = statistic.rule, statistic.caveats, None, 0
+    if pvalue_method == "asymptotic":
+        pvalue, critical_value = rule.pvalue(statistic.value), rule.critical_value(alpha)
+    else:
+        n_draws = check_count(
+            "n_draws", _DEFAULT_DRAWS[pvalue_method] if n_draws is None else n_draws
+        )
+        if pvalue_method == "simulated":
+            generator = read_rng(rng)
+            shapes = ((block.stop - block.start, rule.rank) for block in blocks(n_draws))
+            draws = np.concatenate([rule.statistics(generator.standard_normal(s)) for s in shapes])
+        else:
+            test, value = (method, sides, covariance), attrgetter("value")
+            draws = bootstrap.simulated_values(
+                fit, 0.0, "random", test, value, n_draws, draw_entropy(rng), n_jobs
+            )
+        failed = np.isnan(draws)
+        n_failed = int(failed.sum())
+        least, most = (
+            bootstrap.resampled_pvalue(statistic.value, np.where(failed, fill, draws))
+            for fill in (0.0, np.inf)
+        )
+        consequence = f"Whatever they would have given, p lies from {least:.3f} to {most:.3f}."
+        caveats += bootstrap.failure_caveats(n_failed, n_draws, consequence)
+        draws = draws[~failed]
+        pvalue = bootstrap.resampled_pvalue(statistic.value, draws)
+        critical_value = bootstrap.resampled_critical_value(draws, alpha)
+        if np.isinf(critical_value):
+            message = f"With {len(draws)} draws no p-value can be as low as {alpha}. Raise n_draws."
+            caveats += (Caveat(ValueWarning, message),)
+
+    result = IncompletenessTestResult(
+        statistic=statistic.value,
+        pvalue=pvalue,
+        critical_value=critical_value,
+        reject=pvalue <= alpha,
+        alpha=alpha,
+        alternative=alternatives.compact(sides),
+        method=method,
+        pvalue_method=pvalue_method,
+        cov_type=covariance.kind,
+        nobs=fit.nobs,
+        rank=rule.rank,
+        score=pd.Series(statistic.scores.total, index=statistic.names, name="score"),
+        cov=pd.DataFrame(statistic.cov, index=statistic.names, columns=statistic.names),
+        n_informative=statistic.scores.n_informative,
+        n_draws=n_draws,
+        n_failed=n_failed,
+        warnings=tuple(caveat.message for caveat in caveats),
+        _subject=subject,
+        _rule=rule,
+        _draws=draws,
+    )
+    return result, caveats

@@ -1,0 +1,73 @@
+"""The score for β, freed of the nuisance parameters."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..exceptions import Caveat
+from ..numerics.arrays import Array, blocks
+
+# For a block of rows: the observed scores, β above δ with one column for each row, and matrices F
+# of that shape whose products F F' sum to the expected information.
+ScoreTerms = Callable[[slice], tuple[Array, Iterable[Array]]]
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """The summed score g, with what is needed to judge its size.
+
+    ``cov`` is the variance under the model, and None for the published method, which always takes
+    an outer product. ``raw_variance`` is the yardstick for a variance of zero. ``by_unit`` gives
+    one row for each independent unit. With ``either_side``, the two columns are the scores of one
+    β to the right and to the left of 0.
+    """
+
+    total: Array
+    cov: Array | None
+    raw_variance: Array
+    by_unit: Callable[[], Array]
+    either_side: bool = False
+    n_informative: tuple[int, ...] | None = None
+    caveats: tuple[Caveat, ...] = ()
+
+
+def project_scores(
+    terms: ScoreTerms, size: int, weights: Array, inverse: Array | None, efficient: bool
+) -> Scores:
+    """Sum the scores of ``size`` components of β over independent rows.
+
+    If ``efficient``, first subtract their regression on the scores of δ. ``inverse`` maps units to
+    rows where identical units were grouped.
+    """
+    total: Array = np.zeros(())
+    information: Array = np.zeros(())
+    for block in blocks(len(weights)):
+        observed, factors = terms(block)
+        total = total + observed @ weights[block]
+        for factor in factors:
+            information = information + (factor * weights[block]) @ factor.T
+
+    projection = np.eye(size, len(total))
+    if efficient:
+        scale = np.sqrt(np.diag(information)[size:])
+        scale = np.where(scale > 0, scale, 1.0)
+        nuisance = information[size:, size:] / np.outer(scale, scale)
+        cross = information[size:, :size] / scale[:, None]
+        projection[:, size:] = -np.linalg.lstsq(nuisance, cross, rcond=1e-13)[0].T / scale
+
+    def by_unit() -> Array:
+        rows = np.hstack([projection @ terms(block)[0] for block in blocks(len(weights))]).T
+        return rows if inverse is None else rows[inverse]
+
+    cov = projection @ information @ projection.T if efficient else None
+    return Scores(projection @ total, cov, np.diag(information)[:size], by_unit)
+
+
+def outer_product(scores: Array, weights: Array, clusters: Array | None = None) -> Array:
+    """Estimate the variance of a sum of scores: with clusters, from their sums times G/(G − 1)."""
+    if clusters is None:
+        return (scores.T * weights) @ scores
+    sums = np.array([np.bincount(clusters, column * weights) for column in scores.T])
+    count = sums.shape[1]
+    return sums @ sums.T * (count / (count - 1))

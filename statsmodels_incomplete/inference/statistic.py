@@ -1,0 +1,129 @@
+"""From scores to the test statistic and its law under the null."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+from statsmodels.tools.sm_exceptions import SpecificationWarning
+
+from ..data.clusters import CovarianceSpec
+from ..exceptions import Caveat, IdentificationError
+from ..numerics import bivariate_normal
+from ..numerics.arrays import Array
+from . import alternatives
+from .alternatives import Sides
+from .cone import Cone
+from .protocol import NullFit
+from .scores import Scores, outer_product
+
+# The share of the raw score's variance below which a direction counts as carrying none.
+_NO_VARIANCE = 1e-9
+_ANDREWS_BARWICK = 0.012
+
+
+class Rule:
+    """The statistic as a function of a standard normal vector z, where the score is ``root @ z``.
+
+    The cone restricts V⁻¹g, or g itself if ``published``. With ``larger``, the statistic is the
+    larger of the one-sided statistics of two scores.
+    """
+
+    def __init__(
+        self, cov: Array, raw_variance: Array, signs: Array, published: bool, larger: bool
+    ) -> None:
+        self.identified = np.diag(cov) > _NO_VARIANCE * np.maximum(raw_variance, 1e-200)
+        if not self.identified.any():
+            raise IdentificationError(
+                "beta is not identified: in these data, a change in it looks exactly like a change "
+                "in the other parameters. Add a covariate that shifts one equation or period "
+                "alone, or estimate fewer parameters (in a game, correlated=False)."
+            )
+        scale, signs = np.sqrt(raw_variance[self.identified]), signs[self.identified]
+        cov = cov[self.identified][:, self.identified]
+        values, vectors = np.linalg.eigh(cov / np.outer(scale, scale))
+        kept = values > _NO_VARIANCE
+        vectors, lengths = vectors[:, kept], np.sqrt(values[kept])
+        self.rank = int(kept.sum())
+        self._whiten = vectors / lengths / scale[:, None]
+        self._root = scale[:, None] * vectors * lengths
+        self._larger = larger and len(signs) == 2
+        if self._larger:
+            self._rays = self._root * (signs / np.linalg.norm(self._root, axis=1))[:, None]
+        else:
+            self._cone = Cone(self._whiten if published else self._root, signs)
+
+    def standardize(self, score: Array) -> Array:
+        """Return the z that belongs to a score."""
+        return score[self.identified] @ self._whiten
+
+    def statistics(self, points: Array) -> Array:
+        """Return the statistic of each row of ``points``."""
+        if self._larger:
+            return np.maximum((points @ self._rays.T).max(axis=1), 0) ** 2
+        return self._cone.squared_length(points)
+
+    def tail(self, statistic: float) -> float:
+        """Return the null probability of a larger statistic."""
+        if not self._larger:
+            return self._cone.tail(statistic)
+        bound = -np.sqrt([statistic])
+        correlation = np.clip(self._rays[0] @ self._rays[1], -1 + 1e-12, 1 - 1e-12)
+        return float(
+            2 * special.ndtr(bound[0]) - bivariate_normal.cdf(bound, bound, correlation)[0]
+        )
+
+    def pvalue(self, statistic: float) -> float:
+        """Return the null probability of a statistic at least as large."""
+        return self.tail(statistic) if statistic > 0 else 1.0
+
+    def critical_value(self, alpha: float) -> float:
+        """Return the least value that the statistic exceeds with a chance of at most ``alpha``."""
+        if self.tail(0.0) <= alpha:
+            return 0.0
+        most = special.chdtri(self.rank + 1, alpha / 2)
+        return float(optimize.brentq(lambda value: self.tail(value) - alpha, 0, most))
+
+
+@dataclass(frozen=True, eq=False)
+class Statistic:
+    """The statistic of one sample, and the pieces that it was made from."""
+
+    value: float
+    rule: Rule
+    names: list[str]
+    scores: Scores
+    cov: Array
+    caveats: tuple[Caveat, ...]
+
+
+def compute_statistic(
+    fit: NullFit, method: str, sides: Sides, covariance: CovarianceSpec
+) -> Statistic:
+    """Compute the statistic without warning. Its caveats include those of the fit."""
+    scores = fit.scores(method, sides)
+    names = [fit.subject.beta_names[position] for position in alternatives.tested(sides)]
+    signs = alternatives.signs(sides)
+    if scores.either_side:
+        names, signs = [f"{names[0]} > 0", f"{names[0]} < 0"], np.array([1.0, -1.0])
+
+    cov = scores.cov
+    if cov is None or covariance.kind != "nonrobust":
+        cov = outer_product(scores.by_unit(), fit.unit_weights, covariance.clusters)
+    if scores.cov is None:
+        cov = _with_ridge(cov)
+    rule = Rule(cov, scores.raw_variance, signs, scores.cov is None, scores.either_side)
+    value = float(rule.statistics(rule.standardize(scores.total)[None])[0])
+
+    caveats = (*fit.caveats, *covariance.caveats, *scores.caveats)
+    if not rule.identified.all():
+        lost = [name for name, found in zip(names, rule.identified, strict=True) if not found]
+        message = f"The data say nothing about {lost}, so the test covers only the rest."
+        caveats += (Caveat(SpecificationWarning, message),)
+    return Statistic(value, rule, names, scores, cov, caveats)
+
+
+def _with_ridge(cov: Array) -> Array:
+    variances = np.diag(cov)
+    positive = variances > 0
+    determinant = np.linalg.det(cov[positive][:, positive] / variances[positive])
+    return cov + max(_ANDREWS_BARWICK - determinant, 0) * np.diag(variances)

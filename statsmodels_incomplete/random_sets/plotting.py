@@ -1,0 +1,63 @@
+"""A picture of the regions in which a model predicts each set."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from ..numerics.arrays import Array
+from ..reporting import new_axes
+from .law import outcomes_of, split_by_set
+
+_RESOLUTION = 500
+_COMPLETE = ("#f2f2f2", "#dbe6f0", "#e0ecdc", "#cfcfcf")
+_INCOMPLETE = ("#f4b860", "#e78f8e", "#c3a5d8", "#f1dd78", "#7fc8c0")
+
+
+def plot_regions(
+    correspondence: Callable[[Array, Array], Mapping[Any, Array]],
+    limits: tuple[tuple[float, float], tuple[float, float]] = ((-3, 3), (-3, 3)),
+    labels: tuple[str, str] = ("u1", "u2"),
+    ax: Any = None,
+) -> Any:
+    """Draw the predicted set over two shocks. Strong colours mark regions without one outcome.
+
+    Parameters
+    ----------
+    correspondence : callable
+        Takes two arrays of shocks, and returns for each outcome a boolean array that says where
+        it is predicted.
+    limits : pair of pairs
+        The range of each shock.
+    labels : pair of str
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = plot_regions(lambda u, v: {0: u < 1, 1: u + v > 0})
+    """
+    ax = new_axes(ax)
+    first, second = np.meshgrid(*(np.linspace(*limit, _RESOLUTION) for limit in limits))
+    used = {True: 0, False: 0}
+    for outcomes, region in split_by_set(correspondence(first, second)).items():
+        complete = len(outcomes) == 1
+        palette = _COMPLETE if complete else _INCOMPLETE
+        colour, used[complete] = palette[used[complete] % len(palette)], used[complete] + 1
+        ax.contourf(first, second, region, levels=[0.5, 1.5], colors=[colour])
+        if not region.all():
+            ax.contour(first, second, region, levels=[0.5], colors="0.3", linewidths=0.7)
+        depth = ndimage.distance_transform_edt(np.pad(region, 1))[1:-1, 1:-1]
+        deepest = np.argwhere(depth >= 0.98 * depth.max())
+        centre = tuple(deepest[((deepest - deepest.mean(axis=0)) ** 2).sum(axis=1).argmin()])
+        members = ",\n".join(map(str, outcomes_of([outcomes])))
+        text = f"{{{members}}}" if outcomes else "none"
+        ax.text(first[centre], second[centre], text, ha="center", va="center", parse_math=False)
+    ax.set_xlabel(labels[0], parse_math=False)
+    ax.set_ylabel(labels[1], parse_math=False)
+    ax.set_title("Predicted outcomes")
+    return ax.figure
