@@ -1,1 +1,32 @@
+"""Tests of model incompleteness for discrete choice models, on statsmodels."""
+
+from .exceptions import (
+    DataError,
+    IdentificationError,
+    IncompleteModelError,
+    ModelError,
+    UnsupportedError,
+)
+from .inference.score_result import IncompletenessTestResult
+from .models.games import BivariateProbitGame, ProbitGame
+from .models.panel import RandomEffectsProbit
+from .models.triangular import TriangularProbit
+from .random_sets import least_favorable_pair
+from .random_sets.plotting import plot_regions
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "BivariateProbitGame",
+    "DataError",
+    "IdentificationError",
+    "IncompleteModelError",
+    "IncompletenessTestResult",
+    "ModelError",
+    "ProbitGame",
+    "RandomEffectsProbit",
+    "TriangularProbit",
+    "UnsupportedError",
+    "least_favorable_pair",
+    "plot_regions",
+]

@@ -79,7 +79,9 @@ def test_pair_solves_the_convex_program(problem):
 def test_arrays_give_what_single_problems_give(null_sets):
     rng = np.random.default_rng(1)
     sets = subsets("abcd")
-    null = dict(zip(sets, rng.dirichlet(np.ones(null_sets), (3, 900)).T.swapaxes(1, 2), strict=False))
+    null = dict(
+        zip(sets, rng.dirichlet(np.ones(null_sets), (3, 900)).T.swapaxes(1, 2), strict=False)
+    )
     alternative = dict(zip(sets, rng.dirichlet(np.full(15, 0.2), 900).T, strict=True))
     pair = least_favorable_pair(null, alternative)
     assert pair.outcomes == list("abcd")

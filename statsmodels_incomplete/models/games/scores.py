@@ -1,0 +1,75 @@
+"""The scores for strategic interaction: the rivals' actions times a player's own residual."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+from scipy import special
+
+from ...inference.scores import ScoreTerms
+from ...numerics import normal
+from ...numerics.arrays import Array
+from ..likelihood import Rows
+from .correlated import cell_terms
+from .equilibria import profiles
+
+
+def independent_terms(rows: Rows, theta: Array, links: Array) -> ScoreTerms:
+    """Return the scores for independent shocks. ``links[b, j, k]`` is 1 if β_b carries k to j.
+
+    The information needs no sum over the 2^J outcomes: a rival's action is its mean plus a
+    multiple of its residual, and residuals and their pairwise products are all uncorrelated.
+    """
+    owners, rivals = links.sum(axis=2).argmax(axis=1), links.sum(axis=1)
+
+    def terms(block: slice) -> tuple[Array, Iterator[Array]]:
+        indices, outcomes = rows.indices(theta, block), rows.outcomes[:, block]
+        residuals = normal.probit_residual(outcomes, indices)
+        observed = np.vstack([rivals @ outcomes * residuals[owners], rows.chain(residuals, block)])
+
+        def factors() -> Iterator[Array]:
+            entry, spread = special.ndtr(indices), np.sqrt(normal.probit_information(indices))
+            action_spread = np.sqrt(entry * special.ndtr(-indices))
+            for j, span in enumerate(rows.spans):
+                factor = np.zeros_like(observed)
+                factor[: len(links)] = links[:, j] @ entry * spread[j]
+                factor[len(links) :][span] = rows.columns[j][:, block] * spread[j]
+                yield factor
+            for j, k in combinations(range(len(indices)), 2):
+                factor = np.zeros_like(observed)
+                factor[: len(links)] = np.outer(links[:, j, k], spread[j] * action_spread[k])
+                factor[: len(links)] += np.outer(links[:, k, j], spread[k] * action_spread[j])
+                yield factor
+
+        return observed, factors()
+
+    return terms
+
+
+def two_player_terms(rows: Rows, theta: Array, players: Array, pooled: bool) -> ScoreTerms:
+    """Return the scores of some players by a sum over the four outcomes.
+
+    With ``pooled``, the two outcomes with one entrant share their mean score: the paper's Case 1.
+    """
+    correlated = len(theta) > rows.n_coefficients
+    rho = theta[-1] if correlated else 0.0
+
+    def terms(block: slice) -> tuple[Array, list[Array]]:
+        indices, outcomes = rows.indices(theta, block), rows.outcomes[:, block]
+        log_q, scores = [], []
+        for profile in np.array(profiles(2))[:, :, None]:
+            log_cell, derivatives = cell_terms(indices, profile, rho)
+            for_beta = (profile[::-1] * derivatives[:2])[players]
+            scores.append(np.vstack([for_beta, rows.chain(derivatives[: 2 + correlated], block)]))
+            log_q.append(log_cell)
+        if pooled:
+            share, size = special.expit(log_q[1] - log_q[2]), len(players)
+            mean = share * scores[1][:size] + (1 - share) * scores[2][:size]
+            scores[1][:size] = scores[2][:size] = mean
+        first, second = outcomes.astype(bool)
+        observed = np.where(
+            first, np.where(second, scores[3], scores[2]), np.where(second, scores[1], scores[0])
+        )
+        return observed, [s * np.exp(cell / 2) for s, cell in zip(scores, log_q, strict=True)]
+
+    return terms

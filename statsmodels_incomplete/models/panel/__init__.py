@@ -1,0 +1,5 @@
+"""The random-effects probit, tested for state dependence."""
+
+from .model import RandomEffectsProbit
+
+__all__ = ["RandomEffectsProbit"]

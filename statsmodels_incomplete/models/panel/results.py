@@ -1,0 +1,72 @@
+"""What only the panel's results have."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from ...data.options import check_probability
+from ...exceptions import UnsupportedError, warn
+from ...inference.verdict import Verdict
+from ...reporting import Report
+from ..effects import Effects
+from ..robust_results import IncompleteResults
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SigmaTestResult(Verdict):
+    """The likelihood-ratio test of σ = 0. It unpacks as ``(statistic, pvalue)``."""
+
+    def summary(self) -> Report:
+        """Say what was tested and concluded."""
+        note = (
+            f"The null of no unit effect is {'' if self.reject else 'not '}rejected at the "
+            f"{self._level} level. It lies on the boundary, so the statistic's law is an equal "
+            "mixture of 0 and chi-square(1)."
+        )
+        return Report("Likelihood-ratio test of sigma = 0", self._facts(), [], [note])
+
+
+class PanelResults(IncompleteResults):
+    """Results of `RandomEffectsProbit`."""
+
+    def intraclass_correlation(self) -> Effects:
+        """Return σ²/(1 + σ²), the share of the latent variance that is due to the unit's effect.
+
+        Returns
+        -------
+        Effects
+            With ``estimate``, ``std_err``, ``conf_int()`` and ``summary()``.
+        """
+        notes = ("To test that it is 0, use lr_test_sigma().",)
+        title = "Intraclass correlation"
+        return Effects.of(
+            lambda p: p[-1:] ** 2 / (1 + p[-1] ** 2), self, ["icc"], title, notes, True
+        )
+
+    def lr_test_sigma(self, alpha: float = 0.05) -> SigmaTestResult:
+        """Test σ = 0, against the pooled probit, by the likelihood ratio.
+
+        Returns
+        -------
+        SigmaTestResult
+        """
+        if self.cov_type == "cluster":
+            raise UnsupportedError(
+                "A likelihood-ratio test needs independent units. Fit without clusters to use it."
+            )
+        alpha = check_probability("alpha", alpha)
+        gain = self.llf - self.model._likelihood.pooled.evaluation.value
+        statistic = max(2 * float(gain), 0.0) if self.params[-1] > 0 else 0.0
+        pvalue = float(special.ndtr(-np.sqrt(statistic))) if statistic > 0 else 1.0
+        critical_value = float(min(special.ndtri(alpha), 0) ** 2)
+        warn(self._fit.caveats)
+        return SigmaTestResult(statistic, pvalue, critical_value, pvalue <= alpha, alpha, self.nobs)
+
+    def _notes(self) -> list[str]:
+        variance = self.params[-1] ** 2
+        where = "is estimated at" if variance == 0 else "has"
+        return [
+            f"The intraclass correlation is {variance / (1 + variance):.4f}. sigma {where} its "
+            "boundary at 0, where the z test does not hold: use lr_test_sigma()."
+        ]

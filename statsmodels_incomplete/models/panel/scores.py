@@ -1,0 +1,105 @@
+"""The score for state dependence that is hardest to tell from the null family."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from ...exceptions import Caveat
+from ...inference.scores import Scores
+from ...numerics import newton
+from ...numerics.arrays import Array
+from ...numerics.newton import Evaluation
+from .likelihood import PanelProbit, Rectangle
+
+
+class Paths(NamedTuple):
+    """Each unit's path with its first outcome set to 0 and to 1, on the axis before the units."""
+
+    shares: Array
+    lagged: Array
+    initial: Array
+    nuisance: Array
+
+    def scores(self, coefficients: Array) -> tuple[Array, Array]:
+        """Return e of both paths at the worst initial condition π, and where π is interior."""
+        rest = self.lagged - np.einsum("k,kpu->pu", coefficients, self.nuisance)
+        condition = -self.regress(rest)
+        return rest + np.clip(condition, 0, 1) * self.initial, (condition > 0) & (condition < 1)
+
+    def regress(self, values: Array) -> Array:
+        """Return each unit's slope of ``values`` on the first period's derivative."""
+        weighted = self.shares * self.initial
+        return (weighted * values).sum(axis=-2) / np.maximum(
+            (weighted * self.initial).sum(0), 1e-300
+        )
+
+
+def panel_scores(likelihood: PanelProbit, theta: Array, efficient: bool) -> Scores:
+    """Return the score at the c that minimises its variance Q(c), or at c = 0."""
+    rectangles = likelihood.rectangles
+    paths = [_paths(likelihood, theta, rectangle) for rectangle in rectangles]
+    weights = [path.shares * r.weights for path, r in zip(paths, rectangles, strict=True)]
+    pairs, size = list(zip(paths, weights, strict=True)), len(theta)
+    # Scores of a common size make the coefficients about 1, as Newton's method expects.
+    squares = sum(np.einsum("kpu,kpu,pu->k", p.nuisance, p.nuisance, w) for p, w in pairs)
+    scale = np.sqrt(np.maximum(squares / sum(w.sum() for w in weights), 1e-200))
+    for path in paths:
+        path.nuisance[...] /= scale[:, None, None]
+
+    def minus_half_variance(coefficients: Array) -> Evaluation:
+        value, gradient, hessian = 0.0, np.zeros(size), np.zeros((size, size))
+        for path, weight in pairs:
+            scores, interior = path.scores(coefficients)
+            # An interior π absorbs the part of a change in c that lies along its own direction.
+            moved = path.nuisance - (interior * path.regress(path.nuisance))[:, None] * path.initial
+            flat, weighted = moved.reshape(size, -1), (weight * scores).ravel()
+            value -= 0.5 * weighted @ scores.ravel()
+            gradient += flat @ weighted
+            hessian -= (flat * weight.ravel()) @ flat.T
+        return Evaluation(value, gradient, hessian)
+
+    coefficients, cov, caveats = np.zeros(size), None, []
+    if efficient:
+        optimum = newton.maximize(minus_half_variance, coefficients)
+        coefficients, cov = optimum.point, np.array([[-2 * optimum.evaluation.value]])
+        if not optimum.converged:
+            message = (
+                "The search for the least favourable score stopped early. Distrust the p-value."
+            )
+            caveats.append(Caveat(ConvergenceWarning, message))
+
+    total, raw, by_unit = 0.0, 0.0, np.empty((likelihood.n_units, 1))
+    for (path, weight), rectangle in zip(pairs, rectangles, strict=True):
+        scores = path.scores(coefficients)[0]
+        observed = np.where(
+            likelihood.rows.outcomes[0].take(rectangle.rows[0]), scores[1], scores[0]
+        )
+        total += observed @ rectangle.weights
+        raw += (weight * path.lagged**2).sum()
+        by_unit[rectangle.units, 0] = observed[rectangle.kinds]
+    return Scores(np.array([total]), cov, np.array([raw]), lambda: by_unit, caveats=tuple(caveats))
+
+
+def _paths(likelihood: PanelProbit, theta: Array, rectangle: Rectangle) -> Paths:
+    count = len(rectangle.weights)
+    log_q, lagged, initial = np.empty((3, 2, count))
+    nuisance = np.empty((len(theta), 2, count))
+    for first in (0, 1):
+        lags = likelihood.rows.outcomes[0].take(rectangle.rows[:-1]).astype(float)
+        lags[:1] = first
+        lags[rectangle.follows_gap] = 0.5
+        for posterior, columns in likelihood.posteriors(
+            theta, rectangle, likelihood.tolerance, first
+        ):
+            units, weights = posterior.units, posterior.weights
+            by_period = np.einsum("tju,ju->tu", posterior.residual, weights)
+            log_q[first, units] = posterior.log_integral
+            lagged[first, units] = (lags[:, units] * by_period[1:]).sum(axis=0)
+            initial[first, units] = by_period[0]
+            nuisance[:-1, first, units] = np.einsum("ktu,tu->ku", columns, by_period)
+            # The score for σ², by Stein's lemma. Unlike that for σ, it does not vanish at 0.
+            second = posterior.residual.sum(axis=0) ** 2 - posterior.curvature.sum(axis=0)
+            nuisance[-1, first, units] = 0.5 * (second * weights).sum(axis=0)
+    return Paths(special.expit(log_q - log_q[::-1]), lagged, initial, nuisance)
