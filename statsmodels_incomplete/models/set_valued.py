@@ -74,13 +74,10 @@ class SetValuedModel(NullModel):
         """Return the laws that the moment inequalities hold the data to."""
         return [Restriction(self._law, *self._observed(), self._unit_covariates())]
 
-    def _on_units(self, units: Array) -> Any:
-        return self._with_sample(self._sample.take_units(units))
-
     def _distinct_units(self, params: Array, extra: Iterable[Array] = ()) -> tuple[Any, Distinct]:
         """Return the model on one unit of each kind, where ``extra`` also tells kinds apart."""
         kinds = distinct_rows([*self._unit_covariates(), *extra])
-        return self._on_units(kinds.rows), kinds
+        return self._with_sample(self._sample.take_units(kinds.rows)), kinds
 
     # What users call
 

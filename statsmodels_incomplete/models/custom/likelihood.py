@@ -1,0 +1,121 @@
+"""The null likelihood of a user's model, differentiated numerically."""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import HessianInversionWarning
+
+from ...exceptions import Caveat, ModelError
+from ...numerics import newton
+from ...numerics.arrays import Array
+from ...numerics.newton import Callback, Evaluation, Optimum
+from ..likelihood import Likelihood
+from .steps import NEGLIGIBLE, TARGET, distance, find_step
+
+_SECOND_STEP = 1e-4
+
+
+class NumericalLikelihood(Likelihood):
+    """``density`` gives outcomes by units at β = 0, and NaN outside the parameters' range."""
+
+    def __init__(
+        self,
+        density: Callable[[Array], Array],
+        observed: Array,
+        weights: Array,
+        start: Array,
+        names: Sequence[str],
+    ) -> None:
+        self._density, self._start, self._names = density, start, names
+        self.observed, self.weights = (observed, np.arange(len(observed))), weights
+        self.transform = self._scales = np.diag(self._parameter_scales())
+        # The information at the start whitens the parameters, as QR does for a design matrix.
+        theta = start / np.diag(self._scales)
+        values, vectors = np.linalg.eigh(-self._scoring(theta).hessian / weights.sum())
+        self.transform = self._scales @ vectors / np.sqrt(np.where(values > 1e-12, values, 1))
+
+    def density(self, theta: Array) -> Array:
+        """Return the probability of each outcome for each unit."""
+        return self._density(self.transform @ theta)
+
+    def derivatives(self, theta: Array) -> Array:
+        """Return the derivative of `density` by each element of θ."""
+        steps = TARGET * np.eye(len(theta))
+        changes = [self.density(theta + step) - self.density(theta - step) for step in steps]
+        return np.array(changes) / (2 * TARGET)
+
+    def evaluate(self, theta: Array) -> Evaluation:
+        centre, scores = self.by_unit(theta)
+        if not np.isfinite(centre.sum() + scores.sum()):
+            return Evaluation.outside(len(theta))
+
+        def bend(direction: Array) -> float:
+            step = _SECOND_STEP * direction
+            both = self._log_density(theta + step) + self._log_density(theta - step)
+            return (both - 2 * centre) @ self.weights / _SECOND_STEP**2
+
+        axes = np.eye(len(theta))
+        hessian = np.diag([bend(axis) for axis in axes])
+        for j, k in combinations(range(len(theta)), 2):
+            hessian[j, k] = (bend(axes[j] + axes[k]) - hessian[j, j] - hessian[k, k]) / 2
+            hessian[k, j] = hessian[j, k]
+        return Evaluation(centre @ self.weights, self.weights @ scores, hessian)
+
+    def by_unit(self, theta: Array) -> tuple[Array, Array]:
+        values = self._log_density(theta)
+        return values, (self.derivatives(theta)[(..., *self.observed)] * np.exp(-values)).T
+
+    def start(self) -> Array:
+        return self.inverse_transform @ self._start
+
+    def maximize(self, start: Array, maxiter: int, callback: Callback | None = None) -> Optimum:
+        """Begin with Fisher scoring, which needs far fewer calls of the user's function."""
+        rough = newton.approach(self._scoring, start, maxiter // 2, callback, tolerance=1e-2)
+        found = newton.maximize(self.evaluate, rough.point, maxiter - rough.iterations, callback)
+        return found._replace(iterations=rough.iterations + found.iterations)
+
+    def caveats(self, optimum: Optimum) -> tuple[Caveat, ...]:
+        information = -self._scoring(optimum.point).hessian / self.weights.sum()
+        values, vectors = np.linalg.eigh(information)
+        free = np.linalg.solve(self._scales, self.transform @ vectors[:, values < 1e-6])
+        if not free.size:
+            return ()
+        loadings = np.linalg.norm(free, axis=1)
+        names = [self._names[j] for j in np.flatnonzero(loadings > 1e-3 * loadings.max())]
+        message = (
+            f"The likelihood is flat in {names}: they are not identified, or some rows are "
+            "predicted perfectly. Standard errors and p-values are unreliable. Simplify the model."
+        )
+        return (Caveat(HessianInversionWarning, message),)
+
+    def _log_density(self, theta: Array) -> Array:
+        values = self.density(theta)[self.observed]
+        return np.log(np.where(values > 1e-300, values, np.nan))
+
+    def _scoring(self, theta: Array) -> Evaluation:
+        """Evaluate with the expected information in place of the Hessian."""
+        density, derivatives = self.density(theta), self.derivatives(theta)
+        seen = np.where(density[self.observed] > 1e-300, density[self.observed], np.nan)
+        precision = (density > NEGLIGIBLE) * self.weights / np.maximum(density, NEGLIGIBLE)
+        factor = (derivatives * np.sqrt(precision)).reshape(len(theta), -1)
+        gradient = derivatives[(..., *self.observed)] @ (self.weights / seen)
+        return Evaluation(np.log(seen) @ self.weights, gradient, -factor @ factor.T)
+
+    def _parameter_scales(self) -> list[float]:
+        density, scales = self._density(self._start), []
+        for name, axis in zip(self._names, np.eye(len(self._start)), strict=True):
+
+            def moved(step: float, axis: Array = axis) -> float:
+                ahead, behind = (self._density(self._start + s * axis) for s in (step, -step))
+                return distance((ahead - behind) / 2, density)
+
+            step = find_step(moved)
+            if step is None:
+                raise ModelError(
+                    f"The probabilities are not smooth in {name!r} at start_params. Start inside "
+                    "the parameter's range, and compute probabilities by formula, not by counting "
+                    "simulated draws."
+                )
+            scales.append(step / TARGET or 1.0)
+        return scales

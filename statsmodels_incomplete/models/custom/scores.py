@@ -1,0 +1,95 @@
+"""The least favourable score of a user's model, by differences along the cone of alternatives."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...exceptions import IdentificationError, ModelError
+from ...inference import alternatives
+from ...inference.alternatives import Sides
+from ...inference.scores import Scores, project_scores
+from ...numerics.arrays import Array
+from .likelihood import NumericalLikelihood
+from .steps import NEGLIGIBLE, TARGET, distance, find_step
+
+_LINEAR = 3e-3
+
+
+class Derivatives(NamedTuple):
+    """The least favourable density's derivative by each β under test, or on each side of one."""
+
+    values: Array
+    either_side: bool
+
+
+def differentiate(
+    density: Callable[[Array], Array], sides: Sides, names: Sequence[str]
+) -> Derivatives:
+    """Differentiate ``density``, a function of β, at 0, and check that the result is linear."""
+    null = density(np.zeros(len(sides)))
+
+    def along(direction: Array) -> Array:
+        """Return the first-order change over one step, by Richardson's rule."""
+        return 2 * (density(direction) - null) - (density(2 * direction) - null) / 2
+
+    def axis_step(position: int, sign: float) -> Array:
+        axis = sign * np.eye(len(sides))[position]
+        step = find_step(lambda size: distance(density(size * axis) - null, null))
+        change = null if step is None else density(step * axis) - null
+        growth = 0 if step is None else distance(density(2 * step * axis) - null, null)
+        if growth < 1.9 * distance(change, null) or change[null == 0].sum() > 1e-7 * null.shape[1]:
+            raise ModelError(
+                f"The least favourable density has no derivative in {names[position]!r} at 0: it "
+                "jumps, or gives weight to an outcome that the null rules out. The score test "
+                "needs one (Assumption 2 of Chen and Kaido); minimax_test() does not."
+            )
+        # A change of second order in β is no score.
+        return axis * step if step and growth < 3 * distance(change, null) else 0 * axis
+
+    tested, signs = alternatives.tested(sides), alternatives.signs(sides)
+    steps = np.array([axis_step(j, sign or 1) for j, sign in zip(tested, signs, strict=True)])
+    changes = np.array([along(step) for step in steps])
+    values = changes / np.array([step.sum() or 1 for step in steps])[:, None, None]
+
+    mixtures = [np.linspace(1, 0.4, len(tested)), *(-np.eye(len(tested))[signs == 0])]
+    if (signs == 0).any():
+        mixtures.append(mixtures[0] * np.where(signs == 0, -((-1.0) ** np.arange(len(signs))), 1))
+    for mixture in mixtures:
+        error = distance(along(mixture @ steps) - np.tensordot(mixture, changes, 1), null)
+        one_sided = len(tested) == 1 and signs[0] == 0 and not steps.any()
+        if error <= _LINEAR * TARGET * np.sqrt(len(tested)) and not one_sided:
+            continue
+        if len(tested) > 1:
+            raise ModelError(
+                "The least favourable score is not linear on the cone of alternatives (Assumption "
+                "2 of Chen and Kaido). Test a narrower one: give each beta one side, or test one "
+                "beta at a time."
+            )
+        left = axis_step(tested[0], -1)
+        return Derivatives(np.array([values[0], along(left) / (left.sum() or 1)]), True)
+    return Derivatives(values, False)
+
+
+def numerical_scores(
+    likelihood: NumericalLikelihood, theta: Array, derivatives: Derivatives, efficient: bool
+) -> Scores:
+    """Project the scores for β on those of the null likelihood."""
+    if not derivatives.values.any():
+        raise IdentificationError(
+            "beta is not identified: near 0, some selection reproduces the null exactly "
+            "(Assumption 1(ii) of Chen and Kaido). Check that predicted_sets uses beta, and that "
+            "beta moves the probability of some set of one outcome."
+        )
+    density = likelihood.density(theta)
+    stacked = np.concatenate([derivatives.values, likelihood.derivatives(theta)])
+    scores = stacked * (density > NEGLIGIBLE) / np.maximum(density, NEGLIGIBLE)
+    observed = scores[(..., *likelihood.observed)]
+    factors = (scores * np.sqrt(density)).swapaxes(0, 1)
+
+    def terms(block: slice) -> tuple[Array, Array]:
+        return observed[:, block], factors[:, :, block]
+
+    found = project_scores(terms, len(derivatives.values), likelihood.weights, None, efficient)
+    return replace(found, either_side=derivatives.either_side)

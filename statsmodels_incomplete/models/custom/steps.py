@@ -1,0 +1,33 @@
+"""Finding a step for finite differences when a parameter's units are unknown."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...numerics.arrays import Array
+
+TARGET = 1e-5
+# Below this, a probability found by subtraction is mostly rounding error.
+NEGLIGIBLE = 1e-12
+
+
+def distance(change: Array, density: Array) -> float:
+    """Measure a change in probabilities as the standard deviation of the implied score."""
+    terms = np.where(density > NEGLIGIBLE, change**2, 0 * change) / np.maximum(density, NEGLIGIBLE)
+    return float(np.sqrt(terms.sum(axis=0).mean()))
+
+
+def find_step(moved: Callable[[float], float]) -> float | None:
+    """Return a step that moves the density by about ``TARGET``.
+
+    The result is 0 if no step moves it, and None if it jumps or cannot be evaluated.
+    """
+    step = 1e-5
+    for _ in range(16):
+        size = moved(step)
+        if TARGET / 3 < size < 3 * TARGET:
+            return step
+        if size < 1e-9 and step > 10:
+            return 0.0
+        step *= 1e-2 if np.isnan(size) else np.clip(TARGET / max(size, 1e-300), 1e-3, 1e2)
+    return None
