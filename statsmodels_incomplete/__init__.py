@@ -8,11 +8,14 @@ from .exceptions import (
     UnsupportedError,
 )
 from .inference.score_result import IncompletenessTestResult
+from .models.custom import IncompleteModel
 from .models.games import BivariateProbitGame, ProbitGame
 from .models.panel import RandomEffectsProbit
 from .models.triangular import TriangularProbit
 from .random_sets import least_favorable_pair
 from .random_sets.plotting import plot_regions
+from .simulation.monte_carlo import monte_carlo
+from .simulation.plotting import plot_power_curve
 
 __version__ = "0.1.0"
 
@@ -20,6 +23,7 @@ __all__ = [
     "BivariateProbitGame",
     "DataError",
     "IdentificationError",
+    "IncompleteModel",
     "IncompleteModelError",
     "IncompletenessTestResult",
     "ModelError",
@@ -28,5 +32,7 @@ __all__ = [
     "TriangularProbit",
     "UnsupportedError",
     "least_favorable_pair",
+    "monte_carlo",
+    "plot_power_curve",
     "plot_regions",
 ]
