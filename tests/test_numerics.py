@@ -52,6 +52,12 @@ def test_probit_terms_agree_with_scipy(reach):
     assert_allclose(normal.probit_information(z), information, rtol=1e-9, atol=1e-300)
 
 
+@pytest.mark.parametrize(("lowest", "error"), [(-8, 1e-13), (-34.9, 1e-10)])
+def test_tabulated_cdf_of_long_arrays(lowest, error):
+    z = np.random.default_rng(0).uniform(lowest, 45, 200_000)
+    assert_allclose(normal.log_cdf(z), special.log_ndtr(z), rtol=0, atol=error)
+
+
 @given(
     st.integers(0, 2**32),
     st.sampled_from([1, 2, 7, 60]),
