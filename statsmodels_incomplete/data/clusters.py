@@ -62,7 +62,7 @@ def read_covariance(
     if options.get("groups") is None:
         raise DataError("cov_type='cluster' needs cov_kwds={'groups': a column name or labels}.")
 
-    column = _cluster_column(sample, options["groups"])
+    column = _row_column(sample, options["groups"], "cluster groups")
     codes = read_labels(column)[0]
     unlabelled = codes == MISSING_CODE
     if unlabelled.any():
@@ -81,14 +81,20 @@ def read_covariance(
     return spec, sample
 
 
-def _cluster_column(sample: Sample, groups: Any) -> pd.Series:
-    """Read labels given for the user's rows, or only for the rows in use."""
+def read_unit_labels(sample: Sample, labels: Any, name: str) -> Array:
+    """Return a code for each independent unit, from a column's name or a label for each row."""
+    codes = read_labels(_row_column(sample, labels, name))[0]
+    if (codes == MISSING_CODE).any():
+        raise DataError(f"{name} has missing values. Give every row in use a label.")
+    if sample.panel is None:
+        return codes
+    return sample.panel.per_unit(codes, f"The {name}", "Give each unit one label.")
+
+
+def _row_column(sample: Sample, values: Any, name: str) -> pd.Series:
+    """Read values given for the user's rows, or only for the rows in use."""
     source = sample.source
-    if not isinstance(groups, str) and len(tables.as_columns(groups, "groups")) == sample.n_rows:
-        return tables.side_column(
-            groups, "cluster groups", None, source.row_labels, source.by_label
-        )
-    column = tables.side_column(
-        groups, "cluster groups", source.frame, source.index, source.by_label
-    )
+    if not isinstance(values, str) and len(tables.as_columns(values, name)) == sample.n_rows:
+        return tables.side_column(values, name, None, source.row_labels, source.by_label)
+    column = tables.side_column(values, name, source.frame, source.index, source.by_label)
     return column if source.kept is None else column.iloc[source.kept].reset_index(drop=True)

@@ -75,7 +75,7 @@ class Effects:
         components = np.array(error_components(function, results.params, results.cov_params()))
         estimate = pd.Series(function(results.params), index=names, name="estimate")
         cov = pd.DataFrame(components.T @ components, index=names, columns=names)
-        notes = (*(f"Warning: {caveat.message}" for caveat in results._fit.caveats), *notes)
+        notes = (*(f"Warning: {caveat.message}" for caveat in results._caveats), *notes)
         return cls(estimate, cov, title, notes, probabilities)
 
     @property

@@ -14,7 +14,7 @@ from statsmodels.base.model import GenericLikelihoodModelResults, LikelihoodResu
 
 from ..data.clusters import CovarianceSpec
 from ..data.options import check_choice, check_count, check_probability
-from ..exceptions import UnsupportedError, warn
+from ..exceptions import Caveat, UnsupportedError, warn
 from ..inference.bootstrap import failure_caveats
 from ..inference.replication import draw_entropy
 from ..inference.scores import outer_product
@@ -63,6 +63,10 @@ class NullResults(GenericLikelihoodModelResults):
 
     def _wrapped(self) -> "ResultsWrapper":
         return ResultsWrapper(self)
+
+    @property
+    def _caveats(self) -> tuple[Caveat, ...]:
+        return (*self._fit.caveats, *self._covariance.caveats)
 
     def _notes(self) -> list[str]:
         """Return what a summary should add for this model."""

@@ -53,7 +53,7 @@ def fit_summary(
     if results.llr_pvalue >= 0 and results.cov_type == "nonrobust":
         facts.append(("LLR p-value", format_pvalue(results.llr_pvalue)))
     frame = parameter_frame(results, xname, alpha)
-    notes = [f"Warning: {message}" for _, message in (*fit.caveats, *results._covariance.caveats)]
+    notes = [f"Warning: {message}" for _, message in results._caveats]
     notes += results._notes()
     notes.append(
         f"These estimates assume no {model._subject.topic}. "

@@ -1,0 +1,153 @@
+"""Minimum resampling (Bugni, Canay and Shi, 2017)."""
+
+import numpy as np
+from scipy import optimize
+
+from ...numerics.arrays import Array
+from . import descent
+from .descent import LinearModel, Minimum, criterion
+from .projection import Point, settle
+from .quantile import lazy_quantile
+from .system import Moments
+
+_DAMPING = 1e-6
+_STEPS_PER_DRAW = 3
+
+
+class Resampling:
+    """min(DR, PR) of each draw, over the points reached from the minimisers along ``basis``.
+
+    Any point of the null set bounds every draw's value from above, so a search that falls short
+    makes the test conservative, never liberal.
+    """
+
+    def __init__(self, moments: Moments, minimizers: list[Array], basis: Array) -> None:
+        self._moments, self._centre = moments, minimizers[0]
+        self.upper = np.full(moments.n_draws, np.inf)
+        for x in reversed(minimizers):
+            t, noise = moments.with_noise(x)
+            kept = moments.is_equality | (t <= moments.kappa)
+            self._penalised = noise + t / moments.kappa
+            discarding = criterion(noise[:, kept], moments.is_equality[kept])
+            penalising = criterion(self._penalised, moments.is_equality)
+            self.upper = np.minimum.reduce([self.upper, discarding, penalising])
+        slopes = moments.jacobian(self._centre, t) / moments.kappa
+        self._model = (
+            LinearModel(moments, self._centre, slopes, basis, _DAMPING) if basis.size else None
+        )
+        self._slopes = slopes
+
+    def solve(self, draw: int) -> tuple[float, Array]:
+        """Minimise one draw's penalised criterion, and keep what that shows of the others."""
+        if self._model is None:
+            return 0.0, self.upper
+        moments, values = self._moments, self._penalised[draw]
+        step, best = self._model.step(values), criterion(values, moments.is_equality)
+        reached = np.zeros_like(step)
+        for _ in range(_STEPS_PER_DRAW):
+            expected = criterion(values + self._slopes @ step, moments.is_equality)
+            if expected > min(best, self.upper[draw]) - 0.01:
+                break
+            t, noise = moments.with_noise(self._centre + step)
+            penalised = noise + t / moments.kappa
+            found = criterion(penalised, moments.is_equality)
+            self.upper = np.minimum(self.upper, found)
+            if found[draw] < best:
+                # Keep the slopes, and correct the intercept by what the step revealed.
+                best, reached, values = found[draw], step, penalised[draw] - self._slopes @ step
+                step = self._model.step(values)
+            else:
+                step = (step + reached) / 2
+        return 0.0, self.upper
+
+    def critical_value(self, alpha: float) -> float:
+        """Return the 1 − α quantile."""
+        return lazy_quantile(self.upper, self.solve, alpha)
+
+    def all_draws(self) -> Array:
+        """Return every draw's value."""
+        for draw in range(len(self.upper)):
+            self.solve(draw)
+        return self.upper
+
+
+def minimizers(minima: list[Minimum]) -> list[Array]:
+    """Return the points that attain the lowest value, the lowest first."""
+    ordered = sorted(minima, key=lambda minimum: minimum.value)
+    return [m.point for m in ordered if m.value < ordered[0].value + 1e-3]
+
+
+class TestInversion:
+    """The values of ``direction @ x`` that the test does not reject."""
+
+    def __init__(self, moments: Moments, direction: Array, alpha: float) -> None:
+        self.moments, self.direction, self.alpha = moments, direction, alpha
+        self._basis = descent.slice_basis(direction)
+
+    def judge(self, minima: list[Minimum]) -> Point:
+        """Test the value that these searches of one slice share."""
+        points, lowest = minimizers(minima), min(minima, key=lambda minimum: minimum.value)
+        critical = Resampling(self.moments, points, self._basis).critical_value(self.alpha)
+        return Point(points[0], np.sqrt(lowest.value), np.sqrt(critical) + 1e-4, lowest.converged)
+
+    def profile(self, value: float, start: Array) -> Minimum:
+        """Minimise S where ``direction @ x`` is ``value``."""
+        gap = value - self.direction @ start
+        towards = self._corner(np.sign(gap) * self.direction, start) - start
+        share = np.clip(gap / (self.direction @ towards or 1), 0, 1)
+        return descent.minimize(self.moments, start + share * towards, self._basis)
+
+    def accepted_points(self, minima: list[Minimum]) -> tuple[list[Point], bool]:
+        """Return points of the set among these minima, and whether the search can be trusted."""
+        points = [self.judge([minimum]) for minimum in minima]
+        return [p for p in points if p.accepted], any(point.converged for point in points)
+
+    def end(self, sign: float, seeds: list[Point]) -> tuple[Point, Array]:
+        """Return the furthest accepted point, and the gradient of S there."""
+        direction = sign * self.direction
+        best = max(seeds, key=lambda seed: direction @ seed.x)
+        for _ in range(5):
+            best = settle(
+                lambda level, x: self.judge([self._push(level, x, sign)]), best, direction
+            )
+            # A lower minimum on the last slice would mean that the end lies further out.
+            others = [self.profile(self.direction @ best.x, seed.x) for seed in seeds]
+            lowest = min(others, key=lambda minimum: minimum.value)
+            if np.sqrt(lowest.value) > best.statistic - 0.02:
+                break
+            restart = self.judge([lowest])
+            if not restart.accepted:
+                break
+            best = restart
+        t = self.moments.studentized(best.x)
+        gradient = -descent.violations(t, self.moments.is_equality) @ self.moments.jacobian(
+            best.x, t
+        )
+        return best, -gradient[None]
+
+    def _corner(self, direction: Array, x: Array) -> Array:
+        extreme = np.where(direction > 0, self.moments.upper, self.moments.lower)
+        return np.where(direction == 0, x, extreme)
+
+    def _push(self, level: float, start: Array, sign: float) -> Minimum:
+        """Follow the minimum of S outwards until its root reaches ``level``."""
+        origin = self.direction @ start
+        room = abs(self.direction @ self._corner(sign * self.direction, start) - origin)
+        seen = {0.0: self.profile(origin, start)}
+
+        def excess(distance: float) -> float:
+            if distance not in seen:
+                # Starting from the side that is inside keeps the search on one branch.
+                inside = [d for d, m in seen.items() if d == 0 or np.sqrt(m.value) <= level]
+                nearest = seen[min(inside, key=lambda d: abs(d - distance))]
+                seen[distance] = self.profile(origin + sign * distance, nearest.point)
+            return float(np.sqrt(seen[distance].value) - level)
+
+        near, far = 0.0, min(1.0, room)
+        if excess(near) >= 0:
+            return seen[near]
+        while excess(far) < 0 and far < room:
+            near, far = far, min(2 * far + 1, room)
+        if excess(far) > 0:
+            optimize.brentq(excess, near, far, xtol=2e-3)
+        return seen[max(d for d in seen if excess(d) <= 1e-3)]

@@ -1,0 +1,75 @@
+"""A model's restrictions on a table of distinct rows, and the space that θ = (δ, β) lies in."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ...exceptions import DataError
+from ...numerics.arrays import Array
+from .restrictions import Restriction
+
+MAX_ROWS = 50_000
+MAX_PARAMETERS = 30
+_MOST_OPEN_SIGNS = 3
+# A model's sets may change abruptly at β = 0, so a search stays this far to one side of it.
+_JUST_OFF_ZERO = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What the procedures need of a model and its data.
+
+    ``weights`` counts the units behind each row of the restrictions. θ ends with ``n_beta``
+    components of β, lies between ``lower`` and ``upper``, and is searched for from ``guess`` in
+    steps of ``units``, which are about one standard error. ``natural`` flags the lower and upper
+    limits that belong to the model, as opposed to those that only end the search.
+    """
+
+    restrictions: list[Restriction]
+    weights: Array
+    clusters: Array | None
+    cells: Array | int | None
+    names: list[str]
+    n_beta: int
+    guess: Array
+    units: Array
+    lower: Array
+    upper: Array
+    natural: Array
+
+    @property
+    def n_independent(self) -> float:
+        """The number of independent units, or of clusters."""
+        return float(self.weights.sum() if self.clusters is None else self.clusters.max() + 1)
+
+    def boxes(self) -> list[tuple[Array, Array]]:
+        """Split the space into boxes in each of which every β keeps its sign."""
+        first = len(self.names) - self.n_beta
+        ranges = []
+        for low, high in zip(self.lower[first:], self.upper[first:], strict=True):
+            sides = [(low, min(high, -_JUST_OFF_ZERO)), (max(low, _JUST_OFF_ZERO), high)]
+            ranges.append([side for side in sides if side[0] <= side[1]] or [(low, high)])
+        if sum(len(options) > 1 for options in ranges) > _MOST_OPEN_SIGNS:
+            raise DataError(
+                f"The limit is {_MOST_OPEN_SIGNS} betas of unknown sign. Give the others a side "
+                "with alternative=."
+            )
+        return [
+            (np.append(self.lower[:first], low), np.append(self.upper[:first], high))
+            for low, high in (np.array(choice).reshape(-1, 2).T for choice in product(*ranges))
+        ]
+
+
+def check_size(n_rows: int, n_parameters: int) -> None:
+    """Refuse a problem that would take hours."""
+    if n_parameters > MAX_PARAMETERS:
+        raise DataError(
+            f"The model has {n_parameters} parameters with beta, and moment inequalities are "
+            f"limited to {MAX_PARAMETERS}. Use fewer regressors."
+        )
+    if n_rows > MAX_ROWS:
+        raise DataError(
+            f"The data have {n_rows:,} distinct rows, and moment inequalities are limited to "
+            f"{MAX_ROWS:,}. Round or bin the continuous covariates, or use a subsample."
+        )

@@ -1,0 +1,111 @@
+"""From a fit and a user's options to a moment-inequality problem."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.clusters import read_unit_labels
+from ..data.options import check_count, check_keys, read_vector
+from ..exceptions import DataError
+from ..inference.alternatives import Sides
+from ..inference.moments.problem import Problem, check_size
+from ..numerics.arrays import Array
+from .wald import read_restrictions
+
+# β is searched up to this size, and each other parameter this many times √n standard errors from
+# its estimate. Either moves a probit's index far enough to make an outcome all but certain.
+_REACH = 3.0
+_BETA_RANGES = {
+    "less": (-_REACH, 0.0),
+    "greater": (0.0, _REACH),
+    "two-sided": (-_REACH, _REACH),
+    None: (0.0, 0.0),
+}
+
+
+def read_target(param: Any, params: Sequence[str], betas: Sequence[str]) -> tuple[str, Array]:
+    """Return a label, and coefficients on the parameters followed by β."""
+    names = [*params, *betas]
+    if isinstance(param, str):
+        matrix, constants = read_restrictions(param, names)
+        if len(matrix) > 1 or constants.any():
+            raise DataError(f"param must be one combination without a constant, not {param!r}.")
+        return param, matrix[0]
+    if not isinstance(param, Mapping | pd.Series) and np.size(param) == len(params):
+        param = np.append(param, np.zeros(len(betas)))
+    combination = read_vector("param", param, names, default=0.0)
+    if not combination.any():
+        raise DataError("param has only zeros. Give at least one parameter a weight.")
+    terms = [
+        f"{c:g} * {n}".removeprefix("1 * ") for c, n in zip(combination, names, strict=True) if c
+    ]
+    return " + ".join(terms).replace("+ -", "- "), combination
+
+
+def build_problem(
+    results: Any, sides: Sides, cells: Any, bounds: Mapping[str, Any] | None
+) -> Problem:
+    """Collapse the data to distinct rows, and set the space to search."""
+    model, clusters = results.model, results._covariance.clusters
+    names = [*model.exog_names, *model.beta_names]
+    check_size(0, len(names))
+    labels = None
+    if isinstance(cells, Integral):
+        cells = check_count("cells", cells, 1, 1000)
+    elif cells is not None:
+        labels = read_unit_labels(model._sample, cells, "cells")
+    extra = [column for column in (model._observed()[1], clusters, labels) if column is not None]
+    distinct, kinds = model._distinct_units(results.params, extra)
+    check_size(len(kinds.rows), len(names))
+    weights = np.bincount(kinds.inverse, model._sample.unit_weights)
+
+    errors, root_n = np.sqrt(np.diag(results.normalized_cov_params)), np.sqrt(weights.sum())
+    if not np.isfinite(errors).all():
+        raise DataError(
+            "The fit has no standard errors to scale the search by. Fit it to convergence."
+        )
+    reach = _REACH * root_n * errors
+    limits = dict(
+        zip(
+            model.exog_names,
+            zip(results.params - reach, results.params + reach, strict=True),
+            strict=True,
+        )
+    )
+    limits.update(zip(model.beta_names, (_BETA_RANGES[side] for side in sides), strict=True))
+    check_keys("bounds", bounds or {}, names)
+    for name, (low, high) in model._natural_bounds(results.params).items():
+        side = dict(zip(model.beta_names, sides, strict=True)).get(name, "two-sided")
+        allowed_low, allowed_high = _BETA_RANGES[side]
+        limits[name] = (low if allowed_low else max(low, 0), high if allowed_high else min(high, 0))
+    limits.update({name: _read_range(name, pair, model) for name, pair in (bounds or {}).items()})
+
+    lower, upper = np.array([limits[name] for name in names]).T
+    beta_units = np.maximum(-lower, upper)[len(errors) :] / (2 * root_n)
+    return Problem(
+        restrictions=distinct._restrictions(),
+        weights=weights,
+        clusters=None if clusters is None else clusters[kinds.rows],
+        cells=cells if labels is None else labels[kinds.rows],
+        names=names,
+        n_beta=len(sides),
+        guess=np.append(results.params, np.zeros(len(sides))),
+        units=np.append(errors, beta_units),
+        lower=lower,
+        upper=upper,
+        natural=np.array([lower, upper]) == 0,
+    )
+
+
+def _read_range(name: str, pair: Any, model: Any) -> tuple[float, float]:
+    low, high = read_vector(f"bounds[{name!r}]", pair, ["lower", "upper"])
+    least, most = model._limits().get(name, (-np.inf, np.inf))
+    if not least < low <= high < most:
+        raise DataError(
+            f"bounds[{name!r}] must be (lower, upper), in that order and strictly between "
+            f"{least:g} and {most:g}, not {pair!r}."
+        )
+    return low, high
