@@ -1,0 +1,201 @@
+"""Our speed against the peers', in one run. `make bench` runs it on one core."""
+
+import subprocess
+import sys
+import tracemalloc
+from itertools import chain, combinations
+
+import numpy as np
+import pandas as pd
+import peers
+import samples
+from common import SEED, fastest, run, show
+from scipy import special, stats
+
+import statsmodels_incomplete as smi
+
+OURS = """
+import statsmodels_incomplete as smi
+def tested(results):
+    results.score_test_incompleteness()
+    return results.llf
+"""
+GPBOOST = """
+import gpboost
+def laplace():
+    model = gpboost.GPModel(group_data=unit, likelihood="bernoulli_probit", num_parallel_threads=1)
+    model.fit(y=y, X=x)
+    model.get_coef(std_err=True)
+    return -model.get_current_neg_log_likelihood()
+"""
+
+
+def build(name, data):
+    return eval(samples.MODELS[name][1], {"smi": smi, **data})
+
+
+def exact_loglike(name, data, params):
+    """Evaluate the likelihood at our estimates by other means than the package's."""
+    sign = 2 * data["y"] - 1
+    if name == "panel":
+        grid, step = np.linspace(-9, 9, 361, retstep=True)
+        z = sign[:, None] * ((data["x"] @ params[:-1])[:, None] + params[-1] * grid)
+        terms = special.log_ndtr(z).reshape(-1, 8, len(grid)).sum(axis=1) + stats.norm.logpdf(grid)
+        return (special.logsumexp(terms, axis=1) + np.log(step)).sum()
+    if name == "triangular":
+        treated = (2 * data["d"] - 1) * (data["z"] @ params[5:])
+        return special.log_ndtr([sign * (data["x"] @ params[:5]), treated]).sum()
+    h, k = sign.T * [data["x"] @ params[:4], data["z"] @ params[4:8]]
+    rho = sign.prod(axis=1) * params[-1]
+    root = np.sqrt(1 - rho**2)
+    owen = special.owens_t(h, (k - rho * h) / (h * root)) + special.owens_t(
+        k, (h - rho * k) / (k * root)
+    )
+    return np.log((special.ndtr(h) + special.ndtr(k)) / 2 - owen - (h * k < 0) / 2).sum()
+
+
+def contenders(name, data):
+    """Return each peer, and whether our time against it includes the test."""
+    frame = pd.concat([pd.DataFrame(v).add_prefix(k) for k, v in data.items()], axis=1)
+    if name == "panel":
+        probit = "probit y0 const x1 x2 x3 x4 --random-effects --quadpoints=32"
+        formula = "y0 ~ x1 + x2 + x3 + x4 + (1 | unit0)"
+        return [
+            (
+                "gretl, 32 points",
+                True,
+                lambda: peers.gretl(frame, "setobs 8 1:1 --stacked-time-series", probit),
+            ),
+            ("lme4, 12 points", True, lambda: peers.lme4(frame, formula, 12)),
+            ("gpboost, Laplace", False, lambda: peers.python(data, GPBOOST, "laplace()")),
+        ]
+    if name == "game":
+        biprobit = "biprobit y0 y1 const x1 x2 x3 ; const z1 z2 z3"
+        return [("gretl biprobit", True, lambda: peers.gretl(frame, "", biprobit))]
+    work = "Probit(y, x).fit(disp=0).llf + Probit(d, z).fit(disp=0).llf"
+    setup = "from statsmodels.api import Probit"
+    return [("two statsmodels Probits", True, lambda: peers.python(data, setup, work))]
+
+
+def against_peers(options):
+    rows = []
+    for name, size in (("panel", 40_000), ("game", 100_000), ("triangular", 1_000_000)):
+        draw, model = samples.MODELS[name]
+        data = draw(np.random.default_rng(SEED), size)
+        exact = exact_loglike(name, data, build(name, data).fit().params.to_numpy())
+        ours = {
+            True: peers.python(data, OURS, f"tested({model}.fit())"),
+            False: peers.python(data, OURS, f"{model}.fit().llf"),
+        }
+        for peer, with_test, measure in contenders(name, data):
+            try:
+                theirs, our = measure(), ours[with_test]
+            except peers.AbsentError:
+                print(f"Skipped {peer}: it is not installed.")
+                continue
+            rows.append(
+                {
+                    "Work": f"{name}, {size:,} rows, " + ("fit and test" if with_test else "fit"),
+                    "Peer (fit alone)": peer,
+                    "Ours (s)": f"{our[0]:.3f}",
+                    "Peer (s)": f"{theirs[0]:.3f}",
+                    "Speed ratio": f"{theirs[0] / our[0]:.1f}",
+                    "Peak MB, ours / peer": f"{our[2]:.0f} / {theirs[2]:.0f}",
+                    "Log-likelihood error, ours / peer": f"{abs(our[1] - exact):.0e} / {abs(theirs[1] - exact):.0e}",
+                }
+            )
+    show("Against the peers", rows)
+
+
+def scaling(options):
+    rows = []
+    for name, (draw, _) in samples.MODELS.items():
+        before = None
+        for size in (options.rows // 100, options.rows // 10, options.rows):
+            data = draw(np.random.default_rng(SEED), size)
+
+            def work(name=name, data=data):
+                return build(name, data).fit().score_test_incompleteness()
+
+            seconds = fastest(work, 2 if size == options.rows else 3)[0]
+            tracemalloc.start()
+            work()
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            design = sum(data[key].nbytes for key in "xz" if key in data)
+            rows.append(
+                {
+                    "Model": name,
+                    "Rows": f"{size:,}",
+                    "Seconds": f"{seconds:.2f}",
+                    "Growth": f"{seconds / before:.1f}" if before else "",
+                    "Peak memory / design matrix": f"{peak / design:.1f}",
+                }
+            )
+            before = seconds
+    show("Scale", rows)
+
+
+def pairs(options):
+    try:
+        import cvxpy as cp
+    except ImportError:
+        print("Skipped the least favourable pair: CVXPY is not installed.")
+        return
+    rng = np.random.default_rng(SEED)
+    sets = [
+        frozenset(s) for s in chain.from_iterable(combinations(range(4), k) for k in (1, 2, 3, 4))
+    ]
+    members = np.array([[y in event for y in range(4)] for event in sets[:-1]], dtype=float)
+    within = np.array([[s <= event for s in sets] for event in sets[:-1]], dtype=float)
+    rows = []
+    for label, n_sets in (("complete", 4), ("incomplete", 15)):
+        masses = [rng.dirichlet(np.ones(size), 10_000).T for size in (n_sets, 15)]
+        laws = [dict(zip(sets, mass, strict=False)) for mass in masses]
+        seconds, pair = fastest(lambda laws=laws: smi.least_favorable_pair(*laws), 10)
+
+        densities, floors = cp.Variable((2, 4), nonneg=True), cp.Parameter((2, 14))
+        program = cp.Problem(
+            cp.Minimize(cp.sum(cp.rel_entr(densities[0] + densities[1], densities[0]))),
+            [cp.sum(densities, axis=1) == 1, densities @ members.T >= floors],
+        )
+
+        def solve(masses=masses, program=program, floors=floors):
+            values = []
+            for problem in range(200):
+                floors.value = np.array([within[:, : len(m)] @ m[:, problem] for m in masses])
+                values.append(program.solve())
+            return np.array(values)
+
+        peer, values = fastest(solve)
+        both = (pair.null + pair.alternative)[:200]
+        gap = np.abs((both * np.log(both / pair.null[:200])).sum(axis=1) - values).max()
+        rows.append(
+            {
+                "Null": label,
+                "Ours (µs a problem)": f"{seconds * 100:.2f}",
+                "CVXPY (µs a problem)": f"{peer * 5000:.0f}",
+                "Speed ratio": f"{peer / 200 / (seconds / 10_000):.0f}",
+                "Largest gap in the objective": f"{gap:.0e}",
+            }
+        )
+    show("Least favourable pairs of 10,000 four-outcome problems", rows)
+
+
+def importing(options):
+    def seconds(module):
+        return fastest(
+            lambda: subprocess.run([sys.executable, "-c", f"import {module}"], check=True), 7
+        )[0]
+
+    ours = seconds("statsmodels_incomplete")
+    modules = ("statsmodels.base.model", "statsmodels.api")
+    show(
+        "Import time",
+        [{"Against": m, "Ours / theirs": f"{ours / seconds(m):.2f}"} for m in modules],
+    )
+
+
+if __name__ == "__main__":
+    parts = {"peers": against_peers, "scale": scaling, "pairs": pairs, "import": importing}
+    run(__doc__, parts, rows=10_000_000)
