@@ -205,4 +205,4 @@ def _restore_subterm(saved: dict[str, Any]) -> Any:
         patsy.EvalFactor(code): patsy.ContrastMatrix(*contrast)
         for code, contrast in saved["contrasts"].items()
     }
-    return patsy.SubtermInfo(map(patsy.EvalFactor, saved["codes"]), contrasts, saved["width"])
+    return patsy.SubtermInfo([*map(patsy.EvalFactor, saved["codes"])], contrasts, saved["width"])

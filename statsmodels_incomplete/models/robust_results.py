@@ -46,9 +46,10 @@ class IncompleteResults(NullResults):
             "smaller" and "larger" are aliases. A tuple has a side for each of the model's
             ``beta_names``, where None holds that β at 0. By default "less" in a game, "two-sided"
             in the triangular model and "greater" in the panel.
-        method : {"efficient", "chen-kaido", "generalized-residual"}
+        method : {"efficient", "chen-kaido", "generalized-residual", "least-favorable"}
             The default allows for the estimation of the other parameters. "chen-kaido" is the
-            published procedure, and "generalized-residual" is for the triangular model.
+            published procedure. The last two are for the triangular model: Wooldridge's test,
+            and the default with the least favourable score also against β < 0.
         alpha : float
             The level of ``critical_value`` and ``reject``.
         cov_type, cov_kwds : optional

@@ -10,7 +10,6 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 from ..data.reading import caller_scope, read_arrays, read_formulas
 from ..data.sample import Sample
 from ..exceptions import Caveat, DataError, UnsupportedError, warn
-from ..inference import alternatives
 from ..inference.alternatives import Sides
 from ..inference.moments.restrictions import Restriction
 from ..inference.protocol import Subject
@@ -102,7 +101,7 @@ class TriangularProbit(SetValuedModel):
             "independent of the shocks. A misspecified outcome equation or an invalid instrument "
             "can look like self-selection. Power is not guaranteed against every selection."
         ),
-        methods=("efficient", "chen-kaido", "generalized-residual"),
+        methods=("efficient", "chen-kaido", "generalized-residual", "least-favorable"),
     )
 
     def __init__(
@@ -209,8 +208,12 @@ class TriangularProbit(SetValuedModel):
     def _scores(self, theta: Array, method: str, sides: Sides) -> Scores:
         rows = self._likelihood.rows
         by_residual = method == "generalized-residual"
-        either_side = sides[0] == "two-sided" and not by_residual
-        signs = np.array([1.0, -1.0]) if either_side else alternatives.signs(sides)
+        # The least favourable score rests on the surprising units, whose V has a known sign, for
+        # either sign of β. Against β < 0 the default takes the other units, which are many more.
+        either_side = method == "efficient" and sides[0] == "two-sided"
+        signs = np.array([1.0, -1.0]) if either_side else np.ones(1)
+        if method == "efficient" and sides[0] == "less":
+            signs = -signs
 
         def multipliers(b: Array, block: slice) -> Array:
             """What multiplies the outcome's residual in the score for β."""

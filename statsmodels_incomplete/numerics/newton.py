@@ -67,7 +67,7 @@ def maximize(
         step, concave = _direction(current)
         decrement = float(current.gradient @ step)
         close = concave and decrement < tolerance
-        if close and (was_close or decrement < 1e-6 * tolerance or iteration >= maxiter):
+        if close and (was_close or decrement < 1e-6 * tolerance):
             return Optimum(point, current, True, iteration)
         if iteration >= maxiter:
             break

@@ -23,11 +23,12 @@ def find_step(moved: Callable[[float], float]) -> float | None:
     The result is 0 if no step moves it, and None if it jumps or cannot be evaluated.
     """
     step = 1e-5
-    for _ in range(16):
+    for _ in range(24):
         size = moved(step)
         if TARGET / 3 < size < 3 * TARGET:
             return step
         if size < 1e-9 and step > 10:
             return 0.0
-        step *= 1e-2 if np.isnan(size) else np.clip(TARGET / max(size, 1e-300), 1e-3, 1e2)
+        # A full correction would overshoot for ever where the change is of second order.
+        step *= 1e-2 if np.isnan(size) else np.clip((TARGET / max(size, 1e-99)) ** 0.7, 1e-3, 1e2)
     return None
