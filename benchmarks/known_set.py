@@ -5,6 +5,7 @@ firms enter with chance (1 − a)(1 − b), and either may be the monopolist wit
 """
 
 import numpy as np
+from scipy import optimize
 
 from statsmodels_incomplete.inference.moments.problem import Problem
 from statsmodels_incomplete.inference.moments.restrictions import Restriction
@@ -55,3 +56,13 @@ def problem(counts):
 def target(name):
     """Return the label and the coefficients of one parameter."""
     return name, np.eye(len(NAMES))[NAMES.index(name)]
+
+
+def one_by_one(programmes):
+    """Solve each draw's linear programme with a call of its own to SciPy."""
+    noise, slopes, direction, lower, upper = programmes
+    cost = np.append(np.zeros(len(direction)), 1)
+    rows = np.column_stack([slopes, -np.ones(len(slopes))])
+    limits = [*zip(lower, upper, strict=True), (None, None)]
+    fixed = {"A_eq": [np.append(direction, 0)], "b_eq": [0], "bounds": limits}
+    return np.array([optimize.linprog(cost, rows, -draw, **fixed).fun for draw in noise])

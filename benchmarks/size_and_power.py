@@ -73,6 +73,15 @@ def power(options):
     show(f"Power, {options.replications:,} replications", rows)
 
 
+def triangular_sides(options):
+    design, methods = DESIGNS["T1"][0], ["efficient", "least-favorable", "generalized-residual"]
+    rows = []
+    for beta, selection in ((0, "random"), (-0.2, "normal"), (-0.5, "least-favorable")):
+        frame = rates(design, options, beta, methods, alternative="less", selection=selection)
+        rows.append({"β": beta, "Selection": selection if beta else "", **columns(frame)})
+    show(f"T1 against β < 0, {options.replications:,} replications", rows)
+
+
 def small_samples(options):
     rows = []
     for name, make in (
@@ -109,5 +118,11 @@ def workers(options):
 
 
 if __name__ == "__main__":
-    parts = {"size": size, "power": power, "small": small_samples, "workers": workers}
+    parts = {
+        "size": size,
+        "power": power,
+        "sides": triangular_sides,
+        "small": small_samples,
+        "workers": workers,
+    }
     run(__doc__, parts, replications=4000, jobs=2)

@@ -1,0 +1,153 @@
+"""Coverage and cost of the moment-inequality procedures, at a nominal 95%."""
+
+import warnings
+from functools import partial
+
+import known_set
+import numpy as np
+from common import SEED, fastest, run, show
+
+import statsmodels_incomplete as smi
+from statsmodels_incomplete.inference.moments import interval, kms
+from statsmodels_incomplete.inference.moments.system import Moments, draw_multipliers
+from statsmodels_incomplete.inference.replication import replicate
+from statsmodels_incomplete.simulation.designs import game_design
+
+
+class Uncalibrated(kms.CalibratedProjection):
+    """The projection of a confidence set for all of θ, which allows no step λ."""
+
+    def critical_value(self, x):
+        largest = self.programmes(x).noise.max(axis=1, initial=0)
+        return np.sort(largest)[-int(self.alpha * (len(largest) + 1))]
+
+
+def repeat(task, count, options):
+    return np.array([value for _, value in replicate(task, range(count), SEED, options.jobs)])
+
+
+def rate(flags):
+    return f"{np.mean(flags):.3f} ({np.std(flags) / np.sqrt(len(flags)):.3f})"
+
+
+def fitted(design, beta, selection, rng):
+    model = design(rng)
+    entered = model.simulate(design.params, beta, selection, rng)
+    return smi.BivariateProbitGame(entered, model.exogs, correlated=False).fit()
+
+
+def known_interval(name, method, rng):
+    interval.PROCEDURES["uncalibrated"] = Uncalibrated
+    problem = known_set.problem(rng.multinomial(4000, known_set.shares()))
+    found, _ = interval.robust_interval(
+        problem, known_set.target(name), method, 0.05, 999, rng, 1, False
+    )
+    return *found, found.status != "ok"
+
+
+def known(options):
+    rows = []
+    for name, ends in known_set.IDENTIFIED.items():
+        for method in ("kms", "bcs", "uncalibrated"):
+            lower, upper, flagged = repeat(
+                partial(known_interval, name, method), options.replications, options
+            ).T
+            covers = [rate((lower <= end) & (end <= upper)) for end in ends]
+            rows.append(
+                {
+                    "Parameter": name,
+                    "Method": method,
+                    "Covers lower end": covers[0],
+                    "Covers upper end": covers[1],
+                    "Mean length": f"{np.nanmean(upper - lower):.4f}",
+                    "Flagged": int(flagged.sum()),
+                }
+            )
+    show(f"A known identified set, n = 4,000, {options.replications} replications", rows)
+
+
+def moment_rejects(rng):
+    return (
+        fitted(game_design(), 0, "random", rng).moment_inequality_test(n_draws=299, rng=rng).reject
+    )
+
+
+def size(options):
+    count = 5 * options.replications
+    show(
+        f"The moment test in G1, {count:,} replications",
+        [{"Size": rate(repeat(moment_rejects, count, options))}],
+    )
+
+
+def wald_and_hybrid(beta, selection, rng):
+    results = fitted(game_design(2500, (0.5, 0.5), intercepts=True), beta, selection, rng)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the table counts the flagged intervals
+        hybrid = results.hybrid_conf_int("y1.const", rng=rng, n_jobs=1, progress=False)
+    lower, upper = results.conf_int().loc["y1.const"]
+    covers = lower <= 0 <= upper, hybrid.lower <= 0 <= hybrid.upper
+    return *covers, hybrid.branch == "robust", hybrid.status != "ok"
+
+
+def hybrid(options):
+    rows, count = [], options.replications // 2
+    for beta in (0, -2 / np.sqrt(2500), -0.8):
+        for selection in ("random", "y1")[: 1 + (beta != 0)]:
+            wald, two_step, robust, flagged = repeat(
+                partial(wald_and_hybrid, beta, selection), count, options
+            ).T
+            rows.append(
+                {
+                    "β": f"{beta:g}",
+                    "Selection": {"random": "fair coin", "y1": "player 1"}[selection]
+                    if beta
+                    else "any",
+                    "Wald": rate(wald),
+                    "Hybrid": rate(two_step),
+                    "Robust branch": f"{robust.mean():.0%}",
+                    "Flagged": flagged.sum(),
+                }
+            )
+    show(f"Coverage of an intercept, n = 2,500, {count} replications", rows)
+
+
+def cost(options):
+    rng = np.random.default_rng(SEED)
+    problem = known_set.problem(rng.multinomial(4000, known_set.shares()))
+    moments = Moments(problem, problem.boxes()[0], draw_multipliers(problem, 999, rng))
+    procedure, x = (
+        kms.CalibratedProjection(moments, np.eye(5)[0], 0.05),
+        known_set.TRUTH / moments.units,
+    )
+    ours, value = fastest(lambda: procedure.critical_value(x), 10)
+    plain, values = fastest(lambda: known_set.one_by_one(procedure.programmes(x)))
+    row = {"Ours (ms)": f"{1e3 * ours:.1f}", "linprog for each draw (ms)": f"{1e3 * plain:.0f}"}
+    row |= {
+        "Speed ratio": f"{plain / ours:.0f}",
+        "Difference": f"{abs(value - np.sort(values)[-50]):.0e}",
+    }
+    show("One calibrated critical value, 999 draws", [row])
+
+    rows = []
+    for method in ("kms", "bcs"):
+        seconds = []
+        for n in (10_000, 1_000_000):
+            fits = [fitted(game_design(n, (0.5, 0.5), True), -0.8, "random", rng) for _ in range(5)]
+            work = [partial(results.robust_conf_int, "y1.x1", method, SEED) for results in fits]
+            seconds.append(np.mean([fastest(job, 1)[0] for job in work]))
+        small, large = seconds
+        rows.append(
+            {
+                "Method": method,
+                "n = 10,000 (s)": f"{small:.2f}",
+                "n = 1,000,000 (s)": f"{large:.2f}",
+                "Ratio": f"{large / small:.2f}",
+            }
+        )
+    show("One interval with discrete covariates, mean of five samples", rows)
+
+
+if __name__ == "__main__":
+    parts = {"known": known, "size": size, "hybrid": hybrid, "cost": cost}
+    run(__doc__, parts, replications=400, jobs=2)
