@@ -93,6 +93,7 @@ def against_peers(options):
             except peers.AbsentError:
                 print(f"Skipped {peer}: it is not installed.")
                 continue
+            errors = [f"{abs(program[1] - exact):.0e}" for program in (our, theirs)]
             rows.append(
                 {
                     "Work": f"{name}, {size:,} rows, " + ("fit and test" if with_test else "fit"),
@@ -101,7 +102,7 @@ def against_peers(options):
                     "Peer (s)": f"{theirs[0]:.3f}",
                     "Speed ratio": f"{theirs[0] / our[0]:.1f}",
                     "Peak MB, ours / peer": f"{our[2]:.0f} / {theirs[2]:.0f}",
-                    "Log-likelihood error, ours / peer": f"{abs(our[1] - exact):.0e} / {abs(theirs[1] - exact):.0e}",
+                    "Log-likelihood error, ours / peer": " / ".join(errors),
                 }
             )
     show("Against the peers", rows)

@@ -59,7 +59,7 @@ def fitted_case(name, cov_type="nonrobust"):
 
 
 def made_up(seed=0, units=150, periods=4, sigma=0.9, rho=0.3, intercept=-0.2):
-    """One frame that suits all three models: y and d are the outcomes, x and z their own shifters."""
+    """A frame for all three models: y and d are the outcomes, x and z their own shifters."""
     rng = np.random.default_rng([1, seed, 1])  # apart from the streams that tests simulate with
     count = units * periods
     x, z, w, u, v = rng.normal(size=(5, count))

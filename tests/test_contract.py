@@ -373,9 +373,9 @@ def test_tables_of_several_models():
 
 # Read in statsmodels' source: these rest only on what the package defines.
 RIGHT_AS_INHERITED = {
-    "aic", "bic", "bse", "bsejac", "bsejhj", "cov_params", "df_modelwc", "endog_names", "exog_names",
-    "f_test", "hessv", "load", "nloglike", "normalized_cov_params", "pvalues", "score_obsv",
-    "tvalues", "use_t",
+    "aic", "bic", "bse", "bsejac", "bsejhj", "cov_params", "df_modelwc", "endog_names",
+    "exog_names", "f_test", "hessv", "load", "nloglike", "normalized_cov_params", "pvalues",
+    "score_obsv", "tvalues", "use_t",
 }  # fmt: skip
 
 

@@ -1,4 +1,4 @@
-"""Numbers from other programs and an independent prototype; reference/cases.json names each source."""
+"""Numbers from other programs and an independent prototype; cases.json names each source."""
 
 import numpy as np
 import pytest

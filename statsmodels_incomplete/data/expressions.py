@@ -48,7 +48,8 @@ def references(code: str) -> tuple[list[str], list[str]]:
     bound = {node.arg for node in nodes if isinstance(node, ast.arg)}
     bound |= {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
     called = [node.func for node in nodes if isinstance(node, ast.Call)]
-    values, functions = [], []
+    values: list[str] = []
+    functions: list[str] = []
     for node in nodes:
         name = _column_name(node)
         if name is not None and name not in bound:

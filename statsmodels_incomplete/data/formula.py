@@ -109,7 +109,8 @@ class Formula:
         environment = patsy.EvalEnvironment([self.namespace, fallback])
         infos = {}
         for code, saved in self.factors.items():
-            factor, state = patsy.EvalFactor(code), {}  # type: ignore[var-annotated]
+            factor = patsy.EvalFactor(code)
+            state: dict[str, Any] = {}
             factor.memorize_passes_needed(state, environment)
             for transform, learnt in zip(
                 state["transforms"].values(), saved["learnt"], strict=True

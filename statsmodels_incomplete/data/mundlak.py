@@ -48,10 +48,11 @@ def with_means(sample: Sample, mundlak: Any) -> tuple[Sample, list[str]]:
     for name in names:
         if not varies[design.names.index(name)]:
             raise DataError(
-                f"{name!r} is constant within units, so it is its own mean. Leave it out of mundlak."
+                f"{name!r} is constant within units, and so its own mean. Omit it from mundlak."
             )
 
-    wider, kept = design, []
+    wider = design
+    kept: list[str] = []
     for name in names:
         means = unit_means(design.matrix[:, [design.names.index(name)]], panel.units)
         matrix = np.asfortranarray(np.hstack([wider.matrix, means]))

@@ -30,7 +30,7 @@ def read_periods(column: pd.Series) -> tuple[Array, str | None]:
     if len(steps) > 1 and steps.max() > 1.5 * steps.min():
         before, after = levels[known][first[steps.argmax() + np.arange(2)]]
         uneven = (
-            f"The periods in {column.name!r} are unevenly spaced: the step from {before} to {after} "
+            f"The times in {column.name!r} are unevenly spaced: the step from {before} to {after} "
             f"is {steps.max() / steps.min():.3g} times the shortest, yet the two count as "
             "consecutive. If periods are absent, add a row with a missing outcome for each."
         )

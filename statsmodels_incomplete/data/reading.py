@@ -51,7 +51,7 @@ def read_arrays(
     codes = _read_outcomes(responses, levels)
     names = [str(column.name) for column in responses]
 
-    designs = []
+    designs: list[Design] = []
     for argument, values in regressors.items():
         frame = tables.align(values, argument, index, source.by_label)
         treatment = responses[-1] if treated and not designs else None
@@ -298,7 +298,8 @@ def _with_designs(
     """Build the matrices. If a term gives NaN, drop those rows and build them once more."""
     for _ in range(2):
         assert sample.variables is not None
-        frame, designs, flags = prepared(sample.variables), [], {}
+        frame, designs = prepared(sample.variables), []
+        flags: dict[str, Any] = {}
         for equation, names in zip(equations, read, strict=True):
             formula = Formula.learn(equation, frame[names], binary, namespace, sample.weights)
             designs.append(Design(formula.evaluate(frame[names]), formula.names, formula))

@@ -70,7 +70,7 @@ def minimax_test(
     n_draws: int,
     rng: np.random.Generator,
 ) -> MinimaxTestResult:
-    """Test with ``counts`` of each outcome, laid out like the pair: covariate values by outcomes."""
+    """Test with ``counts`` of each outcome, laid out like the pair: covariates by outcomes."""
     with np.errstate(divide="ignore", invalid="ignore"):
         log_ratio = np.log(pair.likelihood_ratio)
         statistic = float(log_ratio[counts > 0] @ counts[counts > 0])

@@ -145,7 +145,7 @@ class NullModel(GenericLikelihoodModel):
         outcome = ", ".join(sample.outcome_names[: self._n_endog])
         self.data = Labels(outcome, self._parameter_names())
         for name in ("_likelihood", "_digest"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
 
     def _parameter_names(self) -> list[str]:
         sample = self._stored_sample
@@ -158,7 +158,7 @@ class NullModel(GenericLikelihoodModel):
     def _with_sample(self: M, sample: Sample) -> M:
         """Return the same model on other rows, unchecked."""
         model = type(self).__new__(type(self))
-        vars(model).update(vars(self))
+        model.__dict__.update(self.__dict__)
         model._attach(sample, self._options)
         return model
 

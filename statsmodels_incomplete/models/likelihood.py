@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ..data.sample import Sample
 from ..exceptions import Caveat
@@ -66,7 +65,10 @@ class Rows:
 
     def transform(self, n_extra: int = 0) -> Array:
         """Return the matrix that takes θ to the coefficients and ``n_extra`` other parameters."""
-        return block_diag(*(design.transform for design in self.sample.designs), np.eye(n_extra))
+        matrix = np.eye(self.n_coefficients + n_extra)
+        for span, design in zip(self.spans, self.sample.designs, strict=True):
+            matrix[span, span] = design.transform
+        return matrix
 
     def indices(self, theta: Array, block: slice) -> Array:
         """Return the index of each equation, one in each row."""

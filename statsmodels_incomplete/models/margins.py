@@ -67,7 +67,7 @@ def marginal_effects(
         shown = [
             j for j in np.flatnonzero(varying) if design.names[j] not in model._constructed_names()
         ]
-        changes = {j: _change(design, j, dummy, count) for j in shown}
+        changes = {j: _change(design, int(j), dummy, count) for j in shown}
         equations.append((span, points, changes))
         labels += [names[start + j] for j in shown]
         start = span.stop
@@ -141,7 +141,7 @@ def _effects(
             effects.append(
                 slope * coefficient * (points[:, column] if method.endswith("ex") else 1)
             )
-        elif change == "count":
+        elif isinstance(change, str):
             effects.append((level(index + coefficient) - level(index - coefficient)) / 2)
         else:
             # A full set of dummies has no omitted level, so its first serves as the base.

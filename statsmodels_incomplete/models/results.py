@@ -43,7 +43,8 @@ class NullResults(GenericLikelihoodModelResults):
         use_t: bool,
     ) -> None:
         model = fit.model
-        self._fit, self._covariance, self._cache = fit, covariance, {}  # type: ignore[var-annotated]
+        self._fit, self._covariance = fit, covariance
+        self._cache: dict[str, Any] = {}
         self.model, self.params, self.scale = model, fit.params, 1.0
         self.normalized_cov_params, self.cov_params_default = normalized_cov_params, cov_params
         self.cov_type, self.cov_kwds = covariance.kind, {"description": covariance.description}

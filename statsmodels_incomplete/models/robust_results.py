@@ -253,7 +253,7 @@ class IncompleteResults(NullResults):
         label, combination = read_target(param, self.model.exog_names, self.model.beta_names)
         if combination[len(self.params) :].any():
             raise DataError(
-                f"{label} has no Wald interval, since the fit holds beta at 0. Use robust_conf_int()."
+                f"{label} has no Wald interval: the fit holds beta at 0. Use robust_conf_int()."
             )
         test = self.score_test_incompleteness(alternative, alpha=alpha)
         count = self._covariance.n_clusters or self._fit.unit_weights.sum()

@@ -35,7 +35,7 @@ def model_state(model: Any) -> dict[str, Any]:
 def restore_model(state: dict[str, Any]) -> Any:
     """Rebuild a model from `model_state`."""
     _check_version(state)
-    kind = BUILT_IN.get(state["class"], state["class"])
+    kind: Any = BUILT_IN.get(state["class"], state["class"])
     model = kind.__new__(kind)
     vars(model).update(state["attributes"])
     model._attach(unpack_sample(state["sample"]), state["options"])

@@ -46,8 +46,9 @@ def distinct_rows(columns: Sequence[Array]) -> Distinct:
 
 def repeats_often(columns: Sequence[Array]) -> bool:
     """Judge from a thinned sample whether grouping equal rows would pay."""
-    step = max(len(columns[0]) // 2000, 1)
-    probe = [column[::step] for column in columns]
+    if len(columns[0]) < 500:
+        return False
+    probe = [column[:: len(column) // 2000 + 1] for column in columns]
     limit = len(probe[0]) / 4
     if any(len(pd.unique(column)) > limit for column in probe):
         return False

@@ -1,5 +1,7 @@
 """Linear algebra on tall design matrices and on small covariance matrices."""
 
+from typing import Any
+
 import numpy as np
 
 from .arrays import Array, blocks
@@ -8,7 +10,7 @@ from .arrays import Array, blocks
 def triangular_factor(matrix: Array) -> Array:
     """Return R of the QR decomposition, with a non-negative diagonal, block by block."""
     size = max(4096, 4 * matrix.shape[1])
-    factor = np.zeros((0, matrix.shape[1]))
+    factor: Any = np.zeros((0, matrix.shape[1]))
     for block in blocks(len(matrix), size):
         factor = np.linalg.qr(np.vstack([factor, matrix[block]]), mode="r")
     return factor * np.where(np.diag(factor) < 0, -1.0, 1.0)[:, None]

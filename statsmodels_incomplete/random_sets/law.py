@@ -113,7 +113,8 @@ def law_from_draws(correspondence: Callable[[Any], Any], draws: Iterable[Any]) -
     counts: dict[frozenset[Any], Any] = {}
     seen: set[Any] = set()
     total = 0
-    for total, draw in enumerate(draws, start=1):  # noqa: B007
+    for draw in draws:
+        total += 1
         predicted = correspondence(draw)
         if not isinstance(predicted, Mapping):
             predicted = dict.fromkeys(predicted, True)

@@ -60,7 +60,10 @@ def _ask_user(
     kinds = distinct_rows(list(predicted[:, open_units]))
     for number, row in enumerate(kinds.rows):
         members = np.flatnonzero(predicted[:, open_units[row]])
-        options, units = tuple(outcomes[j] for j in members), open_units[kinds.inverse == number]
+        options, units = (
+            tuple(outcomes[j] for j in members.tolist()),
+            open_units[kinds.inverse == number],
+        )
         answer = np.asarray(rule(options, units, rng))
         if answer.dtype.kind not in "iub" or answer.shape not in ((), units.shape):
             raise DataError(

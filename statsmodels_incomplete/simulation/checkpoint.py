@@ -17,7 +17,8 @@ class Checkpoint:
 
     def __init__(self, path: Any, study: str, entropy: int, seeded: bool) -> None:
         self._path = Path(path)
-        self.entropy, self.finished = entropy, {}  # type: ignore[var-annotated]
+        self.entropy = entropy
+        self.finished: dict[int, Any] = {}
         content = self._path.read_bytes() if self._path.exists() else b""
         if not content:
             self._append({"kind": _KIND, "study": study, "entropy": entropy})
@@ -26,7 +27,7 @@ class Checkpoint:
         try:
             header, *records = map(json.loads, lines)
             matches = (header["kind"], header["study"]) == (_KIND, study)
-            self.finished = {number: outcome for number, outcome in records}  # noqa: C416
+            self.finished = dict(records)
         except (ValueError, KeyError, TypeError) as error:
             raise DataError(
                 f"{path} is not a checkpoint of monte_carlo. Choose another path."

@@ -150,7 +150,7 @@ class _Study:
         """Return, for each β and method, whether the test rejected and whether it warned."""
         model = self.model if isinstance(self.model, SetValuedModel) else self.model(rng)
         # Every β sees the same shocks, which makes a power curve smooth.
-        seed, outcomes = rng.integers(2**63), []
+        seed, outcomes = draw_entropy(rng), []
         for beta in self.betas:
             simulator = Simulator(model, self.params, beta, self.selection)
             fit = attempt(partial(simulator, np.random.default_rng(seed)))

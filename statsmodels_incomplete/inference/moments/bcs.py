@@ -90,7 +90,7 @@ class TestInversion:
         critical = Resampling(self.moments, points, self._basis).critical_value(self.alpha)
         return Point(points[0], np.sqrt(lowest.value), np.sqrt(critical) + 1e-4, lowest.converged)
 
-    def profile(self, value: float, start: Array) -> Minimum:
+    def profile(self, value: Array | float, start: Array) -> Minimum:
         """Minimise S where ``direction @ x`` is ``value``."""
         gap = value - self.direction @ start
         towards = self._corner(np.sign(gap) * self.direction, start) - start

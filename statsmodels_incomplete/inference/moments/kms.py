@@ -125,7 +125,7 @@ class CalibratedProjection:
         level = max(seed.critical for seed in seeds)
         pushed = [self._push(level, seed.x, direction)[0] for seed in seeds]
         reach = [direction @ x if self._excess(x).max() < level + 1e-3 else -np.inf for x in pushed]
-        leader = int(np.argmax(reach))
+        leader = int(np.array(reach).argmax())
         best = self._settle(seeds[leader], pushed[leader], direction, [])
 
         # ĉ jumps up where another moment comes near to binding, so try making each do so.

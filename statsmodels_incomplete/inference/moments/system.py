@@ -37,7 +37,8 @@ class _Family:
     """The moments of one restriction: its essential events, each in every cell."""
 
     def __init__(self, restriction: Restriction, support: list[Any], problem: Problem) -> None:
-        self.law, self._membership = restriction.law, {}  # type: ignore[var-annotated]
+        self.law = restriction.law
+        self._membership: dict[tuple[Any, ...], tuple[Array, Array]] = {}
         unexplained = [frozenset([outcome]) for outcome in restriction.outcomes]
         equalities, inequalities = essential_events([*support, *unexplained])
         self._equalities, self._events = equalities, [*equalities, *inequalities]
@@ -63,9 +64,9 @@ class _Family:
         """Return ν, as events by rows."""
         sets = tuple(law)
         if sets not in self._membership:
-            inside = np.array([[outcomes <= event for outcomes in sets] for event in self._events])
-            split = [any(s & event and s - event for event in self._equalities) for s in sets]
-            self._membership[sets] = inside.astype(float), np.flatnonzero(split)
+            within = [[outcomes <= event for outcomes in sets] for event in self._events]
+            straddles = [any(s & event and s - event for event in self._equalities) for s in sets]
+            self._membership[sets] = np.array(within, dtype=float), np.flatnonzero(straddles)
         inside, split = self._membership[sets]
         masses = np.array(list(law.values()))
         if len(split) and masses[split].max() > 1e-8:

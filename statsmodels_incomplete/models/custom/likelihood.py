@@ -60,7 +60,7 @@ class NumericalLikelihood(Likelihood):
         for j, k in combinations(range(len(theta)), 2):
             hessian[j, k] = (bend(axes[j] + axes[k]) - hessian[j, j] - hessian[k, k]) / 2
             hessian[k, j] = hessian[j, k]
-        return Evaluation(centre @ self.weights, self.weights @ scores, hessian)
+        return Evaluation(float(centre @ self.weights), self.weights @ scores, hessian)
 
     def by_unit(self, theta: Array) -> tuple[Array, Array]:
         values = self._log_density(theta)
@@ -82,7 +82,7 @@ class NumericalLikelihood(Likelihood):
         if not free.size:
             return ()
         loadings = np.linalg.norm(free, axis=1)
-        names = [self._names[j] for j in np.flatnonzero(loadings > 1e-3 * loadings.max())]
+        names = [self._names[j] for j in np.flatnonzero(loadings > 1e-3 * loadings.max()).tolist()]
         message = (
             f"The likelihood is flat in {names}: they are not identified, or some rows are "
             "predicted perfectly. Standard errors and p-values are unreliable. Simplify the model."
@@ -100,7 +100,7 @@ class NumericalLikelihood(Likelihood):
         precision = (density > NEGLIGIBLE) * self.weights / np.maximum(density, NEGLIGIBLE)
         factor = (derivatives * np.sqrt(precision)).reshape(len(theta), -1)
         gradient = derivatives[(..., *self.observed)] @ (self.weights / seen)
-        return Evaluation(np.log(seen) @ self.weights, gradient, -factor @ factor.T)
+        return Evaluation(float(np.log(seen) @ self.weights), gradient, -factor @ factor.T)
 
     def _parameter_scales(self) -> list[float]:
         density, scales = self._density(self._start), []

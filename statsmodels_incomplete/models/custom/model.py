@@ -304,7 +304,7 @@ class IncompleteModel(SetValuedModel):
         return self.outcomes
 
     def _restrictions(self) -> list[Restriction]:
-        # A search may stray where probabilities are negative, and the moments then fail by themselves.
+        # A search may stray where probabilities are negative; the moments then fail by themselves.
         return [Restriction(self._ask, *self._observed(), self._unit_covariates())]
 
     def _distinct_units(self, params: Array, extra: Iterable[Array] = ()) -> tuple[Any, Distinct]:

@@ -107,7 +107,7 @@ class Game(SetValuedModel):
         if not 2 <= len(players) == len(sample.designs) <= MAX_PLAYERS:
             raise DataError(
                 f"A game needs an outcome and regressors for each of 2 to {MAX_PLAYERS} players, "
-                f"but there are {len(players)} outcomes and {len(sample.designs)} sets of regressors."
+                f"but there are {len(players)} outcomes and {len(sample.designs)} equations."
             )
         for own, rival in permutations(range(len(players)), 2):
             if sample.designs[own].involves(players[rival], sample.outcomes[rival]):

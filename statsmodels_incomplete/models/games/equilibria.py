@@ -23,7 +23,7 @@ def profiles(n_players: int) -> list[tuple[int, ...]]:
 
 
 def equilibria(payoffs: Array, effects: Array) -> Array:
-    """Flag the equilibria, as outcomes by markets, given each player's payoff from entering alone."""
+    """Flag the equilibria, as outcomes by markets, given the payoffs from entering alone."""
     actions = np.array(profiles(len(effects)), dtype=bool)
     shifts = actions @ effects.T
     stable = np.ones((len(actions), *payoffs.shape[1:]), dtype=bool)

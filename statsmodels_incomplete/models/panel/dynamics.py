@@ -27,14 +27,15 @@ def check_length(panel: Panel) -> None:
     if panel.lengths.max() > MAX_PERIODS:
         raise DataError(
             f"Predicted sets are limited to units of {MAX_PERIODS} periods, and one has "
-            f"{panel.lengths.max()}. Keep fewer periods. The test and simulate() have no such limit."
+            f"{panel.lengths.max()}. Keep fewer. The test and simulate() have no such limit."
         )
 
 
 def law_of_paths(panel: Panel, index: Array, sigma: float, beta: float) -> Law:
     """Return the law of the set of paths. After a gap, as at the start, any lag is allowed."""
     check_length(panel)
-    n_units, law = len(panel.labels), {}
+    n_units = len(panel.labels)
+    law: Law = {}
     for units, rows in panel.rectangles():
         periods = len(rows)
         unknown = np.vstack([np.ones(len(units), dtype=bool), panel.follows_gap(rows)])

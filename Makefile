@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+# The work is many small products, which BLAS threads only slow down.
+ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+
+.PHONY: demo test lint docs replicate bench
+.PRECIOUS: $(VENV)/installed-%
+
+demo: $(VENV)/installed-examples
+	$(BIN)/python examples/quickstart.py
+
+test: $(VENV)/installed-dev
+	$(ONE_THREAD) $(BIN)/pytest -n 2
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/installed-docs
+	$(BIN)/sphinx-build -W -q docs build/html
+
+replicate: $(VENV)/installed-examples $(VENV)/installed-plot
+	$(BIN)/python examples/replicate_applications.py
+	$(BIN)/python examples/replicate_simulations.py
+
+bench: $(VENV)/installed-bench
+	$(ONE_THREAD) $(BIN)/python benchmarks/speed.py
+
+$(VENV)/installed-%: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)

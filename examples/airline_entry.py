@@ -1,0 +1,59 @@
+"""Do low-cost carriers and other airlines deter each other's entry?
+
+Usage: python airline_entry.py [path of airlinedata.dat]
+"""
+
+import os
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import pandas as pd
+
+import statsmodels_incomplete as smi
+
+FORMULAS = ["lcc ~ size_hi + lccpres_hi", "oa ~ size_hi + oapres_hi"]
+WHERE = (
+    "The airline data are the file airlinedata.dat from the replication files of Kline and Tamer "
+    "(2016, Quantitative Economics). Set AIRLINE_DATA to its path."
+)
+
+
+def read_markets(path):
+    """Read the 7,882 markets, and split each covariate at its median."""
+    markets = pd.read_csv(path, names=["lccpres", "oapres", "size", "lcc", "oa"])
+    covariates = markets[["lccpres", "oapres", "size"]]
+    return markets.join((covariates >= covariates.median()).astype(int).add_suffix("_hi"))
+
+
+def main(path):
+    markets = read_markets(path)
+    for correlated in (False, True):
+        model = smi.BivariateProbitGame.from_formula(FORMULAS, markets, correlated=correlated)
+        results = model.fit()
+        print(results.summary(), results.score_test_incompleteness().summary(), sep="\n\n")
+        print("\nIntervals that hold under every equilibrium selection:")
+        for method in ("kms", "bcs"):
+            for name in ("lcc.lccpres_hi", "beta.lcc", "beta.oa"):
+                start = time.perf_counter()
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")  # the status below says the same
+                    interval = results.robust_conf_int(name, method, rng=0)
+                ends = f"[{interval.lower:6.3f}, {interval.upper:6.3f}]"
+                found = "the data reject the model" if interval.status == "rejected" else ends
+                seconds = time.perf_counter() - start
+                print(f"  {method}  {name:15} {found}  ({interval.status}, {seconds:.1f} s)")
+        print("\n")
+    print(results.hybrid_conf_int("lcc.lccpres_hi", rng=0).summary())
+    print(
+        "\nThese are short because few parameter values pass the test at all: one procedure rejects"
+        "\nthe model and the other only just accepts it. Read them as a sign of misfit."
+    )
+
+
+if __name__ == "__main__":
+    given = sys.argv[1] if len(sys.argv) > 1 else os.environ.get("AIRLINE_DATA")
+    if not given or not Path(given).is_file():
+        sys.exit(f"{WHERE} The path may also be the argument of this script.")
+    main(given)
