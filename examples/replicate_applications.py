@@ -51,7 +51,8 @@ def printed_statistic(results):
     a = results.predict(which="linear").to_numpy()
     b = model.exog_treatment @ results.params.to_numpy()[model.exog.shape[1] :]
     side = 2 * model.treatment - 1
-    score = -b * (side * b < 0) * (2 * model.endog - 1) * stats.norm.pdf(a) / stats.norm.cdf(side * a)
+    residual = (2 * model.endog - 1) * stats.norm.pdf(a) / stats.norm.cdf(side * a)
+    score = -b * (side * b < 0) * residual
     return score.sum() ** 2 / (score @ score)
 
 

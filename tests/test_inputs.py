@@ -100,6 +100,11 @@ def test_numbers_as_text_inside_a_term(term):
         build("panel", DATA.assign(x=(DATA["x"] * 10).round().abs().astype(int).astype(str)), term)
 
 
+def test_numbers_as_text_in_a_categorical():
+    with pytest.raises(smi.DataError, match="text that holds numbers"):
+        build("game", DATA.assign(x=DATA["x"].round(1).astype(str).astype("category")))
+
+
 def test_numbers_as_text_are_categories_on_request():
     data = DATA.assign(grade=(DATA.index % 3).astype(str), number=DATA.index % 3)
     assert_same(build("game", data, "x + C(grade)"), numbers(build("game", data, "x + C(number)")))

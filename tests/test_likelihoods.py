@@ -94,6 +94,24 @@ def test_sigma_at_zero_is_the_pooled_probit():
     assert np.isfinite(results.score_test_incompleteness("two-sided").statistic)
 
 
+def test_a_sigma_near_zero_is_found_from_a_start_at_zero():
+    model, rng = build("panel", made_up(units=1000), "x"), np.random.default_rng(0)
+    for _ in range(150):
+        drawn = model.simulate([-0.3, 0.7, 0], rng=rng)
+        sample = smi.RandomEffectsProbit(drawn, model.exog, model.groups)
+        assert_allclose(
+            sample.fit([-0.3, 0.7, 0], maxiter=30).llf, sample.fit().llf, rtol=0, atol=1e-6
+        )
+
+
+def test_a_sigma_that_runs_off_is_named():
+    data = made_up(units=40)
+    data["y"] = data["x"] + np.repeat(np.linspace(-3, 3, 40), 4) > 0
+    with pytest.warns(ConvergenceWarning) as caught:
+        build("panel", data, "x").fit()
+    assert "sigma ran to its limit" in str(caught[0].message)
+
+
 def test_one_very_long_unit():
     data = made_up(units=600)
     data.loc[:1999, "id"], data.loc[:1999, "t"] = 0, 2000 + np.arange(2000)

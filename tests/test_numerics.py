@@ -96,6 +96,16 @@ def test_newton_crosses_a_region_that_is_not_concave():
     assert not newton.maximize(objective, np.array([0.0, 3.0]), maxiter=2).converged
 
 
+def test_newton_leaves_a_saddle():
+    def objective(x):
+        slope, bend = 0.02 * x - 4 * x**3, 0.02 - 12 * x**2
+        return newton.Evaluation(0.01 * x[0] ** 2 - x[0] ** 4, slope, np.diag(bend))
+
+    optimum = newton.maximize(objective, np.zeros(1), maxiter=10)
+    assert optimum.converged
+    assert_allclose(optimum.point**2, 0.005, rtol=1e-4)
+
+
 def test_distinct_rows_with_more_columns_than_fit_in_one_key():
     matrix = np.random.default_rng(0).integers(2, size=(50, 90))[np.arange(200) % 50]
     rows, inverse = arrays.distinct_rows(list(matrix.T))

@@ -11,8 +11,8 @@ from ..exceptions import Caveat, DataError
 from ..numerics.arrays import Array
 from . import tables
 from .columns import MISSING_CODE, read_labels
+from .from_formulas import without_rows
 from .options import check_choice, check_flag, check_keys
-from .reading import without_rows
 from .sample import Sample
 
 COV_TYPES = ("nonrobust", "HC0", "cluster")

@@ -140,7 +140,8 @@ def for_patsy(column: pd.Series) -> pd.Series:
 
 def check_categories(column: pd.Series) -> None:
     """Refuse a regressor that would become dummies although it hardly holds categories."""
-    if is_numeric(column) or isinstance(column.dtype, pd.CategoricalDtype):
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        refuse_numeric_text(pd.Series(column.cat.categories, name=column.name))
         return
     refuse_numeric_text(column)
     other = [level for level in column.dropna().unique() if not isinstance(level, str)]

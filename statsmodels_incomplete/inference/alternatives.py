@@ -55,8 +55,10 @@ def describe(sides: Sides, names: Sequence[str]) -> str:
     if len(names) == 1:
         return f"{names[0]} {_RELATIONS[sides[0]]}"
     weak = {**_RELATIONS, "less": "<= 0", "greater": ">= 0", "two-sided": "of either sign"}
-    if len(set(sides)) == 1 and len(names) > 3:
-        return f"every beta {weak[sides[0]]}, not all 0"
+    if set(sides) == {"two-sided"}:
+        return "some beta != 0"
+    if len(set(sides)) == 1:
+        return f"every beta {weak[sides[0]]} and some beta {_RELATIONS[sides[0]]}"
     relations = weak if len(tested(sides)) > 1 else _RELATIONS
     parts = ", ".join(f"{name} {relations[side]}" for name, side in zip(names, sides, strict=True))
     return f"{parts}, not all 0" if relations is weak else parts

@@ -89,9 +89,8 @@ class IncompletenessTestResult(Verdict):
         )
         if self.n_informative is not None:
             table["units that carry it"] = [f"{count:,}" for count in self.n_informative]
-        return Report(
-            f"Score test of incompleteness: {self._subject.topic}", facts, [table], self._notes()
-        )
+        topic = "" if self._subject.topic == "incompleteness" else f": {self._subject.topic}"
+        return Report(f"Score test of incompleteness{topic}", facts, [table], self._notes())
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the p-value that each statistic would have, and mark the observed one.

@@ -9,8 +9,8 @@ import pandas as pd
 
 from ..data import columns, tables
 from ..data.design import Design
+from ..data.from_formulas import caller_scope
 from ..data.options import check_choice
-from ..data.reading import caller_scope
 from ..exceptions import DataError
 from ..numerics.arrays import Array
 from .effects import error_components, interval

@@ -56,7 +56,7 @@ def fit_summary(
     notes = [f"Warning: {message}" for _, message in results._caveats]
     notes += results._notes()
     notes.append(
-        f"These estimates assume no {model._subject.topic}. "
+        f"These estimates assume that there is no {model._subject.topic}. "
         "Test that with score_test_incompleteness()."
     )
     title = title or f"{model._title} at beta = 0"

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
-from ..data.reading import caller_scope, read_arrays, read_formulas
+from ..data.from_arrays import read_arrays
+from ..data.from_formulas import caller_scope, read_formulas
 from ..data.sample import Sample
 from ..exceptions import Caveat, DataError, UnsupportedError, warn
 from ..inference.alternatives import Sides
@@ -99,7 +100,9 @@ class TriangularProbit(SetValuedModel):
         assumptions=(
             "both equations are probits, and their regressors other than the treatment are "
             "independent of the shocks. A misspecified outcome equation or an invalid instrument "
-            "can look like self-selection. Power is not guaranteed against every selection."
+            "can look like self-selection. Power is not guaranteed against every selection. "
+            "Against beta < 0, the default method uses the units whose treatment was as predicted, "
+            "and method='least-favorable' the others."
         ),
         methods=("efficient", "chen-kaido", "generalized-residual", "least-favorable"),
     )

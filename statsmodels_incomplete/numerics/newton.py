@@ -47,6 +47,7 @@ Objective = Callable[[Array], Evaluation]
 Callback = Callable[[Array], object]
 
 TOLERANCE = 1e-8
+_SADDLE_STEP = 0.05
 
 
 def maximize(
@@ -105,8 +106,12 @@ def _direction(current: Evaluation) -> tuple[Array, bool]:
     """Return an ascent direction, and whether the function is concave here."""
     values, vectors = np.linalg.eigh(-current.hessian)
     largest = max(abs(values[0]), abs(values[-1]), 1e-200)
-    step = vectors @ (current.gradient @ vectors / np.maximum(np.abs(values), 1e-14 * largest))
-    return step, bool(values[0] > -1e-9 * largest)
+    lengths = current.gradient @ vectors / np.maximum(np.abs(values), 1e-14 * largest)
+    concave = bool(values[0] > -1e-9 * largest)
+    if not concave:
+        # At a saddle the gradient vanishes, and only the curvature shows the way out.
+        lengths[0] = np.copysign(max(abs(lengths[0]), _SADDLE_STEP), lengths[0])
+    return vectors @ lengths, concave
 
 
 def _line_search(

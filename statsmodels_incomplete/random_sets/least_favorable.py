@@ -216,21 +216,14 @@ def _sum_of_densities(null: Array, alternative: Array, ratio: Array, level: Arra
     theorem its elements can be fixed one at a time.
     """
     size, count = ratio.shape
-    problems, bits = np.arange(count), (1 << np.arange(size))[:, None]
-    above, below = np.zeros_like(null), np.zeros_like(null)
-    for masses, is_null in ((null, True), (alternative, False)):
-        for mask in np.flatnonzero(masses.any(axis=1)):
-            members = np.flatnonzero(mask & bits)
-            chosen = members[(np.argmin if is_null else np.argmax)(level[members], axis=0)]
-            part = ((level[members] == level[chosen, problems]) * bits[members]).sum(axis=0)
-            with np.errstate(divide="ignore", over="ignore"):
-                other = ratio[chosen, problems] if is_null else 1 / ratio[chosen, problems]
-            scaled = masses[mask] * (1 + np.where(np.isinf(other), 0, other))
-            own, opposite = (above, below) if is_null else (below, above)
-            own[part, problems] += scaled
-            # Where the other hypothesis has no mass, this one supplies both bounds.
-            opposite[part, problems] += np.where(other == 0, scaled, 0)
-    upper, lower = _meeting(above), _within(below)
+    bits = (1 << np.arange(size, dtype=np.int32))[:, None]
+    peers = ((level[:, None] == level) * bits).sum(axis=1, dtype=np.int32)
+    keys = level.astype(np.int32) << size | peers
+    with np.errstate(divide="ignore", over="ignore"):
+        null_sent, null_alone = _send(null, keys, np.minimum, ratio)
+        alternative_sent, alternative_alone = _send(alternative, keys, np.maximum, 1 / ratio)
+    # Where the other hypothesis has no mass, one supplies both bounds.
+    upper, lower = _meeting(null_sent + alternative_alone), _within(alternative_sent + null_alone)
     total = np.empty((size, count))
     for position in reversed(range(size)):
         half = 1 << position
@@ -240,3 +233,21 @@ def _sum_of_densities(null: Array, alternative: Array, ratio: Array, level: Arra
         upper = np.minimum(upper[:half], upper[half:] - total[position])
         lower = np.maximum(lower[:half], lower[half:] - total[position])
     return total
+
+
+def _send(masses: Array, keys: Array, choose: Any, other: Array) -> tuple[Array, Array]:
+    """Cut each set down to the level that ``choose`` picks, and scale its mass up to q₀ + q₁.
+
+    A key has an outcome's level in its high bits and that level's outcomes in its low bits.
+    ``other`` is the other density over this one. The second table keeps the levels where it is 0.
+    """
+    count = masses.shape[1]
+    chosen, ratio = np.zeros(masses.shape, dtype=np.int32), np.zeros_like(masses)
+    for position, key in enumerate(keys):
+        first = 1 << position
+        chosen[first] = key
+        choose(chosen[1:first], key, out=chosen[first + 1 : 2 * first])
+        ratio[first : 2 * first] = np.where(np.isinf(other[position]), 0, other[position])
+    targets = (chosen & np.arange(len(masses))[:, None]) * count + np.arange(count)
+    sent = np.bincount(targets.ravel(), masses.ravel(), masses.size).reshape(masses.shape)
+    return sent * (1 + ratio), sent * (ratio == 0)

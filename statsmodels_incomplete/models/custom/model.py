@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...data.design import Design
+from ...data.from_arrays import read_arrays
+from ...data.from_formulas import caller_scope, read_formulas
 from ...data.options import check_keys, read_vector
-from ...data.reading import caller_scope, read_arrays, read_formulas
 from ...data.sample import Sample
 from ...exceptions import DataError, IncompleteModelError, ModelError, UnsupportedError
 from ...inference.alternatives import Sides, read_alternative

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
-from ...data.reading import read_arrays
+from ...data.from_arrays import read_arrays
 from ...data.sample import Sample
 from ...exceptions import Caveat, DataError, UnsupportedError
 from ...inference import alternatives
@@ -84,9 +84,9 @@ class Game(SetValuedModel):
         players = self._players
         pairs = (f"{own}.{rival}" for own, rival in permutations(players, 2))
         shocks = (
-            "jointly normal, with one correlation in all markets"
+            "jointly normal, with one correlation for all rows"
             if self._options["correlated"]
-            else "normal and independent of each other; a common shock can look like interaction"
+            else "normal and uncorrelated, so a shock that players share can look like interaction"
         )
         return Subject(
             beta_names=tuple(
@@ -97,8 +97,8 @@ class Game(SetValuedModel):
             less="strategic substitution (a rival's action discourages one's own)",
             greater="strategic complementarity (a rival's action encourages one's own)",
             assumptions=(
-                f"payoffs are linear in the regressors. The shocks are independent of those, and "
-                f"{shocks}. Nothing is assumed about which equilibrium is played."
+                "payoffs are linear in regressors that are independent of the shocks. The shocks "
+                f"are {shocks}. Nothing is assumed about which equilibrium is played."
             ),
         )
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ...data.from_formulas import caller_scope, read_formulas
 from ...data.options import check_flag
-from ...data.reading import caller_scope, read_formulas
 from ...data.sample import Sample
 from .base import Game, as_formulas, read_game
 

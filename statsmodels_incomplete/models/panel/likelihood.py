@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ...exceptions import Caveat
 from ...numerics import newton, normal, quadrature
@@ -88,13 +89,11 @@ class PanelProbit(Likelihood):
 
     def maximize(self, start: Array, maxiter: int, callback: Callback | None = None) -> Optimum:
         """Take the first steps with a coarse rule. The likelihood is even in σ, so σ is free."""
-        # σ = 0 is always a stationary point, from which Newton's method would not move.
-        start = np.append(start[:-1], max(abs(start[-1]), 0.1 if maxiter else 0))
         report = callback and (lambda theta: callback(np.append(theta[:-1], abs(theta[-1]))))
         rough = newton.approach(
             lambda theta: self._evaluate(theta, _COARSE),
             start,
-            min(maxiter, 20),
+            min(maxiter, 8),
             report,
             tolerance=max(self._total * _COARSE, 1.0),
         )
@@ -107,7 +106,14 @@ class PanelProbit(Likelihood):
         return found._replace(point=point, evaluation=self.evaluate(point))
 
     def caveats(self, optimum: Optimum) -> tuple[Caveat, ...]:
-        return Probits(self.rows).caveats(self.pooled)
+        found = Probits(self.rows).caveats(self.pooled)
+        if optimum.point[-1] > 0.99 * MAX_SIGMA:
+            message = (
+                f"sigma ran to its limit of {MAX_SIGMA:g}: the regressors explain almost every "
+                "change of state within units. Use fewer regressors, or more units."
+            )
+            found += (Caveat(ConvergenceWarning, message),)
+        return found
 
     @cached_property
     def pooled(self) -> Optimum:

@@ -11,8 +11,9 @@ from scipy import special
 from ...data import mundlak as means
 from ...data import tables
 from ...data.design import Design
+from ...data.from_arrays import read_arrays
+from ...data.from_formulas import caller_scope, read_formulas
 from ...data.panel import Panel
-from ...data.reading import caller_scope, read_arrays, read_formulas
 from ...data.sample import Sample
 from ...exceptions import DataError, IdentificationError, UnsupportedError, warn
 from ...inference import alternatives

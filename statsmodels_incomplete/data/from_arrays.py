@@ -1,0 +1,86 @@
+"""From a user's arrays to a `Sample`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..exceptions import DataError
+from . import columns, tables
+from .design import Design
+from .formula import MAX_COLUMNS
+from .reading import (
+    Levels,
+    check_missing,
+    complete_rows,
+    distinct_names,
+    missing_flags,
+    read_outcomes,
+    read_sides,
+)
+from .sample import Sample, Source
+
+
+def read_arrays(
+    outcomes: Mapping[str, Any],
+    regressors: Mapping[str, Any],
+    *,
+    missing: str,
+    levels: Levels = None,
+    treated: bool = False,
+    **sides: Any,
+) -> Sample:
+    """Read arguments, keyed by their names. ``sides`` are groups, time and freq_weights.
+
+    ``levels`` lists the values of each outcome, if they are not binary. With ``treated``, the last
+    outcome is also a column of the first regressors, and is read the same way there.
+    """
+    given = [*outcomes.values(), *regressors.values(), *sides.values()]
+    leader = next((values for values in given if tables.has_index(values)), given[0])
+    index = tables.as_columns(leader, next(iter(outcomes))).index
+    source = Source(index, tables.has_index(leader), None, check_missing(missing))
+
+    responses = []
+    for argument, values in outcomes.items():
+        frame = tables.align(values, argument, index, source.by_label)
+        stem = "y" if argument == "endog" else argument
+        for number, (name, column) in enumerate(frame.items(), start=1):
+            unnamed = stem if frame.shape[1] == 1 else f"{stem}{number}"
+            responses.append(column.rename(name if isinstance(name, str) else unnamed))
+    codes = read_outcomes(responses, levels)
+    names = [str(column.name) for column in responses]
+
+    designs: list[Design] = []
+    for argument, values in regressors.items():
+        frame = tables.align(values, argument, index, source.by_label)
+        treatment = responses[-1] if treated and not designs else None
+        designs.append(_read_design(frame, argument, treatment))
+
+    sample = Sample(
+        codes, distinct_names(names), tuple(designs), *read_sides(source, **sides), source
+    )
+    flags = missing_flags(sample)
+    for design in designs:
+        for name, column in zip(design.names, design.matrix.T, strict=True):
+            flags[name] = np.isnan(column) | flags.get(name, False)
+    return complete_rows(sample, flags)
+
+
+def _read_design(frame: pd.DataFrame, argument: str, treatment: pd.Series | None) -> Design:
+    if not 0 < frame.shape[1] <= MAX_COLUMNS:
+        raise DataError(f"{argument} has {frame.shape[1]} columns; give 1 to {MAX_COLUMNS:,}.")
+    matrix, names = np.empty(frame.shape, order="F"), []
+    for number, (name, column) in enumerate(frame.items()):
+        if treatment is not None and (name == treatment.name or column.equals(treatment)):
+            codes = columns.read_binary(column)
+            values = np.where(codes == columns.MISSING_CODE, np.nan, codes)
+        else:
+            values = columns.read_numbers(column)
+        if not isinstance(name, str):
+            constant = "const" not in names and (values[:64] == 1).all() and (values == 1).all()
+            name = "const" if constant else f"x{number + ('const' not in names)}"
+        columns.refuse_infinity(values, name)
+        matrix[:, number] = values
+        names.append(name)
+    return Design(matrix, distinct_names(names))

@@ -1,0 +1,75 @@
+"""Every Python block of the README and the manual runs, and so does every example."""
+
+import os
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+from datasets import airline
+from numpy.testing import assert_allclose
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"^```python\n(.*?)^```(?:\n\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8"))]
+
+
+@pytest.mark.filterwarnings("ignore:::distributed")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_code_runs_and_prints_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__"}
+    for code, shown in BLOCK.findall(page.read_text(encoding="utf-8")):
+        exec(compile(code, str(page), "exec"), names)
+        assert " ".join(shown.split()) in " ".join(capsys.readouterr().out.split())
+    plt.close("all")
+
+
+@pytest.fixture
+def example(monkeypatch, capsys):
+    def run(name, *arguments):
+        monkeypatch.syspath_prepend(ROOT / "examples")
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
+def test_quickstart(example):
+    assert re.findall(r"Statistic: +(\S+)", example("quickstart.py")) == ["20.5062", "9.9983", "67.2712"]
+
+
+def test_own_model(example):
+    assert "is rejected" in example("own_model.py")
+    assert len((ROOT / "examples" / "own_model.py").read_text(encoding="utf-8").splitlines()) < 60
+
+
+def test_airline_entry(example):
+    airline()
+    output = example("airline_entry.py", os.environ["AIRLINE_DATA"])
+    assert "113.015" in output and "Hybrid" in output
+
+
+def test_airline_entry_says_where_the_data_come_from(example, monkeypatch):
+    monkeypatch.delenv("AIRLINE_DATA", raising=False)
+    with pytest.raises(SystemExit, match="Kline and Tamer"):
+        example("airline_entry.py")
+
+
+def test_the_published_statistics_are_explained(example):
+    output = example("replicate_applications.py")
+    assert "as printed give 154.848" in output
+    assert int(re.search(r"2\.755, in (\d+)", output)[1]) > 290
+    if os.environ.get("AIRLINE_DATA"):
+        assert_allclose(float(re.search(r"published estimates: (\S+)", output)[1]), -7214.85)
+
+
+def test_replicated_simulations(example, tmp_path):
+    output = example("replicate_simulations.py", "--replications", 2, "--figure", tmp_path / "power.png")
+    assert output.count("moment test") == 4
+    assert (tmp_path / "power.png").exists()
+    plt.close("all")

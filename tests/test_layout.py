@@ -1,0 +1,46 @@
+"""The direction of imports, and what importing the package does."""
+
+import ast
+import importlib.util
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import statsmodels_incomplete as smi
+
+ROOT = Path(smi.__file__).parent
+LAYERS = ["exceptions", "reporting", "numerics", "data", "random_sets", "inference", "models", "simulation"]
+MODULES = [path.relative_to(ROOT) for path in sorted(ROOT.rglob("*.py")) if path != ROOT / "__init__.py"]
+
+
+def imports(module):
+    package = ".".join([ROOT.name, *module.parts[:-1]])
+    for node in ast.walk(ast.parse((ROOT / module).read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            source = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{source}.{alias.name}".split(".") for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+
+
+@pytest.mark.parametrize("module", MODULES, ids=str)
+def test_imports_point_one_way_and_touch_nothing_private(module):
+    allowed = LAYERS[: LAYERS.index(module.parts[0].removesuffix(".py")) + 1]
+    for parts in imports(module):
+        assert parts[0] != ROOT.name or parts[1] in allowed
+        assert not any(part.startswith("_") for part in parts)
+
+
+def test_importing_is_light_and_leaves_no_trace():
+    script = """
+import sys, warnings
+import statsmodels.base.model, statsmodels.iolib.summary, scipy.stats
+filters = list(warnings.filters)
+import statsmodels_incomplete
+assert warnings.filters == filters
+print([name for name in ("matplotlib", "joblib", "tqdm", "highspy") if name in sys.modules])
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert done.stdout.strip() == "[]"
