@@ -68,8 +68,8 @@ def catholic(replications=300):
         null = smi.TriangularProbit(graduated, model.exog, model.treatment, model.exog_treatment)
         draws.append(printed_statistic(null.fit()))
     print(
-        f"In {replications} samples drawn with beta = 0, they have a median of {np.median(draws):.0f}"
-        f" and exceed the paper's critical value, 2.755, in {(np.array(draws) > 2.755).sum()}."
+        f"In {replications} samples drawn with beta = 0, their median is {np.median(draws):.0f},"
+        f" and they exceed the paper's critical value, 2.755, in {(np.array(draws) > 2.755).sum()}."
     )
 
 

@@ -138,6 +138,17 @@ def test_prediction_goes_through_the_formulas(kind):
         results.predict(new.assign(region="west"))
     with pytest.raises(smi.DataError, match="no column 'w'"):
         results.predict(new.drop(columns="w"))
+    with pytest.raises(smi.DataError, match="'x' is text that holds numbers"):
+        build(kind, DATA).fit().predict(DATA.assign(x="1,5"))
+
+
+def test_triangular_predictions_need_only_their_own_equation():
+    results, treatment = build("triangular", DATA).fit(), smf.probit("d ~ z + w", DATA).fit(disp=0)
+    assert_allclose(results.predict(DATA[["d", "x", "w"]]), results.predict())
+    assert_allclose(results.predict(results.model.exog, transform=False), results.predict())
+    assert_allclose(
+        results.predict(DATA[["z", "w"]], which="treatment"), treatment.predict(), rtol=1e-6
+    )
 
 
 @kinds

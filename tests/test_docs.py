@@ -40,7 +40,11 @@ def example(monkeypatch, capsys):
 
 
 def test_quickstart(example):
-    assert re.findall(r"Statistic: +(\S+)", example("quickstart.py")) == ["20.5062", "9.9983", "67.2712"]
+    assert re.findall(r"Statistic: +(\S+)", example("quickstart.py")) == [
+        "20.5062",
+        "9.9983",
+        "67.2712",
+    ]
 
 
 def test_own_model(example):
@@ -69,7 +73,9 @@ def test_the_published_statistics_are_explained(example):
 
 
 def test_replicated_simulations(example, tmp_path):
-    output = example("replicate_simulations.py", "--replications", 2, "--figure", tmp_path / "power.png")
+    output = example(
+        "replicate_simulations.py", "--replications", 2, "--figure", tmp_path / "power.png"
+    )
     assert output.count("moment test") == 4
     assert (tmp_path / "power.png").exists()
     plt.close("all")

@@ -114,6 +114,7 @@ def test_numbers_as_text_are_categories_on_request():
     ("column", "message"),
     [
         (with_holes(DATA["region"], "North "), "both"),
+        (with_holes(DATA["region"].replace("east", "caf\u00e9"), "cafe\u0301"), "both"),
         (pd.date_range("2020", periods=600), "neither numbers nor text"),
         ([f"row {number}" for number in range(600)], "600 complete rows"),
     ],

@@ -11,8 +11,19 @@ import pytest
 import statsmodels_incomplete as smi
 
 ROOT = Path(smi.__file__).parent
-LAYERS = ["exceptions", "reporting", "numerics", "data", "random_sets", "inference", "models", "simulation"]
-MODULES = [path.relative_to(ROOT) for path in sorted(ROOT.rglob("*.py")) if path != ROOT / "__init__.py"]
+LAYERS = [
+    "exceptions",
+    "reporting",
+    "numerics",
+    "data",
+    "random_sets",
+    "inference",
+    "models",
+    "simulation",
+]
+MODULES = [
+    path.relative_to(ROOT) for path in sorted(ROOT.rglob("*.py")) if path != ROOT / "__init__.py"
+]
 
 
 def imports(module):
@@ -42,5 +53,7 @@ import statsmodels_incomplete
 assert warnings.filters == filters
 print([name for name in ("matplotlib", "joblib", "tqdm", "highspy") if name in sys.modules])
 """
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
     assert done.stdout.strip() == "[]"

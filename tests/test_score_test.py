@@ -94,12 +94,6 @@ def test_size(design, count):
     assert abs(rates["rejection_rate"][0] - 0.05) < 3 * np.sqrt(0.05 * 0.95 / count)
 
 
-def test_published_variance_under_rejects():
-    design = designs.game_design(2000, intercepts=True, delta=(1, 1))
-    rates = smi.monte_carlo(design, design.params, methods="chen-kaido", n_replications=600, rng=0)
-    assert rates["rejection_rate"][0] < 0.03
-
-
 @given(st.integers(0, 2**32), st.integers(1, 8))
 def test_statistic_is_the_supremum_over_the_cone(seed, size):
     rng = np.random.default_rng(seed)

@@ -1,6 +1,7 @@
 """Cleaning one column. Each reader leaves the input alone and marks missing values as such."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from numbers import Number
 from typing import Any
@@ -101,7 +102,7 @@ def read_labels(column: pd.Series) -> tuple[Array, pd.Index]:
     """Return codes, and the labels in sorted order, for identifiers of units or clusters."""
     if not is_numeric(column):
         column = mask_missing_text(column, _BLANK_TEXT)
-        _refuse_twins(column, lambda level: str(level).strip())
+        _refuse_twins(column, lambda level: _unpadded(str(level)))
     try:
         codes, labels = pd.factorize(column, sort=True)
     except TypeError:
@@ -199,8 +200,12 @@ def _refuse_twins(column: pd.Series, normalise: Any) -> None:
             )
 
 
+def _unpadded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip()
+
+
 def _plain(text: str) -> str:
-    return text.strip().lower()
+    return _unpadded(text).lower()
 
 
 def _is_missing_text(level: Any) -> bool:

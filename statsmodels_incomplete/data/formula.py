@@ -17,6 +17,8 @@ from .tables import named_column
 
 MAX_COLUMNS = 2000
 _MAX_REPEATED_ROWS = 10_000_000
+# patsy lets the last three through when a column has a type that it does not expect.
+_PATSY_ERRORS = (patsy.PatsyError, AttributeError, TypeError, ValueError)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +76,7 @@ class Formula:
                 frame[name] = frame[name].astype(object)
         try:
             built = patsy.build_design_matrices([info], frame, return_type="dataframe")[0]
-        except patsy.PatsyError as error:
+        except _PATSY_ERRORS as error:
             raise _evaluation_error(self.text, frame, error) from error
         matrix = np.array(built.reindex(frame.index), dtype=float, order="F")
         for name, column in zip(self.names, matrix.T, strict=True):
@@ -136,7 +138,7 @@ def _design_info(equation: Equation, frame: pd.DataFrame, namespace: dict[str, A
     environment = patsy.EvalEnvironment([namespace])
     try:
         return patsy.design_matrix_builders([equation.terms], lambda: iter([frame]), environment)[0]
-    except (patsy.PatsyError, TypeError, ValueError) as error:
+    except _PATSY_ERRORS as error:
         raise _evaluation_error(equation.text, frame, error) from error
 
 

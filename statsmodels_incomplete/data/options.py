@@ -90,6 +90,6 @@ def read_vector(
 
 def read_beta(values: Any, labels: Sequence[str]) -> Array:
     """Read β. One number stands for every component, and a component not named is 0."""
-    if isinstance(values, Real):
+    if isinstance(values, Real) or getattr(values, "ndim", None) == 0:
         values = [values] * len(labels)
     return read_vector("beta", values, labels, default=0.0)

@@ -30,6 +30,8 @@ def as_frame(data: Any, name: str = "data") -> pd.DataFrame:
     """Read a pandas or polars frame, a record array or a mapping of columns."""
     if isinstance(data, pd.DataFrame):
         return data.copy(deep=False)
+    if hasattr(data, "collect_schema") and not hasattr(data, "get_columns"):
+        raise DataError(f"{name} is a lazy frame. Call collect() on it first.")
     if not is_table(data):
         raise DataError(
             f"{name} must be a data frame or a dict of columns, not {type(data).__name__}."

@@ -107,8 +107,16 @@ class NullModel(GenericLikelihoodModel):
     def _check_outcomes(self) -> None:
         self._sample.check_outcomes_vary()
 
-    def _new_matrices(self, exog: Any, transform: bool, scope: Mapping[str, Any]) -> Any:
-        return prediction.read_new_data(self._stored_sample.designs, exog, transform, scope)
+    def _equations_for(self, which: str) -> slice:
+        """Say whose regressors a prediction needs."""
+        return slice(None)
+
+    def _new_matrices(
+        self, exog: Any, equations: slice, transform: bool, scope: Mapping[str, Any]
+    ) -> Any:
+        return prediction.read_new_data(
+            self._stored_sample.designs, equations, exog, transform, scope
+        )
 
     def _index_scale(self, params: Array) -> float:
         """Return the s for which an outcome's probability is Φ(s × index)."""

@@ -39,7 +39,9 @@ def interval(values: Any, errors: Any, alpha: float, probabilities: bool) -> tup
 
 def coefficient_table(frame: pd.DataFrame) -> pd.DataFrame:
     """Format estimates, errors, z, p-values and limits for a summary."""
-    table = frame.map(format_number)
+    # An exponent helps only in a row whose scale would hide the digits.
+    ordinary = (frame.iloc[:, 1] >= 1e-3) & (frame.abs().max(axis=1) < 1e6)
+    table = frame.map("{:.4f}".format).where(ordinary, frame.map(format_number), axis=0)
     for name in frame.columns[2:4]:
         table[name] = frame[name].map("{:.3f}".format)
     return table

@@ -86,8 +86,8 @@ def marginal_effects(
         )
 
     notes = (
-        f"Effects on the probability of each equation's outcome at beta = 0, at={at!r}. Each "
-        "column is changed alone, so a variable that enters through several terms has several.",
+        f"Effects on the probability of each equation's outcome (beta = 0, at={at!r}). Columns "
+        "change one at a time, so a variable in several terms has one effect for each.",
         "Dummies change from 0 to 1, and categories from their base level."
         if dummy
         else "Dummies are treated as continuous; pass dummy=True for changes from 0 to 1.",

@@ -23,11 +23,14 @@ class Predictor:
 
     def __init__(self, model: Any, exog: Any, which: str, transform: bool, depth: int) -> None:
         self._model, self._which = model, check_choice("which", which, model._predictions)
+        equations = model._equations_for(which)
         if exog is None:
-            matrices, self.index = model.exogs, model.row_labels
+            matrices, self.index = model.exogs[equations], model.row_labels
             self.weights = model._sample.weights
         else:
-            matrices, self.index = model._new_matrices(exog, transform, caller_scope(0, depth + 1))
+            matrices, self.index = model._new_matrices(
+                exog, equations, transform, caller_scope(0, depth + 1)
+            )
             self.weights = None
         self._complete = ~np.any([np.isnan(matrix).any(axis=1) for matrix in matrices], axis=0)
         self._matrices = [m if self._complete.all() else m[self._complete] for m in matrices]
@@ -96,14 +99,22 @@ class Prediction:
 
 
 def read_new_data(
-    designs: Sequence[Design], exog: Any, transform: bool, scope: Mapping[str, Any]
+    designs: Sequence[Design],
+    equations: slice,
+    exog: Any,
+    transform: bool,
+    scope: Mapping[str, Any],
 ) -> tuple[list[Array], pd.Index]:
-    """Return a matrix for each equation, and the labels of the new rows."""
+    """Return a matrix for each of ``equations``, and the labels of the new rows."""
+    listed = isinstance(exog, list | tuple) and all(np.ndim(part) == 2 for part in exog)
+    if listed and len(exog) == len(designs) > 1:
+        exog = exog[equations]
+    designs = designs[equations]
     if transform and designs[0].formula is not None:
         frame = new_frame(exog)
         formulas = [design.formula for design in designs if design.formula is not None]
         return [formula.evaluate_new(frame, scope) for formula in formulas], frame.index
-    if len(designs) == 1 or tables.is_table(exog):
+    if (len(designs) == 1 and not listed) or tables.is_table(exog):
         exog = [exog] * len(designs)
     if not isinstance(exog, list | tuple) or len(exog) != len(designs):
         raise DataError(f"exog must be a list of {len(designs)} matrices, one for each equation.")

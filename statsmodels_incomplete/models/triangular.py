@@ -202,10 +202,13 @@ class TriangularProbit(SetValuedModel):
         sample = self._sample
         return sum(multinomial_loglike(codes, sample.row_weights) for codes in sample.outcomes)
 
+    def _equations_for(self, which: str) -> slice:
+        return slice(1, 2) if which == "treatment" else slice(0, 1)
+
     def _predict(self, params: Array, matrices: list[Array], which: str) -> dict[Any, Array]:
-        equation = int(which == "treatment")
-        index = self._indices(params, matrices)[equation]
-        name = self._stored_sample.outcome_names[equation]
+        (matrix,), (name,) = matrices, self._stored_sample.outcome_names[self._equations_for(which)]
+        width = matrix.shape[1]
+        index = matrix @ (params[-width:] if which == "treatment" else params[:width])
         return {name: index if which == "linear" else special.ndtr(index)}
 
     def _scores(self, theta: Array, method: str, sides: Sides) -> Scores:

@@ -54,7 +54,8 @@ def plot_regions(
         depth = ndimage.distance_transform_edt(np.pad(region, 1))[1:-1, 1:-1]
         deepest = np.argwhere(depth >= 0.98 * depth.max())
         centre = tuple(deepest[((deepest - deepest.mean(axis=0)) ** 2).sum(axis=1).argmin()])
-        members = ",\n".join(map(str, outcomes_of([outcomes])))
+        names = [str(outcome) for outcome in outcomes_of([outcomes])]
+        members = (", " if len("".join(names)) < 6 else ",\n").join(names)
         text = f"{{{members}}}" if outcomes else "none"
         ax.text(first[centre], second[centre], text, ha="center", va="center", parse_math=False)
     ax.set_xlabel(labels[0], parse_math=False)

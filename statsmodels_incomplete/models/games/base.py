@@ -36,6 +36,12 @@ def read_game(endog: Any, exog: Any, freq_weights: Any, missing: str) -> Sample:
     """Read the arrays of a game."""
     if not isinstance(exog, list | tuple):
         raise DataError("exog must be a list with one matrix of regressors for each player.")
+    if (
+        isinstance(endog, list | tuple)
+        and len(endog) == len(exog)
+        and np.size(endog[0]) > len(exog)
+    ):
+        raise DataError("endog must be one table or matrix, with a column for each player.")
     regressors = {f"exog[{number}]": values for number, values in enumerate(exog)}
     return read_arrays({"endog": endog}, regressors, missing=missing, freq_weights=freq_weights)
 
@@ -70,7 +76,7 @@ class Game(SetValuedModel):
             stable = equilibria(indices[:, None, None] + shocks, effects)
             return dict(zip(profiles(2), stable, strict=True))
 
-        centres, reach = -indices - effects.sum(axis=1) / 2, 1.5 + np.abs(effects).max()
+        centres, reach = -indices - effects.sum(axis=1) / 2, max(1.5 * np.abs(effects).max(), 1)
         first, second = ((centre - reach, centre + reach) for centre in centres)
         labels = f"shock of {self._players[0]}", f"shock of {self._players[1]}"
         return plot_regions(predicted, (first, second), labels, ax)

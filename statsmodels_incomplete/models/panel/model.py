@@ -232,9 +232,11 @@ class RandomEffectsProbit(SetValuedModel):
         )
         return {self.endog_names: index if which == "linear" else special.ndtr(index)}
 
-    def _new_matrices(self, exog: Any, transform: bool, scope: Mapping[str, Any]) -> Any:
+    def _new_matrices(
+        self, exog: Any, equations: slice, transform: bool, scope: Mapping[str, Any]
+    ) -> Any:
         """Give a fitted unit its fitted means, and a new unit the means of its new rows."""
-        (matrix,), index = super()._new_matrices(exog, transform, scope)
+        (matrix,), index = super()._new_matrices(exog, equations, transform, scope)
         design, names = self._stored_sample.designs[0], self._options["mundlak"]
         if matrix.shape[1] == len(design.names):
             return [matrix], index
