@@ -87,7 +87,6 @@ def small_samples(options):
     for name, make in (
         ("G2", lambda n: game_design(n, SMALL, intercepts=True)),
         ("G1", game_design),
-        ("T1, two-sided", triangular_design),
     ):
         for n in (100, 250):
             row = {"Design": name, "n": n}

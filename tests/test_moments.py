@@ -12,7 +12,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWar
 from test_own_models import Substitutes
 
 import statsmodels_incomplete as smi
-from statsmodels_incomplete.inference.moments import bcs, descent, kms
+from statsmodels_incomplete.inference.moments import bcs, descent, kms, projection
 from statsmodels_incomplete.inference.moments.interval import robust_interval
 from statsmodels_incomplete.inference.moments.system import Moments, draw_multipliers
 from statsmodels_incomplete.models.moment_problem import build_problem
@@ -82,6 +82,14 @@ def test_critical_value_equals_one_programme_for_each_draw(seed):
     for alpha, rank in ((0.05, 10), (0.5, 100)):
         assert_allclose(programmes.quantile(alpha), max(values[-rank], 0), atol=1e-6)
     assert programmes.quantile(0.05) < np.sort(programmes.noise.max(axis=1))[-10]
+
+
+def test_the_search_settles_where_the_critical_value_jumps():
+    def push(level, _):
+        return projection.Point(np.array([level]), level, 1.1 if level < 1 else 0.9)
+
+    end = projection.settle(push, push(0, None), np.ones(1))
+    assert end.converged and 0.99 < end.x[0] < 1
 
 
 def test_penalised_draws_match_a_general_optimiser():

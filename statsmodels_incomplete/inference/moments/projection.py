@@ -37,7 +37,8 @@ def settle(push: Callable[[float, Array], Point], start: Point, direction: Array
     for _ in range(20):
         level = latest.critical - PRECISION / 3
         if not low < level < high:
-            level = (low + min(high, max(latest.critical, low))) / 2
+            # The critical value jumps somewhere in the bracket.
+            level = (low + high) / 2 if high < np.inf else low + PRECISION / 3
         latest = push(level, best.x if best.accepted else latest.x)
         if latest.accepted:
             low = level
