@@ -197,7 +197,7 @@ def test_text_outcomes_and_named_parameters():
             chance = ndtr(params[0] + params[1] * self.exog[:, 0] + beta[0] * self.exog[:, 0] ** 2)
             return {frozenset({"move"}): chance, frozenset({"stay"}): 1 - chance}
 
-    model = Answer(DATA["y"].map({0: "stay", 1: "move"}), DATA[["x"]])
+    model = Answer(DATA["y"].map({0: "stay", 1: "move"}), DATA[["x"]].assign(unused=0))
     assert_allclose(
         numbers(model), numbers(binary(lambda a, b, x: complete(a + b * x**2))), rtol=1e-5
     )

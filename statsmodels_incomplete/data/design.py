@@ -36,6 +36,8 @@ class Design:
     @cached_property
     def has_constant(self) -> bool:
         """Whether a constant lies in the span of the columns."""
+        if self.dependent_names():  # a user's own model may have collinear covariates
+            return False
         means = self.matrix.mean(axis=0) @ self.transform
         return bool(means @ means > 1 - 1e-8)
 
