@@ -80,32 +80,31 @@ def size(options):
     )
 
 
-def wald_and_hybrid(beta, selection, rng):
+def three_intervals(beta, selection, rng):
     results = fitted(game_design(2500, (0.5, 0.5), intercepts=True), beta, selection, rng)
+    settings = {"rng": rng, "n_jobs": 1, "progress": False}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the table counts the flagged intervals
-        hybrid = results.hybrid_conf_int("y1.const", rng=rng, n_jobs=1, progress=False)
-    lower, upper = results.conf_int().loc["y1.const"]
-    covers = lower <= 0 <= upper, hybrid.lower <= 0 <= hybrid.upper
-    return *covers, hybrid.branch == "robust", hybrid.status != "ok"
+        two_step = results.hybrid_conf_int("y1.const", **settings)
+        robust = two_step.robust or results.robust_conf_int("y1.const", **settings)
+    intervals = results.conf_int().loc["y1.const"], two_step, robust
+    covers = [lower <= 0 <= upper for lower, upper in intervals]
+    return *covers, two_step.branch == "robust", robust.status != "ok"
 
 
 def hybrid(options):
     rows, count = [], options.replications // 2
     for beta in (0, -2 / np.sqrt(2500), -0.8):
-        for selection in ("random", "y1")[: 1 + (beta != 0)]:
-            wald, two_step, robust, flagged = repeat(
-                partial(wald_and_hybrid, beta, selection), count, options
-            ).T
+        selections = {"random": "fair coin", "y1": "player 1"} if beta else {"random": "any"}
+        for selection, label in selections.items():
+            task = partial(three_intervals, beta, selection)
+            *covers, branch, flagged = repeat(task, count, options).T
             rows.append(
                 {
                     "β": f"{beta:g}",
-                    "Selection": {"random": "fair coin", "y1": "player 1"}[selection]
-                    if beta
-                    else "any",
-                    "Wald": rate(wald),
-                    "Hybrid": rate(two_step),
-                    "Robust branch": f"{robust.mean():.0%}",
+                    "Selection": label,
+                    **dict(zip(("Wald", "Hybrid", "KMS"), map(rate, covers), strict=True)),
+                    "Robust branch": f"{branch.mean():.0%}",
                     "Flagged": flagged.sum(),
                 }
             )

@@ -84,6 +84,13 @@ def test_critical_value_equals_one_programme_for_each_draw(seed):
     assert programmes.quantile(0.05) < np.sort(programmes.noise.max(axis=1))[-10]
 
 
+def test_critical_value_does_not_fall_next_to_beta_zero():
+    moments = system(build_problem(game(0.0), ("less", "less"), None, None), 999)
+    procedure = kms.CalibratedProjection(moments, np.eye(6)[0], 0.05)
+    points = (np.array([0, 0.5, 0, 0.5, beta, -1e-8]) / moments.units for beta in (-1e-8, -0.1))
+    assert_allclose(*map(procedure.critical_value, points), rtol=0.03)
+
+
 def test_the_search_settles_where_the_critical_value_jumps():
     def push(level, _):
         return projection.Point(np.array([level]), level, 1.1 if level < 1 else 0.9)

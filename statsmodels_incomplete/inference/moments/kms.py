@@ -14,6 +14,8 @@ from .quantile import lazy_quantile
 from .system import Moments
 
 _MOST_FORCED_TRIALS = 8
+# About a standard error of β, in the units that it is searched in.
+_SIGN_REACH = 3.0
 
 
 class Programmes(NamedTuple):
@@ -86,12 +88,17 @@ class CalibratedProjection:
         kept |= np.concatenate(
             [moments.is_equality, np.ones(moments.is_equality.sum(), dtype=bool)]
         )
+        # A sign restriction on β is selected like a moment, since the truth may well lie on it.
+        # Crediting the distance from it as room for λ would make ĉ too small at β = 0.
+        room = np.array([x - moments.lower, moments.upper - x])
+        on_sign = moments.natural & moments.is_beta & (room < _SIGN_REACH * moments.kappa)
+        room = np.where(on_sign, 0, room.clip(0, self._radius))
         return Programmes(
             self._both_ways(noise)[:, kept],
             self._both_ways(moments.jacobian(x, t).T).T[kept],
             self.direction,
-            np.clip(moments.lower - x, -self._radius, 0),
-            np.clip(moments.upper - x, 0, self._radius),
+            -room[0],
+            room[1],
         )
 
     def critical_value(self, x: Array) -> float:

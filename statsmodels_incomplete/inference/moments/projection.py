@@ -61,8 +61,7 @@ def binding_limits(moments: Moments, x: Array, direction: Array, normals: Array)
     belongs to the model counts only where it is the end of the target's own range.
     """
     names = np.array(moments.problem.names)[moments.free]
-    natural = moments.problem.natural[:, moments.free]
-    near = 1e-5 * (moments.upper - moments.lower)
+    natural, near = moments.natural, 1e-5 * (moments.upper - moments.lower)
     at = np.array([x - moments.lower < near, moments.upper - x < near])
     outward = np.array([-np.eye(len(x)), np.eye(len(x))])
     if np.where(direction > 0, at[1], at[0])[direction != 0].all():

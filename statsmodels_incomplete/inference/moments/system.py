@@ -92,6 +92,8 @@ class Moments:
         self.kappa = float(np.sqrt(np.log(problem.n_independent)))
         self.n_draws = multipliers.shape[1]
         self._split = len(problem.names) - problem.n_beta
+        self.is_beta = (np.arange(len(self.free)) >= self._split)[self.free]
+        self.natural = problem.natural[:, self.free]
         self._total = problem.weights.sum()
         self._families = [_Family(r, self._support(r), problem) for r in problem.restrictions]
         self.is_equality = np.concatenate([family.is_equality for family in self._families])
@@ -110,7 +112,7 @@ class Moments:
     def starts(self, count: int, rng: np.random.Generator | None = None) -> list[Array]:
         """Return the guess with β ever further from 0, and ``count`` points scattered around it."""
         guess = (self.problem.guess[self.free] / self.units).clip(self.lower, self.upper)
-        is_beta = (np.arange(len(self.free)) >= self._split)[self.free]
+        is_beta = self.is_beta
         span = np.where(self.upper > -self.lower, self.upper, self.lower) - guess
         points = [guess + is_beta * share * span for share in (0.03, 0.25)[: 1 + is_beta.any()]]
         for _ in range(count):
