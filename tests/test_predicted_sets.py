@@ -224,7 +224,9 @@ def test_minimax_test_against_enumeration():
     assert test.n_draws is None
     assert_allclose(test.statistic, np.log(pair.likelihood_ratio[range(5), [0, 1, 2, 3, 2]]).sum())
     assert_allclose(test.pvalue, q0[statistics > test.statistic - 1e-7].sum())
-    assert_allclose([q0 @ (rejects + test.tie_probability * ties), q1 @ rejects], [0.1, test.power])
+    randomized = rejects + test.tie_probability * ties
+    assert_allclose([q0 @ randomized, q1 @ randomized], [0.1, test.randomized_power])
+    assert_allclose(q1 @ rejects, test.power)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -124,11 +124,8 @@ class IncompletenessTestResult(Verdict):
     def _notes(self) -> list[str]:
         subject = self._subject
         sides = alternatives.read_alternative(self.alternative, subject.beta_names, None)
-        kinds = set(sides) - {None}
-        meaning = {"less": subject.less, "greater": subject.greater}
-        found = (
-            meaning.get(str(next(iter(kinds))), subject.topic) if len(kinds) == 1 else subject.topic
-        )
+        meaning = {frozenset(["less"]): subject.less, frozenset(["greater"]): subject.greater}
+        found = meaning.get(frozenset(side for side in sides if side), subject.topic)
         if self.reject:
             conclusion = (
                 f"the null is rejected at the {self._level} level. The data point to {found}, so "

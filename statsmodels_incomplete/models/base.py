@@ -3,7 +3,7 @@
 import copy
 import sys
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -420,13 +420,7 @@ class NullModel(GenericLikelihoodModel):
         start = None if start_params is None else model._read_params(start_params, "start_params")
         if check_flag("progress", progress):
             with progress_bar(None, "Iterations", True) as bar:
-                fit = estimate(
-                    model,
-                    start,
-                    method,
-                    maxiter,
-                    lambda p: (bar.update(), callback and callback(p)),
-                )
+                fit = estimate(model, start, method, maxiter, partial(_tick, bar, callback))
         else:
             fit = estimate(model, start, method, maxiter, callback)
         if disp:
@@ -443,6 +437,12 @@ class NullModel(GenericLikelihoodModel):
         """Return predictions at ``params`` as an array. See `IncompleteResults.predict`."""
         data = prediction.Predictor(self, exog, which, transform, depth=1)
         return data.labelled(data(self._read_params(params))).to_numpy()
+
+
+def _tick(bar: Any, callback: Callable[[Array], object] | None, params: Array) -> None:
+    bar.update()
+    if callback is not None:
+        callback(params)
 
 
 def _read_only(array: Array) -> Array:

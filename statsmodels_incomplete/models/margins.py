@@ -53,7 +53,8 @@ def marginal_effects(
         raise DataError(f"method={method!r} has no discrete form. Use 'dydx' or 'eydx'.")
     model = results.model
     sample, names = model._sample, model.exog_names
-    by_name = {names[key] if isinstance(key, int) else key: v for key, v in (atexog or {}).items()}
+    by_position = dict(enumerate(names))
+    by_name = {by_position.get(key, key): value for key, value in (atexog or {}).items()}
     fixed = read_vector("atexog", by_name, names, default=0.0)
 
     equations, labels, start = [], [], 0

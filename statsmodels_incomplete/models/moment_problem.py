@@ -18,10 +18,10 @@ from .wald import read_restrictions
 # β is searched up to this size, and each other parameter this many times √n standard errors from
 # its estimate. Either moves a probit's index far enough to make an outcome all but certain.
 _REACH = 3.0
-_BETA_RANGES = {
-    "less": (-_REACH, 0.0),
-    "greater": (0.0, _REACH),
-    "two-sided": (-_REACH, _REACH),
+_SIDES = {
+    "less": (-np.inf, 0.0),
+    "greater": (0.0, np.inf),
+    "two-sided": (-np.inf, np.inf),
     None: (0.0, 0.0),
 }
 
@@ -67,23 +67,7 @@ def build_problem(
         raise DataError(
             "The fit has no standard errors to scale the search by. Fit it to convergence."
         )
-    reach = _REACH * root_n * errors
-    limits = dict(
-        zip(
-            model.exog_names,
-            zip(results.params - reach, results.params + reach, strict=True),
-            strict=True,
-        )
-    )
-    limits.update(zip(model.beta_names, (_BETA_RANGES[side] for side in sides), strict=True))
-    check_keys("bounds", bounds or {}, names)
-    for name, (low, high) in model._natural_bounds(results.params).items():
-        side = dict(zip(model.beta_names, sides, strict=True)).get(name, "two-sided")
-        allowed_low, allowed_high = _BETA_RANGES[side]
-        limits[name] = (low if allowed_low else max(low, 0), high if allowed_high else min(high, 0))
-    limits.update({name: _read_range(name, pair, model) for name, pair in (bounds or {}).items()})
-
-    lower, upper = np.array([limits[name] for name in names]).T
+    lower, upper = _search_limits(results, _REACH * root_n * errors, sides, bounds or {})
     beta_units = np.maximum(-lower, upper)[len(errors) :] / (2 * root_n)
     return Problem(
         restrictions=distinct._restrictions(),
@@ -98,6 +82,22 @@ def build_problem(
         upper=upper,
         natural=np.array([lower, upper]) == 0,
     )
+
+
+def _search_limits(results: Any, reach: Array, sides: Sides, bounds: Mapping[str, Any]) -> Array:
+    """Return the lower and upper limits: the user's, else the model's, else the defaults."""
+    model = results.model
+    limits = {
+        name: (estimate - width, estimate + width)
+        for name, estimate, width in zip(model.exog_names, results.params, reach, strict=True)
+    }
+    limits |= dict.fromkeys(model.beta_names, (-_REACH, _REACH))
+    check_keys("bounds", bounds, list(limits))
+    limits |= model._natural_bounds(results.params)
+    for name, side in zip(model.beta_names, sides, strict=True):
+        limits[name] = tuple(np.clip(limits[name], *_SIDES[side]))
+    limits |= {name: _read_range(name, pair, model) for name, pair in bounds.items()}
+    return np.array(list(limits.values()), dtype=float).T
 
 
 def _read_range(name: str, pair: Any, model: Any) -> tuple[float, float]:

@@ -80,7 +80,11 @@ def robust_interval(
     with progress_bar(3 * len(searches), "Searches", progress) as bar:
 
         def run(jobs: list[Any]) -> list[Any]:
-            return [(result, bar.update())[0] for result in in_parallel(jobs, n_jobs)]
+            results = []
+            for result in in_parallel(jobs, n_jobs):
+                results.append(result)
+                bar.update()
+            return results
 
         found = run(
             [partial(s.seeds, s.procedure.moments.starts(_RANDOM_STARTS, rng)) for s in searches]
@@ -108,13 +112,10 @@ def robust_interval(
         upper_at_bound=bool(upper.limits),
         n_moments=max(len(search.procedure.moments.is_equality) for search in searches),
         n_draws=n_draws,
-        bounds=dict(
-            zip(
-                problem.names,
-                zip(problem.lower.tolist(), problem.upper.tolist(), strict=True),
-                strict=True,
-            )
-        ),
+        bounds={
+            name: (float(low), float(high))
+            for name, low, high in zip(problem.names, problem.lower, problem.upper, strict=True)
+        },
     )
     return interval, caveats + own
 
