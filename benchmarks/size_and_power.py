@@ -1,6 +1,7 @@
 """Rejection rates of the score test at a nominal 5%."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 from common import SEED, fastest, run, show
@@ -82,21 +83,16 @@ def triangular_sides(options):
     show(f"T1 against β < 0, {options.replications:,} replications", rows)
 
 
-def small_samples(options):
+def bootstrap_sizes(name, make_design, options):
     rows = []
-    for name, make in (
-        ("G2", lambda n: game_design(n, SMALL, intercepts=True)),
-        ("G1", game_design),
-    ):
-        for n in (100, 250):
-            row = {"Design": name, "n": n}
-            for how, draws in (("asymptotic", None), ("bootstrap", 99)):
-                frame = rates(
-                    make(n), options, methods="efficient", pvalue_method=how, n_draws=draws
-                )
-                row[how] = columns(frame)["efficient"]
-                row[f"Warned, {how}"] = f"{frame['n_warned'][0] / options.replications:.0%}"
-            rows.append({**row, "Failed": frame["n_failed"][0]})
+    for n in (100, 250):
+        row = {"Design": name, "n": n}
+        for how, draws in (("asymptotic", None), ("bootstrap", 99)):
+            settings = {"methods": "efficient", "pvalue_method": how, "n_draws": draws}
+            frame = rates(make_design(n), options, **settings)
+            row[how] = columns(frame)["efficient"]
+            row[f"Warned, {how}"] = f"{frame['n_warned'][0] / options.replications:.0%}"
+        rows.append({**row, "Failed": frame["n_failed"][0]})
     show(f"Size in small samples, {options.replications:,} replications of 99 draws", rows)
 
 
@@ -121,7 +117,8 @@ if __name__ == "__main__":
         "size": size,
         "power": power,
         "sides": triangular_sides,
-        "small": small_samples,
+        "small": partial(bootstrap_sizes, "G2", partial(game_design, delta=SMALL, intercepts=True)),
+        "rare": partial(bootstrap_sizes, "G1", game_design),
         "workers": workers,
     }
     run(__doc__, parts, replications=4000, jobs=2)
