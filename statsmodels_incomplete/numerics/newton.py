@@ -48,6 +48,7 @@ Callback = Callable[[Array], object]
 
 TOLERANCE = 1e-8
 _SADDLE_STEP = 0.05
+_NEGLIGIBLE_STEP = 1e-7
 
 
 def maximize(
@@ -61,6 +62,7 @@ def maximize(
 
     For a log-likelihood the decrement is the squared distance from the maximum in standard errors.
     One more step is taken after it falls below the tolerance, which about squares the error.
+    If that step is negligible, ``objective`` is not called at its end.
     """
     point, current = start, objective(start)
     was_close, iteration = False, 0
@@ -72,6 +74,11 @@ def maximize(
             return Optimum(point, current, True, iteration)
         if iteration >= maxiter:
             break
+        if close and np.abs(step).max() < _NEGLIGIBLE_STEP:
+            # The Hessian hardly changes over this step, so another pass would add nothing.
+            gradient = current.gradient + current.hessian @ step
+            last = Evaluation(current.value + decrement / 2, gradient, current.hessian)
+            return Optimum(point + step, last, True, iteration)
         found = _line_search(objective, point, current, step)
         if found is None:
             return Optimum(point, current, close, iteration)

@@ -98,7 +98,9 @@ class BivariateProbit(Likelihood):
         found = newton.maximize(
             objective, np.append(start[:-1], np.arctanh(start[-1])), maxiter, report
         )
-        return found._replace(point=natural(found.point), evaluation=latest[found.point.tobytes()])
+        theta = natural(found.point)
+        evaluation = latest.get(found.point.tobytes()) or self.evaluate(theta)
+        return found._replace(point=theta, evaluation=evaluation)
 
     def caveats(self, optimum: Optimum) -> tuple[Caveat, ...]:
         found = Probits(self.rows).caveats(self._margins)
