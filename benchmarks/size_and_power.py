@@ -101,9 +101,10 @@ def workers(options):
 
     def seconds(jobs):
         study = {"n_replications": 1000, "rng": SEED, "n_jobs": jobs}
-        return fastest(lambda: smi.monte_carlo(design, design.params, **study), 2)[0]
+        return fastest(lambda: smi.monte_carlo(design, design.params, **study), 1)[0]
 
-    one, two = seconds(1), seconds(2)
+    # Taking turns lets a slow spell of the machine fall on both alike.
+    one, two = np.min([(seconds(1), seconds(2)) for _ in range(3)], axis=0)
     row = {
         "One worker (s)": f"{one:.1f}",
         "Two (s)": f"{two:.1f}",

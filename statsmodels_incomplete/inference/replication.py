@@ -12,6 +12,9 @@ from ..numerics.arrays import blocks
 
 T = TypeVar("T")
 
+# With larger batches, a worker idles for longer while the last one finishes.
+_LARGEST_BATCH = 10
+
 
 def read_rng(rng: Any) -> np.random.Generator:
     """Return a generator from a seed, a generator, a ``RandomState`` or None."""
@@ -58,7 +61,7 @@ def replicate(
     progress: bool | None = None,
 ) -> Iterator[tuple[int, T]]:
     """Yield each replication's number and result. Its stream depends on the number alone."""
-    size = min(max(len(numbers) // 32, 1), 25)
+    size = min(max(len(numbers) // 32, 1), _LARGEST_BATCH)
     batches = [numbers[block] for block in blocks(len(numbers), size)]
     jobs = [partial(_run_batch, task, batch, entropy) for batch in batches]
     with progress_bar(len(numbers), "Replications", progress) as bar:
