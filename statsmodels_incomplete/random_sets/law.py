@@ -41,7 +41,7 @@ def read_law(law: Any, name: str = "law", error: type[Exception] = DataError) ->
             f"{total[np.abs(total - 1).argmax()]:.8g}. Check that the sets' regions neither "
             "overlap nor leave anything out."
         )
-    return dict(zip(law, np.maximum(masses, 0), strict=True))
+    return dict(zip(law, np.maximum(masses, 0, out=masses), strict=True))
 
 
 def outcomes_of(sets: Iterable[frozenset[Any]]) -> list[Any]:

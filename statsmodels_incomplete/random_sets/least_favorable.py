@@ -4,8 +4,9 @@ Sets of outcomes are bit masks, and a table has one row for each subset and one 
 problem. The ratios come from sums of non-negative numbers alone, so rare outcomes stay accurate.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache, wraps
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from .law import Law, connected_blocks, outcomes_of, read_law
 MAX_BLOCK = 20
 MAX_WORK = 2**31
 _TIE = 1e-14
+_SMALL_TABLE = 32
+_TABLE_ELEMENTS = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +89,7 @@ def least_favorable_pair(
     for part in parts:
         hypotheses = _as_masks(null_law, part), _as_masks(alternative_law, part)
         rows = [position[outcome] for outcome in part]
-        for block in blocks(count, 2**15 >> len(part)):
+        for block in blocks(count, _TABLE_ELEMENTS >> len(part)):
             tables = np.zeros((2, 1 << len(part), block.stop - block.start))
             for table, hypothesis in zip(tables, hypotheses, strict=True):
                 for mask, mass in hypothesis.items():
@@ -152,11 +155,12 @@ def _ratios(null: Array, alternative: Array, complete: bool) -> tuple[Array, Arr
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
                 candidates = _within(alternative)[1:] / denominator[1:]
             np.fmax(candidates, -1, out=candidates)  # 0/0 is taken last
-            best = candidates.argmax(axis=0)
-            found = np.maximum(candidates[best, problems], 0)
+            largest = candidates.max(axis=0)
+            # The first of tied subsets holds no outcome that neither hypothesis needs.
+            best, found = _first(candidates == largest) + 1, np.maximum(largest, 0)
             # Rounding must neither split a tie nor turn the order of two levels around.
             value = np.where(fresh & (found < value * (1 - _TIE)), found, value)
-            pending, number = np.where(fresh, best + 1, pending), number + fresh
+            pending, number = np.where(fresh, best, pending), number + fresh
         bit = pending & -pending
         slot = np.frexp(bit)[1] - 1
         outcome = remaining[slot, problems]
@@ -174,6 +178,12 @@ def _ratios(null: Array, alternative: Array, complete: bool) -> tuple[Array, Arr
     return ratio, level
 
 
+def _first(flags: Array) -> Array:
+    """Return the first true row of each column, faster than ``argmax`` does along that axis."""
+    countdown = np.arange(len(flags), 0, -1, dtype=np.int32)[:, None]
+    return len(flags) - (flags * countdown).max(axis=0)
+
+
 def _halves(table: Array, position: int) -> tuple[Array, Array]:
     """Return views of the subsets without, and with, one outcome."""
     split = table.reshape(-1, 2, 1 << position, table.shape[1])
@@ -187,6 +197,18 @@ def _additive(density: Array) -> Array:
     return table
 
 
+def _linear(transform: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """Apply a linear map to small tables as a matrix, since one product beats several passes."""
+    matrix = cache(lambda size: transform(np.eye(size)))
+
+    @wraps(transform)
+    def apply(table: Array) -> Array:
+        return matrix(len(table)) @ table if len(table) <= _SMALL_TABLE else transform(table)
+
+    return apply
+
+
+@_linear
 def _within(masses: Array) -> Array:
     """Return the containment of every subset."""
     table = masses.copy()
@@ -196,6 +218,7 @@ def _within(masses: Array) -> Array:
     return table
 
 
+@_linear
 def _meeting(masses: Array) -> Array:
     """Return the capacity of every subset."""
     missed, met = masses.copy(), np.zeros_like(masses)
@@ -242,12 +265,13 @@ def _send(masses: Array, keys: Array, choose: Any, other: Array) -> tuple[Array,
     ``other`` is the other density over this one. The second table keeps the levels where it is 0.
     """
     count = masses.shape[1]
-    chosen, ratio = np.zeros(masses.shape, dtype=np.int32), np.zeros_like(masses)
+    chosen, other = np.zeros(masses.shape, dtype=np.int32), np.where(np.isinf(other), 0, other)
     for position, key in enumerate(keys):
         first = 1 << position
         chosen[first] = key
         choose(chosen[1:first], key, out=chosen[first + 1 : 2 * first])
-        ratio[first : 2 * first] = np.where(np.isinf(other[position]), 0, other[position])
-    targets = (chosen & np.arange(len(masses))[:, None]) * count + np.arange(count)
+    subsets = np.arange(len(masses), dtype=np.int32)
+    targets = (chosen & subsets[:, None]) * count + np.arange(count, dtype=np.int32)
     sent = np.bincount(targets.ravel(), masses.ravel(), masses.size).reshape(masses.shape)
-    return sent * (1 + ratio), sent * (ratio == 0)
+    member = np.frexp(subsets)[1] - 1  # any will do, since a level shares one ratio
+    return sent * (1 + other)[member], sent * (other == 0)[member]
