@@ -81,7 +81,7 @@ class Panel:
         after_gap = self.order[1:][self._steps() > 1]
         return np.bincount(self.units[after_gap], minlength=len(self.labels))
 
-    def rectangles(self, max_rows: int = 16384) -> Iterator[tuple[Array, Array]]:
+    def rectangles(self, max_rows: int = 8192) -> Iterator[tuple[Array, Array]]:
         """Yield units of equal length, with their rows as periods by units. Nothing is padded."""
         for length, members in self._by_length:
             for block in blocks(len(members), max_rows // length):
