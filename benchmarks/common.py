@@ -3,6 +3,7 @@
 import argparse
 import time
 
+import numpy as np
 import pandas as pd
 
 SEED = 2208_11281
@@ -16,6 +17,12 @@ def fastest(work, repeats=3):
         result = work()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def taking_turns(works, rounds):
+    """Return each work's mean time. Turns let a slow spell of the machine fall on all alike."""
+    times = [[fastest(work, 1)[0] for work in works] for _ in range(rounds)]
+    return np.mean(times, axis=0)
 
 
 def show(title, rows):

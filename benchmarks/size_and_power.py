@@ -4,7 +4,7 @@ import warnings
 from functools import partial
 
 import numpy as np
-from common import SEED, fastest, run, show
+from common import SEED, run, show, taking_turns
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import statsmodels_incomplete as smi
@@ -98,13 +98,8 @@ def bootstrap_sizes(name, make_design, options):
 
 def workers(options):
     design = DESIGNS["P4"][0]
-
-    def seconds(jobs):
-        study = {"n_replications": 1000, "rng": SEED, "n_jobs": jobs}
-        return fastest(lambda: smi.monte_carlo(design, design.params, **study), 1)[0]
-
-    # Taking turns lets a slow spell of the machine fall on both alike.
-    one, two = np.min([(seconds(1), seconds(2)) for _ in range(3)], axis=0)
+    study = partial(smi.monte_carlo, design, design.params, n_replications=1000, rng=SEED)
+    one, two = taking_turns([partial(study, n_jobs=1), partial(study, n_jobs=2)], 3)
     row = {
         "One worker (s)": f"{one:.1f}",
         "Two (s)": f"{two:.1f}",

@@ -3,13 +3,14 @@
 import subprocess
 import sys
 import tracemalloc
+from functools import partial
 from itertools import chain, combinations
 
 import numpy as np
 import pandas as pd
 import peers
 import samples
-from common import SEED, fastest, run, show
+from common import SEED, run, show, taking_turns
 from scipy import special, stats
 
 import statsmodels_incomplete as smi
@@ -108,32 +109,36 @@ def against_peers(options):
     show("Against the peers", rows)
 
 
+def fit_and_test(name, data):
+    return build(name, data).fit().score_test_incompleteness()
+
+
+def memory_ratio(name, data):
+    tracemalloc.start()
+    fit_and_test(name, data)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / sum(data[key].nbytes for key in "xz" if key in data)
+
+
 def scaling(options):
-    rows = []
+    rows, sizes = [], [options.rows // 100, options.rows // 10, options.rows]
     for name, (draw, _) in samples.MODELS.items():
-        before = None
-        for size in (options.rows // 100, options.rows // 10, options.rows):
-            data = draw(np.random.default_rng(SEED), size)
-
-            def work(name=name, data=data):
-                return build(name, data).fit().score_test_incompleteness()
-
-            seconds = fastest(work, 2 if size == options.rows else 3)[0]
-            tracemalloc.start()
-            work()
-            peak = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
-            design = sum(data[key].nbytes for key in "xz" if key in data)
-            rows.append(
-                {
-                    "Model": name,
-                    "Rows": f"{size:,}",
-                    "Seconds": f"{seconds:.2f}",
-                    "Growth": f"{seconds / before:.1f}" if before else "",
-                    "Peak memory / design matrix": f"{peak / design:.1f}",
-                }
-            )
-            before = seconds
+        drawn = [draw(np.random.default_rng(SEED), size) for size in sizes]
+        small, middle, large = (partial(fit_and_test, name, data) for data in drawn)
+        # Short runs on both sides of the long one meet the same state of the machine.
+        times = taking_turns([small, middle] * 3 + [large] + [small, middle] * 3, 3)
+        seconds = np.append(np.delete(times, 6).reshape(-1, 2).mean(axis=0), times[6])
+        rows.append(
+            {
+                "Model": name,
+                **{
+                    f"{size:,} rows (s)": f"{s:.2f}" for size, s in zip(sizes, seconds, strict=True)
+                },
+                "Growth": ", ".join(f"{ratio:.1f}" for ratio in seconds[1:] / seconds[:-1]),
+                "Peak memory / design": ", ".join(f"{memory_ratio(name, d):.1f}" for d in drawn),
+            }
+        )
     show("Scale", rows)
 
 
@@ -153,7 +158,7 @@ def pairs(options):
     for label, n_sets in (("complete", 4), ("incomplete", 15)):
         masses = [rng.dirichlet(np.ones(size), 10_000).T for size in (n_sets, 15)]
         laws = [dict(zip(sets, mass, strict=False)) for mass in masses]
-        seconds, pair = fastest(lambda laws=laws: smi.least_favorable_pair(*laws), 10)
+        ours = partial(smi.least_favorable_pair, *laws)
 
         densities, floors = cp.Variable((2, 4), nonneg=True), cp.Parameter((2, 14))
         program = cp.Problem(
@@ -168,7 +173,8 @@ def pairs(options):
                 values.append(program.solve())
             return np.array(values)
 
-        peer, values = fastest(solve)
+        pair, values = ours(), solve()
+        seconds, peer = taking_turns([ours, solve], 30)
         both = (pair.null + pair.alternative)[:200]
         gap = np.abs((both * np.log(both / pair.null[:200])).sum(axis=1) - values).max()
         rows.append(
@@ -184,17 +190,14 @@ def pairs(options):
 
 
 def importing(options):
-    def seconds(module):
-        return fastest(
-            lambda: subprocess.run([sys.executable, "-c", f"import {module}"], check=True), 7
-        )[0]
-
-    ours = seconds("statsmodels_incomplete")
-    modules = ("statsmodels.base.model", "statsmodels.api")
-    show(
-        "Import time",
-        [{"Against": m, "Ours / theirs": f"{ours / seconds(m):.2f}"} for m in modules],
-    )
+    modules = ("statsmodels_incomplete", "statsmodels.base.model", "statsmodels.api")
+    commands = ([sys.executable, "-c", f"import {module}"] for module in modules)
+    seconds = taking_turns([partial(subprocess.check_call, call) for call in commands], 10)
+    rows = [
+        {"Against": module, "Ours / theirs": f"{seconds[0] / theirs:.2f}"}
+        for module, theirs in zip(modules[1:], seconds[1:], strict=True)
+    ]
+    show("Import time", rows)
 
 
 if __name__ == "__main__":
