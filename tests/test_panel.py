@@ -166,3 +166,17 @@ def test_mundlak_repairs_size_when_the_effect_follows_x():
     plain, repaired = rejections / count
     assert plain > 0.15
     assert abs(repaired - 0.05) < 3 * np.sqrt(0.05 * 0.95 / count)
+
+
+# In these samples the variance is flat along a line of minima. The values are SciPy's, by BFGS.
+@pytest.mark.parametrize(("sample", "variance"), [(274, 19.336355678), (481, 23.035668346)])
+def test_a_flat_variance_is_no_failure_to_converge(sample, variance):
+    rng, n = np.random.default_rng([7, sample]), 2500
+    x, effect, shocks = (rng.standard_normal(shape) for shape in ((n, 2), (n, 1), (n, 2)))
+    latent = -0.3 + 0.7 * x + effect + shocks
+    latent[:, 1] += 0.4 * (latent[:, 0] > 0)
+    exog, (units, time) = sm.add_constant(x.ravel()), np.divmod(np.arange(2 * n), 2)
+    model = smi.RandomEffectsProbit(latent.ravel() > 0, exog, units, time)
+    test = model.fit().score_test_incompleteness()
+    assert not test.warnings
+    assert_allclose(test.cov, [[variance]], rtol=1e-7)

@@ -13,6 +13,8 @@ from ...numerics.arrays import Array
 from ...numerics.newton import Evaluation
 from .likelihood import PanelProbit, Rectangle
 
+_DAMPING = 1e-8
+
 
 class Paths(NamedTuple):
     """Each unit's path with its first outcome set to 0 and to 1, on the axis before the units."""
@@ -44,12 +46,14 @@ def panel_scores(likelihood: PanelProbit, theta: Array, efficient: bool) -> Scor
     pairs, size = list(zip(paths, weights, strict=True)), len(theta)
     # Scores of a common size make the coefficients about 1, as Newton's method expects.
     squares = sum(np.einsum("kpu,kpu,pu->k", p.nuisance, p.nuisance, w) for p, w in pairs)
-    scale = np.sqrt(np.maximum(squares / sum(w.sum() for w in weights), 1e-200))
+    n_units = sum(weight.sum() for weight in weights)
+    scale = np.sqrt(np.maximum(squares / n_units, 1e-200))
     for path in paths:
         path.nuisance[...] /= scale[:, None, None]
 
     def minus_half_variance(coefficients: Array) -> Evaluation:
-        value, gradient, hessian = 0.0, np.zeros(size), np.zeros((size, size))
+        # Q can be flat in one direction. The damping keeps Newton from chasing rounding along it.
+        value, gradient, hessian = 0.0, np.zeros(size), -_DAMPING * n_units * np.eye(size)
         for path, weight in pairs:
             scores, interior = path.scores(coefficients)
             # An interior π absorbs the part of a change in c that lies along its own direction.
