@@ -4,21 +4,24 @@ BIN = $(VENV)/bin
 # The work is many small products, which BLAS threads only slow down.
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: demo test lint docs replicate bench
+.PHONY: demo test test-slow lint docs replicate bench
 .PRECIOUS: $(VENV)/installed-%
 
 demo: $(VENV)/installed-examples
 	$(BIN)/python examples/quickstart.py
 
 test: $(VENV)/installed-dev
-	$(ONE_THREAD) $(BIN)/pytest -n 2
+	$(ONE_THREAD) $(BIN)/pytest -n 2 -m "not slow"
+
+test-slow: $(VENV)/installed-dev
+	$(ONE_THREAD) $(BIN)/pytest -n 2 -m slow
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-docs: $(VENV)/installed-docs
+docs: $(VENV)/installed-dev
 	$(BIN)/sphinx-build -W -q docs build/html
 
 replicate: $(VENV)/installed-examples $(VENV)/installed-plot

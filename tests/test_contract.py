@@ -325,7 +325,10 @@ def test_units_must_be_nested_in_clusters():
         build("panel", DATA).fit(cov_type="cluster", cov_kwds={"groups": "t"})
 
 
-@kinds
+@pytest.mark.parametrize(
+    "kind",
+    ["triangular", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("game", "panel"))],
+)
 def test_clustered_test_holds_its_size(kind):
     rng, count, rejections = np.random.default_rng(0), 300, np.zeros(2)
     cluster, (unit, time) = np.arange(2400) // 24, np.divmod(np.arange(2400), 3)

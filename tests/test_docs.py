@@ -52,6 +52,7 @@ def test_own_model(example):
     assert len((ROOT / "examples" / "own_model.py").read_text(encoding="utf-8").splitlines()) < 60
 
 
+@pytest.mark.slow
 def test_airline_entry(example):
     airline()
     output = example("airline_entry.py", os.environ["AIRLINE_DATA"])

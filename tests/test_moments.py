@@ -120,7 +120,7 @@ def test_penalised_draws_match_a_general_optimiser():
         assert_allclose(ours[draw], min(best, discarding[draw]), rtol=0.03, atol=0.03)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.slow) for k in (1, 2))])
 def test_a_dense_search_does_not_beat_the_interval(seed):
     results = game(-0.8, 1500, intercepts=False, seed=seed)
     problem = build_problem(
@@ -197,7 +197,7 @@ def test_clusters_of_copies_add_no_information():
     )
 
 
-@methods
+@pytest.mark.parametrize("method", ["kms", pytest.param("bcs", marks=pytest.mark.slow)])
 def test_other_models(method):
     options = {"method": method, "rng": 0, "n_draws": 99}
     lower, upper = game(-0.6, 4000, rho=0.4).robust_conf_int("y1.x1", **options)
@@ -287,6 +287,7 @@ def test_moment_test_is_near_pearsons_test_and_sees_a_large_beta():
     assert game(0.0).moment_inequality_test(cells=game(0.0).model.exog[:, 1], rng=0).n_moments == 6
 
 
+@pytest.mark.slow
 def test_moment_test_holds_its_size_with_rare_outcomes():
     design, rng, count = designs.game_design(2500), np.random.default_rng(0), 100
     model, rejections = design(rng), 0

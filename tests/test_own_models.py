@@ -101,7 +101,7 @@ def test_a_score_that_differs_by_side():
     assert_allclose(test.statistic, max(side.statistic for side in one_sided), rtol=1e-5)
 
 
-def test_the_example_fits_an_ordered_probit_and_holds_its_size():
+def test_the_example_fits_an_ordered_probit():
     data = EXAMPLE["make_data"](0.4, np.random.default_rng(0))
     results = EXAMPLE["OrderedWithTreatment"].from_formula(EXAMPLE["FORMULAS"], data).fit()
     ordered = OrderedModel(data["grade"], data[["ability", "trained"]] * 1.0).fit(
@@ -110,8 +110,14 @@ def test_the_example_fits_an_ordered_probit_and_holds_its_size():
     assert_allclose(results.params[["grade.ability", "effect"]], ordered.params[:2], rtol=1e-5)
     assert_allclose(results.bse[["grade.ability", "effect"]], ordered.bse[:2], rtol=1e-3)
     assert results.score_test_incompleteness().reject
-    small = type(results.model).from_formula(EXAMPLE["FORMULAS"], data[:500])
-    rate = smi.monte_carlo(small, results.params, n_replications=200, rng=0)["rejection_rate"][0]
+
+
+@pytest.mark.slow
+def test_the_example_holds_its_size():
+    data = EXAMPLE["make_data"](0.4, np.random.default_rng(0))
+    make, formulas = EXAMPLE["OrderedWithTreatment"].from_formula, EXAMPLE["FORMULAS"]
+    params, small = make(formulas, data).fit().params, make(formulas, data[:500])
+    rate = smi.monte_carlo(small, params, n_replications=200, rng=0)["rejection_rate"][0]
     assert abs(rate - 0.05) < 3 * np.sqrt(0.05 * 0.95 / 200)
 
 
