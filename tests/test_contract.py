@@ -327,7 +327,7 @@ def test_units_must_be_nested_in_clusters():
 
 @pytest.mark.parametrize(
     "kind",
-    ["triangular", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("game", "panel"))],
+    [pytest.param(kind, marks=() if kind == "triangular" else pytest.mark.slow) for kind in KINDS],
 )
 def test_clustered_test_holds_its_size(kind):
     rng, count, rejections = np.random.default_rng(0), 300, np.zeros(2)
