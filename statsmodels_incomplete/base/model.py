@@ -397,6 +397,8 @@ class Model(GenericLikelihoodModel, Generic[S]):
             ending = "Converged" if fit.converged else "Stopped"
             sys.stdout.write(f"{ending} after {fit.iterations} iterations at {fit.llf:.6f}.\n")
         estimates = with_covariance(fit, covariance)
+        if fit.converged:
+            estimates = estimates.with_caveats(spec.estimate_caveats(estimates))
         warn(estimates.caveats)
         settings = {"optimizer": method, "maxiter": maxiter}
         model = with_specification(self, spec)

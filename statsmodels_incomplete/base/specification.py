@@ -13,6 +13,7 @@ from ..data.from_formulas import without_rows
 from ..data.new_data import read_new_data
 from ..data.packing import Packed, pack_sample, unpack_sample
 from ..data.sample import Sample
+from ..estimation.covariance import Estimates
 from ..estimation.likelihood import Likelihood
 from ..estimation.parameters import Block, Parameters, check_distinct, coefficient_blocks
 from ..exceptions import Caveat, DataError, IncompleteModelError
@@ -105,6 +106,10 @@ class Specification(ABC):
 
     def outcome_caveats(self) -> tuple[Caveat, ...]:
         """Return reasons, found in the outcomes alone, to distrust any fit."""
+        return ()
+
+    def estimate_caveats(self: S, estimates: Estimates[S]) -> tuple[Caveat, ...]:
+        """Check a user's finished fit, as by a test of fit. Resampled fits skip this."""
         return ()
 
     def facts(self) -> Facts:

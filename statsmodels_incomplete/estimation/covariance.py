@@ -42,13 +42,15 @@ class Estimates(Generic[E_co]):
         """Reasons to distrust the estimates or their covariance."""
         return (*self.fit.caveats, *self.covariance.caveats)
 
+    def with_caveats(self, caveats: tuple[Caveat, ...]) -> "Estimates[E_co]":
+        """Add to the fit's caveats."""
+        return replace(self, fit=replace(self.fit, caveats=self.fit.caveats + caveats))
+
 
 def with_covariance(fit: Fit[E], spec: CovarianceSpec) -> Estimates[E]:
     """Add the covariance that ``spec`` asks for to a new fit."""
     inverse, cov, caveats = _covariances(fit, spec)
-    if caveats:
-        fit = replace(fit, caveats=fit.caveats + caveats)
-    return Estimates(fit, spec, inverse, cov)
+    return Estimates(fit, spec, inverse, cov).with_caveats(caveats)
 
 
 def outer_product(scores: Array, weights: Weights, spec: CovarianceSpec) -> Array:
