@@ -76,6 +76,15 @@ class Panel:
         return self.order[self.starts]
 
     @cached_property
+    def periods_or_ranks(self) -> Array:
+        """The periods or, if no time was given, each row's place among those of its unit."""
+        if self.periods is not None:
+            return self.periods
+        ranks = np.empty(len(self.units), dtype=np.int32)
+        ranks[self.order] = np.arange(len(ranks)) - np.repeat(self.starts, self.lengths)
+        return ranks
+
+    @cached_property
     def gaps(self) -> Array:
         """How often each unit's next row is not the next period."""
         after_gap = self.order[1:][self._steps() > 1]

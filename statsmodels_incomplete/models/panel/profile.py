@@ -6,10 +6,12 @@ from functools import partial
 from itertools import islice
 
 import numpy as np
+import pandas as pd
 
 from ...data import mundlak as means
 from ...data.design import Design
 from ...data.sample import Sample
+from ...data.trends import changing_with_time_alone
 from ...exceptions import IdentificationError
 from ...inference.alternatives import Sides
 from ...inference.profile.protocol import Completion, Family
@@ -50,8 +52,7 @@ def dynamic_family(sample: Sample, sides: Sides) -> Family:
         )
     later = design.matrix[spells.later]
     kept = independent_columns(later) if len(later) else list(range(len(names)))
-    unit_means = lags.unit_columns(sample, spells, means.varying_names(sample, True), False)
-    first = lags.first_equation(sample, spells, unit_means)
+    first = lags.first_equation(sample, spells, _unit_means(sample, spells))
     designs = (
         Design(np.asfortranarray(design.matrix[:, kept]), tuple(names[kept].tolist())),
         Design(np.asfortranarray(first.matrix[panel.units]), first.names),
@@ -74,6 +75,13 @@ def dynamic_family(sample: Sample, sides: Sides) -> Family:
     return Family(
         [member], check_fit, assumption, (note,) * bool(lost), unidentified, _WHY_UNIDENTIFIED
     )
+
+
+def _unit_means(sample: Sample, spells: lags.Spells) -> pd.DataFrame:
+    """Leave out the means that tell when a unit left, since that may depend on its outcomes."""
+    varying = means.varying_names(sample, True)
+    timed = changing_with_time_alone(sample, varying)
+    return lags.unit_columns(sample, spells, [n for n in varying if n not in timed], False)
 
 
 def _flat_directions(
