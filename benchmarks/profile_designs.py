@@ -8,14 +8,15 @@ from coverage_designs import Design, entry
 
 import statsmodels_incomplete as smi
 
-# Whether the first player enters where either could, from covariates and payoffs.
+# Whether the first player enters where either could, from the covariates and the two payoffs.
 WINNERS = {
-    "first": lambda x, z, first, second: np.ones(len(x), dtype=bool),
-    "profitable": lambda x, z, first, second: first > second,
-    "product": lambda x, z, first, second: x * z > 0,
-    "step": lambda x, z, first, second: x > 0,
-    # Far digits of a covariate are as good as a fair coin.
-    "coin": lambda x, z, first, second: (1e6 * x) % 1 < 0.5,
+    "first": lambda data, payoffs: np.ones(len(data), dtype=bool),
+    "profitable": lambda data, payoffs: payoffs[0] > payoffs[1],
+    "product": lambda data, payoffs: data.x * data.z > 0,
+    "step": lambda data, payoffs: data.x > 0,
+    "minor": lambda data, payoffs: data.x1 > 0,
+    "shared": lambda data, payoffs: data.w > 0,
+    "coin": lambda data, payoffs: data.coin,
 }
 # The outcome before the first, from the effect, the regressors and the shocks.
 STARTS = {
@@ -26,14 +27,62 @@ STARTS = {
 }
 
 
-def game(rng, beta, winner, n=1500):
-    """Each index is 0.4 + 0.8x with its own standard normal x, and ρ = 0.4."""
-    x, z = rng.standard_normal((2, n))
-    u, v = rng.multivariate_normal([0, 0], [[1, 0.4], [0.4, 1]], n).T
-    first, second = 0.4 + 0.8 * x + u, 0.4 + 0.8 * z + v
-    played = entry(first, second, beta, WINNERS[winner](x, z, first, second))
-    data = pd.DataFrame({**played, "x": x, "z": z})
-    return smi.BivariateProbitGame.from_formula(["a ~ x", "b ~ z"], data).fit()
+def draw_normals(rng, count, group, share):
+    """Return standard normal rows, in which the members of a group share part of the variance."""
+    common, own = rng.standard_normal((2, count, len(group)))
+    return np.sqrt(share) * common[:, group] + np.sqrt(1 - share) * own
+
+
+def fit_by_design(model, data, clusters, **options):
+    """Cluster one way or two, as the data have the columns for."""
+    if not clusters:
+        return model.fit(**options)
+    groups = ["group", "year"] if "year" in data else "group"
+    return model.fit(cov_type="cluster", cov_kwds={"groups": groups}, **options)
+
+
+def markets(
+    rng, beta, winner, n=1500, slope=0.8, minor=0, shared=0.0, square=0.0, clusters=0, years=0
+):
+    """Return a sample and its formulas. ρ is 0.4, and every covariate is standard normal.
+
+    The first player's index is 0.4, or -0.3 under complements, plus ``slope`` times x, plus 0.25
+    times each of ``minor`` covariates, plus ``shared`` times w and ``square`` times x². The second
+    has z for x. Clusters share 30% of the variance of covariates and 10% of that of shocks, and
+    years another 10% of the shocks'.
+    """
+    group = rng.integers(clusters, size=n) if clusters else np.arange(n)
+    own = [[name, *(f"{name}{j + 1}" for j in range(minor))] for name in "xz"]
+    names = [*own[0], *own[1], "w"]
+    data = pd.DataFrame(draw_normals(rng, len(names), group, 0.3).T, columns=names)
+    data = data.assign(group=group, coin=rng.random(n) < 0.5, weight=rng.lognormal(size=n))
+    u, e = draw_normals(rng, 2, group, 0.1)
+    if years:
+        data["year"] = rng.integers(years, size=n)
+        u, e = np.sqrt(0.9) * np.array([u, e]) + draw_normals(rng, 2, data.year, 1) * np.sqrt(0.1)
+    payoffs = [
+        (-0.3 if beta > 0 else 0.4)
+        + slope * data[main]
+        + 0.25 * data[others].sum(axis=1)
+        + shared * data.w
+        + square * data[main] ** 2
+        + shock
+        for (main, *others), shock in zip(own, (u, 0.4 * u + np.sqrt(0.84) * e), strict=True)
+    ]
+    # Best responses from the favoured start end in the equilibrium that the selection picks.
+    a = WINNERS[winner](data, payoffs)
+    for _ in range(2):
+        b = payoffs[1] + beta * a > 0
+        a = payoffs[0] + beta * b > 0
+    terms = [" + ".join([*names, "w"] if shared else names) for names in own]
+    return data.assign(a=a, b=payoffs[1] + beta * a > 0), [f"a ~ {terms[0]}", f"b ~ {terms[1]}"]
+
+
+def game(rng, beta, winner, weighted=False, clusters=0, **options):
+    data, formulas = markets(rng, beta, winner, clusters=clusters, **options)
+    weights = "weight" if weighted else None
+    model = smi.BivariateProbitGame.from_formula(formulas, data, sampling_weights=weights)
+    return fit_by_design(model, data, clusters)
 
 
 def clustered_game(rng, clusters=150, size=10):
@@ -48,54 +97,69 @@ def clustered_game(rng, clusters=150, size=10):
     return model.fit(cov_type="cluster", cov_kwds={"groups": group})
 
 
-def panel(rng, beta, start, periods=3, size=1, units=500):
-    """The index is -0.3 + 0.7x, and σ = 1.
+def panel(
+    rng, beta, start, periods=3, units=500, clusters=0, weighted=False, square=0.0, leaving=False
+):
+    """The index is -0.3 + 0.7x, plus ``square`` times x², and σ = 1.
 
-    Clusters of ``size`` units share half of the variance of x, of the effect and of the shocks.
+    Clusters share 30% of the variance of x, of the effect and of the shocks. With ``leaving``, a
+    unit leaves with a chance of 0.05 after a 0 and 0.3 after a 1, and the model has a trend.
     """
-    group = np.arange(units) // size
-
-    def draw(count):
-        common, own = rng.standard_normal((2, count, units))
-        return np.sqrt(0.5) * (common[:, group] + own)
-
-    (effect,), x, shocks = draw(1), draw(periods), draw(periods)
+    group = np.arange(units) % (clusters or units)
+    (effect,), x, shocks = (draw_normals(rng, count, group, 0.3) for count in (1, periods, periods))
     y = [STARTS[start](effect, x, shocks, rng)]
     for column, shock in zip(x, shocks, strict=True):
-        y.append(-0.3 + 0.7 * column + beta * y[-1] + effect + shock >= 0)
+        y.append(-0.3 + 0.7 * column + square * column**2 + beta * y[-1] + effect + shock >= 0)
     period, unit = np.divmod(np.arange(x.size), units)
     data = pd.DataFrame({"y": np.ravel(y[1:]), "x": x.ravel(), "i": unit, "t": period})
-    model = smi.RandomEffectsProbit.from_formula("y ~ x", data, groups="i", time="t")
-    if size == 1:
-        return model.fit()
-    return model.fit(cov_type="cluster", cov_kwds={"groups": group[unit]})
+    data = data.assign(group=group[unit], weight=rng.lognormal(size=units)[unit])
+    if leaving:
+        leaves = rng.random(x.shape) < np.where(y[1:], 0.3, 0.05)
+        data = data[(leaves.cumsum(axis=0) == leaves).ravel()]
+    model = smi.RandomEffectsProbit.from_formula(
+        "y ~ x + t" if leaving else "y ~ x",
+        data,
+        groups="i",
+        time="t",
+        sampling_weights="weight" if weighted else None,
+    )
+    return fit_by_design(model, data, clusters)
 
 
-def game_design(beta, winner, hybrid=False):
-    truth = {"beta.a": beta} | ({"a.Intercept": 0.4} if hybrid else {})
-    return Design(partial(game, beta=beta, winner=winner), truth, "less")
+def game_design(beta, winner, **options):
+    side = "greater" if beta > 0 else "less"
+    return Design(partial(game, beta=beta, winner=winner, **options), {"beta.a": beta}, side)
 
 
-def panel_design(beta, start, hybrid=False, alternative="greater", **options):
-    truth = {"beta": beta} | ({"Intercept": -0.3} if hybrid else {})
-    return Design(partial(panel, beta=beta, start=start, **options), truth, alternative)
+def panel_design(beta, start, alternative="greater", **options):
+    return Design(partial(panel, beta=beta, start=start, **options), {"beta": beta}, alternative)
 
 
-# The hybrid is judged on the intercept, which a neglected β biases most.
+SEVEN = {"n": 600, "slope": 0.25, "minor": 6}
 DESIGNS = {
-    "game, 0": game_design(0.0, "first", hybrid=True),
-    "game, -0.3": game_design(-0.3, "first", hybrid=True),
+    "game, 0": game_design(0.0, "first"),
+    "game, -0.3": game_design(-0.3, "first"),
     "game, -0.8, first": game_design(-0.8, "first"),
     "game, -0.8, profitable": game_design(-0.8, "profitable"),
     "game, -0.8, product": game_design(-0.8, "product"),
+    "game, -0.8, shared": game_design(-0.8, "shared", shared=0.5),
     "game, -0.8, cells and clusters": Design(clustered_game, {"beta.a": -0.8}, "less"),
-    "panel, 0, two-sided": panel_design(0.0, "one", hybrid=True, alternative="two-sided"),
+    "4 regressors, -0.9, minor": game_design(-0.9, "minor", n=2000, minor=3),
+    "7 regressors, -0.5, coin": game_design(-0.5, "coin", **SEVEN),
+    "7 regressors, -0.5, first": game_design(-0.5, "first", **SEVEN),
+    "7 regressors, 0.5, coin": game_design(0.5, "coin", **SEVEN),
+    "9 regressors, -0.5, coin": game_design(-0.5, "coin", **SEVEN | {"minor": 8}),
+    "9 regressors, 0.5, first": game_design(0.5, "first", **SEVEN | {"minor": 8}),
+    "7 regressors, -0.5, weights": game_design(-0.5, "coin", weighted=True, **SEVEN | {"n": 1500}),
+    "7 regressors, -0.5, clusters": game_design(-0.5, "coin", clusters=50, **SEVEN | {"n": 1000}),
+    "large, -1.4, step": game_design(-1.4, "step", n=6000),
+    "large, -1.4, product": game_design(-1.4, "product", n=6000),
+    "panel, 0, two-sided": panel_design(0.0, "one", alternative="two-sided"),
     "panel, 0.8, one": panel_design(0.8, "one"),
-    "panel, 0.8, effect": panel_design(0.8, "effect", hybrid=True),
+    "panel, 0.8, effect": panel_design(0.8, "effect"),
     "panel, 0.8, product": panel_design(0.8, "product"),
     "panel, 0.8, T = 8": panel_design(0.8, "effect", periods=8),
-    "panel, 0.8, clusters": panel_design(0.8, "effect", size=5),
+    "panel, 0.8, clusters": panel_design(0.8, "effect", clusters=100),
+    "panel, 0.8, attrition": panel_design(0.8, "effect", periods=6, leaving=True),
     "panel, 0.8, later shock": panel_design(0.8, "later"),
-    "game, -0.8, step": game_design(-0.8, "step"),
-    "game, -0.8, coin": game_design(-0.8, "coin"),
 }

@@ -12,7 +12,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, HessianInversion
 from ..exceptions import Caveat, DataError, IdentificationError, IncompleteModelError
 from ..numerics.arrays import Array
 from ..numerics.newton import Callback, Optimum
-from .likelihood import Likelihood
+from .likelihood import USUAL_MAXITER, Likelihood
 from .protocol import E, Estimable
 
 T = TypeVar("T")
@@ -27,7 +27,11 @@ SCIPY_METHODS = {
     "powell": "Powell",
     "minimize": "BFGS",
 }
-_USUAL_MAXITER = 100
+UNCONFIRMED = Caveat(
+    ConvergenceWarning,
+    "The likelihood has many maxima, and too few random starts reached the highest one that was "
+    "found, so there may be a higher one. Simplify the model.",
+)
 
 
 class UnusableSampleError(IncompleteModelError):
@@ -69,10 +73,13 @@ def estimate(
         optimum = _scipy_then_newton(likelihood, theta, method, maxiter, report, model.sample.nobs)
     if not optimum.evaluation.finite:
         raise DataError("The log-likelihood is not finite at the start. Pass other start_params.")
-    if start is None and (optimum.converged or maxiter >= _USUAL_MAXITER):
-        optimum = _best_of(likelihood, optimum)
+    confirmed = True
+    if start is None and (optimum.converged or maxiter >= USUAL_MAXITER):
+        optimum, _, confirmed = likelihood.maxima(optimum)
 
     caveats = likelihood.caveats(optimum) + model.outcome_caveats()
+    if not confirmed:
+        caveats += (UNCONFIRMED,)
     curvature = np.linalg.eigvalsh(-optimum.evaluation.hessian)
     if not optimum.converged:
         message = (
@@ -132,20 +139,6 @@ def failure_caveats(failed: int, count: int, consequence: str) -> tuple[Caveat, 
         )
     message = f"{failed:,} of {count:,} resampled fits failed and were left out. {consequence}"
     return (Caveat(ConvergenceWarning, message),) if failed else ()
-
-
-def _best_of(likelihood: Likelihood, first: Optimum) -> Optimum:
-    """Climb from the likelihood's other starts too. A tie goes to a search that converged."""
-
-    def merit(optimum: Optimum) -> float:
-        return optimum.evaluation.value + 1e-6 * optimum.converged
-
-    best = first
-    for start in likelihood.other_starts(first):
-        found = likelihood.maximize(start, _USUAL_MAXITER)
-        if found.evaluation.finite and merit(found) > merit(best) + 1e-7:
-            best = found
-    return best
 
 
 def _scipy_then_newton(

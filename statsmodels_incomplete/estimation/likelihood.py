@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,15 @@ from ..numerics.newton import Callback, Evaluation, Objective, Optimum
 from .parameters import Parameters
 
 _SHORT_STEP = 0.08
+USUAL_MAXITER = 100
+
+
+class Maxima(NamedTuple):
+    """The highest maximum that was found, and the θ of lower ones, highest first."""
+
+    best: Optimum
+    others: list[Array]
+    confirmed: bool = True
 
 
 class Likelihood(ABC):
@@ -61,6 +71,19 @@ class Likelihood(ABC):
         """Return starts from which a higher maximum than this one might be found."""
         return ()
 
+    def maxima(self, first: Optimum) -> Maxima:
+        """Look beyond the maximum that `start` led to. A tie goes to a search that converged."""
+
+        def merit(optimum: Optimum) -> float:
+            return (
+                optimum.evaluation.value + 1e-6 * optimum.converged - 1e-7 * (optimum is not first)
+            )
+
+        climbs = (self.maximize(start, USUAL_MAXITER) for start in self.other_starts(first))
+        found = [first, *(optimum for optimum in climbs if optimum.evaluation.finite)]
+        best, *others = sorted(found, key=merit, reverse=True)
+        return Maxima(best, [optimum.point for optimum in others])
+
     @cached_property
     def inverse_transform(self) -> Array:
         """The matrix that takes reported parameters to θ."""
@@ -97,19 +120,23 @@ def maximize_in_ranges(
 
     The search may end on the limit of a closed range.
     """
-    closed = [(r.low, r.high) if r.closed else (-np.inf, np.inf) for r in parameters.ranges]
-    limits = np.array(closed).T if np.isfinite(closed).any() else None
-    if limits is not None:
-        start = start.clip(*limits)
     pairs = zip(parameters.spans, parameters.blocks, strict=True)
     transforms = [(span, block.range.transform) for span, block in pairs if block.range.transform]
-    latest = {}
+    edges = np.array([r[:2] if r.closed else (-np.inf, np.inf) for r in parameters.ranges]).T
+    start, free_edges, latest = start.clip(*edges), edges.copy(), {}
+    for span, transform in transforms:
+        if np.isfinite(edges[:, span]).all():
+            free_edges[:, span] = transform.inverse(edges[:, span])
+    limits = free_edges if np.isfinite(edges).any() else None
 
     def natural(point: Array) -> Array:
         theta = point.copy()
         for span, transform in transforms:
             theta[span] = transform.forward(point[span])
-        return theta
+        # Rounding in a transform must not move a point off its limit.
+        return np.where(
+            point <= free_edges[0], edges[0], np.where(point >= free_edges[1], edges[1], theta)
+        )
 
     def transformed(point: Array) -> Evaluation:
         theta = natural(point)
@@ -184,7 +211,7 @@ class Rows:
             matrix[span, span] = design.transform
         return matrix
 
-    def indices(self, theta: Array, block: slice) -> Array:
+    def indices(self, theta: Array, block: slice | Array) -> Array:
         """Return the index of each equation, one in each row."""
         pairs = zip(self.spans, self.columns, strict=True)
         return np.array([theta[span] @ columns[:, block] for span, columns in pairs])

@@ -3,17 +3,34 @@
 from collections.abc import Callable
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import SpecificationWarning
 
-from ..estimation.covariance import Estimates, outer_product
+from ..data.clusters import CovarianceSpec
+from ..estimation.covariance import Estimates, sum_by
 from ..estimation.protocol import Estimable
-from ..exceptions import IdentificationError
-from ..numerics.arrays import Array
+from ..exceptions import Caveat, IdentificationError
+from ..numerics.arrays import Array, distinct_rows
 from .methods import EFFICIENT
 from .scores import project_scores
 from .statistic import Rule
 
 # For a block of rows: each outcome's chance, and its derivative by each parameter that was fitted.
 Chances = Callable[[slice], tuple[Array, Array]]
+
+_FEWEST_CLUSTERS = 10
+
+
+def untestable_caveats(covariance: CovarianceSpec) -> tuple[Caveat, ...]:
+    """Say if the clusters are too few for any pattern of residuals to count as a misfit."""
+    count = min(covariance.n_clusters, covariance.n_second or covariance.n_clusters)
+    if not covariance.has_groups or count >= _FEWEST_CLUSTERS:
+        return ()
+    message = (
+        f"The model's fit cannot be tested with fewer than {_FEWEST_CLUSTERS} clusters, so a "
+        "misfit would go unseen. A fit without clusters has a test, which rejects too often if "
+        "they matter."
+    )
+    return (Caveat(SpecificationWarning, message),)
 
 
 def residual_statistic(
@@ -28,6 +45,8 @@ def residual_statistic(
     Return a chi-square and its degrees of freedom. In a panel, a row's chances and its cell may
     depend on the unit's earlier outcomes, since the residuals are then still uncorrelated.
     """
+    if untestable_caveats(estimates.covariance):
+        return 0.0, 0
     sample, n_cells = estimates.model.sample, cells.max() + 1
     count = n_outcomes * n_cells
 
@@ -49,16 +68,43 @@ def residual_statistic(
         return np.choose(observed[block], by_outcome), factors
 
     scores = project_scores(terms, count, sample.weights.values, None, EFFICIENT)
-    # Centred in strata, a variance of so many sums would be too noisy to invert.
-    cov, covariance = scores.cov, estimates.covariance.without_strata()
-    # Without clusters or a survey's design, the model's own variance is right and less noisy.
-    if covariance.kind == "cluster" or sample.weights.sampling:
-        by_unit = scores.by_unit()
-        if sample.panel is not None:
-            by_unit = np.array([np.bincount(sample.panel.units, row) for row in by_unit.T]).T
-        cov = outer_product(by_unit, sample.unit_weights, covariance)
     try:
-        rule = Rule(cov, scores.raw_variance, np.zeros(count), published=False, kinked=False)
+        rule = Rule(scores.cov, scores.raw_variance, np.zeros(count), published=False, kinked=False)
     except IdentificationError:
         return 0.0, 0
-    return float((rule.standardize(scores.total) ** 2).sum()), rule.rank
+    covariance = estimates.covariance.without_strata()
+    if covariance.kind != "cluster" and not sample.weights.sampling:
+        return float((rule.standardize(scores.total) ** 2).sum()), rule.rank
+    by_unit = rule.standardize(scores.by_unit()) * sample.weights.values[:, None]
+    if sample.panel is not None:
+        by_unit = sum_by(sample.panel.units, by_unit)
+    return _across_clusters(by_unit, covariance)
+
+
+def _across_clusters(residuals: Array, covariance: CovarianceSpec) -> tuple[float, int]:
+    """Test that independent clusters' residuals do not point the same way.
+
+    Few clusters, or uneven weights, cannot give a variance of so many sums that is fit to invert.
+    So this adds the products of the residuals of different clusters, which have a mean of 0 under
+    any dependence within them. Their first three moments under random signs of the clusters choose
+    a chi-square, as Pearson's approximation does.
+    """
+    first, second = covariance.clusters, covariance.second
+    groupings = [(1, residuals if first is None else sum_by(first, residuals))]
+    if first is not None and second is not None:
+        both = distinct_rows([first, second]).inverse
+        groupings += [(1, sum_by(second, residuals)), (-1, sum_by(both, residuals))]
+    cov = np.sum([sign * sums.T @ sums for sign, sums in groupings], axis=0)
+    excess = (residuals.sum(axis=0) ** 2).sum() - np.trace(cov)
+
+    # These are the traces of the square and the cube of the clusters' products, less own products.
+    square, cube = (cov * cov).sum(), (cov @ cov * cov).sum()
+    for sign, sums in groupings:
+        own = (sums**2).sum(axis=1)
+        square -= sign * own @ own
+        cube -= sign * own @ (3 * (sums @ cov * sums).sum(axis=1) - 2 * own**2)
+    if not square > 0:
+        return 0.0, 0
+    rank = residuals.shape[1]
+    df = int(np.clip(round(square**3 / cube**2), 1, rank)) if cube > 0 else rank
+    return max(float(df + excess * np.sqrt(df / square)), 0.0), df

@@ -39,7 +39,8 @@ class FitTest(Verdict):
     Attributes
     ----------
     statistic, pvalue, critical_value, alpha : float
-        ``pvalue`` is NaN if the model has as many parameters as the data have frequencies.
+        ``pvalue`` is NaN if the model has as many parameters as the data have frequencies, or
+        if a profile has fewer than 10 clusters.
     reject : bool
     nobs : int
         The number of units.
@@ -75,7 +76,7 @@ class FitTest(Verdict):
             f"{self._level} level.",
         ]
         if np.isnan(self.pvalue):
-            notes[1] = "Conclusion: the data take too few values for the fit to be tested."
+            notes[1] = "Conclusion: the data have too few values, or clusters, for a test of fit."
         return Report("Test of the model's fit", self._facts(), [], notes)
 
 

@@ -30,9 +30,17 @@ PROFILE_ADVICE = Advice(
 
 
 def diagnose(
-    label: str, lower: End, upper: End, fit: FitTest, advice: Advice = MOMENT_ADVICE
+    label: str,
+    lower: End,
+    upper: End,
+    fit: FitTest,
+    advice: Advice = MOMENT_ADVICE,
+    misfits: tuple[Caveat, ...] = (),
 ) -> tuple[str, tuple[Caveat, ...]]:
-    """Return the gravest status that applies, and a caveat for each that does."""
+    """Return the gravest status that applies, and a caveat for each that does.
+
+    ``misfits`` are evidence against the model beside the test of fit.
+    """
     found: list[tuple[str, str]] = []
     ends = {"lower": lower, "upper": upper}
     evidence = f"the test of fit has p = {format_pvalue(fit.pvalue)}"
@@ -51,6 +59,7 @@ def diagnose(
     if fit.reject and not np.isnan(lower.value):
         message = f"The data reject the model ({evidence}). {advice.misfit.format(label)} {_CHECK}"
         found.append(("misfit", message))
+    found += [("misfit", caveat.message) for caveat in misfits]
     for name, end in ends.items():
         if end.limits:
             message = (

@@ -1,44 +1,54 @@
-"""Newton's method from many starts at once, for small problems whose cost is in the calls."""
+"""Climbing from random starts until the highest maximum is confirmed."""
 
-from collections.abc import Callable
-
-import numpy as np
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 from .arrays import Array
+from .newton import Optimum
 
-# Takes a point in each row, and returns their values, gradients and Hessians.
-Objectives = Callable[[Array], tuple[Array, Array, Array]]
+# Climbs whose values differ by less than this have reached the same height.
+_SAME_HEIGHT = 0.01
+_CONFIRMATIONS = 4
+_ROUNDS_WITH_RIVALS = 3
+MOST_ROUNDS = 12
 
 
-def maximize_each(
-    objective: Objectives, starts: Array, most_calls: int, tolerance: float
-) -> tuple[Array, Array]:
-    """Climb from each row of ``starts``, and return the points and their values.
+class Search(NamedTuple):
+    """The distinct ends of the climbs, highest first, and whether enough reached the highest."""
 
-    A step that gains too little is halved at the next call, so no climb waits for another.
+    optima: list[Optimum]
+    confirmed: bool
+
+
+def search(climb: Callable[[Array], Optimum], draw_starts: Callable[[], Iterable[Array]]) -> Search:
+    """Climb from rounds of starts, until several climbs have reached the best height.
+
+    One round is enough if all its climbs agree. A second maximum is a sign of more, some of which
+    few starts lead to, so it calls for further rounds.
     """
-    points = np.array(starts, dtype=float)
-    values, gradients, hessians = objective(points)
-    steps = _steps(points, gradients, hessians)
-    for _ in range(most_calls):
-        slopes = (gradients * steps).sum(axis=1)
-        active = np.flatnonzero(slopes > tolerance)
-        if not len(active):
-            break
-        value, gradient, hessian = objective(points[active] + steps[active])
-        gained = value >= values[active] + 1e-4 * slopes[active]
-        moved = active[gained]
-        points[moved] += steps[moved]
-        values[moved], gradients[moved] = value[gained], gradient[gained]
-        steps[moved] = _steps(points[moved], gradient[gained], hessian[gained])
-        steps[active[~gained]] /= 2
-    return points, values
+    ends: list[Optimum] = []
+    for number in range(1, MOST_ROUNDS + 1):
+        ends += [end for end in map(climb, draw_starts()) if end.evaluation.finite]
+        ends.sort(key=lambda end: -end.evaluation.value)
+        hits = sum(_same_height(end, ends[0]) for end in ends)
+        if hits >= _CONFIRMATIONS and (hits == len(ends) or number >= _ROUNDS_WITH_RIVALS):
+            return Search(_distinct(ends), True)
+    return Search(_distinct(ends), False)
 
 
-def _steps(points: Array, gradients: Array, hessians: Array) -> Array:
-    """Return Newton steps that go uphill whatever the curvature, and at most double a point."""
-    values, vectors = np.linalg.eigh(hessians)
-    sizes = np.maximum(np.abs(values), 1e-14 * np.abs(values).max(axis=1, keepdims=True) + 1e-200)
-    steps = np.einsum("sij,sj->si", vectors, np.einsum("si,sij->sj", gradients, vectors) / sizes)
-    longest = 2 + np.abs(points).max(axis=1, keepdims=True)
-    return steps * (longest / np.maximum(np.abs(steps).max(axis=1, keepdims=True), longest))
+def _same_height(first: Optimum, second: Optimum) -> bool:
+    return abs(first.evaluation.value - second.evaluation.value) < _SAME_HEIGHT
+
+
+def _distinct(ends: list[Optimum]) -> list[Optimum]:
+    """Leave out each end that is as high as an earlier one, and within a standard error of it."""
+
+    def repeats(end: Optimum, earlier: Optimum) -> bool:
+        gap = end.point - earlier.point
+        return _same_height(end, earlier) and abs(gap @ earlier.evaluation.hessian @ gap) < 1
+
+    kept: list[Optimum] = []
+    for end in ends:
+        if not any(repeats(end, earlier) for earlier in kept):
+            kept.append(end)
+    return kept

@@ -10,10 +10,12 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from ...estimation.covariance import Estimates, with_covariance
 from ...estimation.fitting import estimate
+from ...estimation.likelihood import USUAL_MAXITER
 from ...estimation.replication import progress_bar
 from ...exceptions import Caveat, DataError, IdentificationError
 from ...numerics.arrays import Array
 from ...numerics.newton import Evaluation, Objective
+from ..goodness import untestable_caveats
 from ..interval_result import End, FitTest
 from ..status import PROFILE_ADVICE, diagnose
 from ..targets import Target
@@ -22,7 +24,6 @@ from .result import ProfileInterval
 from .search import EndSearch
 from .surface import Point, Surface, surfaces_within
 
-_MAXITER = 100
 # A ratio this far below 0 shows that the fit had not found the highest maximum.
 _HIGHER = 0.02
 _MOST_REFITS = 5
@@ -38,23 +39,16 @@ class Hill:
     surface: Surface
     peaks: list[Point]
     summit: Array
+    confirmed: bool
 
     @classmethod
     def explore(cls, surface: Surface, scale: float) -> "Hill":
-        """Climb from each of the likelihood's starts, as its fit does."""
+        """Take the maxima that the model's own fit finds, and move each within the limits."""
         likelihood = surface.completion.model.likelihood
-        first = likelihood.maximize(likelihood.start(), _MAXITER)
-        optima = [
-            first,
-            *(likelihood.maximize(s, _MAXITER) for s in likelihood.other_starts(first)),
-        ]
-        optima = [optimum for optimum in optima if optimum.evaluation.finite]
-        optima.sort(key=lambda optimum: -optimum.evaluation.value)
-        hill, last = cls(surface, [], optima[0].point), np.inf
-        for optimum in optima:
-            if last - optimum.evaluation.value > 1e-4 * scale:
-                hill.add(surface.climb(surface.at(optimum.point), scale), scale)
-                last = optimum.evaluation.value
+        maxima = likelihood.maxima(likelihood.maximize(likelihood.start(), USUAL_MAXITER))
+        hill = cls(surface, [], maxima.best.point, maxima.confirmed)
+        for theta in (maxima.best.point, *maxima.others):
+            hill.add(surface.climb(surface.at(theta), scale), scale)
         if not hill.peaks:
             raise DataError("The likelihood is 0 at the bounds. Widen bounds=.")
         return hill
@@ -97,8 +91,9 @@ class Profile:
                         done[-1][0][0] = done[-1][0][0]._replace(converged=False)
                 bar.update(len(done) - bar.n)
         fit = self._family.check_fit(self._estimates, alpha)
+        misfits = self._family.other_misfits(self._estimates)
         return [
-            self._interval(target, *found, fit, notes)
+            self._interval(target, *found, fit, misfits, notes)
             for target, found in zip(targets, done, strict=True)
         ]
 
@@ -171,6 +166,7 @@ class Profile:
         """Return the complete fit's caveats, and one if the limits cost it much."""
         best, estimates = self._hills[0], self._estimates
         found = (*estimates.fit.caveats, *self._null.covariance.caveats)
+        found += untestable_caveats(self._null.covariance)
         lost = 2 * (best.surface.completion.objective(estimates.fit.theta).value - self._top)
         outside = {
             name: round(float(value), 4)
@@ -191,12 +187,14 @@ class Profile:
         ends: list[End],
         searches: list[EndSearch],
         fit: FitTest,
+        misfits: tuple[Caveat, ...],
         notes: tuple[str, ...],
     ) -> tuple[ProfileInterval, tuple[Caveat, ...]]:
         best, (lower, upper) = self._hills[0], ends
         centre = float(searches[0].target(best.peaks[0].place).value)
-        lower = lower._replace(converged=lower.converged and best.peaks[0].converged)
-        status, own = diagnose(target.label, lower, upper, fit, PROFILE_ADVICE)
+        sure = best.peaks[0].converged and all(hill.confirmed for hill in self._hills)
+        lower = lower._replace(converged=lower.converged and sure)
+        status, own = diagnose(target.label, lower, upper, fit, PROFILE_ADVICE, misfits)
         caveats = self._caveats() + own
         interval = ProfileInterval(
             param=target.label,

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol, TypeVar
 from ...data.clusters import CovarianceSpec
 from ...estimation.covariance import Estimates
 from ...estimation.protocol import Estimable
+from ...exceptions import Caveat
 from ...inputs import Options
 from ...numerics.arrays import Array
 from ...numerics.newton import Evaluation, Objective, Optimum
@@ -48,6 +49,7 @@ class Family(NamedTuple):
 
     ``unidentified`` maps each null parameter that they lack to a direction, by name, in which the
     null parameters can move without changing them. ``why_unidentified`` gives the reason.
+    ``other_misfits`` looks for evidence against the model beside that of ``check_fit``.
     """
 
     members: Sequence[Completion]
@@ -56,6 +58,7 @@ class Family(NamedTuple):
     notes: tuple[str, ...] = ()
     unidentified: Mapping[str, Mapping[str, float]] = {}
     why_unidentified: str = ""
+    other_misfits: Callable[[Estimates], tuple[Caveat, ...]] = lambda estimates: ()
 
 
 class Completable(Estimable, Protocol):

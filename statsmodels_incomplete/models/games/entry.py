@@ -4,15 +4,18 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from ...base.complete import CompleteSpecification
 from ...data.options import check_flag
 from ...data.sample import Sample
 from ...estimation.bivariate_probit import RHO, correlation
+from ...estimation.covariance import Estimates
 from ...estimation.likelihood import Rows
 from ...estimation.parameters import Block, Range
 from ...exceptions import Caveat, DataError, IdentificationError, UnsupportedError
 from ...inference.alternatives import read_alternative
+from ...inference.goodness import untestable_caveats
 from ...inputs import Options, Outcome
 from ...numerics.arrays import Array, distinct_rows
 from ...numerics.newton import Objective
@@ -21,6 +24,8 @@ from ...reporting import Facts
 from .effects import GameEffects, effect_names
 from .entry_likelihood import EntryLikelihood
 from .equilibria import profiles
+from .exclusions import exclusion_caveats
+from .goodness import check_fit
 from .multiplicity import best_chance, chances, roles_of
 from .players import (
     absent_outcome_caveats,
@@ -30,6 +35,8 @@ from .players import (
     require_two_players,
 )
 from .selection import Choice, read_rule
+
+_LEVEL_OF_FIT = 0.05
 
 
 class Entry(CompleteSpecification):
@@ -153,6 +160,13 @@ class Entry(CompleteSpecification):
         found = absent_outcome_caveats(self.sample)
         if self.options["correlated"]:
             found += own_covariate_caveats(self.likelihood.rows)
+        return found
+
+    def estimate_caveats(self, estimates: Estimates["Entry"]) -> tuple[Caveat, ...]:
+        found = exclusion_caveats(estimates) + untestable_caveats(estimates.covariance)
+        test = check_fit(estimates, _LEVEL_OF_FIT)
+        if test.reject:
+            found += (Caveat(SpecificationWarning, test.conclusion),)
         return found
 
     def facts(self) -> Facts:

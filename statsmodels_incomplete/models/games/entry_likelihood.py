@@ -1,7 +1,7 @@
 """The likelihood of a two-player game with a rule of selection."""
 
-from collections.abc import Iterable
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import SpecificationWarning
@@ -13,47 +13,24 @@ from ...estimation.bivariate_probit import (
     boundary_caveats,
     correlation,
 )
-from ...estimation.likelihood import Likelihood, Rows, maximize_in_ranges
-from ...estimation.parameters import Parameters, coefficient_blocks
+from ...estimation.likelihood import USUAL_MAXITER, Likelihood, Maxima, Rows, maximize_in_ranges
+from ...estimation.parameters import Parameters, Range, coefficient_blocks
 from ...estimation.probit import Probits
 from ...exceptions import Caveat
-from ...inference.cone import normal_points
+from ...numerics import many_starts
 from ...numerics.arrays import Array, blocks
-from ...numerics.many_starts import maximize_each
 from ...numerics.newton import Callback, Evaluation, Optimum
+from .equilibria import profiles
 from .multiplicity import best_chance, chances, regions, roles_of
-from .selection import Choice
+from .selection import Choice, logit_penalty
 
-# Keeps a logit's coefficients finite where the chance of selection is 0 or 1, or has no effect.
-_RIDGE = 1e-5
-# A fit pays half of this times the variance of a logit's index over the markets. Without it the
-# logit becomes a step that fits single markets, with many maxima and ratios that are too large.
-# At 1 it is a standard normal prior on each standardised slope; a tenth of that covered worse.
-_SMOOTHING = 1.0
-_LOGIT_STARTS = 6
-_STEP_WORK = 2_000_000
-# A start this far below the best log-likelihood is not worth a full search.
-_WITHIN_REACH = 5.0
-_ELEMENTS_PER_BLOCK = 2**18
+# The likelihood can rise all the way to a perfect correlation, so a search stops at these limits.
+RHO_LIMITS = (-0.9995, 0.9995)
 _STRONG_EVIDENCE = 2.58
-# The size of each β, and the chance of selection, at which the first searches start.
-_STARTS = (
-    (0.1, 0.1, 0.5),
-    (0.7, 0.7, 0.1),
-    (0.7, 0.7, 0.9),
-    (1.5, 1.5, 0.5),
-    (1.0, 0.1, 0.5),
-    (0.1, 1.0, 0.5),
-)
-
-
-def _logit_starts(columns: Array, gains: Array) -> list[Array]:
-    """Return gentle slopes in many directions, and the best of many more steep ones."""
-    points = normal_points(len(columns), 12)[1:]
-    points = points[np.abs(points).max(axis=1) > 0.01][: max(_STEP_WORK // max(len(gains), 1), 64)]
-    directions = points / np.linalg.norm(points, axis=1, keepdims=True)
-    steps = directions[np.argsort(-((directions @ columns > 0) @ gains))[:_LOGIT_STARTS]]
-    return [*(4 * directions[:_LOGIT_STARTS]), *(40 * steps)]
+_STARTS_PER_ROUND = 8
+_START_SIZES = (0.1, 2.0)
+# The search only has to tell maxima apart. The best one is then found exactly.
+_SEARCH_TOLERANCE = 2e-3
 
 
 class EntryLikelihood(Likelihood):
@@ -65,10 +42,16 @@ class EntryLikelihood(Likelihood):
         self._betas = [parameters.position(f"beta.{name}") for name in rows.sample.outcome_names]
         self._rho = [parameters.position("rho")] if "rho" in parameters else []
         self._selection = np.arange(max(self._betas + self._rho) + 1, len(parameters))
-        self._roles = roles_of(rows.outcomes, sign)
         self._columns, whitening = choice.columns(rows)
         self.transform[np.ix_(self._selection, self._selection)] = whitening
         self._cells = choice.cells(rows)
+        limited = replace(RHO, range=Range(*RHO_LIMITS, True, RHO.range.transform))
+        self._ranges = Parameters(limited if block == RHO else block for block in parameters.blocks)
+        # Each parameter acts through one of `_local`'s arguments, and these are in their order.
+        self._arguments = np.repeat(
+            [0, 1, 3, 4, 2, 5],
+            [*map(len, rows.columns), 1, 1, len(self._rho), len(self._selection)],
+        )
 
     def evaluate(self, theta: Array) -> Evaluation:
         size = len(theta)
@@ -81,19 +64,18 @@ class EntryLikelihood(Likelihood):
         crossed = np.zeros((size + 1, self.choice.n_cells))
         for block in blocks(len(self.rows), 4096):
             log_q, first, second, free = self._local(theta, block)
-            weights, chain = self.rows.weights[block], self._chain(block)
             if not np.isfinite(log_q).all():
                 return Evaluation.outside(size)
+            weights, chain = self.rows.weights[block], self._chain(block)
             value += weights @ log_q
-            for j, (where, columns) in chain.items():
-                gradient[where] += columns @ (weights * first[j])
-                for k, (there, others) in chain.items():
-                    if k >= j:
-                        part = (columns * (weights * second[j, k])) @ others.T
-                        hessian[where[:, None], there] += part
-                        hessian[there[:, None], where] += part.T * (k > j)
+            gradient += (chain * first[self._arguments]) @ weights
+            for argument, span in self._spans:
+                later = slice(span.start, None)
+                weighted = (weights * second[argument])[self._arguments[later]]
+                hessian[span, later] += chain[span] @ (weighted * chain[later]).T
             if self._cells is not None:
                 crossed += self._by_cell(block, second, free)
+        hessian = np.triu(hessian) + np.triu(hessian, 1).T
         # Each cell's own chance of selection is concentrated out where it is interior.
         hessian -= (crossed[:-1] / np.minimum(crossed[-1], -1e-300)) @ crossed[:-1].T
         return Evaluation(float(value), gradient, hessian)
@@ -107,103 +89,84 @@ class EntryLikelihood(Likelihood):
             scores -= (crossed[:-1] / np.minimum(crossed[-1], -1e-300))[:, self._cells] * first[5]
         return self.rows.expand(log_q), self.rows.expand(scores.T)
 
+    def outcome_chances(self, theta: Array, markets: slice | Array) -> tuple[Array, Array]:
+        """Return each outcome's chance in some of the sample's markets, and its derivatives.
+
+        They are by each element of θ that no limit holds, and then by each cell's selection.
+        """
+        block = markets if self.rows.inverse is None else self.rows.inverse[markets]
+        count, movable = len(self.rows.weights[block]), ~self._on_limits(theta)
+        joint, slopes = [], []
+        for outcome in np.array(profiles(2), dtype=np.int8):
+            log_q, first, _, free = self._local(theta, block, np.tile(outcome[:, None], count))
+            scores = self._scores(block, first)[movable]
+            if self._cells is not None:
+                member = self._cells[block] == np.arange(self.choice.n_cells)[:, None]
+                scores = np.vstack([scores, member * (free * first[5])])
+            joint.append(np.exp(log_q))
+            slopes.append(scores * joint[-1])
+        stacked = np.stack(slopes, axis=1)
+        # Where a β is 0, selection has no effect but for rounding.
+        return np.array(joint), np.where(np.abs(stacked) > 1e-9, stacked, 0)
+
     def penalized(self, theta: Array) -> Evaluation:
-        """Return what is maximised: `evaluate`, less a slight penalty on a logit's coefficients."""
+        """Return what is maximised: `evaluate`, less the penalty on a logit's coefficients."""
         value, gradient, hessian = self.evaluate(theta)
-        ridge = self._ridge
-        return Evaluation(
-            value - ridge @ theta**2 / 2, gradient - ridge * theta, hessian - np.diag(ridge)
-        )
+        slope = self._penalty @ theta
+        return Evaluation(value - slope @ theta / 2, gradient - slope, hessian - self._penalty)
 
     def maximize(self, start: Array, maxiter: int, callback: Callback | None = None) -> Optimum:
-        steps = 0
-        while self.choice.kind == "logit" and steps < min(maxiter - 2, 4):
-            # A logit may need many steps, and they are cheap while the game stays as it is.
-            start = self.best_selections(start, [start[self._selection]])[0][1]
-            rough = maximize_in_ranges(self.penalized, self.parameters, start, 2, callback)
-            start, steps = rough.point, steps + 2
-        found = maximize_in_ranges(
-            self.penalized, self.parameters, start, maxiter - steps, callback
-        )
-        value, gradient, hessian = found.evaluation
-        if np.isfinite(value):
-            value, gradient = (
-                value + self._ridge @ found.point**2 / 2,
-                gradient + self._ridge * found.point,
-            )
-            hessian = self._regular(found.point, hessian)
-        return Optimum(
-            found.point,
-            Evaluation(value, gradient, hessian),
-            found.converged,
-            steps + found.iterations,
+        """Maximise `penalized`. Of the evaluation, only the Hessian keeps the penalty."""
+        found = maximize_in_ranges(self.penalized, self._ranges, start, maxiter, callback)
+        (value, gradient, hessian), slope = found.evaluation, self._penalty @ found.point
+        if not np.isfinite(value):
+            return found
+        regular = self._regular(found.point, hessian)
+        return found._replace(
+            evaluation=Evaluation(value + slope @ found.point / 2, gradient + slope, regular)
         )
 
     def start(self) -> Array:
-        return self._start_at(*_STARTS[0])
+        return self.start_at(np.full(2, _START_SIZES[0]), 0.5)
 
-    def other_starts(self, optimum: Optimum) -> Iterable[Array]:
-        """Spread starts over the sizes of β and the chance of selection."""
-        starts = [self._start_at(*start) for start in _STARTS[1:]]
-        if self.choice.kind != "logit":
-            return starts
-        games = [optimum.point.copy()]
-        for start in starts:
-            game = maximize_in_ranges(
-                self._with_selection_held, self.parameters, start, 20, tolerance=1.0
-            ).point
-            if all(np.abs(game - other)[self._betas].max() > 0.1 for other in games):
-                games.append(game)
-        for game in games:
-            # At β = 0 selection has no effect, yet a small β may pay under some selection.
-            game[self._betas] = self.sign * np.maximum(np.abs(game[self._betas]), 0.03)
-        found = sorted(
-            (pair for game in games for pair in self.best_selections(game)[:2]),
-            key=lambda pair: -pair[0],
-        )
-        return [
-            theta for value, theta in found[:4] if value > optimum.evaluation.value - _WITHIN_REACH
-        ]
+    def start_at(self, sizes: Array, chance: float) -> Array:
+        """Move the fit at β = 0 so that it about keeps its rates of entry and their correlation."""
+        rows, null = self.rows, self.null_maximum.point
+        theta, beta = np.zeros(len(self.parameters)), self.sign * sizes
+        rival_rates = rows.outcomes[::-1] @ rows.weights / rows.weights.sum()
+        for span, columns, shift in zip(rows.spans, rows.columns, -beta * rival_rates, strict=True):
+            constant = np.linalg.lstsq(columns.T, np.ones(len(rows)), rcond=None)[0]
+            theta[span] = null[span] + shift * constant
+        theta[self._betas] = beta
+        rho = null[rows.spans[1].stop :].clip(-0.95, 0.95)
+        theta[self._rho] = np.tanh(np.arctanh(rho) - beta.mean())
+        return self.with_chance(theta, chance)
 
-    def best_selections(
-        self, theta: Array, starts: Iterable[Array] | None = None
-    ) -> list[tuple[float, Array]]:
-        """Maximise over a logit's coefficients alone. Return each distinct value and θ, best first.
+    def with_chance(self, theta: Array, chance: float) -> Array:
+        """Return θ with one chance of selection in every market."""
+        changed = theta.copy()
+        changed[self._selection] = self.choice.start(chance)
+        return changed
 
-        A logit has maxima that differ only in where it puts its zeros and ones, so by default the
-        ``starts`` are spread widely.
-        """
-        rows, own = self.rows, self._selection
-        indices, rho = rows.indices(theta, slice(None)), correlation(self.parameters, theta)
-        alone, either = chances(indices, theta[self._betas], rho, self.sign)
-        alone = np.maximum(np.choose(2 * rows.outcomes[0] + rows.outcomes[1], alone), 1e-300)
-        open_rows = np.flatnonzero(self._roles)
-        odds, weights = np.maximum(either / alone, 0)[open_rows], rows.weights[open_rows]
-        columns, ridge = (self._columns * self._roles)[:, open_rows], self._ridge[own]
+    def maxima(self, first: Optimum) -> Maxima:
+        optima, confirmed = self.search
+        best = first
+        if optima and optima[0].evaluation.value > self.penalized(first.point).value - 1e-2:
+            rival = self.maximize(optima[0].point, USUAL_MAXITER)
+            best = max(first, rival, key=self._merit)
+        return Maxima(best, [optimum.point for optimum in optima], confirmed)
 
-        if starts is None:
-            starts = [
-                theta[own],
-                np.zeros(len(own)),
-                *_logit_starts(columns, weights * np.log1p(odds)),
-            ]
+    @cached_property
+    def search(self) -> many_starts.Search:
+        """The maxima of `penalized` that random starts lead to."""
+        # A seed of its own makes the fit, and every interval, a function of the data alone.
+        draw = partial(self._random_starts, np.random.default_rng(0))
+        return many_starts.search(self._climb, draw)
 
-        def gains(slopes: Array) -> tuple[Array, Array, Array]:
-            # Far out, the exponential would only be slow, and then overflow.
-            chosen = 1 / (1 + np.exp(-(slopes @ columns).clip(-40, 40)))
-            first = odds * chosen * (1 - chosen) / (1 + odds * chosen)
-            second = weights * first * (1 - 2 * chosen - first)
-            return (
-                np.log1p(odds * chosen) @ weights - slopes**2 @ ridge / 2,
-                (weights * first) @ columns.T - ridge * slopes,
-                (second[:, None] * columns) @ columns.T - np.diag(ridge),
-            )
-
-        found, base, points = {}, rows.weights @ np.log(alone), np.array(list(starts))
-        for block in blocks(len(points), max(_ELEMENTS_PER_BLOCK // max(columns.size, 1), 1)):
-            for slopes, gain in zip(*maximize_each(gains, points[block], 120, 1e-6), strict=True):
-                found[round(base + gain, 2)] = np.concatenate([theta[: own[0]], slopes])
-        return sorted(found.items(), key=lambda pair: -pair[0])
+    @cached_property
+    def null_maximum(self) -> Optimum:
+        """The fit at β = 0."""
+        return self._null.maximize(self._null.start(), USUAL_MAXITER)
 
     def caveats(self, optimum: Optimum) -> tuple[Caveat, ...]:
         found = Probits(self.rows).caveats(self._null.margins)
@@ -234,43 +197,49 @@ class EntryLikelihood(Likelihood):
         return float(self.rows.weights.sum() / self.rows.sample.nobs)
 
     @cached_property
-    def _ridge(self) -> Array:
-        ridge = np.zeros(len(self.parameters))
+    def _penalty(self) -> Array:
+        """The matrix P of the penalty θ'Pθ/2."""
+        penalty = np.zeros((len(self.parameters), len(self.parameters)))
         if self.choice.kind == "logit":
-            ridge[self._selection] = _RIDGE
-            ridge[self._selection[1:]] += _SMOOTHING
-        return ridge * self._weight_scale
-
-    def _with_selection_held(self, theta: Array) -> Evaluation:
-        value, gradient, hessian = self.evaluate(theta)
-        gradient[self._selection] = hessian[self._selection] = hessian[:, self._selection] = 0
-        hessian[self._selection, self._selection] = -1
-        return Evaluation(value, gradient, hessian)
+            indices = self.rows.indices(self.null_maximum.point, slice(None))
+            own = logit_penalty(self._columns, indices, self.rows.weights)
+            penalty[np.ix_(self._selection, self._selection)] = self._weight_scale * own
+        return penalty
 
     @cached_property
     def _null(self) -> BivariateProbit:
         blocks = coefficient_blocks(self.rows.sample) + [RHO] * len(self._rho)
         return BivariateProbit(self.rows, Parameters(blocks))
 
-    def _start_at(self, first: float, second: float, chance: float) -> Array:
-        """Move the fit at β = 0 so that it about keeps its rates of entry and their correlation."""
-        rows, null = self.rows, self._null.start()
-        theta, beta = np.zeros(len(self.parameters)), self.sign * np.array([first, second])
-        rival_rates = rows.outcomes[::-1] @ rows.weights / rows.weights.sum()
-        for span, columns, shift in zip(rows.spans, rows.columns, -beta * rival_rates, strict=True):
-            constant = np.linalg.lstsq(columns.T, np.ones(len(rows)), rcond=None)[0]
-            theta[span] = null[span] + shift * constant
-        theta[self._betas] = beta
-        theta[self._rho] = np.tanh(np.arctanh(null[rows.spans[1].stop :]) - 0.3 * beta.sum())
-        theta[self._selection] = self.choice.start(chance)
-        return theta
+    def _merit(self, optimum: Optimum) -> float:
+        """Return the penalised value. A tie goes to a search that converged."""
+        point = optimum.point
+        return (
+            optimum.evaluation.value - point @ self._penalty @ point / 2 + 1e-6 * optimum.converged
+        )
 
-    def _local(self, theta: Array, block: slice) -> tuple[Array, Array, Array, Array]:
+    def _climb(self, start: Array) -> Optimum:
+        return maximize_in_ranges(
+            self.penalized, self._ranges, start, USUAL_MAXITER, None, _SEARCH_TOLERANCE
+        )
+
+    def _random_starts(self, rng: np.random.Generator) -> list[Array]:
+        """Return a Latin hypercube in the size of β, its split, and the selection."""
+        ranks = rng.permuted(np.tile(np.arange(_STARTS_PER_ROUND), (3, 1)), axis=1)
+        size, split, chance = (ranks + rng.random(ranks.shape)) / _STARTS_PER_ROUND
+        sizes = np.interp(size, (0, 1), _START_SIZES) * (0.5 + np.array([split, 1 - split]))
+        return [self.start_at(*pair) for pair in zip(sizes.T, chance, strict=True)]
+
+    def _local(
+        self, theta: Array, block: slice | Array, outcomes: Array | None = None
+    ) -> tuple[Array, Array, Array, Array]:
         """Return ln q, its derivatives by (a₁, a₂, ρ, β₁, β₂, s), and where s is interior."""
-        rows, roles = self.rows, self._roles[block]
+        rows = self.rows
+        outcomes = rows.outcomes[:, block] if outcomes is None else outcomes
+        roles = roles_of(outcomes, self.sign)
         indices, beta = rows.indices(theta, block), theta[self._betas]
         rho = correlation(self.parameters, theta)
-        log_scale, alone, shared = regions(indices, rows.outcomes[:, block], beta, rho, self.sign)
+        log_scale, alone, shared = regions(indices, outcomes, beta, rho, self.sign)
         if self._cells is None:
             s, slope, bend = self.choice.chance(theta[self._selection] @ self._columns[:, block])
         else:
@@ -293,28 +262,19 @@ class EntryLikelihood(Likelihood):
         second -= first[:, None] * first
         return log_scale + np.log(q), first, second, (s > 0) & (s < 1)
 
-    def _chain(self, block: slice) -> dict[int, tuple[Array, Array]]:
-        """Give each of `_local`'s arguments the positions of its parameters, and their columns."""
-        rows = self.rows
-        ones = np.ones((1, len(self._roles[block])))
-        pairs = [
-            *(
-                (np.r_[span], columns[:, block])
-                for span, columns in zip(rows.spans, rows.columns, strict=True)
-            ),
-            *(
-                (np.array(where, dtype=int), ones)
-                for where in (self._rho, self._betas[:1], self._betas[1:])
-            ),
-            (self._selection, self._columns[:, block]),
-        ]
-        return {j: pair for j, pair in enumerate(pairs) if len(pair[0])}
+    @cached_property
+    def _spans(self) -> list[tuple[int, slice]]:
+        """Each of `_local`'s arguments that has parameters, with their positions."""
+        found = np.unique(self._arguments, return_index=True, return_counts=True)
+        return [(j, slice(start, start + count)) for j, start, count in zip(*found, strict=True)]
 
-    def _scores(self, block: slice, local: Array) -> Array:
-        scores = np.empty((len(self.parameters), local.shape[1]))
-        for j, (where, columns) in self._chain(block).items():
-            scores[where] = columns * local[j]
-        return scores
+    def _chain(self, block: slice | Array) -> Array:
+        """Return the derivative of each parameter's argument of `_local` by that parameter."""
+        ones = np.ones((2 + len(self._rho), len(self.rows.weights[block])))
+        return np.vstack([*(x[:, block] for x in self.rows.columns), ones, self._columns[:, block]])
+
+    def _scores(self, block: slice | Array, local: Array) -> Array:
+        return self._chain(block) * local[self._arguments]
 
     def _by_cell(self, block: slice, second: Array, free: Array) -> Array:
         """Sum the second derivatives by s and θ, and last by s twice, where s is interior."""
@@ -326,14 +286,16 @@ class EntryLikelihood(Likelihood):
             [np.bincount(self._cells[block], row, self.choice.n_cells) for row in terms]
         )
 
+    def _on_limits(self, theta: Array) -> Array:
+        pairs = zip(theta, self._ranges.ranges, strict=True)
+        # Parameters that come back from their reported form may be off a limit by rounding.
+        return np.array(
+            [r.closed and np.isclose(value, r[:2], 0, 1e-12).any() for value, r in pairs]
+        )
+
     def _regular(self, theta: Array, hessian: Array) -> Array:
         """Treat as known whatever a limit holds in place, if the curvature cannot say otherwise."""
-        limited = np.array(
-            [
-                r.closed and value in r[:2]
-                for value, r in zip(theta, self.parameters.ranges, strict=True)
-            ]
-        )
+        limited = self._on_limits(theta)
         selection = np.isin(np.arange(len(theta)), self._selection)
         held = selection & (theta[self._betas] == 0).any()
         for more in (held, limited & selection, limited):

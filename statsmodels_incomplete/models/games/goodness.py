@@ -2,24 +2,33 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import special
 
 from ...estimation.covariance import Estimates
 from ...estimation.likelihood import multinomial_loglike
+from ...estimation.protocol import Estimable
 from ...inference.goodness import residual_statistic
 from ...inference.verdict import Verdict
 from ...numerics.arrays import Array, distinct_rows
 from ...reporting import Report, format_pvalue
-from .entry import Entry
+from .entry_likelihood import EntryLikelihood
 
 _MARKETS_PER_CELL = 20
-_MARKETS_PER_BIN = 150
 _MOST_CELLS = 64
-_MOST_BINS = 4
-_STEP = 1e-6
+# Each index has two bins, and one more from each of these sizes. It takes three to see a curve.
+_MARKETS_FOR_MORE_BINS = (450, 2400)
+
+
+class Selected(Estimable, Protocol):
+    """A game with a rule of selection."""
+
+    @property
+    def likelihood(self) -> EntryLikelihood:
+        """The log-likelihood, with the chances of all outcomes."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,7 +38,8 @@ class FitTestResult(Verdict):
     Attributes
     ----------
     statistic, pvalue, critical_value, alpha : float
-        ``pvalue`` is NaN if the model has as many parameters as the cells have frequencies.
+        ``pvalue`` is NaN if the model has as many parameters as the cells have frequencies, or
+        if there are fewer than 10 clusters.
     reject : bool
         Whether the data reject the model.
     df, n_cells, nobs : int
@@ -48,7 +58,7 @@ class FitTestResult(Verdict):
     def conclusion(self) -> str:
         """The result in a sentence or two."""
         if not self.df:
-            return "The covariates take too few values for the model's fit to be tested."
+            return "The fit cannot be tested: there are too few values of covariates, or clusters."
         symbol = "G2" if self.kind == "likelihood ratio" else "chi2"
         found = (
             f"against {self.n_cells:,} cells of covariates, {symbol}({self.df}) = "
@@ -78,25 +88,27 @@ class FitTestResult(Verdict):
         return Report("Test of the game's fit", facts, [], [self.conclusion])
 
 
-def check_fit(estimates: Estimates[Entry], alpha: float) -> FitTestResult:
+def check_fit(estimates: Estimates[Selected], alpha: float) -> FitTestResult:
     """Use a cell for each value of the covariates if they are few, and else bins of the indices."""
-    spec, sample = estimates.model, estimates.model.sample
-    cells = distinct_rows(
-        [column for design in sample.designs for column in design.matrix.T]
-    ).inverse
-    saturated = spec.choice.kind == "cells" or cells.max() < min(
-        _MOST_CELLS, sample.nobs / _MARKETS_PER_CELL
+    likelihood, sample, theta = (
+        estimates.model.likelihood,
+        estimates.model.sample,
+        estimates.fit.theta,
     )
-    if saturated and estimates.covariance.kind == "nonrobust":
+    cells = distinct_rows([x for design in sample.designs for x in design.matrix.T]).inverse
+    count = cells.max() + 1
+    few = count <= min(_MOST_CELLS, sample.nobs / _MARKETS_PER_CELL)
+    well_filled = likelihood.choice.n_cells > 0 and count <= sample.nobs / _MARKETS_PER_CELL
+    if (few or well_filled) and estimates.covariance.kind == "nonrobust":
         kind, (statistic, df) = "likelihood ratio", _likelihood_ratio(estimates, cells)
     else:
-        cells = cells if saturated and cells.max() < _MOST_CELLS else _bins(spec, estimates.params)
+        if not few:
+            indices = likelihood.rows.expand(likelihood.rows.indices(theta, slice(None)).T).T
+            cells = _bins(indices, sample.nobs)
         observed = 2 * sample.outcomes[0] + sample.outcomes[1]
-        chances = partial(_joint_and_slopes, estimates)
-        kind, (statistic, df) = (
-            "moments",
-            residual_statistic(estimates, chances, 4, observed, cells),
-        )
+        chances = partial(likelihood.outcome_chances, theta)
+        statistic, df = residual_statistic(estimates, chances, 4, observed, cells)
+        kind = "moments"
     pvalue = float(special.chdtrc(df, statistic)) if df else np.nan
     critical = float(special.chdtri(df, alpha)) if df else np.nan
     return FitTestResult(
@@ -112,7 +124,7 @@ def check_fit(estimates: Estimates[Entry], alpha: float) -> FitTestResult:
     )
 
 
-def _likelihood_ratio(estimates: Estimates[Entry], cells: Array) -> tuple[float, int]:
+def _likelihood_ratio(estimates: Estimates[Selected], cells: Array) -> tuple[float, int]:
     sample = estimates.model.sample
     weights, observed = sample.weights.values, 2 * sample.outcomes[0] + sample.outcomes[1]
     saturated = multinomial_loglike(4 * cells + observed, weights) - multinomial_loglike(
@@ -120,33 +132,14 @@ def _likelihood_ratio(estimates: Estimates[Entry], cells: Array) -> tuple[float,
     )
     # What a limit holds in place has fitted nothing, so it uses up no degree of freedom.
     examples = np.unique(cells, return_index=True)[1]
-    joint, slopes = _joint_and_slopes(estimates, examples)
+    joint, slopes = estimates.model.likelihood.outcome_chances(estimates.fit.theta, examples)
     scaled = (slopes / np.sqrt(np.maximum(joint, 1e-12))).reshape(len(slopes), -1)
     used = np.linalg.matrix_rank(scaled, tol=1e-6)
     return max(2 * (saturated - estimates.fit.llf), 0.0), max(3 * len(examples) - int(used), 0)
 
 
-def _joint_and_slopes(estimates: Estimates[Entry], rows: Array | slice) -> tuple[Array, Array]:
-    """Return each outcome's chance, and its derivative by everything that was fitted freely."""
-    spec, params = estimates.model, estimates.params
-    matrices = [design.matrix[rows] for design in spec.sample.designs]
-    held = [
-        r.closed and value in r[:2] for value, r in zip(params, spec.parameters.ranges, strict=True)
-    ]
-    directions = linalg.block_diag(
-        spec.likelihood.transform[:, ~np.array(held)], np.eye(spec.choice.n_cells)
-    )
-    point = np.append(params, np.zeros(spec.choice.n_cells))
-    changes = [
-        spec.joint(point + step, matrices) - spec.joint(point - step, matrices)
-        for step in _STEP * directions.T
-    ]
-    slopes = np.array(changes) / (2 * _STEP)
-    return spec.joint(point, matrices), np.where(np.abs(slopes) > 1e-9, slopes, 0)
-
-
-def _bins(spec: Entry, params: Array) -> Array:
+def _bins(indices: Array, nobs: int) -> Array:
     """Split the markets by quantiles of both players' indices."""
-    count = int(np.clip(np.sqrt(spec.sample.nobs / _MARKETS_PER_BIN), 2, _MOST_BINS))
-    ranks = [pd.Series(index).rank(pct=True) for index in spec.indices(params)]
+    count = 2 + np.searchsorted(_MARKETS_FOR_MORE_BINS, nobs, side="right")
+    ranks = [pd.Series(index).rank(pct=True) for index in indices]
     return distinct_rows([np.ceil(count * rank).to_numpy() for rank in ranks]).inverse

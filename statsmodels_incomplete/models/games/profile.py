@@ -14,16 +14,13 @@ from ...inference.profile.protocol import Completion, Family
 from ...numerics.arrays import Array
 from ...numerics.newton import Optimum
 from .entry import Entry
+from .entry_likelihood import RHO_LIMITS
+from .exclusions import exclusion_caveats
 from .goodness import check_fit
 
 _SIDES = ("less", "greater")
 # At β = 0 selection has no effect, yet a small β may pay under some selection.
 _SMALL_BETA = 0.03
-# Another selection gets a search if it is at most this far below in log-likelihood.
-_WITHIN_REACH = 0.5
-_SAME = 0.01
-# A profile can run to perfectly correlated shocks. A limit that it can rest on keeps it moving.
-_RHO_LIMITS = (-0.9999, 0.9999)
 
 
 def entry_family(sample: Sample, correlated: bool, sides: Sides, betas: Sequence[str]) -> Family:
@@ -45,13 +42,13 @@ def entry_family(sample: Sample, correlated: bool, sides: Sides, betas: Sequence
             options = {"selection": "flexible", "correlated": correlated, "alternative": side}
             game = Entry(sample, options).checked()
             limits = {name: (0.0, 0.0) for name, h in zip(betas, held, strict=True) if h}
-            limits |= {"rho": _RHO_LIMITS} if correlated else {}
+            limits |= {"rho": RHO_LIMITS} if correlated else {}
             starts = partial(_other_starts, game)
             renamed = dict(zip(game.beta_names, betas, strict=True))
             names = [renamed.get(name, name) for name in game.parameters.names]
             members.append(Completion(game, names, game.likelihood.penalized, limits, starts))
     assumption = f"{_selection(game)} {_signs(betas, sides)}"
-    return Family(members, _check_fit, assumption)
+    return Family(members, _check_fit, assumption, other_misfits=exclusion_caveats)
 
 
 def _selection(game: Entry) -> str:
@@ -62,8 +59,8 @@ def _selection(game: Entry) -> str:
         )
     return (
         "Assumed about selection: where there are two equilibria, the chance of each is close to a "
-        "logit in the regressors, whose slopes are slightly penalised. The interval need not hold "
-        "under other selections."
+        "logit in the players' two indices, as a penalty keeps the other slopes near 0. The "
+        "interval need not hold under other selections."
     )
 
 
@@ -86,18 +83,13 @@ def _signs(betas: Sequence[str], sides: Sides) -> str:
 
 
 def _other_starts(game: Entry, optimum: Optimum, widely: bool) -> Iterator[Array]:
-    """Try other selections, and other sizes of the two β."""
+    """Try a fresh start, selections that favour each player, and other sizes of the two β."""
     likelihood, theta = game.likelihood, optimum.point.copy()
     betas = [game.parameters.position(name) for name in game.beta_names]
     theta[betas] = game.sign * np.maximum(np.abs(theta[betas]), _SMALL_BETA)
+    yield likelihood.start()
     if game.choice.kind == "logit":
-        found, here = likelihood.best_selections(theta), optimum.evaluation.value
-        for value, start in found[:2]:
-            same = np.array_equal(theta, optimum.point) and abs(value - here) < _SAME
-            if value > found[0][0] - _WITHIN_REACH and not same:
-                yield start
-    else:
-        yield likelihood.start()
+        yield from (likelihood.with_chance(theta, chance) for chance in (0.1, 0.9))
     # A product of the two β can be small in two ways.
     for factors in ((1.5, 0.3), (0.3, 1.5), (1.0, 1.0)) * widely:
         start = theta.copy()

@@ -24,6 +24,13 @@ _FEW_CELLS = 64
 _MARKETS_PER_CELL = 20
 MAX_CELLS = 2000
 _RULES = ("constant", "cells", "logit", "flexible")
+# A logit gains from noise as the region of multiplicity grows, which drags β outwards. So a fit
+# pays for the variance of its index: little where that follows the players' payoffs, and much
+# elsewhere.
+_COST_ALONG_PAYOFFS = 0.5
+_COST_ELSEWHERE = 50.0
+# Keeps the intercept finite where the chance of selection is 0 or 1, or has no effect.
+_RIDGE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,6 +177,23 @@ def read_rule(sample: Sample, selection: Unchecked, sign: float) -> tuple[str, f
             "or bin the covariates."
         )
     return kind, 0.0, regressors
+
+
+def logit_penalty(columns: Array, indices: Array, weights: Array) -> Array:
+    """Return P of the penalty γ'Pγ/2 on a logit's coefficients.
+
+    ``columns`` are a constant and slopes, orthonormal under the ``weights``. ``indices`` are the
+    players' at β = 0.
+    """
+    loadings = (columns[1:] * weights) @ indices.T / weights.sum()
+    vectors, lengths, _ = np.linalg.svd(loadings, full_matrices=False)
+    payoffs = vectors[:, lengths > 1e-8]
+    along = payoffs @ payoffs.T
+    penalty = _RIDGE * np.eye(len(columns))
+    penalty[1:, 1:] += 2 * (
+        _COST_ALONG_PAYOFFS * along + _COST_ELSEWHERE * (np.eye(len(along)) - along)
+    )
+    return penalty
 
 
 def _side_by_side(sample: Sample) -> Array:

@@ -12,7 +12,7 @@ from .dynamic import Dynamic
 from .lags import Spells
 
 _ELEMENTS_PER_BLOCK = 2**19
-_UNITS_PER_BIN = 300
+# It takes three bins to see a curve.
 _MOST_BINS = 3
 _LEAST_ROWS = 20
 
@@ -73,12 +73,11 @@ def _cells(spec: Dynamic, params: Array) -> Array:
     before[spells.later] = last[spells.previous]
     histories, index = distinct_rows([last, before]).inverse, spec.indices(params).sum(axis=0)
     counts = sample.weights.copies
-    most = np.clip(sample.unit_weights.nobs // _UNITS_PER_BIN, 2, _MOST_BINS)
     bins = np.zeros(len(index))
     for history in range(histories.max() + 1):
         rows = np.flatnonzero(histories == history)
         kinds = np.unique(index[rows].round(9), return_inverse=True)[1]
         sizes = np.bincount(kinds, counts[rows])
         middles = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
-        bins[rows] = np.floor(middles * min(most, sizes.sum() // _LEAST_ROWS))[kinds]
+        bins[rows] = np.floor(middles * min(_MOST_BINS, sizes.sum() // _LEAST_ROWS))[kinds]
     return distinct_rows([histories, bins]).inverse

@@ -1,0 +1,73 @@
+"""Size and power of the tests of fit at 5%, under clusters and sampling weights.
+
+The games have 2,000 markets, β = -0.8, and a fair coin for selection, which the model knows. To
+save time their fits start from the truth. The panels have 600 units of 4 periods and β = 0.8. The
+wrong models leave out a square, and get a tenth as many samples.
+"""
+
+from functools import partial
+
+from common import run, show
+from journal import simulate
+from profile_designs import fit_by_design, markets, panel
+
+import statsmodels_incomplete as smi
+from statsmodels_incomplete.models.panel.goodness import check_fit
+
+SQUARE = -0.3
+SAMPLING = {
+    "independent": {},
+    "10 clusters": {"clusters": 10},
+    "30 clusters": {"clusters": 30},
+    "50 clusters": {"clusters": 50},
+    "lognormal weights": {"weighted": True},
+    "50 clusters and weights": {"clusters": 50, "weighted": True},
+}
+
+
+def game_test(rng, weighted=False, clusters=0, **options):
+    data, formulas = markets(rng, -0.8, "coin", **{"n": 2000, "clusters": clusters, **options})
+    weights = "weight" if weighted else None
+    model = smi.EntryGame.from_formula(formulas, data, selection=0.5, sampling_weights=weights)
+    results = fit_by_design(
+        model, data, clusters, start_params=[0.4, 0.8, 0.4, 0.8, -0.8, -0.8, 0.4]
+    )
+    return {
+        "rejects": int(results.goodness_of_fit().reject),
+        "exclusion": int(any("exclusion" in text for text in results.mle_retvals["warnings"])),
+    }
+
+
+def panel_test(rng, **options):
+    null = panel(rng, 0.8, "effect", **{"periods": 4, "units": 600, **options})
+    estimates = null.fit_alternative(initial="heckman")._estimates  # noqa: SLF001
+    return {"rejects": int(check_fit(estimates, 0.05).reject)}
+
+
+DESIGNS = {
+    **{f"Game, {name}": partial(game_test, **options) for name, options in SAMPLING.items()},
+    "Game, 30 by 20 clusters": partial(game_test, clusters=30, years=20),
+    "Game of 500, independent": partial(game_test, n=500),
+    **{f"Panel, {name}": partial(panel_test, **options) for name, options in SAMPLING.items()},
+    "Panel of 200, independent": partial(panel_test, units=200),
+}
+
+
+def rates(options):
+    right = {name: design for name, design in DESIGNS.items() if options.only in name}
+    wrong = {f"{name}, square": partial(design, square=SQUARE) for name, design in right.items()}
+    counts = dict.fromkeys(right, options.replications)
+    counts |= dict.fromkeys(wrong, options.replications // 10)
+    found, rows = simulate(right | wrong, counts, options.file), []
+    for name in right:
+        size, power = found[name], found[f"{name}, square"]
+        row = {"Design": name, "Samples": len(size), "Size": f"{size.rejects.mean():.3f}"}
+        row["Power"] = f"{power.rejects.mean():.2f}"
+        if "exclusion" in size:
+            row["Exclusions"] = f"{size.exclusion.mean():.3f}"
+        rows.append(row)
+    show("Tests of fit", rows)
+
+
+if __name__ == "__main__":
+    run(__doc__, {"rates": rates}, replications=1000, only="", file="build/fit_tests.jsonl")
