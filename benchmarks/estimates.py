@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from common import SEED, run, show
+from profile_designs import SEVEN, markets
 
 import statsmodels_incomplete as smi
 from statsmodels_incomplete.estimation.replication import replicate
@@ -40,6 +41,11 @@ def recursive(rng, n=2500):
     return model, "rho", 0.5 / np.hypot(1, 0.5)
 
 
+def many_regressors(rng):
+    data, formulas = markets(rng, -0.5, "coin", **SEVEN)
+    return smi.EntryGame.from_formula(formulas, data), "beta.a", -0.5
+
+
 def entry(selection, rng, n=1500):
     x, z = rng.integers(-1, 2, (2, n)) if selection == "cells" else rng.standard_normal((2, n))
     u, v = rng.multivariate_normal([0, 0], [[1, 0.4], [0.4, 1]], n).T
@@ -56,6 +62,7 @@ DESIGNS = {
     "heckman": partial(dynamic, "heckman"),
     "recursive": recursive,
     **{rule: partial(entry, rule) for rule in ("constant", "cells", "logit")},
+    "seven": many_regressors,
 }
 
 

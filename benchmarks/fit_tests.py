@@ -2,7 +2,7 @@
 
 The games have 2,000 markets, β = -0.8, and a fair coin for selection, which the model knows. To
 save time their fits start from the truth. The panels have 600 units of 4 periods and β = 0.8. The
-wrong models leave out a square, and get a tenth as many samples.
+wrong models leave out a square, and get few samples.
 """
 
 from functools import partial
@@ -23,6 +23,8 @@ SAMPLING = {
     "lognormal weights": {"weighted": True},
     "50 clusters and weights": {"clusters": 50, "weighted": True},
 }
+# The other designs get two fifths as many samples.
+MAIN = ("30 clusters", "50 clusters", "lognormal weights")
 
 
 def game_test(rng, weighted=False, clusters=0, **options):
@@ -56,8 +58,10 @@ DESIGNS = {
 def rates(options):
     right = {name: design for name, design in DESIGNS.items() if options.only in name}
     wrong = {f"{name}, square": partial(design, square=SQUARE) for name, design in right.items()}
-    counts = dict.fromkeys(right, options.replications)
-    counts |= dict.fromkeys(wrong, options.replications // 10)
+    main = [name for name in right if name.partition(", ")[2] in MAIN]
+    counts = dict.fromkeys(right, options.replications * 2 // 5)
+    counts |= dict.fromkeys(main, options.replications)
+    counts |= dict.fromkeys(wrong, options.replications // 20)
     found, rows = simulate(right | wrong, counts, options.file), []
     for name in right:
         size, power = found[name], found[f"{name}, square"]

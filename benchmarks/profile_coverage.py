@@ -10,6 +10,13 @@ from common import run, show
 from journal import simulate
 from profile_designs import DESIGNS
 
+# The slowest designs get half as many samples.
+HALVED = {
+    name
+    for name in DESIGNS
+    if any(word in name for word in ("large", "weights", "clusters", "T = 8"))
+}
+
 
 def one_interval(design, rng):
     ((param, truth),) = design.truth.items()
@@ -25,10 +32,9 @@ def one_interval(design, rng):
 
 def coverage(options):
     designs = {n: partial(one_interval, d) for n, d in DESIGNS.items() if options.only in n}
+    counts = {name: options.replications // (2 if name in HALVED else 1) for name in designs}
     rows = []
-    for name, found in simulate(
-        designs, dict.fromkeys(designs, options.replications), options.file
-    ).items():
+    for name, found in simulate(designs, counts, options.file).items():
         misses = found[found.covers == 0]
         statuses = found.status[~found.status.isin(["ok", "misfit"])].value_counts()
         rows.append(

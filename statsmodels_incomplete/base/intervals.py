@@ -8,7 +8,7 @@ from ..exceptions import DataError, warn
 from ..inference.interval_result import HybridInterval, RobustInterval
 from ..inference.interval_table import IntervalTable
 from ..inference.moments.null_test import MomentTestResult, moment_test
-from ..inference.moments.setup import build_problem, read_request
+from ..inference.moments.setup import MAX_DRAWS, build_problem, count_draws, read_request
 from ..inference.robust import METHODS, IntervalJob
 from ..inference.targets import is_several, read_targets
 from ..inputs import Alternative, Column, Combination, Options, Seed
@@ -26,7 +26,7 @@ class IntervalMethods(Results[S]):
         alpha: float = 0.05,
         cells: Column = None,
         bounds: Options | None = None,
-        n_draws: int = 999,
+        n_draws: int | None = None,
         rng: Seed = None,
     ) -> MomentTestResult:
         """Test β = 0 by the minimum-resampling test of Bugni, Canay and Shi.
@@ -39,8 +39,8 @@ class IntervalMethods(Results[S]):
             As in `robust_conf_int`.
         bounds : mapping, optional
             As in `robust_conf_int`.
-        n_draws : int
-            The number of resampling draws.
+        n_draws : int, optional
+            The number of resampling draws: by default 999, or about 10/alpha if that is more.
         rng : int or numpy.random.Generator, optional
             The source of randomness. A seed makes the result repeat.
 
@@ -59,7 +59,8 @@ class IntervalMethods(Results[S]):
         >>> short.moment_inequality_test(rng=0, n_draws=99).reject
         False
         """
-        alpha, n_draws = _check_resampling(alpha, n_draws)
+        alpha = check_probability("alpha", alpha)
+        n_draws = count_draws(n_draws, alpha)
         request = read_request(self._spec, self._spec.subject.sides(None), cells, bounds)
         at_zero = request.bounds | dict.fromkeys(self.model.beta_names, (0.0, 0.0))
         problem = build_problem(self._estimates, request._replace(bounds=at_zero))
@@ -79,7 +80,7 @@ class IntervalMethods(Results[S]):
         alternative: Alternative = None,
         cells: Column = None,
         bounds: Options | None = None,
-        n_draws: int = 999,
+        n_draws: int | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> RobustInterval | IntervalTable:
@@ -113,8 +114,8 @@ class IntervalMethods(Results[S]):
             ``(lower, upper)`` for any parameter or β. By default β lies within 3 of 0, and the
             coefficients within 3√n standard errors of their estimates. An end that runs on when
             those defaults are moved out is infinite. "profile" has no bounds by default.
-        n_draws : int
-            The number of resampling draws.
+        n_draws : int, optional
+            The number of resampling draws: by default 999, or about 10/alpha if that is more.
         n_jobs : int, optional
             The number of joblib workers; the two ends are searched apart.
         progress : bool, optional
@@ -170,7 +171,7 @@ class IntervalMethods(Results[S]):
         alternative: Alternative = None,
         cells: Column = None,
         bounds: Options | None = None,
-        n_draws: int = 999,
+        n_draws: int | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> HybridInterval | IntervalTable:
@@ -195,8 +196,8 @@ class IntervalMethods(Results[S]):
             As in `robust_conf_int`.
         bounds : mapping, optional
             As in `robust_conf_int`.
-        n_draws : int
-            The number of resampling draws.
+        n_draws : int, optional
+            The number of resampling draws: by default 999, or about 10/alpha if that is more.
         n_jobs : int, optional
             The number of joblib workers.
         progress : bool, optional
@@ -205,7 +206,8 @@ class IntervalMethods(Results[S]):
         Returns
         -------
         HybridInterval or IntervalTable
-            It warns if the evidence is strongly on the side that ``alternative`` rules out.
+            It warns if the evidence is strongly on the side that ``alternative`` rules out, and on
+            the Wald branch if freeing β would raise the target's variance by over a quarter.
 
         References
         ----------
@@ -231,7 +233,7 @@ class IntervalMethods(Results[S]):
         alternative: Alternative,
         cells: Column,
         bounds: Options | None,
-        n_draws: int,
+        n_draws: int | None,
         n_jobs: int | None,
         progress: bool | None,
     ) -> IntervalJob:
@@ -240,7 +242,9 @@ class IntervalMethods(Results[S]):
             check_choice("method", method, METHODS)
         if method == "profile" and cells is not None:
             raise DataError("cells= has no effect with method='profile'. Leave it out.")
-        alpha, n_draws = _check_resampling(alpha, n_draws, draws=method != "profile")
+        alpha = check_probability("alpha", alpha)
+        if n_draws is not None:
+            check_count("n_draws", n_draws, 1, MAX_DRAWS)
         check_workers(n_jobs)
         if progress is not None:
             check_flag("progress", progress)
@@ -264,9 +268,3 @@ class IntervalMethods(Results[S]):
 
         settings = (alpha, n_draws, generator, n_jobs, progress, wald)
         return IntervalJob(self._estimates, targets, param is None, method, request, *settings)
-
-
-def _check_resampling(alpha: float, n_draws: int, draws: bool = True) -> tuple[float, int]:
-    """Check that there are enough draws to have a 1 − α quantile."""
-    alpha = check_probability("alpha", alpha)
-    return alpha, check_count("n_draws", n_draws, int(np.ceil(1 / alpha)) if draws else 1, 100_000)

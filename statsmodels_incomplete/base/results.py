@@ -39,7 +39,6 @@ class Results(GenericLikelihoodModelResults, Generic[S]):
         self, model: GenericLikelihoodModel, estimates: Estimates[S], settings: Options, use_t: bool
     ) -> None:
         fit, covariance = estimates.fit, estimates.covariance
-        self._estimates = estimates
         self._cache: dict[str, object] = {}
         self.model, self.params, self.scale = model, fit.params, 1.0
         self.normalized_cov_params = estimates.inverse_information
@@ -57,6 +56,13 @@ class Results(GenericLikelihoodModelResults, Generic[S]):
             counts = covariance.n_clusters, covariance.n_second
             self.n_groups = counts if covariance.n_second else covariance.n_clusters
             self.df_resid_inference = covariance.degrees_of_freedom
+        self._fitted = estimates
+
+    @property
+    def _estimates(self) -> Estimates[S]:
+        """The estimates, with the law that ``use_t`` asks for. statsmodels lets users set it."""
+        df = getattr(self, "df_resid_inference", self.df_resid)
+        return replace(self._fitted, df=df if self.use_t else None)
 
     @property
     def _spec(self) -> S:
@@ -619,7 +625,7 @@ class Results(GenericLikelihoodModelResults, Generic[S]):
         self.llnull, self._data_notes  # noqa: B018  (the summary needs them, and they the data)
         estimates, spec = self._estimates, self._spec.without_data()
         self.model = with_specification(self.model, spec)
-        self._estimates = replace(
+        self._fitted = replace(
             estimates,
             fit=replace(estimates.fit, model=spec),
             covariance=estimates.covariance.without_data(),

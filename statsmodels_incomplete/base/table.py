@@ -165,6 +165,7 @@ def table(
             for item in items
             for text in _warnings(item)
         )
+        notes += (text for item in items for text in getattr(item, "assumed_ends", ()))
 
     names = [name for _, name in order]
     unknown = [p for p in kept + dropped if not any(n.startswith(p) for n in names)] + [

@@ -16,6 +16,8 @@ from .probit import Probits, correlation_start
 
 LARGEST_CORRELATION = 1 - 1e-10
 _AT_BOUNDARY = 0.999
+# A likelihood can rise all the way to a perfect correlation. A search can rest on these limits.
+RHO_LIMITS = (-0.9995, 0.9995)
 RHO = Block(("rho",), CORRELATION)
 
 

@@ -20,12 +20,16 @@ _MOST_OVERLAP = 0.75
 
 @dataclass(frozen=True, eq=False)
 class Estimates(Generic[E_co]):
-    """A fit with the inverse of its observed information, and the covariance that was asked for."""
+    """A fit with the inverse of its observed information, and the covariance that was asked for.
+
+    ``df`` is that of Student's t for tests and intervals, or None for the normal law.
+    """
 
     fit: Fit[E_co]
     covariance: CovarianceSpec
     inverse_information: Array
     cov: Array
+    df: int | None = None
 
     @property
     def model(self) -> E_co:
@@ -41,6 +45,11 @@ class Estimates(Generic[E_co]):
     def caveats(self) -> tuple[Caveat, ...]:
         """Reasons to distrust the estimates or their covariance."""
         return (*self.fit.caveats, *self.covariance.caveats)
+
+    @property
+    def design_effect(self) -> float:
+        """The mean ratio of a parameter's variance to what the information alone gives."""
+        return float(np.mean(np.diag(self.cov) / np.diag(self.inverse_information)))
 
     def with_caveats(self, caveats: tuple[Caveat, ...]) -> "Estimates[E_co]":
         """Add to the fit's caveats."""

@@ -21,12 +21,16 @@ _PROCEDURES = {
 
 
 class End(NamedTuple):
-    """One end: ±inf if open, NaN if there is none. ``limits`` names the bounds that set it."""
+    """One end: ±inf if open, NaN if there is none. ``limits`` names the bounds that set it.
+
+    ``leeway`` is how much further out other random draws might have put it.
+    """
 
     value: float
     params: dict[str, float] | None
     limits: tuple[str, ...] = ()
     converged: bool = True
+    leeway: float = 0.0
 
 
 NO_END = End(np.nan, None)
@@ -132,7 +136,7 @@ class RobustInterval(Interval):
     param : str
     lower, upper : float
         Infinite where the model leaves the end open, and NaN if the status is "rejected".
-    status : {"not-converged", "rejected", "misfit", "at-bound", "unbounded", "ok"}
+    status : {"not-converged", "rejected", "misfit", "at-bound", "unbounded", "unsteady", "ok"}
         The first that applies. Each that applies, but "ok", comes with a warning.
     lower_params, upper_params : dict or None
         All the parameters, β included, at an accepted point that attains the end. For an open
@@ -150,6 +154,8 @@ class RobustInterval(Interval):
     wald : tuple of float or None
         The Wald interval of the fit at β = 0, if there is one.
     warnings : tuple of str
+    assumed_ends : tuple of str
+        A sentence for each end at which the sign given by ``alternative`` stops a β at 0.
     """
 
     method: str
@@ -161,6 +167,7 @@ class RobustInterval(Interval):
     lower_params: dict[str, float] | None = None
     upper_params: dict[str, float] | None = None
     fit_test: FitTest | None = None
+    assumed_ends: tuple[str, ...] = ()
 
     kind = "Robust"
 
@@ -168,6 +175,7 @@ class RobustInterval(Interval):
     def explanation(self) -> tuple[str, ...]:
         """How the interval was found and what it assumes, in paragraphs."""
         return (
+            *self.assumed_ends,
             f"Found by {_PROCEDURES[self.method]}. It covers the true value however outcomes are "
             "selected, if the model is right and the parameters lie within the bounds.",
         )
@@ -266,6 +274,11 @@ class HybridInterval(Interval):
     def method(self) -> str:
         """That of ``robust``, or "wald"."""
         return "wald" if self.robust is None else self.robust.method
+
+    @property
+    def assumed_ends(self) -> tuple[str, ...]:
+        """Those of ``robust``."""
+        return () if self.robust is None else self.robust.assumed_ends
 
     @property
     def reason(self) -> str:

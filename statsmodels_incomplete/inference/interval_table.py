@@ -63,6 +63,7 @@ class IntervalTable(Displayed, pd.DataFrame):
         shown = numbers.map(lambda value: "" if np.isnan(value) else format_number(value))
         shown["status"] = [row.status for row in rows]
         notes = [f"Warning: {text}" for one in intervals for text in one.warnings]
+        notes += [text for one in intervals for text in one.assumed_ends]
         notes += [text for one in intervals for text in one.explanation]
         if "Wald lower" in shown:
             notes.append("The Wald limits are those of the fit, which holds beta at 0.")

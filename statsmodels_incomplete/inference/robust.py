@@ -10,9 +10,10 @@ import numpy as np
 from ..estimation.covariance import Estimates
 from ..exceptions import Caveat, DataError, TooLargeError, UnsupportedError
 from ..numerics.arrays import Array
+from .inflation import inflation_caveats
 from .interval_result import HybridInterval, RobustInterval
 from .moments.interval import PROCEDURES, robust_interval
-from .moments.setup import Request, build_problem
+from .moments.setup import Request, build_problem, count_draws
 from .profile.interval import Profile, identified_targets
 from .profile.protocol import Completable, Family
 from .protocol import Restricted, Testable
@@ -42,7 +43,7 @@ class IntervalJob:
     method: str | None
     request: Request
     alpha: float
-    n_draws: int
+    n_draws: int | None
     rng: np.random.Generator
     n_jobs: int | None
     progress: bool | None
@@ -51,7 +52,10 @@ class IntervalJob:
     def robust(self) -> tuple[list[RobustInterval], tuple[Caveat, ...]]:
         """Find each interval, without warning."""
         found, targets = self._search(), {target.label: target for target in self.targets}
-        intervals = [replace(one, wald=self._wald(targets[one.param])) for one, _ in found]
+        intervals = [
+            replace(one, wald=self._wald(targets[one.param]), assumed_ends=self._assumed_ends(one))
+            for one, _ in found
+        ]
         return intervals, tuple(dict.fromkeys(c for _, caveats in found for c in caveats))
 
     def hybrid(self) -> tuple[list[HybridInterval], tuple[Caveat, ...]]:
@@ -69,21 +73,7 @@ class IntervalJob:
         test, caveats = score_test(fit, covariance, self.request.sides, alpha=self.alpha)
         limit = hybrid_threshold(self.estimates, test)
         if test.statistic <= limit:
-            return [
-                HybridInterval(
-                    label,
-                    *wald,
-                    self.alpha,
-                    "ok",
-                    test.warnings,
-                    "wald",
-                    test,
-                    limit,
-                    None,
-                    wald=wald,
-                )
-                for label, wald in walds.items()
-            ], caveats
+            return self._wald_branch(walds, test, limit, caveats)
         robust, found = replace(
             self, targets=[t for t in self.targets if t.label in walds]
         ).robust()
@@ -103,6 +93,38 @@ class IntervalJob:
             )
             for one in robust
         ], tuple(dict.fromkeys(caveats + found))
+
+    def _wald_branch(
+        self,
+        walds: dict[str, tuple[float, float]],
+        test: IncompletenessTestResult,
+        threshold: float,
+        caveats: tuple[Caveat, ...],
+    ) -> tuple[list[HybridInterval], tuple[Caveat, ...]]:
+        count = len(self.estimates.params)
+        weights = {
+            label: combination[:count]
+            for label, combination in self.targets
+            if combination is not None and label in walds
+        }
+        inflated = inflation_caveats(self.estimates, self.request.sides, weights)
+        intervals = [
+            HybridInterval(
+                param=label,
+                lower=wald[0],
+                upper=wald[1],
+                alpha=self.alpha,
+                status="ok",
+                warnings=(*test.warnings, *(caveat.message for caveat in inflated[label])),
+                branch="wald",
+                test=test,
+                threshold=threshold,
+                robust=None,
+                wald=wald,
+            )
+            for label, wald in walds.items()
+        ]
+        return intervals, caveats + tuple(c for own in inflated.values() for c in own)
 
     def _search(self) -> Found:
         effects = [target.label for target in self.targets if target.combination is None]
@@ -130,7 +152,7 @@ class IntervalJob:
         problem, caveats = build_problem(self.estimates, self.request), self.estimates.caveats
         # Every target gets the same draws, so a row of a table is the interval of its own call.
         streams = [*(copy.deepcopy(self.rng) for _ in self.targets[1:]), self.rng]
-        settings = (self.method or "kms", self.alpha, self.n_draws)
+        settings = (self.method or "kms", self.alpha, count_draws(self.n_draws, self.alpha))
         return [
             robust_interval(
                 problem, (label, row), *settings, rng, self.n_jobs, self.progress, caveats
@@ -140,16 +162,44 @@ class IntervalJob:
         ]
 
     def _family_and_targets(self) -> tuple[Family, list[Target], tuple[str, ...]]:
+        family = self.estimates.model.family(self.request.sides)
+        return family, *identified_targets(family, self.targets, self._names, self.everything)
+
+    @property
+    def _names(self) -> list[str]:
         model = self.estimates.model
-        family = model.family(self.request.sides)
-        names = [*model.parameters.names, *model.subject.beta_names]
-        return family, *identified_targets(family, self.targets, names, self.everything)
+        return [*model.parameters.names, *model.subject.beta_names]
 
     def _by_profile(self, family: Family, targets: list[Target], notes: tuple[str, ...]) -> Found:
         if self.request.cells is not None:
             notes += ("cells= was not used, since only moment inequalities have cells.",)
-        profile = Profile(self.estimates, family, self.request.bounds)
+        profile = Profile(self.estimates, self._names, family, self.request.bounds)
         return profile.intervals(targets, self.alpha, notes, self.progress)
+
+    def _assumed_ends(self, interval: RobustInterval) -> tuple[str, ...]:
+        """Say of each end whether it is attained where the sign assumed for a β stops that β."""
+        sides = dict(zip(self.estimates.model.subject.beta_names, self.request.sides, strict=True))
+        signed = [
+            name
+            for name, side in sides.items()
+            if side in ("less", "greater") and name not in self.request.bounds
+        ]
+        notes = []
+        for end, value, params in (
+            ("lower", interval.lower, interval.lower_params),
+            ("upper", interval.upper, interval.upper_params),
+        ):
+            stopped = [name for name in signed if params and params[name] == 0]
+            # A share cannot be negative under any sign.
+            if not stopped or np.isinf(value) or (interval.param, value) == ("multiplicity", 0):
+                continue
+            how = "is an assumption, and no finding" if value == 0 else "rests on an assumption"
+            notes.append(
+                f"The {end} end for {interval.param} {how}: there the assumed sign stops "
+                f"{' and '.join(stopped)} at 0. To let the data set it, pass "
+                "alternative='two-sided'."
+            )
+        return tuple(notes)
 
     def _wald(self, target: Target) -> tuple[float, float] | None:
         count = len(self.estimates.params)

@@ -21,6 +21,8 @@ class Scores:
     ``cov`` is the variance under the model, and ``raw_variance`` the yardstick for a variance of
     zero. ``by_unit`` gives one row for each independent unit. If ``kinked``, the two columns are
     the scores of one β to the right and to the left of 0. ``notes`` go into the summary.
+    ``drift`` has a row for each β, of how far a unit of it moves the null estimates of θ. It
+    may leave out the last elements of θ, if they do not move.
     """
 
     total: Array
@@ -31,6 +33,7 @@ class Scores:
     n_informative: tuple[int, ...] | None = None
     caveats: tuple[Caveat, ...] = ()
     notes: tuple[str, ...] = ()
+    drift: Array | None = None
 
 
 def project_scores(
@@ -62,4 +65,6 @@ def project_scores(
         return rows if inverse is None else rows[inverse]
 
     cov = projection @ information @ projection.T
-    return Scores(projection @ total, cov, np.diag(information)[:size], by_unit)
+    return Scores(
+        projection @ total, cov, np.diag(information)[:size], by_unit, drift=-projection[:, size:]
+    )

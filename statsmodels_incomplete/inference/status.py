@@ -10,6 +10,8 @@ from ..reporting import format_pvalue
 from .interval_result import End, FitTest
 
 _CHECK = "Check the specification, and the sign of beta given by alternative=."
+# The share of an interval's length by which chance may move an end without a warning.
+_STEADY = 0.1
 
 
 class Advice(NamedTuple):
@@ -33,7 +35,7 @@ def diagnose(
     label: str,
     lower: End,
     upper: End,
-    fit: FitTest,
+    fit: FitTest | None,
     advice: Advice = MOMENT_ADVICE,
     misfits: tuple[Caveat, ...] = (),
 ) -> tuple[str, tuple[Caveat, ...]]:
@@ -43,7 +45,7 @@ def diagnose(
     """
     found: list[tuple[str, str]] = []
     ends = {"lower": lower, "upper": upper}
-    evidence = f"the test of fit has p = {format_pvalue(fit.pvalue)}"
+    evidence = "" if fit is None else f"the test of fit has p = {format_pvalue(fit.pvalue)}"
     if not (lower.converged and upper.converged):
         message = (
             f"The search for {label} did not converge, so the interval may be too short or "
@@ -56,7 +58,7 @@ def diagnose(
             f"for {label}. {_CHECK}"
         )
         found.append(("rejected", message))
-    if fit.reject and not np.isnan(lower.value):
+    if fit is not None and fit.reject and not np.isnan(lower.value):
         message = f"The data reject the model ({evidence}). {advice.misfit.format(label)} {_CHECK}"
         found.append(("misfit", message))
     found += [("misfit", caveat.message) for caveat in misfits]
@@ -77,6 +79,14 @@ def diagnose(
             "on a parameter (bounds=)."
         )
         found.append(("unbounded", message))
+    for name, end in ends.items():
+        if end.leeway > _STEADY * (upper.value - lower.value):
+            message = (
+                f"The {name} end for {label} is unsteady: the moments hardly change beyond it, so "
+                f"another rng could move it out by {end.leeway:.2g}. Raise n_draws, and report the "
+                "end with that margin."
+            )
+            found.append(("unsteady", message))
     caveats = tuple(
         Caveat(ConvergenceWarning if status == "not-converged" else SpecificationWarning, message)
         for status, message in found

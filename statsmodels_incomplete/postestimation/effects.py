@@ -35,11 +35,12 @@ def error_components(
 
 
 def interval(
-    values: ArrayLike, errors: ArrayLike, alpha: float, probabilities: bool
+    values: ArrayLike, errors: ArrayLike, alpha: float, probabilities: bool, df: int | None
 ) -> tuple[Array, Array]:
-    """Return normal limits. Those of probabilities are found on the probit scale."""
+    """Return normal or Student's limits. Those of probabilities are found on the probit scale."""
     values, errors = np.asarray(values), np.asarray(errors)
-    quantile = -special.ndtri(check_probability("alpha", alpha) / 2)
+    tail = check_probability("alpha", alpha) / 2
+    quantile = -(special.ndtri(tail) if df is None else special.stdtrit(df, tail))
     if not probabilities:
         return values - quantile * errors, values + quantile * errors
     index = special.ndtri(np.clip(values, 1e-300, 1 - 1e-16))
@@ -73,6 +74,7 @@ class Effects(Displayed):
     _title: str
     _notes: tuple[str, ...] = ()
     _probabilities: bool = False
+    _df: int | None = None
 
     @classmethod
     def of(
@@ -124,7 +126,7 @@ class Effects(Displayed):
         estimate = pd.Series(values, index=names, name="estimate")
         cov = pd.DataFrame(components.T @ components, index=names, columns=names)
         notes = (*(f"Warning: {caveat.message}" for caveat in estimates.caveats), *notes)
-        return cls(estimate, cov, title, notes, probabilities)
+        return cls(estimate, cov, title, notes, probabilities, estimates.df)
 
     @property
     def std_err(self) -> pd.Series:
@@ -139,7 +141,8 @@ class Effects(Displayed):
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for an effect of 0."""
-        return 2 * special.ndtr(-self.tvalues.abs())
+        tail = -self.tvalues.abs()
+        return 2 * (special.ndtr(tail) if self._df is None else special.stdtr(self._df, tail))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the lower and upper limits, as columns 0 and 1.
@@ -159,7 +162,7 @@ class Effects(Displayed):
         >>> union.margins("married").conf_int().shape
         (1, 2)
         """
-        limits = interval(self.estimate, self.std_err, alpha, self._probabilities)
+        limits = interval(self.estimate, self.std_err, alpha, self._probabilities, self._df)
         return pd.DataFrame(np.column_stack(limits), index=self.estimate.index)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -173,7 +176,7 @@ class Effects(Displayed):
         Returns
         -------
         DataFrame
-            A row for each effect.
+            A row for each effect. After a fit with ``use_t``, the column ``z`` is Student's t.
 
         Examples
         --------
@@ -202,7 +205,8 @@ class Effects(Displayed):
         --------
         >>> latex = union.margins().summary().as_latex()
         """
-        headers = ["estimate", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        test = ["z", "P>|z|"] if self._df is None else ["t", "P>|t|"]
+        headers = ["estimate", "std err", *test, f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
         table = coefficient_table(Effects.summary_frame(self, alpha).set_axis(headers, axis=1))
         return Report(self._title, [], [table], self._notes)
 

@@ -81,6 +81,7 @@ class Prediction:
     predicted: Labelled
     se: Labelled
     _probabilities: bool
+    _df: int | None = None
 
     @classmethod
     def of(
@@ -96,7 +97,7 @@ class Prediction:
         errors = np.sqrt(sum(component**2 for component in components))
         index = pd.Index(["average"]) if average else None
         predicted = predictor.labelled(function(estimates.params), index)
-        return cls(predicted, predictor.labelled(errors, index), which != "linear")
+        return cls(predicted, predictor.labelled(errors, index), which != "linear", estimates.df)
 
     def __repr__(self) -> str:
         return f"Predictions with 95% intervals\n{self.summary_frame()}"
@@ -122,7 +123,8 @@ class Prediction:
         >>> union.get_prediction(men.head(3)).conf_int().shape
         (3, 2)
         """
-        return np.stack(interval(self.predicted, self.se, alpha, self._probabilities), axis=-1)
+        limits = interval(self.predicted, self.se, alpha, self._probabilities, self._df)
+        return np.stack(limits, axis=-1)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return a row for each observation and, if there are several, each quantity.

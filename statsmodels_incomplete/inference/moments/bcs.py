@@ -125,6 +125,10 @@ class TestInversion:
             lambda level, x: self.judge([self._push(level, x, sign)]), start, sign * self.direction
         )
 
+    def outermost(self, sign: float, start: Array, level: float) -> Array:
+        """Go outwards from ``start`` as far as a statistic of at most ``level`` allows."""
+        return self._push(level, start, sign).point
+
     def normals(self, x: Array) -> Array:
         """Return the gradient of S, as the one outward normal of the set."""
         broken = descent.violations(self.moments.studentized(x), self.moments.is_equality)

@@ -106,6 +106,11 @@ class CalibratedProjection:
                 best = latest = trial
         return best
 
+    def outermost(self, sign: float, start: Array, level: float) -> Array:
+        """Go outwards from ``start`` as far as a statistic of at most ``level`` allows."""
+        x = self._push(level, start, sign * self.direction, np.arange(0))[0]
+        return x if self.excess(x).max() < level + PRECISION else start
+
     def normals(self, x: Array) -> Array:
         """Return the outward normals of the moments that bind at x."""
         excess = self.excess(x)

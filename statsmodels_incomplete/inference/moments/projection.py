@@ -46,6 +46,9 @@ class Procedure(Protocol):
     def extend(self, sign: float, start: Point) -> Point:
         """Return the furthest point of the set that a local search reaches from this one."""
 
+    def outermost(self, sign: float, start: Array, level: float) -> Array:
+        """Go outwards from ``start`` as far as a statistic of at most ``level`` allows."""
+
     def normals(self, x: Array) -> Array:
         """Return the outward normals of the set at a point of its boundary."""
 

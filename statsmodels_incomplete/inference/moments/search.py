@@ -20,6 +20,8 @@ _MOST_ROUNDS = 15
 _ATTEMPTS = ((np.inf, 1), (1.0, 1), (0.3, 1), (0.08, 1), (0.015, 2))
 # An end is open if the set reaches each of these multiples of its distance from the guess.
 _WIDENINGS = (2, 4, 10, 30, 100)
+# About two standard errors of a critical value from the usual number of draws.
+_NOISE, _USUAL_DRAWS = 0.1, 999
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +127,18 @@ class Box:
         limits = binding_limits(
             moments, point.x, sign * procedure.direction, procedure.normals(point.x)
         )
-        return End(float(self.combination @ theta) + 0.0, params, tuple(limits), converged)
+        value = float(self.combination @ theta) + 0.0
+        return End(value, params, tuple(limits), converged, self._leeway(sign, point))
+
+    def _leeway(self, sign: float, point: Point) -> float:
+        """Return how much further out the end would lie, had the draws given a larger quantile.
+
+        The statistic can be nearly flat along a ridge, and then that is far.
+        """
+        procedure = self.procedure
+        noise = _NOISE * np.sqrt(min(_USUAL_DRAWS / procedure.moments.n_draws, 1))
+        further = procedure.outermost(sign, point.x, point.critical + noise)
+        return max(sign * (self.value(further) - self.value(point.x)), 0.0)
 
 
 def find_end(

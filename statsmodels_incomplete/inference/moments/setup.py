@@ -12,7 +12,7 @@ from ...data.clusters import read_unit_labels
 from ...data.options import check_count, check_keys, read_vector
 from ...estimation.covariance import Estimates
 from ...estimation.parameters import REAL, check_distinct, read_restrictions
-from ...exceptions import DataError, UnsupportedError
+from ...exceptions import DataError, TooLargeError, UnsupportedError
 from ...inputs import Column, Combination, Options, Vector
 from ...numerics.arrays import Array
 from ..alternatives import Sides
@@ -23,6 +23,7 @@ from .space import offset_beta, orthogonal_axes
 # β is searched up to this size, and each other coordinate this many times √n standard errors from
 # its estimate. Either moves a probit's index far enough to make an outcome all but certain.
 _REACH = 3.0
+MAX_DRAWS = 100_000
 _SIDES = {
     "less": (-np.inf, 0.0),
     "greater": (0.0, np.inf),
@@ -51,6 +52,19 @@ def read_target(
         f"{c:g} * {n}".removeprefix("1 * ") for c, n in zip(combination, names, strict=True) if c
     ]
     return " + ".join(terms).replace("+ -", "- "), combination
+
+
+def count_draws(n_draws: int | None, alpha: float) -> int:
+    """Return enough draws to have a 1 − α quantile. By default, at least ten lie beyond it."""
+    fewest = int(np.ceil(1 / alpha)) - 1
+    if fewest > MAX_DRAWS:
+        raise TooLargeError(
+            f"Resampling is limited to {MAX_DRAWS:,} draws, which give no critical value at "
+            f"alpha={alpha:g}. Use a larger alpha."
+        )
+    if n_draws is None:
+        return int(np.clip(round(10 / alpha) - 1, 999, MAX_DRAWS))
+    return check_count("n_draws", n_draws, fewest, MAX_DRAWS)
 
 
 class Request(NamedTuple):

@@ -11,6 +11,7 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 from ...estimation.covariance import Estimates, with_covariance
 from ...estimation.fitting import estimate
 from ...estimation.likelihood import USUAL_MAXITER
+from ...estimation.protocol import Estimable
 from ...estimation.replication import progress_bar
 from ...exceptions import Caveat, DataError, IdentificationError
 from ...numerics.arrays import Array
@@ -19,7 +20,7 @@ from ..goodness import untestable_caveats
 from ..interval_result import End, FitTest
 from ..status import PROFILE_ADVICE, diagnose
 from ..targets import Target
-from .protocol import Completable, Family, Limits
+from .protocol import Family, Limits
 from .result import ProfileInterval
 from .search import EndSearch
 from .surface import Point, Surface, surfaces_within
@@ -61,12 +62,17 @@ class Hill:
 
 
 class Profile:
-    """The fitted family, which serves any number of targets."""
+    """The fitted family, which serves any number of targets.
 
-    def __init__(self, null: Estimates[Completable], family: Family, bounds: Limits) -> None:
-        self._null, self._family = null, family
-        self._names = [*null.model.parameters.names, *null.model.subject.beta_names]
-        self._usual_scale = float(np.mean(np.diag(null.cov) / np.diag(null.inverse_information)))
+    ``given`` is the user's fit, whose kind of covariance is followed. A target's weights belong to
+    the ``names``.
+    """
+
+    def __init__(
+        self, given: Estimates[Estimable], names: Sequence[str], family: Family, bounds: Limits
+    ) -> None:
+        self._given, self._names, self._family = given, names, family
+        self._usual_scale = given.design_effect
         if not self._usual_scale > 0:
             raise DataError("The fit has no standard errors. Fit it to convergence.")
         surfaces = surfaces_within(family.members, bounds)
@@ -90,21 +96,22 @@ class Profile:
                     else:
                         done[-1][0][0] = done[-1][0][0]._replace(converged=False)
                 bar.update(len(done) - bar.n)
-        fit = self._family.check_fit(self._estimates, alpha)
+        check_fit = self._family.check_fit
+        fit = None if check_fit is None else check_fit(self._estimates, alpha)
         misfits = self._family.other_misfits(self._estimates)
         return [
-            self._interval(target, *found, fit, misfits, notes)
+            self._interval(target, *found, alpha, fit, misfits, notes)
             for target, found in zip(targets, done, strict=True)
         ]
 
     def _refit(self) -> None:
         self._hills.sort(key=lambda hill: -hill.peaks[0].height)
-        best, covariance = self._hills[0], self._null.covariance
+        best, covariance = self._hills[0], self._given.covariance
         model, self._top = best.surface.completion.model, best.peaks[0].height
         higher = self._top > best.surface.completion.objective(best.summit).value
         theta = best.surface.theta(best.peaks[0]) if higher else best.summit
         model, spec = model.with_clusters(
-            covariance.kind, covariance.keywords(self._null.model.sample)
+            covariance.kind, covariance.keywords(self._given.model.sample)
         )
         self._estimates = with_covariance(estimate(model, model.likelihood.transform @ theta), spec)
 
@@ -165,8 +172,9 @@ class Profile:
     def _caveats(self) -> tuple[Caveat, ...]:
         """Return the complete fit's caveats, and one if the limits cost it much."""
         best, estimates = self._hills[0], self._estimates
-        found = (*estimates.fit.caveats, *self._null.covariance.caveats)
-        found += untestable_caveats(self._null.covariance)
+        found = (*estimates.fit.caveats, *self._given.covariance.caveats)
+        if self._family.check_fit is not None:
+            found += untestable_caveats(self._given.covariance)
         lost = 2 * (best.surface.completion.objective(estimates.fit.theta).value - self._top)
         outside = {
             name: round(float(value), 4)
@@ -186,7 +194,8 @@ class Profile:
         target: Target,
         ends: list[End],
         searches: list[EndSearch],
-        fit: FitTest,
+        alpha: float,
+        fit: FitTest | None,
         misfits: tuple[Caveat, ...],
         notes: tuple[str, ...],
     ) -> tuple[ProfileInterval, tuple[Caveat, ...]]:
@@ -200,7 +209,7 @@ class Profile:
             param=target.label,
             lower=lower.value,
             upper=upper.value,
-            alpha=fit.alpha,
+            alpha=alpha,
             status=status,
             warnings=tuple(caveat.message for caveat in caveats),
             method="profile",

@@ -53,7 +53,7 @@ class Family(NamedTuple):
     """
 
     members: Sequence[Completion]
-    check_fit: Callable[[Estimates, float], FitTest]
+    check_fit: Callable[[Estimates, float], FitTest] | None
     assumption: str
     notes: tuple[str, ...] = ()
     unidentified: Mapping[str, Mapping[str, float]] = {}

@@ -47,7 +47,7 @@ class ProfileInterval(RobustInterval):
         found = "Found by profile likelihood, with a chi-square(1) cutoff."
         if self.scale != 1:
             found += " The ratio is divided by the sandwich variance over the Hessian variance."
-        return (f"{found} {self.assumption}", *self.notes)
+        return (*self.assumed_ends, f"{found} {self.assumption}", *self.notes)
 
     @property
     def row(self) -> Row:

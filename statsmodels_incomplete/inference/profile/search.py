@@ -25,7 +25,7 @@ _ACCURACY = 3e-4
 _BETTER = 3e-3
 # A target that stays put with its aim this many standard errors away is on a limit.
 _IMMOVABLE = 3e3
-# An end is open once the target has moved a probit's index by this much.
+# An end is open once the target has moved a probit's index by this much. Effects are bounded.
 _FAR = 30.0
 _MOST_AIMS = 60
 _MOST_RESTARTS = 8
@@ -147,7 +147,9 @@ class EndSearch:
                 return Reached(stop, "cutoff", slack)
             if stop.root > goal:
                 outer = stop
-            elif stop.value > max(_FAR * self.unit, origin.value + _FAR * self.unit / 3):
+            elif self.is_linear and stop.value > max(
+                _FAR * self.unit, origin.value + _FAR * self.unit / 3
+            ):
                 return Reached(stop, "far", slack)
             elif outer is None and stop.aim - stop.value > _IMMOVABLE * self.error:
                 return Reached(stop, "limit", slack)

@@ -9,6 +9,7 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 from ...estimation.bivariate_probit import (
     LARGEST_CORRELATION,
     RHO,
+    RHO_LIMITS,
     BivariateProbit,
     boundary_caveats,
     correlation,
@@ -24,8 +25,6 @@ from .equilibria import profiles
 from .multiplicity import best_chance, chances, regions, roles_of
 from .selection import Choice, logit_penalty
 
-# The likelihood can rise all the way to a perfect correlation, so a search stops at these limits.
-RHO_LIMITS = (-0.9995, 0.9995)
 _STRONG_EVIDENCE = 2.58
 _STARTS_PER_ROUND = 8
 _START_SIZES = (0.1, 2.0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -19,10 +20,13 @@ from ...inputs import (
     Table,
     Values,
 )
+from ...numerics.arrays import Array
 from ...postestimation.effects import Effects
 from .entry import Entry
 from .goodness import FitTestResult, check_fit
 from .players import as_formulas, read_game
+from .rivals import rival_notes
+from .shares import share_covariance
 
 
 class EntryResults(Results[Entry]):
@@ -100,18 +104,29 @@ class EntryResults(Results[Entry]):
         """
         return check_fit(self._estimates, check_probability("alpha", alpha))
 
+    def remove_data(self) -> None:
+        self._share_cov  # noqa: B018  (predictions need it, and it needs the data)
+        super().remove_data()
+
     def _notes_from_data(self) -> list[str]:
-        test = self.goodness_of_fit()
-        return [f"{'Warning' if test.reject else 'Fit'}: {test.conclusion}"]
+        notes, test = rival_notes(self._estimates), self.goodness_of_fit()
+        if all(test.conclusion != caveat.message for caveat in self._estimates.caveats):
+            notes.append(f"{'Warning' if test.reject else 'Fit'}: {test.conclusion}")
+        return notes
+
+    @cached_property
+    def _share_cov(self) -> Array:
+        return share_covariance(self._estimates)
 
     def _for_predictions(self) -> Estimates[Entry]:
-        """Add each cell's share as a parameter, since its noise is independent of the others'."""
-        estimates, choice = self._estimates, self._spec.choice
-        if not choice.n_cells:
+        """Add each cell's share as a parameter, so that the delta method carries its noise."""
+        estimates, count = self._estimates, self._spec.choice.n_cells
+        if not count:
             return estimates
-        variances = choice.shares * (1 - choice.shares) / np.maximum(choice.counts, 1)
-        fit = replace(estimates.fit, params=np.append(estimates.params, np.zeros(choice.n_cells)))
-        return replace(estimates, fit=fit, cov=linalg.block_diag(estimates.cov, np.diag(variances)))
+        cov = linalg.block_diag(estimates.cov, np.zeros((count, count)))
+        cov[-count:], cov[:, -count:] = self._share_cov, self._share_cov.T
+        fit = replace(estimates.fit, params=np.append(estimates.params, np.zeros(count)))
+        return replace(estimates, fit=fit, cov=cov)
 
 
 class EntryGame(CompleteModel[Entry]):
@@ -130,8 +145,9 @@ class EntryGame(CompleteModel[Entry]):
     selection : float or str
         A number fixes s, and a player's name selects the equilibrium in which that player chooses
         1. ``"constant"`` estimates one s, ``"cells"`` one for each distinct row of covariates, and
-        ``"logit"`` a logit in all regressors. ``"flexible"`` is cells if there are at most 64 with
-        20 markets each on average, and otherwise the logit.
+        ``"logit"`` a logit in all regressors, which a penalty keeps close to one in the players'
+        two indices. ``"flexible"`` is cells if there are at most 64 with 20 markets each on
+        average, and otherwise the logit.
     correlated : bool
         Estimate the correlation ``rho`` of the shocks. False fixes it at 0.
     alternative : {"less", "greater"}

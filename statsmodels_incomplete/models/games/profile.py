@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...data.sample import Sample
+from ...estimation.bivariate_probit import RHO_LIMITS
 from ...estimation.covariance import Estimates
 from ...exceptions import UnsupportedError
 from ...inference.alternatives import Sides
@@ -14,7 +15,6 @@ from ...inference.profile.protocol import Completion, Family
 from ...numerics.arrays import Array
 from ...numerics.newton import Optimum
 from .entry import Entry
-from .entry_likelihood import RHO_LIMITS
 from .exclusions import exclusion_caveats
 from .goodness import check_fit
 

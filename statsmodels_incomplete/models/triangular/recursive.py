@@ -1,6 +1,7 @@
 """The triangular model with a normal V, which is complete."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from numbers import Real
 
 import numpy as np
@@ -9,6 +10,7 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 from ...base.complete import CompleteSpecification
 from ...data.sample import Sample
 from ...estimation.bivariate_probit import RHO, BivariateProbit, correlation
+from ...estimation.covariance import Estimates
 from ...estimation.fitting import estimate
 from ...estimation.likelihood import Rows, with_intercepts_only
 from ...estimation.parameters import Block, Parameters, coefficient_blocks
@@ -20,10 +22,12 @@ from ...inputs import Options
 from ...numerics import newton
 from ...numerics.arrays import Array
 from ...numerics.linalg import varies_apart_from
-from ...numerics.newton import Optimum
+from ...numerics.newton import Objective, Optimum
+from .effects import TreatmentEffects
 from .treatment import TreatedSpecification
 
 _WEAK_INSTRUMENTS = 10
+_SMALL_CELL = 30
 _CORRELATIONS = (0.3, 0.6, 0.8, 0.92, 0.98)
 # With a larger standard error of ρ, the likelihood often has a second maximum.
 _SURE_OF_RHO = 0.03
@@ -122,6 +126,29 @@ class Recursive(TreatedSpecification, CompleteSpecification):
         else:
             return ()
         return (Caveat(SpecificationWarning, message),)
+
+    def estimate_caveats(self, estimates: Estimates["Recursive"]) -> tuple[Caveat, ...]:
+        sample = self.sample
+        counts = np.bincount(2 * sample.outcomes[0] + sample.outcomes[1], sample.weights.counts, 4)
+        if counts.min() >= _SMALL_CELL:
+            return ()
+        values = zip(sample.outcome_names, divmod(int(counts.argmin()), 2), strict=True)
+        cell = " and ".join(f"{name} = {value}" for name, value in values)
+        message = (
+            f"Only {counts.min():.0f} rows have {cell}. With fewer than {_SMALL_CELL} in a cell of "
+            "outcome by treatment, Wald intervals for the treatment's effect can miss often. "
+            "Use effect_conf_int()."
+        )
+        return (Caveat(SpecificationWarning, message),)
+
+    def effects(self) -> dict[str, Objective]:
+        """Return the average effects on all and on the treated."""
+        return {"ATE": self._effects.on_all, "ATT": self._effects.on_treated}
+
+    @cached_property
+    def _effects(self) -> TreatmentEffects:
+        matrices = self.counterfactual_regressors()
+        return TreatmentEffects(self.sample, self.parameters, matrices, self.options["rho"] or 0.0)
 
     def draw(self, params: Array, rng: np.random.Generator) -> Array:
         (a, b), rho = self.indices(params), self.rho(params)

@@ -1,8 +1,9 @@
 """The recursive probit, and its treatment effects."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ...base.complete import CompleteModel
 from ...base.results import Results
@@ -12,9 +13,9 @@ from ...estimation.covariance import Estimates, with_covariance
 from ...estimation.fitting import estimate
 from ...exceptions import DataError, warn
 from ...inputs import Column, Environment, Subset, Table, Values, Vector
-from ...numerics import bivariate_normal, normal
 from ...numerics.arrays import Array
 from ...postestimation.effects import Effects
+from .profile import EffectInterval, effect_interval
 from .recursive import Recursive
 from .sensitivity import Sensitivity
 from .treatment import read_treated
@@ -48,11 +49,38 @@ class RecursiveResults(Results[Recursive]):
         >>> print(round(float(school.fit_alternative().average_treatment_effect("treated")), 4))
         0.1347
         """
-        return _effect(
-            self._estimates,
-            self._spec.counterfactual_regressors(),
-            check_choice("on", on, list(_TITLES)),
+        return _effect(self._estimates, check_choice("on", on, list(_TITLES)))
+
+    def effect_conf_int(self, on: str = "all", alpha: float = 0.05) -> EffectInterval:
+        """Return the likelihood-ratio interval for `average_treatment_effect`.
+
+        It covers better than the Wald interval where the treatment or an outcome is rare.
+
+        Parameters
+        ----------
+        on : {"all", "treated"}
+            As in `average_treatment_effect`.
+        alpha : float
+            One minus the level of the interval.
+
+        Returns
+        -------
+        EffectInterval
+            With ``estimate``, ``status``, ``summary()`` and ``plot()``. It unpacks as
+            ``(lower, upper)``.
+
+        Examples
+        --------
+        >>> interval = school.fit_alternative().effect_conf_int()
+        >>> round(interval.lower, 3), round(interval.upper, 3)
+        (0.0, 0.0)
+        """
+        label = _TITLES[check_choice("on", on, list(_TITLES))][0]
+        interval, caveats = effect_interval(
+            self._estimates, label, check_probability("alpha", alpha)
         )
+        warn(caveats)
+        return interval
 
     def sensitivity(self, rhos: Vector = None, on: str = "all", alpha: float = 0.05) -> Sensitivity:
         """Return the treatment's effect with ρ fixed at each of several values.
@@ -84,7 +112,7 @@ class RecursiveResults(Results[Recursive]):
         [0.047, -0.008]
         """
         spec, on = self._spec, check_choice("on", on, list(_TITLES))
-        alpha, matrices = check_probability("alpha", alpha), spec.counterfactual_regressors()
+        alpha = check_probability("alpha", alpha)
         rhos = np.arange(-8, 9) / 10 if rhos is None else np.ravel(rhos)
         models = [spec.derive(spec.sample, {"rho": rho}).checked() for rho in rhos.tolist()]
         if not models:
@@ -93,7 +121,9 @@ class RecursiveResults(Results[Recursive]):
         start = np.concatenate([self.params[span] for span in spec.parameters.equations])
         for model in models:
             estimates = with_covariance(estimate(model, start), self._estimates.covariance)
-            effect = _effect(estimates, matrices, on).summary_frame(alpha).iloc[0]
+            effect = (
+                _effect(replace(estimates, df=self._estimates.df), on).summary_frame(alpha).iloc[0]
+            )
             rows.append(
                 {
                     **effect[["estimate", "std_err", "ci_lower", "ci_upper"]],
@@ -108,25 +138,10 @@ class RecursiveResults(Results[Recursive]):
         return Sensitivity(frame, _TITLES[on][1], alpha, fitted)
 
 
-def _effect(estimates: Estimates[Recursive], matrices: list[Array], on: str) -> Effects:
-    spec = estimates.model
-    sample, (outcome, treatment) = spec.sample, spec.parameters.equations
-    rows = np.flatnonzero(sample.outcomes[1]) if on == "treated" else np.arange(sample.n_rows)
-    (untreated, treated), z = (matrix[rows] for matrix in matrices), sample.designs[1].matrix[rows]
-    weights = sample.weights.take(rows)
-
-    def chance(matrix: Array, params: Array) -> Array:
-        a = matrix @ params[outcome]
-        if on == "all":
-            return special.ndtr(a)
-        b = z @ params[treatment]
-        return np.exp(bivariate_normal.log_cdf(a, b, spec.rho(params)) - normal.log_cdf(b))
-
-    def effect(params: Array) -> Array:
-        return weights.mean(chance(treated, params) - chance(untreated, params))[None]
-
-    label, title = _TITLES[on]
-    return Effects.of(effect, estimates, [label], title, (f"Assumed: {spec.assumption}",))
+def _effect(estimates: Estimates[Recursive], on: str) -> Effects:
+    spec, (label, title) = estimates.model, _TITLES[on]
+    notes = (f"Assumed: {spec.assumption}",)
+    return Effects.of_smooth({label: spec.effects()[label]}, estimates, title, notes)
 
 
 class RecursiveProbit(CompleteModel[Recursive]):
