@@ -4,12 +4,15 @@ A saved file names only `restore_results` and `restore_model`. It holds built-in
 arrays, so no class of ours is frozen by it.
 """
 
+import errno
 import importlib
 import os
 import pickle
 import secrets
 import shutil
+from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults
 from statsmodels.tools import sm_exceptions
@@ -39,6 +42,7 @@ STORED_CLASSES = {
     "TriangularProbit": "statsmodels_incomplete.models.triangular",
 }
 _KEPT_IF_COMPUTED = ("llnull", "bootstrap_results", "_data_notes")
+_DISK_FAILURES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 _UPGRADE = "Upgrade statsmodels-incomplete."
 
 
@@ -139,23 +143,58 @@ def write(saved: object, file: File) -> None:
         return
     given = Path(file)
     path = given.resolve()  # A link keeps pointing at the file.
-    if given.exists() and not (path.is_file() and os.access(path, os.W_OK)):
-        given.write_bytes(content)  # A pipe is not replaced, and a read-only file raises.
-        return
-    draft = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
     try:
-        with draft.open("xb") as stream:
-            if path.exists():
-                shutil.copymode(path, draft)
-            stream.write(content)
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(path)
+        if given.exists() and not (path.is_file() and os.access(path, os.R_OK | os.W_OK)):
+            given.write_bytes(content)  # A pipe is not replaced, and a read-only file raises.
+        elif not _replace(path, content):
+            _overwrite(path, content)
     except OSError as error:
         error.filename = str(given)
         raise
+
+
+def _replace(path: Path, content: bytes) -> bool:
+    """Swap in a finished file, if it can have the other names, owner and rights of the old one."""
+    earlier = path.stat() if path.exists() else None
+    if earlier and earlier.st_nlink > 1:
+        return False
+    draft = path.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        with draft.open("xb") as stream:
+            if earlier:
+                made = draft.stat()
+                if (made.st_uid, made.st_gid) != (earlier.st_uid, earlier.st_gid):
+                    os.chown(draft, earlier.st_uid, earlier.st_gid)
+                shutil.copystat(path, draft)
+            _write_through(stream, content)
+        draft.replace(path)
+    except OSError as error:
+        if earlier is None or error.errno in _DISK_FAILURES:
+            raise
+        return False
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+    return True
+
+
+def _overwrite(path: Path, content: bytes) -> None:
+    """Write into the file itself, and put its content back if that fails."""
+    earlier = path.read_bytes()
+    try:
+        with path.open("r+b") as stream:
+            _write_through(stream, content)
+    except BaseException:
+        with suppress(OSError), path.open("r+b") as stream:
+            _write_through(stream, earlier)
+        raise
+
+
+def _write_through(stream: BinaryIO, content: bytes) -> None:
+    stream.write(content)
+    stream.truncate()
+    stream.flush()
+    os.fsync(stream.fileno())
 
 
 def _stored_class(name: str) -> type[GenericLikelihoodModel]:
