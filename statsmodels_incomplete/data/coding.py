@@ -13,7 +13,6 @@ from patsy.builtins import C
 from ..exceptions import DataError, TooLargeError
 from ..inputs import Values
 from ..numerics.arrays import Array
-from .evaluation import is_numerical
 from .variables import unknown_level
 
 MAX_COLUMNS = 2000
@@ -104,6 +103,13 @@ def encode(code: str, value: Values, levels: list[Hashable] | None, length: int)
         if level not in position:
             raise unknown_level(code, level, levels)
     return np.array([*(position[level] for level in found), -1])[codes]
+
+
+def is_numerical(value: Values) -> bool:
+    """Say whether a factor's value is a number in each row, and not a level."""
+    if hasattr(value, "contrast") or isinstance(getattr(value, "dtype", 0), pd.CategoricalDtype):
+        return False
+    return bool(np.issubdtype(np.asarray(value).dtype, np.number))
 
 
 def per_row(value: Values) -> Values:

@@ -1,7 +1,7 @@
 """Evaluating one factor of a formula, such as ``I(x**2)`` or ``C(g, Sum)``.
 
-The code is rewritten before it runs. Operators go through `operators`, and whatever is computed
-from a whole column, as in ``center(x)`` or ``x.mean()``, is learnt once and then remembered.
+The code runs on the user's own columns. It is first rewritten, so that operators and calls go
+through `operators`, and so that a summary such as ``x.mean()`` is learnt and then remembered.
 """
 
 import ast
@@ -15,12 +15,16 @@ import pandas as pd
 from ..exceptions import DataError
 from ..inputs import Unchecked, Values
 from . import operators
-from .expressions import BUILTINS, bound_names, declares_categories, name_of, parse
-from .operators import kind_of
+from .expressions import BUILTINS, bound_names, called_name, name_of, outer_operands, parse
 from .variables import Variable
 
 _LARGEST_SUMMARY = 1000
-_EXACT_IN_FLOATS = 2**53
+_COUNTS_OF_ROWS = ("len", "size", "shape", "count")
+_SMOOTH = (
+    *("Add", "Sub", "Mult", "Div", "Pow", "USub", "power", "square", "mean", "std"),
+    *("I", "center", "standardize", "scale", "bs", "cr", "cc"),
+)
+_LEVELS = ("C", "I", *operators.ARITHMETIC)
 
 
 @dataclass
@@ -34,79 +38,33 @@ class Memory:
         return bool(self.transforms or self.summaries)
 
 
-@dataclass(frozen=True)
-class Evaluator:
-    """Runs code on the ``variables`` of a frame, with the caller's ``names``.
+class Evaluation(ast.NodeTransformer):
+    """One run of ``code`` on the ``variables`` of a frame, with the caller's ``names``.
 
-    ``literal`` keeps Python's own operators, with which files of format 1 were fitted.
+    Without a ``memory`` it learns one. Unless ``guarded``, calls are not checked for overflow.
     """
-
-    variables: Mapping[str, Variable]
-    names: Mapping[str, Unchecked]
-    literal: bool = False
-
-    def learn(self, code: str, frame: pd.DataFrame) -> tuple[Values, Memory]:
-        """Return the value of ``code``, and what it took from these rows."""
-        return self._evaluate(code, frame, None)
-
-    def evaluate(self, code: str, frame: pd.DataFrame, memory: Memory) -> Values:
-        """Return the value of ``code`` with what was learnt before."""
-        return self._evaluate(code, frame, memory)[0]
-
-    def _evaluate(
-        self, code: str, frame: pd.DataFrame, memory: Memory | None
-    ) -> tuple[Values, Memory]:
-        """Also run calls on floats, since a function may overflow or add truth values."""
-
-        def run(as_floats: bool) -> tuple[Values, Memory]:
-            return _Run(self, code, frame, memory, as_floats).result()
-
-        nodes = list(ast.walk(parse(code)))
-        read = {name_of(node) for node in nodes}
-        whole = any(frame[name].dtype.kind in "bi" for name in self.variables if name in read)
-        calls = [n for n in nodes if isinstance(n, ast.Call) and name_of(n.func) not in ("I", "Q")]
-        as_text = "str" in read or any(getattr(node, "attr", None) == "str" for node in nodes)
-        if self.literal or not (whole and calls) or as_text or declares_categories(code):
-            return run(as_floats=False)
-        try:
-            given = run(as_floats=False)
-        except (TypeError, ValueError):
-            return run(as_floats=True)
-        try:
-            floats = run(as_floats=True)
-        except Exception:  # The user's function needs integers, say as positions.
-            return given
-        if is_numerical(floats[0]) and is_numerical(given[0]):
-            return floats
-        if kind_of(given[0]) == "b" and kind_of(floats[0]) in "bf":
-            return given if np.array_equal(given[0], floats[0]) else floats
-        return given
-
-
-def is_numerical(value: Values) -> bool:
-    """Say whether a factor's value is a number in each row, and not a level."""
-    if hasattr(value, "contrast") or isinstance(getattr(value, "dtype", 0), pd.CategoricalDtype):
-        return False
-    return bool(np.issubdtype(np.asarray(value).dtype, np.number))
-
-
-class _Run(ast.NodeTransformer):
-    """One evaluation. Without a ``memory`` it learns one."""
 
     def __init__(
         self,
-        evaluator: Evaluator,
         code: str,
         frame: pd.DataFrame,
-        memory: Memory | None,
-        as_floats: bool,
+        variables: Mapping[str, Variable],
+        names: Mapping[str, Unchecked],
+        memory: Memory | None = None,
+        guarded: bool = True,
     ) -> None:
-        self.code, self.frame, self.as_floats = code.strip(), frame, as_floats
-        self.literal, self.tree = evaluator.literal, parse(code)
+        self.code, self.frame, self.tree = code.strip(), frame, parse(code)
+        self.guarded, self.overflowed = guarded, False
         self.bound = bound_names(self.tree)
-        self.variables = {n: v for n, v in evaluator.variables.items() if n not in self.bound}
-        self.scope = {**BUILTINS, **evaluator.names}
+        self.variables = {n: v for n, v in variables.items() if n not in self.bound}
+        self.scope = {**BUILTINS, **names}
         self.learning, self.memory = memory is None, Memory() if memory is None else memory
+        # Single precision would ruin a polynomial. Anywhere else, more digits could move a value
+        # across a threshold: Stata's 0.1 is then greater than the 0.1 that was typed.
+        smooth = [name for name in _SMOOTH if self.scope.get(name) is BUILTINS.get(name)]
+        self.widened = outer_operands(self.tree, smooth)
+        # Integers that are held as floats, as under a subset, keep the names that floats give.
+        self.as_held = outer_operands(self.tree, _LEVELS)
         stateful = [
             node.func
             for node in ast.walk(self.tree)
@@ -117,14 +75,22 @@ class _Run(ast.NodeTransformer):
         if self.learning:
             self.memory.transforms = [{} for _ in stateful]
 
-    def result(self) -> tuple[Values, Memory]:
+    def value(self) -> Values:
+        """Run the code."""
         tree = ast.fix_missing_locations(ast.Expression(self.visit(self.tree)))
-        return eval(compile(tree, "<formula>", "eval"), self.scope), self.memory
+        return eval(compile(tree, "<formula>", "eval"), self.scope)
 
     # Rewriting
 
-    def visit_Name(self, node: ast.Name) -> ast.expr:
-        return self._call(partial(self._column, node.id)) if node.id in self.variables else node
+    def visit(self, node: ast.AST) -> Unchecked:
+        rewritten = self._summarised(node) if self._may_summarise(node) else super().visit(node)
+        return self._call(operators.widen, rewritten) if node in self.widened else rewritten
+
+    def visit_Name(self, node: ast.expr) -> ast.expr:
+        name = name_of(node) or ""
+        if name not in self.variables:
+            return ast.Name(name, getattr(node, "ctx", ast.Load()))
+        return self._call(partial(self._column, name, node in self.as_held))
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         return self._operation(node, node.left, node.right)
@@ -134,80 +100,86 @@ class _Run(ast.NodeTransformer):
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         parts = [node.left, *node.comparators]
-        texts = self._texts(node)
-        by_label = bool(texts) or any(
-            not self.variables[name].is_number
-            for name in map(name_of, parts)
-            if name in self.variables
+        read = [self.variables[name] for name in map(name_of, parts) if name in self.variables]
+        by_label = self._texts(node) or not all(variable.is_number for variable in read)
+        first, *others = (
+            self._call(partial(self._labelled, name_of(part) or "", ordered=True))
+            if by_label and self._labels(part)
+            else self.visit(part)
+            for part in parts
         )
-        rewritten: list[ast.expr] = []
-        for part in parts:
-            name = name_of(part) or ""
-            variable = self.variables.get(name, Variable())
-            if by_label and any(variable.labels) and not self.literal:
-                rewritten.append(self._call(partial(self._labelled, name, ordered=True)))
-            elif variable.kind == "single" and len(self._columns_in(node)) == 1:
-                # In double precision, Stata's 0.1 is greater than the 0.1 that was typed.
-                rewritten.append(self._call(partial(self.frame[name].astype, np.float32)))
-            else:
-                rewritten.append(self.visit(part))
-        return ast.Compare(rewritten[0], node.ops, rewritten[1:])
+        return ast.Compare(first, node.ops, others)
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
-        name = name_of(node.value) or ""
-        if node.attr in ("str", "cat") and any(self.variables.get(name, Variable()).labels):
+        if node.attr in ("str", "cat") and self._labels(node.value):
+            name = name_of(node.value) or ""
             node.value = self._call(partial(self._labelled, name, ordered=node.attr == "cat"))
             return node
         return self.generic_visit(node)
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
-        quoted = name_of(node)
-        if quoted is not None:
-            return self.visit_Name(ast.Name(quoted, ast.Load()))
-        text = ast.get_source_segment(self.code, node) or ""
-        inner = [
-            ast.get_source_segment(self.code, n) or ""
-            for n in ast.walk(node)
-            if isinstance(n, ast.Call)
-        ]
-        if not self.learning and text in self.memory.summaries:
-            return self._call(lambda: self.memory.summaries[text])
-        summarises = self._columns_in(node) and self.bound.isdisjoint(map(name_of, ast.walk(node)))
+        if name_of(node) is not None:
+            return self.visit_Name(node)
         self._pass_labels(node)
-        if node.func in self.stateful:
-            function = self.scope[name_of(node.func) or ""]
-            transform = partial(self._transform, function, self.stateful.index(node.func))
-            node.func = self._name(transform)
-        self.generic_visit(node)
-        if self.learning and summarises:
-            return self._call(partial(self._remember, text, inner), node)
-        return node
+        callee, args = node.func, [*map(self.visit, node.args)]
+        if callee in self.stateful:
+            function = self.scope[name_of(callee) or ""]
+            callee = self._name(partial(self._transform, function, self.stateful.index(callee)))
+        elif self.guarded and name_of(callee) not in ("I", "C"):
+            callee, args = self._name(self._guard), [self.visit(callee), *args]
+        else:
+            callee = self.visit(callee)
+        return ast.Call(callee, args, [*map(self.visit, node.keywords)])
 
     def _operation(self, node: ast.BinOp | ast.UnaryOp, *operands: ast.expr) -> ast.AST:
         name = type(node.op).__name__
-        if self.literal or name not in (*operators.ARITHMETIC, *operators.LOGIC):
-            return self.generic_visit(node)
         if name in operators.LOGIC:
             function = partial(operators.combine, name, self.code)
-        else:
+        elif name in operators.ARITHMETIC:
             function = partial(operators.calculate, name)
+        else:
+            return self.generic_visit(node)
         return self._call(function, *map(self.visit, operands))
+
+    def _may_summarise(self, node: ast.AST) -> bool:
+        if not isinstance(node, ast.Call | ast.BinOp) or name_of(node) or not self._text(node):
+            return False
+        return self.bound.isdisjoint(map(name_of, ast.walk(node))) and self._reads_values(node)
+
+    def _reads_values(self, node: ast.AST) -> bool:
+        """Say whether a node reads a column for more than the number of its rows."""
+        parts = list(ast.iter_child_nodes(node))
+        word = called_name(node) if isinstance(node, ast.Call) else getattr(node, "attr", None)
+        if word in _COUNTS_OF_ROWS:
+            parts = [part for part in parts if name_of(part) is None]
+        return name_of(node) in self.variables or any(map(self._reads_values, parts))
+
+    def _summarised(self, node: ast.AST) -> ast.expr:
+        text = self._text(node)
+        if text in self.memory.summaries:
+            return self._call(lambda: self.memory.summaries[text])
+        if not self.learning:
+            return super().visit(node)
+        parts = {self._text(part) for part in ast.walk(node)}
+        return self._call(partial(self._remember, text, parts), super().visit(node))
 
     def _pass_labels(self, node: ast.Call) -> None:
         """Give a treatment's own labels to a call that names one, as ``d.isin(["yes"])`` does."""
         texts = self._texts(node)
 
         def labelled(part: ast.expr) -> ast.expr:
-            name = name_of(part) or ""
-            zeros, ones = self.variables.get(name, Variable()).labels
-            if texts.isdisjoint(zeros + ones):
+            if texts.isdisjoint(self._labels(part)):
                 return part
-            return self._call(partial(self._labelled, name, ordered=False))
+            return self._call(partial(self._labelled, name_of(part) or "", ordered=False))
 
         if isinstance(node.func, ast.Attribute):
             node.func.value = labelled(node.func.value)
         if name_of(node.func) == "C" and node.args:
             node.args[0] = labelled(node.args[0])
+
+    def _labels(self, node: ast.AST) -> tuple[Unchecked, ...]:
+        zeros, ones = self.variables.get(name_of(node) or "", Variable()).labels
+        return (*zeros, *ones)
 
     def _texts(self, node: ast.AST) -> set[str]:
         """Return the text that a node holds, or reads from the caller's names."""
@@ -220,8 +192,8 @@ class _Run(ast.NodeTransformer):
         items = value if isinstance(value, list | tuple | set | dict) else [value]
         return {item for item in items if isinstance(item, str)}
 
-    def _columns_in(self, node: ast.AST) -> set[str]:
-        return {name for name in map(name_of, ast.walk(node)) if name in self.variables}
+    def _text(self, node: ast.AST) -> str:
+        return ast.get_source_segment(self.code, node) or ""
 
     def _name(self, function: Callable[..., Values]) -> ast.Name:
         name = f"<step {len(self.scope)}>"
@@ -233,15 +205,17 @@ class _Run(ast.NodeTransformer):
 
     # Running
 
-    def _column(self, name: str) -> pd.Series:
+    def _column(self, name: str, as_held: bool) -> pd.Series:
         column = self.frame[name]
-        if self.literal and isinstance(column.dtype, pd.CategoricalDtype):
-            return column.astype(object)
-        whole = self.as_floats and column.dtype.kind in "bi"
-        if column.dtype == np.float32 or (whole and column.abs().max() < _EXACT_IN_FLOATS):
-            return column.astype(float)
+        if not (as_held and self.variables[name].kind == "integer"):
+            column = self.variables[name].in_own_type(column)
         # A copy, so that a function that works in place cannot change the model's data.
         return column if isinstance(self.tree, ast.Name) else column.copy()
+
+    def _guard(self, function: Callable[..., Values], /, *args: Values, **kwargs: Values) -> Values:
+        value, overflowed = operators.call(function, args, kwargs)
+        self.overflowed |= overflowed
+        return value
 
     def _labelled(self, name: str, ordered: bool) -> pd.Series:
         zeros, ones = self.variables[name].labels
@@ -263,15 +237,18 @@ class _Run(ast.NodeTransformer):
         vars(transform).update(self.memory.transforms[number])
         return transform.transform(*args, **kwargs)
 
-    def _remember(self, text: str, inner: list[str], value: Values) -> Values:
-        if isinstance(value, np.ndarray | pd.Series) and value.ndim:
-            summary = len(value) != len(self.frame) and value.size <= _LARGEST_SUMMARY
+    def _remember(self, text: str, parts: set[str], value: Values) -> Values:
+        """Keep a small value that has no entry for each row, in place of its ``parts``."""
+        summaries = self.memory.summaries
+        if isinstance(value, np.ndarray | pd.Series):
+            small = value.size <= _LARGEST_SUMMARY and len(self.frame) not in value.shape
         else:
-            summary = pd.api.types.is_scalar(value) or isinstance(value, np.ndarray)
-        if summary:
-            for part in inner:
-                self.memory.summaries.pop(part, None)
-            self.memory.summaries[text] = value
+            small = pd.api.types.is_scalar(value)
+        if small:
+            for part in parts:
+                if self.code.count(part) == text.count(part):  # It is used nowhere else.
+                    summaries.pop(part, None)
+            summaries[text] = value
         return value
 
 

@@ -1,7 +1,7 @@
 """Parsing a formula, and finding what its pieces refer to."""
 
 import ast
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 import patsy
@@ -92,6 +92,20 @@ def bound_names(tree: ast.AST) -> set[str]:
     return stored | {node.arg for node in nodes if isinstance(node, ast.arg)}
 
 
+def outer_operands(node: ast.AST, steps: Collection[str]) -> list[ast.AST]:
+    """Return the parts from which only ``steps``, functions or operators by name, lead outward."""
+    if isinstance(node, ast.Call) and called_name(node) in steps:
+        owner = getattr(node.func, "value", None)
+        parts = node.args[:1] if owner is None or name_of(owner) == "np" else [owner]
+    elif isinstance(node, ast.BinOp) and type(node.op).__name__ in steps:
+        parts = [node.left, node.right]
+    elif isinstance(node, ast.UnaryOp) and type(node.op).__name__ in steps:
+        parts = [node.operand]
+    else:
+        return [] if isinstance(node, ast.Starred) else [node]
+    return [found for part in parts for found in outer_operands(part, steps)]
+
+
 def plain_column(code: str, *, through_c: bool = False) -> str | None:
     """Return the column that ``code`` stands for, if it is only a name, ``Q()`` or ``C()``."""
     node = parse(code)
@@ -117,6 +131,11 @@ def name_of(node: ast.AST) -> str | None:
         return node.id
     quoted = _first_argument(node, "Q")
     return str(quoted.value) if isinstance(quoted, ast.Constant) else None
+
+
+def called_name(node: ast.Call) -> str | None:
+    """Return the name of a function or a method, without its module or its object."""
+    return node.func.attr if isinstance(node.func, ast.Attribute) else name_of(node.func)
 
 
 def _first_argument(node: ast.AST, function: str) -> ast.expr | None:

@@ -1,8 +1,9 @@
 """A formula's right-hand side, with what it learnt from the data."""
 
-from collections.abc import Collection, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,9 @@ from ..exceptions import Caveat, DataError
 from ..inputs import Unchecked, Values
 from ..numerics.arrays import Array
 from . import columns
-from .binary import Labels
-from .coding import Term, choose_coding, encode, per_row
-from .evaluation import Evaluator, Memory, is_numerical
+from .coding import Term, choose_coding, encode, is_numerical, per_row
+from .earlier import EARLIER_RULES
+from .evaluation import Evaluation, Memory
 from .expressions import Equation, declares_categories, plain_column, references
 from .names import with_lost_functions
 from .tables import named_column
@@ -41,7 +42,8 @@ class Formula:
     """Everything needed to build the same columns from new data.
 
     ``namespace`` has the caller's names that the formula uses. ``caveats`` are doubts about the
-    terms, for the call that builds the model. For ``literal``, see `Evaluator`.
+    terms, for the call that builds the model. ``rules`` is the number of an earlier saved format,
+    if the formula was fitted under it.
     """
 
     text: str
@@ -51,36 +53,31 @@ class Formula:
     terms: tuple[Term, ...]
     names: tuple[str, ...]
     caveats: tuple[Caveat, ...] = ()
-    literal: bool = False
+    rules: int | None = None
 
     @classmethod
     def learn(
         cls,
         equation: Equation,
         frame: pd.DataFrame,
-        binary: Mapping[str, Labels],
+        known: Mapping[str, Variable],
         namespace: dict[str, Unchecked],
         counts: Array | None,
-    ) -> "Formula":
-        """Learn levels, means and knots from ``frame``, which holds the equation's variables.
+    ) -> tuple["Formula", dict[str, Values]]:
+        """Learn levels, means and knots from ``frame``, and return each factor's value too.
 
-        ``binary`` names those that were read as 0/1, and ``counts`` repeats the rows.
+        ``known`` describes the variables whose dtype does not, and ``counts`` repeats the rows.
         """
-        variables = {
-            name: Variable("binary", binary[name]) if name in binary else Variable.of(frame[name])
-            for name in frame
-        }
-        evaluator = Evaluator(variables, with_lost_functions(namespace))
-        values, memories, caveats = {}, {}, equation.caveats
+        variables = {name: known.get(name) or Variable.of(frame[name]) for name in frame}
+        names_in_scope = with_lost_functions(namespace)
+        values, memories, relative, caveats = {}, {}, {}, equation.caveats
         for code in equation.codes:
             name = plain_column(code)
             if name in variables and not variables[name].is_number:
                 caveats += check_categories(frame[name])
+            start = partial(Evaluation, code, variables=variables, names=names_in_scope)
             with explained(code, frame):
-                values[code], memories[code] = evaluator.learn(code, frame)
-                if counts is not None and memories[code]:
-                    memories[code] = evaluator.learn(code, _repeated(frame, counts, code))[1]
-                    values[code] = evaluator.evaluate(code, frame, memories[code])
+                values[code], memories[code], relative[code] = _learn(start, code, frame, counts)
         with explained(equation.text, frame):
             terms, names, levels = choose_coding(equation.text, equation.terms, values)
         factors = {}
@@ -90,14 +87,18 @@ class Formula:
                 text = [level for level in levels[code] or () if isinstance(level, str)]
                 if len(text) > 10 or not isinstance(per_row(value).dtype, pd.CategoricalDtype):
                     columns.refuse_numeric_text(pd.Series(text, name=code, dtype=object))
-            relative = computed and _is_relative(evaluator, code, frame, memories[code], value)
-            factors[code] = Factor(levels[code], memories[code], relative)
-        return cls(equation.text, variables, namespace, factors, terms, names, caveats)
+                if any(frame[n].dtype == np.float32 for n in references(code)[0] if n in frame):
+                    caveats += _empty_bin_caveats(code, per_row(value), levels[code] or [])
+            factors[code] = Factor(levels[code], memories[code], relative[code])
+        return cls(equation.text, variables, namespace, factors, terms, names, caveats), values
 
-    def evaluate(self, frame: pd.DataFrame) -> Array:
-        """Build the matrix from cleaned variables. A row that evaluates to NaN stays as NaN."""
+    def evaluate(self, frame: pd.DataFrame, values: Mapping[str, Values] | None = None) -> Array:
+        """Build the matrix from cleaned variables, or from the factors' ``values`` on them.
+
+        A row that evaluates to NaN stays as NaN.
+        """
         matrix = np.empty((len(frame), len(self.names)), order="F")
-        self._fill(matrix, frame, self.factors)
+        self._fill(matrix, frame, self.factors, values=values)
         return matrix
 
     def reevaluate(
@@ -171,13 +172,14 @@ class Formula:
         pairs = zip(self.terms, stops, strict=True)
         return {term.name: range(stop - term.width, stop) for term, stop in pairs}
 
-    def encoded(self, code: str, frame: pd.DataFrame) -> Array:
+    def encoded(self, code: str, frame: pd.DataFrame, value: Values = None) -> Array:
         """Return one factor's columns, or the position of each row's level."""
         factor, used = self.factors[code], references(code)
-        needed = {n: value for n, value in self.namespace.items() if n in (*used[0], *used[1])}
-        evaluator = Evaluator(self.variables, with_lost_functions(needed), self.literal)
+        needed = {n: found for n, found in self.namespace.items() if n in (*used[0], *used[1])}
+        names, kind = with_lost_functions(needed), EARLIER_RULES.get(self.rules, Evaluation)
         with explained(code, frame):
-            value = evaluator.evaluate(code, frame, factor.memory)
+            if value is None:
+                value = kind(code, frame, self.variables, names, factor.memory).value()
             return encode(code, value, factor.levels, len(frame))
 
     def _fill(
@@ -186,6 +188,7 @@ class Formula:
         frame: pd.DataFrame,
         codes: Collection[str],
         levels_from: pd.DataFrame | None = None,
+        values: Mapping[str, Values] | None = None,
     ) -> None:
         frame, coded = frame.reset_index(drop=True), {}
         for term, span in zip(self.terms, self.term_columns().values(), strict=True):
@@ -194,7 +197,8 @@ class Formula:
             for code in term.codes:
                 if code not in coded:
                     smooth = levels_from is None or self.factors[code].levels is None
-                    coded[code] = self.encoded(code, frame if smooth else levels_from)
+                    rows = frame if smooth else levels_from
+                    coded[code] = self.encoded(code, rows, values[code] if values else None)
                     columns.refuse_infinity(coded[code], code)
             term.fill(matrix[:, span.start : span.stop], coded)
             if len(term.codes) > 1:
@@ -218,27 +222,74 @@ def explained(code: str, frame: pd.DataFrame) -> Iterator[None]:
         raise DataError(f"{code!r} cannot be evaluated on these data: {cause}") from error
 
 
+def _learn(
+    start: Callable[..., Evaluation], code: str, frame: pd.DataFrame, counts: Array | None
+) -> tuple[Values, Memory, bool]:
+    """Return a factor's value, what it learnt, and whether it is relative."""
+    first = start(frame)
+    value, memory = first.value(), first.memory
+    if plain_column(code, through_c=True) is not None:
+        return value, memory, False
+    probe = partial(start, memory=memory, guarded=first.overflowed)
+    relative = _is_relative(probe, frame, value, bool(memory.summaries))
+    if relative and memory.summaries:
+        # Remembering did not help, so new rows get what patsy would give them.
+        memory.summaries.clear()
+        relative = _is_relative(probe, frame, value, False)
+    if counts is not None and memory:
+        weighted = start(_repeated(frame, counts, code))
+        weighted.value()
+        memory = Memory(weighted.memory.transforms, memory.summaries and weighted.memory.summaries)
+        value = start(frame, memory=memory).value()
+    return value, memory, relative
+
+
 def _is_relative(
-    evaluator: Evaluator, code: str, frame: pd.DataFrame, memory: Memory, value: Values
+    start: Callable[..., Evaluation], frame: pd.DataFrame, value: Values, has_summaries: bool
 ) -> bool:
-    """Say whether a few rows, taken apart from the rest, get other values."""
-    step = max(len(frame) // _PROBED_ROWS, 3)
-    for rows in (slice(0, None, step), slice(1, None, step), slice(-1, None)):
-        part = frame.iloc[rows].reset_index(drop=True)
+    """Say whether some rows, or one, get other values when taken apart from the rest."""
+    if len(frame) < 2 or np.shape(per_row(value))[:1] != (len(frame),):
+        return False
+    # Growing steps fall in with no pattern of the rows, such as a panel's periods.
+    count = min(_PROBED_ROWS, len(frame) // 2)
+    some = np.unique(np.geomspace(1, len(frame), count).astype(int)) - 1
+    found = np.asarray(per_row(value).take(some, axis=0))
+    # A middling value is neither the least nor the greatest, which a function may divide by.
+    numbers = found.dtype.kind in "biuf"
+    distinct = np.unique(found, return_index=True, axis=0)[1] if numbers else [len(some) - 1]
+    # In single precision, even the order in which a product of matrices is summed shows.
+    tolerance = 1e-6 if np.float32 in list(frame.dtypes) else 1e-9
+    for chosen in (slice(None), [distinct[len(distinct) // 2]]):
+        part, together = frame.iloc[some[chosen]].reset_index(drop=True), found[chosen]
         try:
             with np.errstate(all="ignore"):
-                alone = np.asarray(per_row(evaluator.evaluate(code, part, memory)))
-            together = np.asarray(per_row(value)[rows])
+                alone = np.asarray(per_row(start(part).value()))
             if is_numerical(value):
                 scale = np.nanmax(np.abs(together), initial=0)
-                same = np.isclose(alone, together, rtol=0, atol=1e-9 * scale, equal_nan=True)
+                same = np.isclose(alone, together, rtol=0, atol=tolerance * scale, equal_nan=True)
             else:
                 same = (alone == together) | (pd.isna(alone) & pd.isna(together))
-        except Exception:  # As quantiles of one row do. New data will show the error itself.
-            continue
+        except Exception:
+            # Quantiles of a few rows can fail, and new data will show that error itself. But a
+            # supposed summary may be to blame, such as one with an entry for all rows but one.
+            same = len(part) == 1 or not has_summaries
         if not np.all(same):
             return True
     return False
+
+
+def _empty_bin_caveats(code: str, value: Values, levels: list[Hashable]) -> tuple[Caveat, ...]:
+    """Warn of a bin that is left out because no value in single precision fell into it."""
+    bins = getattr(value.dtype, "categories", ())
+    empty = [level for level in bins if isinstance(level, pd.Interval) and level not in levels]
+    if not empty:
+        return ()
+    message = (
+        f"No row falls in the bin {empty[0]} of {code!r}, so it is left out. pandas cuts a float32 "
+        "column in double precision, where its 0.1 is above an edge of 0.1. If rows lie on the "
+        "edges, put the edges between the values."
+    )
+    return (Caveat(SpecificationWarning, message),)
 
 
 def _repeated(frame: pd.DataFrame, counts: Array, code: str) -> pd.DataFrame:

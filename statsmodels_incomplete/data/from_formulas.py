@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api import types
 
 from ..exceptions import DataError, warn
 from ..inputs import Column, Subset, Table, Unchecked
@@ -13,7 +14,7 @@ from ..numerics.arrays import Array
 from . import columns, tables
 from .coding import refuse_large_matrices
 from .design import Design
-from .evaluation import Evaluator
+from .evaluation import Evaluation
 from .expressions import Equation, plain_column
 from .formula import Formula, explained
 from .names import Names, refuse_hidden_functions
@@ -29,14 +30,16 @@ from .reading import (
     read_structure,
 )
 from .sample import Sample, Source
+from .subpopulations import read_subset, with_units
 from .variables import Variable, clean_variable, prepared
 
 
 class _Recipe(NamedTuple):
-    """An equation, the columns that it reads, and the caller's objects."""
+    """An equation, the columns that it reads, those of them that are integers, and the scope."""
 
     equation: Equation
     variables: list[str]
+    integers: set[str]
     namespace: dict[str, Unchecked]
 
 
@@ -54,8 +57,9 @@ def read_formulas(
     equations = [Equation.parse(text) for text in formulas]
     frame = tables.as_frame(data)
     source = Source(frame.index, tables.has_index(data), frame, check_missing(missing))
-    outside = _outside_subset(subset, source)
+    outside = ~read_subset(subset, source, scope)
     weights, panel = read_structure(source, **structure)
+    source = with_units(source, panel)
     left = [equation.response for equation in equations if equation.response is not None]
     if not left or (levels is None and len(left) < len(equations)):
         raise DataError(f"Each formula needs an outcome, as in 'y ~ x', but got {list(formulas)}.")
@@ -64,7 +68,11 @@ def read_formulas(
     right = [code for equation in equations for code in equation.codes]
     uses = {code: found.resolve(code) for code in [*left, *right]}
     raw = {name: c.mask(outside) if outside.any() else c for name, c in found.columns.items()}
-    responses = [_response(code, uses[code], raw, found.namespace, len(frame)) for code in left]
+    # Masking and cleaning can turn these into floats, but functions must get them as they came.
+    integers = {name for name, c in found.columns.items() if types.infer_dtype(c) == "integer"}
+    responses = [
+        _response(code, {name: raw[name] for name in uses[code]}, integers, found) for code in left
+    ]
     codes, labels = read_outcomes(responses, levels)
     names = distinct_names([str(response.name) for response in responses])
 
@@ -83,7 +91,7 @@ def read_formulas(
     for equation in equations:
         read = list(dict.fromkeys(name for code in equation.codes for name in uses[code]))
         refuse_hidden_functions(equation.codes, read)
-        recipes.append(_Recipe(equation, read, found.namespace))
+        recipes.append(_Recipe(equation, read, integers, found.namespace))
     sample = _with_designs(sample, recipes)
     warn(dict.fromkeys(c for d in sample.designs if d.formula for c in d.formula.caveats))
     return sample
@@ -106,55 +114,43 @@ def without_rows(sample: Sample, flags: Mapping[str, Array]) -> Sample:
 def _relearnt(sample: Sample, formulas: Sequence[Formula] | None) -> Sample:
     if formulas is None:
         formulas = [design.formula for design in sample.designs if design.formula is not None]
-    recipes = [_Recipe(Equation.parse(f.text), list(f.variables), f.namespace) for f in formulas]
+    recipes = []
+    for formula in formulas:
+        equation, variables = Equation.parse(formula.text), formula.variables
+        integers = {name for name, variable in variables.items() if variable.kind == "integer"}
+        recipes.append(_Recipe(equation, list(variables), integers, formula.namespace))
     return _with_designs(sample, recipes) if recipes else sample
 
 
-def _outside_subset(subset: Subset, source: Source) -> Array:
-    if subset is None:
-        return np.zeros(len(source.index), dtype=bool)
-    if pd.api.types.is_bool_dtype(tables.as_columns(subset, "subset").dtypes.iloc[0]):
-        column = tables.row_values(subset, "subset", None, source.index, source.by_label)
-        return ~column.to_numpy(dtype=bool, na_value=False)
-    labels = pd.Index(subset)
-    if not labels.is_unique or not labels.isin(source.index).all():
-        raise DataError("subset must be a True or False for each row, or distinct row labels.")
-    return ~source.index.isin(labels)
-
-
-def _response(
-    code: str,
-    used: list[str],
-    raw: dict[str, pd.Series],
-    namespace: dict[str, Unchecked],
-    length: int,
-) -> pd.Series:
+def _response(code: str, raw: dict[str, pd.Series], integers: set[str], found: Names) -> pd.Series:
     name = plain_column(code, through_c=True)
     if name is not None:
         return raw[name]
     # A comparison such as I(hours > 0) would turn a missing value into False.
-    inputs = pd.DataFrame({n: clean_variable(columns.mask_missing_text(raw[n])) for n in used})
+    inputs = pd.DataFrame({n: clean_variable(columns.mask_missing_text(c)) for n, c in raw.items()})
     complete = inputs.dropna()
     frame = prepared(complete)
+    variables = {n: Variable("integer") if n in integers else Variable.of(frame[n]) for n in raw}
     with explained(code, frame):
-        value, _ = Evaluator({n: Variable.of(frame[n]) for n in used}, namespace).learn(code, frame)
+        value = Evaluation(code, frame, variables, found.namespace).value()
         values = pd.Series(np.asarray(value), index=complete.index, name=code)
-    return values.reindex(pd.RangeIndex(length))
+    return values.reindex(pd.RangeIndex(len(found.frame)))
 
 
 def _with_designs(sample: Sample, recipes: Sequence[_Recipe]) -> Sample:
     """Build the matrices. If a term gives NaN, drop those rows and build them once more."""
+    binary = {name: Variable("binary", labels) for name, labels in sample.labels.items()}
     for _ in range(2):
         assert sample.variables is not None
-        frame, counts = prepared(sample.variables), sample.weights.counts
-        formulas = [
-            Formula.learn(equation, frame[names], sample.labels, namespace, counts)
-            for equation, names, namespace in recipes
-        ]
-        refuse_large_matrices(len(frame), [len(formula.names) for formula in formulas])
+        frame, counts, learnt = prepared(sample.variables), sample.weights.counts, []
+        for equation, names, integers, namespace in recipes:
+            known = dict.fromkeys(integers, Variable("integer")) | binary
+            learnt.append(Formula.learn(equation, frame[names], known, namespace, counts))
+        refuse_large_matrices(len(frame), [len(formula.names) for formula, _ in learnt])
         designs, flags = [], {}
-        for formula in formulas:
-            matrix, rounding = formula.evaluate(frame), rounding_of_terms(formula, frame)
+        for formula, values in learnt:
+            matrix = formula.evaluate(frame, values)
+            rounding = rounding_of_terms(formula, frame, matrix)
             designs.append(Design(matrix, formula.names, formula, rounding=rounding))
             flags[formula.text] = np.asarray(np.isnan(matrix).any(axis=1))
         culprit = next((text for text, flag in flags.items() if flag.any()), None)

@@ -4,6 +4,7 @@ import builtins
 import re
 from dataclasses import asdict, replace
 
+import numpy as np
 import pandas as pd
 
 from ..inputs import Unchecked
@@ -25,13 +26,17 @@ from .plain import (
     unpack,
     unpack_frame,
     unpack_index,
+    unpack_names,
 )
 from .sample import Sample, Source
+from .subpopulations import PanelSource
 from .variables import Variable
 from .weights import Weights
 
 # Format 1 kept no record of the terms that depend on other rows, so they are told by their words.
 _WHOLE_COLUMN = re.compile(r"\b(mean|median|std|var|min|max|sum|quantile|rank|qcut|zscore) ?\(")
+_MAKES_ARRAY = re.compile(r"\b(zeros|ones|full|empty|repeat|tile) ?\(")
+_JOINS_ROWS = re.compile(r"\w+\.(concatenate|hstack|append|diff) ?\(")
 
 
 def pack_sample(sample: Sample) -> Packed:
@@ -60,6 +65,7 @@ def pack_sample(sample: Sample) -> Packed:
             "missing": source.missing,
             "kept": source.kept,
             "n_missing": source.n_missing,
+            **({"units": source.units} if isinstance(source, PanelSource) else {}),
         },
         "variables": pack_frame(sample.variables),
         "origin": sample.origin and pack_sample(_with_frame(sample.origin, None)),
@@ -84,7 +90,9 @@ def unpack_sample(packed: Packed) -> Sample:
         designs,
         Weights(packed["outcomes"].shape[1], packed["weights"], packed.get("weight_scale")),
         panel and Panel(**{**panel, "labels": unpack_index(panel["labels"])}),
-        Source(**{**source, "index": index, "frame": unpack_frame(source["frame"], index)}),
+        (PanelSource if "units" in source else Source)(
+            **{**source, "index": index, "frame": unpack_frame(source["frame"], index)}
+        ),
         unpack_frame(packed["variables"], pd.RangeIndex(packed["outcomes"].shape[1])),
         packed.get("labels", dict.fromkeys(binary, NO_LABELS)),
         kept and unpack_frame(kept[0], unpack_index(kept[1])),
@@ -124,7 +132,7 @@ def _pack_design(design: Design) -> Packed:
 def _unpack_design(packed: Packed) -> Design:
     formula = packed["formula"]
     if formula is not None:
-        formula = (_unpack_formula if "literal" in formula else _formula_of_format_1)(formula)
+        formula = (_formula_of_format_1 if "binary" in formula else _unpack_formula)(formula)
     return Design(packed["matrix"], packed["names"], formula, packed.get("binary", {}))
 
 
@@ -140,24 +148,42 @@ def _pack_formula(formula: Formula) -> Packed:
         "factors": pack(factors),
         "terms": [asdict(term) for term in formula.terms],
         "names": formula.names,
-        "literal": formula.literal,
+        "rules": formula.rules,
     }
 
 
 def _unpack_formula(packed: Packed) -> Formula:
     namespace = packed["namespace"]
+    factors = {
+        code: Factor(levels, Memory(transforms, summaries), relative)
+        for code, (levels, transforms, summaries, relative) in unpack(packed["factors"]).items()
+    }
+    if "rules" in packed:
+        rules = packed["rules"]
+    else:
+        rules = 1 if packed["literal"] else 2
+        factors = {code: _factor_of_format_2(code, factor) for code, factor in factors.items()}
     return Formula(
         packed["text"],
         {name: Variable(**kind) for name, kind in unpack(packed["variables"]).items()},
-        namespace.objects if isinstance(namespace, _Namespace) else unpack(namespace),
-        {
-            code: Factor(levels, Memory(transforms, summaries), relative)
-            for code, (levels, transforms, summaries, relative) in unpack(packed["factors"]).items()
-        },
+        namespace.objects if isinstance(namespace, _Namespace) else unpack_names(namespace),
+        factors,
         tuple(Term(t["codes"], tuple(Block(**b) for b in t["blocks"])) for t in packed["terms"]),
         packed["names"],
-        literal=packed["literal"],
+        rules=rules,
     )
+
+
+def _factor_of_format_2(code: str, factor: Factor) -> Factor:
+    """Forget the fitted rows, and their number, which that format could take for summaries."""
+    summaries, relative = dict(factor.memory.summaries), factor.relative
+    for text, value in factor.memory.summaries.items():
+        stacked = np.ndim(value) == 2 and value.shape[0] != value.shape[1]
+        length = text.startswith("len(") and _MAKES_ARRAY.search(code)
+        if stacked or length or _JOINS_ROWS.match(text):
+            del summaries[text]
+            relative = relative or bool(_WHOLE_COLUMN.search(text) or _JOINS_ROWS.match(text))
+    return Factor(factor.levels, Memory(factor.memory.transforms, summaries), relative)
 
 
 def _formula_of_format_1(packed: Packed) -> Formula:
@@ -181,7 +207,7 @@ def _formula_of_format_1(packed: Packed) -> Formula:
         for codes, blocks in packed["terms"]
     )
     names = packed["names"]
-    return Formula(packed["text"], variables, namespace, factors, terms, names, literal=True)
+    return Formula(packed["text"], variables, namespace, factors, terms, names, rules=1)
 
 
 def _block_of_format_1(saved: Packed) -> Block:

@@ -3,11 +3,14 @@
 `pack` leaves those as they are, and turns anything else into a dict that says what it was.
 """
 
+import collections
+import copy
 import datetime
 import importlib
 import inspect
 import pickle
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -34,6 +37,12 @@ _AS_THEY_ARE = (
     datetime.date,
     datetime.timedelta,
 )
+_MAPPINGS: dict[type, str] = {
+    dict: "dict",
+    collections.OrderedDict: "ordered dict",
+    collections.Counter: "counter",
+}
+_SETS: dict[type, str] = {frozenset: "set", set: "mutable set"}
 
 
 def pack(value: Unchecked) -> Plain:
@@ -60,6 +69,12 @@ def unpack(packed: Plain) -> Unchecked:
     return packed
 
 
+def unpack_names(packed: Packed) -> dict[str, Unchecked]:
+    """Undo `pack` for a caller's objects. One that cannot be restored whole is `Lost`."""
+    (items,) = packed["parts"]
+    return {name: unpack(value) if _is_whole(value) else Lost for name, value in items}
+
+
 def pack_column(values: pd.Series) -> Packed:
     """Return the plain form of a column, without its index."""
     dtype = values.dtype
@@ -75,7 +90,7 @@ def pack_column(values: pd.Series) -> Packed:
         moments = values.dt.tz_convert(None).to_numpy()
         return {"kind": "zoned", "values": moments, "tz": _zone_name(dtype.tz)}
     if is_numeric(values) and dtype.kind == "f":
-        return {"kind": "array", "values": as_floats(values)}
+        return {"kind": "array", "values": as_floats(values).astype(f"f{dtype.itemsize}")}
     return {
         "kind": "objects",
         "values": pack(values.to_numpy(dtype=object, na_value=None).tolist()),
@@ -150,10 +165,13 @@ def load_module(name: str) -> Unchecked:
 def _taken_apart(value: Unchecked) -> tuple[str, list[Plain]]:
     if value is pd.NA or value is pd.NaT:
         return "missing", []
-    if isinstance(value, dict):
-        return "dict", [pack(list(value.items()))]
-    if isinstance(value, set | frozenset):
-        return "set", [pack(list(value))]
+    # Any other subclass may behave in its own way, so it is pickled as an object.
+    if type(value) in _MAPPINGS:
+        return _MAPPINGS[type(value)], [pack(list(value.items()))]
+    if type(value) in _SETS:
+        return _SETS[type(value)], [pack(list(value))]
+    if type(value) is collections.defaultdict:
+        return "default dict", [_pack_factory(value.default_factory), pack(list(value.items()))]
     if isinstance(value, np.ndarray):
         return "objects", [pack(value.ravel().tolist()), value.shape]
     if isinstance(value, pd.Series):
@@ -173,6 +191,29 @@ def _taken_apart(value: Unchecked) -> tuple[str, list[Plain]]:
     return "object", [content, None if callable(value) else str(value)]
 
 
+def _pack_factory(factory: Callable[[], Unchecked] | None) -> Plain:
+    """Store a function that no pickle holds, such as ``lambda: 0.5``, by its constant value."""
+    packed = pack(factory)
+    if factory is None or _is_whole(packed):
+        return packed
+    try:
+        first, second = factory(), factory()
+    except Exception:  # A factory may exist only to raise the user's own error.
+        return packed
+    constant = pd.api.types.is_scalar(first) and repr(first) == repr(second)
+    return {_TAG: "constant", "parts": [pack(first)]} if constant else packed
+
+
+def _is_whole(packed: Plain) -> bool:
+    if type(packed) in (list, tuple):
+        return all(map(_is_whole, packed))
+    if not isinstance(packed, dict):
+        return True
+    if packed.get(_TAG) == "object":
+        return load_object(packed["parts"][0], Lost) is not Lost
+    return _is_whole(list(packed.values()))
+
+
 def _zone_name(zone: datetime.tzinfo) -> str | datetime.timezone:
     name = getattr(zone, "key", None) or getattr(zone, "zone", None)
     return name or datetime.timezone(zone.utcoffset(None) or datetime.timedelta(0))
@@ -188,6 +229,11 @@ def _in_zone(moments: pd.DatetimeIndex, zone: str | datetime.tzinfo) -> pd.Datet
 _BUILDERS: dict[str, Callable[..., Unchecked]] = {
     "missing": lambda: None,
     "dict": lambda items: dict(unpack(items)),
+    "ordered dict": lambda items: collections.OrderedDict(unpack(items)),
+    "counter": lambda items: collections.Counter(dict(unpack(items))),
+    "default dict": lambda factory, items: collections.defaultdict(unpack(factory), unpack(items)),
+    "constant": lambda value: partial(copy.copy, unpack(value)),
+    "mutable set": lambda items: set(unpack(items)),
     "set": lambda items: frozenset(unpack(items)),
     "objects": lambda items, shape: np.fromiter(unpack(items), dtype=object).reshape(shape),
     "series": lambda values, index: pd.Series(unpack_column(values), unpack_index(index)),

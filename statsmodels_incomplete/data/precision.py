@@ -25,9 +25,10 @@ def rounding_of_columns(matrix: Array, names: Sequence[str]) -> dict[str, Array]
     return {name: _last_digit(column, j) for j, (name, column) in pairs if _is_single(column)}
 
 
-def rounding_of_terms(formula: Formula, frame: pd.DataFrame) -> dict[str, Array]:
+def rounding_of_terms(formula: Formula, frame: pd.DataFrame, fitted: Array) -> dict[str, Array]:
     """Follow the rounding of the variables through the terms, where it does not add up freely."""
-    part = frame.iloc[_some_rows(len(frame))].reset_index(drop=True)
+    rows = _some_rows(len(frame))
+    part = frame.iloc[rows].reset_index(drop=True)
     moved = {}
     for number, (name, variable) in enumerate(formula.variables.items()):
         if variable.kind in ("float", "single"):
@@ -40,7 +41,8 @@ def rounding_of_terms(formula: Formula, frame: pd.DataFrame) -> dict[str, Array]
         return {}
     try:
         with np.errstate(all="ignore"):
-            matrix = formula.evaluate(part)
+            relative = any(factor.relative for factor in formula.factors.values())
+            matrix = formula.evaluate(part) if relative else fitted[rows]
             errors = formula.reevaluate(matrix, part.assign(**moved), moved, part) - matrix
     except DataError:
         return {}

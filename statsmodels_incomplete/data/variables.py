@@ -9,11 +9,12 @@ from pandas.api import types
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from ..exceptions import Caveat, DataError
+from ..numerics.arrays import Array
 from . import columns
 from .binary import NO_LABELS, Labels, binary_floats
 
 _MOST_NUMERIC_LEVELS = 10
-_KINDS = {"b": "flag", "i": "integer", "f": "float"}
+_KINDS = {"b": "flag", "i": "integer", "u": "integer", "f": "float"}
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Variable:
         return self.kind not in ("category", "other")
 
     def read(self, column: pd.Series) -> pd.Series:
-        """Clean new values, and give them the type of the fitted ones where they allow it."""
+        """Clean new values, and read them as the fitted ones were read."""
         if self.kind in ("binary", "flag"):
             codes = pd.Series(binary_floats(column, self.labels))
             return codes.astype("boolean" if self.kind == "flag" else "Int64")
@@ -58,10 +59,21 @@ class Variable:
             return column
         values = columns.read_numbers(column)
         columns.refuse_infinity(values, column.name)
-        present = values[~np.isnan(values)]
-        if self.kind == "integer" and ((present % 1 == 0) & (np.abs(present) < 2**53)).all():
+        if self.kind == "integer" and _is_whole(values[~np.isnan(values)]):
             return pd.Series(values).astype("Int64")
-        return pd.Series(values)
+        return pd.Series(values, dtype=_float_type(column))
+
+    def in_own_type(self, column: pd.Series) -> pd.Series:
+        """Give complete values the type of the user's column, if that changes none of them."""
+        if self.kind == "integer" and column.dtype.kind == "f" and _is_whole(column.to_numpy()):
+            return column.astype(np.int64)
+        if self.kind in ("float", "single") and column.dtype.kind in "iu":
+            column = column.astype(float)
+        if self.kind == "single" and column.dtype == float:
+            with np.errstate(over="ignore"):
+                single = column.astype(np.float32)
+            return single if (single == column).all() else column
+        return column
 
     def _as_category(self, column: pd.Series) -> pd.Series:
         codes, found = pd.factorize(column)
@@ -133,6 +145,10 @@ def unknown_level(name: str, level: Hashable, known: list[Hashable]) -> DataErro
     )
 
 
+def _is_whole(values: Array) -> bool:
+    return bool(((values % 1 == 0) & (np.abs(values) < 2**53)).all())
+
+
 def _float_type(column: pd.Series) -> type:
     single = column.dtype.kind == "f" and column.dtype.itemsize == 4
     return np.float32 if single else np.float64
@@ -144,5 +160,8 @@ def _with_numpy_type(column: pd.Series) -> pd.Series:
     if columns.is_numeric(column):
         if types.is_bool_dtype(column.dtype):
             return column.astype(bool)
-        return column.astype(np.int64 if column.dtype.kind in "iu" else _float_type(column))
+        if column.dtype.kind not in "iu":
+            return column.astype(_float_type(column))
+        # NumPy would take the logarithm of a narrow integer to as few as three digits.
+        return column.astype(np.uint64 if (column.to_numpy() >= 2**63).any() else np.int64)
     return column if column.dtype.kind in "mM" else column.astype(object)

@@ -1,11 +1,15 @@
 """Stored work is not lost: to a failed save, to another library, or to a copy."""
 
+import collections
 import copy
 import datetime
 import decimal
+import errno
 import io
+import itertools
 import os
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -39,6 +43,104 @@ def test_a_save_keeps_links_and_permissions(tmp_path):
     results.save(link)
     assert link.is_symlink() and path.stat().st_mode & 0o777 == 0o600
     assert_allclose(pickle.loads(path.read_bytes()).params, results.params)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs links")
+def test_a_save_reaches_every_hard_link_or_none(tmp_path, monkeypatch):
+    def full_disk(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    results, path, twin = build("game", DATA).fit(), tmp_path / "fit", tmp_path / "twin"
+    path.write_bytes(b"long" * 100_000)
+    os.link(path, twin)
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
+        patch.setattr(os, "fsync", full_disk)
+        results.save(path)
+    assert twin.read_bytes() == b"long" * 100_000
+    results.save(path)
+    assert twin.read_bytes() == pickle.dumps(results, protocol=4)
+
+
+@pytest.mark.skipif(os.name != "posix" or os.geteuid(), reason="only root can give a file away")
+@pytest.mark.parametrize("refused", [None, "owner", "folder"])
+def test_a_save_keeps_the_owner_and_needs_no_right_but_to_write(refused, tmp_path, monkeypatch):
+    def refuse(*args):
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    def no_new_files(path, mode="r", opener=Path.open, **options):
+        return refuse() if "x" in mode else opener(path, mode, **options)
+
+    results, path = build("game", DATA).fit(), tmp_path / "fit"
+    path.touch(0o640)
+    os.chown(path, 501, 20)
+    if refused == "owner":
+        monkeypatch.setattr(os, "chown", refuse)
+    if refused == "folder":
+        monkeypatch.setattr(Path, "open", no_new_files)
+    results.save(path)
+    found = path.stat()
+    assert (found.st_uid, found.st_gid, found.st_mode & 0o777) == (501, 20, 0o640)
+    assert_allclose(pickle.loads(path.read_bytes()).params, results.params)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs names of 255 bytes")
+@pytest.mark.parametrize("name", ["a" * 255, "\N{GRINNING FACE}" * 63])
+def test_a_save_takes_the_longest_names(name, tmp_path):
+    results = build("game", DATA).fit()
+    results.save(tmp_path / name)
+    assert_allclose(pickle.loads((tmp_path / name).read_bytes()).params, results.params)
+
+
+RATES = {"east": 1.0, "north": 3.0}
+
+
+@pytest.mark.parametrize(
+    ("term", "table"),
+    [
+        ("region.map(table)", collections.defaultdict(float, RATES)),
+        ("region.map(table)", collections.defaultdict(lambda: 0.5, RATES)),
+        ("region.map(table)", collections.Counter(RATES)),
+        ("region.map(table[0])", [collections.defaultdict(lambda: -1, RATES)]),
+        ("I(x * table.most_common(1)[0][1])", collections.Counter(RATES)),
+        ("I(x * table.copy().popitem(last=False)[1])", collections.OrderedDict(RATES)),
+        ("I(x * table.copy().pop())", {2}),
+        ("I(x * table[0])", collections.deque([2])),
+    ],
+)
+def test_a_callers_container_is_saved_with_its_behaviour(term, table):
+    results = build("game", DATA, term, eval_env={"table": table}).fit()
+    new = DATA[:3].assign(region=["east", "unseen", "south"])
+    loaded = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(results))))
+    assert_allclose(loaded.predict(new), results.predict(new), equal_nan=False)
+
+
+def containers_that_no_pickle_holds():
+    class Rates(dict):
+        def __missing__(self, key):
+            return len(key)
+
+    class Bounds(list):
+        pass
+
+    counter = itertools.count()
+    return [
+        ("region.map(table)", Rates(RATES)),
+        ("x.clip(table[0], table[1])", Bounds([-1, 1])),
+        ("x.clip(table.low, table.high)", collections.namedtuple("Local", "low high")(-1, 1)),
+        ("table['square'](x)", {"square": lambda values: values**2}),
+        ("region.map(table)", collections.defaultdict(lambda: next(counter), RATES, south=7)),
+    ]
+
+
+@pytest.mark.parametrize(("term", "given"), containers_that_no_pickle_holds())
+def test_a_container_that_cannot_be_saved_whole_is_asked_for(term, given):
+    results = build("game", DATA, term, eval_env={"table": given}).fit()
+    loaded = pickle.loads(pickle.dumps(results))
+    with pytest.raises(smi.DataError, match="'table'.*Define it again"):
+        loaded.predict(DATA)
+    table = given  # noqa: F841
+    assert_allclose(loaded.predict(DATA), results.predict())
 
 
 class OnlyNumPy(pickle.Unpickler):
