@@ -64,11 +64,11 @@ def survey(rng):
     }
 
 
-def clustered(rng, count, strata=False, second=0):
+def clustered_treatment(rng, count, second=0):
     """A treatment of 1,000, in clusters whose sizes run from 1 to 7 in ratio.
 
     A fifth of the variance of the instrument, and a tenth of each shock's, is the cluster's. A
-    ``second`` grouping with so many clusters adds as much again. ``strata`` pairs the clusters.
+    ``second`` grouping with so many clusters adds as much again.
     """
     shares = np.exp(2 * np.arange(count) / (count - 1))
     groupings = [np.repeat(np.arange(count), np.round(1000 * shares / shares.sum()).astype(int))]
@@ -84,10 +84,40 @@ def clustered(rng, count, strata=False, second=0):
     treated, ones = -0.3 + 0.8 * z + 0.3 * w + v > 0, np.ones(n)
     y = 0.2 + 0.5 * treated + 0.5 * w + u > 0
     model = smi.TriangularProbit(y, np.c_[ones, treated, w], treated, np.c_[ones, z, w])
+    return model, groupings
+
+
+def clustered(rng, count, strata=False, second=0):
+    """Test that treatment. ``strata`` pairs the clusters."""
+    model, groupings = clustered_treatment(rng, count, second)
     design = {"groups": np.transpose(groupings)} | ({"strata": groupings[0] // 2} if strata else {})
     test = model.fit(cov_type="cluster", cov_kwds=design).score_test_incompleteness
     wild = test(pvalue_method="wild", n_draws=19 if strata or second else 399, rng=rng)
     return {"asymptotic": test().pvalue, "wild": wild.pvalue}
+
+
+def clustered_game(rng, count, spread):
+    """A game of 1,600 in equal clusters, which hold a tenth of each shock's variance.
+
+    Each pair of clusters has a sampling weight, whose logarithm has the deviation ``spread``.
+    """
+    groups = np.arange(1600) % count
+    x, own = rng.standard_normal((2, 2, 1600))
+    shocks = np.sqrt(0.1) * rng.standard_normal((2, count))[:, groups] + np.sqrt(0.9) * own
+    weights = np.exp(spread * rng.standard_normal(count // 2))[groups // 2]
+    exog = [np.column_stack([np.ones(1600), shifter]) for shifter in x]
+    return smi.ProbitGame((0.7 * x + shocks > 0).T, exog, sampling_weights=weights), [groups]
+
+
+def paired(make_model, rng, **design):
+    """Return the p-value with clusters in strata of two, and the one that the limit gives."""
+    model, (groups,) = make_model(rng, **design)
+    keywords = {"groups": groups, "strata": groups // 2}
+    specification, covariance = model.data.specification.with_clusters("cluster", keywords)
+    fit = estimate(specification)
+    test, _ = score_test(fit, covariance)
+    limit = compute_statistic(fit, EFFICIENT, specification.subject.sides(), covariance).rule
+    return {"asymptotic": test.pvalue, "chi-square": limit.pvalue(test.statistic)}
 
 
 def clustered_panel(rng, count):
@@ -150,6 +180,12 @@ DESIGNED = {
     "Treatment, 20 clusters in 10 strata": partial(clustered, count=20, strata=True),
     "Treatment, 20 by 10 clusters": partial(clustered, count=20, second=10),
 }
+STRATA = {
+    "Treatment, 40 strata": partial(paired, clustered_treatment, count=80),
+    "Treatment, 10 strata": partial(paired, clustered_treatment, count=20),
+    "Game, 40 strata": partial(paired, clustered_game, count=80, spread=0),
+    "Game, 40 strata, unequal weights": partial(paired, clustered_game, count=80, spread=0.7),
+}
 MAP = {name: partial(mapped, make_model) for name, make_model in MAPPED.items()}
 WARPED = {name: partial(warped, make_model) for name, make_model in BOOTSTRAPPED.items()}
 
@@ -178,6 +214,7 @@ if __name__ == "__main__":
         "survey": partial(table, "survey", {"Sampling on the outcome": survey}),
         "clusters": partial(table, "clusters", CLUSTERS),
         "designed": partial(table, "designed", DESIGNED, share=0.25),
+        "strata": partial(table, "strata", STRATA),
         "map": partial(table, "map", MAP, share=0.5),
         "bootstrap": partial(table, "bootstrap", WARPED),
     }

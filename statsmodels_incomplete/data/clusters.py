@@ -14,6 +14,7 @@ from . import tables
 from .columns import MISSING_CODE, read_labels
 from .options import check_choice, check_flag, check_keys
 from .sample import Sample
+from .subpopulations import PanelSource
 
 COV_TYPES = ("nonrobust", "HC0", "cluster")
 _FEW_CLUSTERS = 30
@@ -24,7 +25,8 @@ class Strata(NamedTuple):
 
     ``of_cluster`` numbers the stratum of each cluster in use. ``sizes`` counts each stratum's
     clusters, with those that have no row in use: a subpopulation might have had rows in them.
-    ``labels`` has the codes that were read, for each of the user's rows.
+    ``labels`` has the codes that were read, for each of the user's rows. A survey without strata
+    is one stratum, if some of its clusters have no row in use.
     """
 
     of_cluster: Array
@@ -54,6 +56,8 @@ class CovarianceSpec:
             return f"cluster ({self.n_clusters:,} by {self.n_second:,})"
         if self.strata is None:
             return f"cluster ({self.n_clusters:,} clusters)" if self.n_clusters else self.kind
+        if "strata" not in self.strata.labels:
+            return f"cluster ({self.n_clusters:,} of {self.strata.sizes[0]:,})"
         strata = f"{len(self.strata.sizes):,} strata"
         return f"{self.strata.sizes.sum():,} clusters, {strata}" if self.has_groups else strata
 
@@ -109,8 +113,9 @@ class CovarianceSpec:
         if not 0 < count < _FEW_CLUSTERS:
             return ()
         found = f"There are only {count} clusters"
-        if self.strata is not None:
-            found = f"The clusters outnumber the strata by only {count - 1}"
+        if self.strata is not None and "strata" in self.strata.labels:
+            excess = self.n_clusters - len(self.strata.sizes)
+            found = f"The clusters outnumber the strata by only {excess}"
         message = (
             f"{found}. With fewer than {_FEW_CLUSTERS}, clustered standard errors and p-values can "
             "be far off. Pass use_t=True to fit(), and pvalue_method='wild' to the score test."
@@ -196,7 +201,12 @@ class CovarianceRequest:
             return self._stratified(sample)
         clusters, count = self._clusters(sample, "groups")
         second = self._clusters(sample, "second") if "second" in self.labels else (None, 0)
-        return CovarianceSpec(self.kind, clusters, self.use_correction, count, *second)
+        spec = CovarianceSpec(self.kind, clusters, self.use_correction, count, *second)
+        groups = self.labels["groups"]
+        if not sample.weights.sampling or spec.n_second or len(groups.values) == count:
+            return spec
+        sizes, of_cluster = np.array([len(groups.values)]), np.zeros(count, dtype=np.int64)
+        return replace(spec, strata=Strata(of_cluster, sizes, {"groups": groups.codes}))
 
     def _of_units(self, sample: Sample, key: str) -> Array:
         name, codes, *_ = self.labels[key]
@@ -209,24 +219,29 @@ class CovarianceRequest:
     def _clusters(self, sample: Sample, key: str) -> tuple[Array, int]:
         clusters, distinct = pd.factorize(self._of_units(sample, key))
         if len(distinct) < 2:
-            raise DataError(
-                f"{self.labels[key].name!r} puts every row in one cluster, which leaves no "
-                "variation to estimate a covariance from. Use a finer grouping."
-            )
+            raise self._one_cluster(key)
         return clusters, len(distinct)
+
+    def _one_cluster(self, key: str) -> DataError:
+        return DataError(
+            f"{self.labels[key].name!r} puts every row that is used in one cluster, which leaves "
+            "no variation to estimate a covariance from. Use a finer grouping, or more rows."
+        )
 
     def _stratified(self, sample: Sample) -> CovarianceSpec:
         """Take clusters within strata, since surveys number them afresh in each."""
         name, every, values, _ = self.labels["strata"]
         strata = self._of_units(sample, "strata")
         if "groups" in self.labels:
-            first, clusters = distinct_rows([strata, self._of_units(sample, "groups")])
             groups = self.labels["groups"].codes
-            known = (every != MISSING_CODE) & (groups != MISSING_CODE)
-            sampled = every[known][distinct_rows([every[known], groups[known]]).rows]
+            first, clusters = distinct_rows([strata, self._of_units(sample, "groups")])
+            if len(first) < 2:
+                raise self._one_cluster("groups")
         else:
+            groups = _units_of_all_rows(sample)
             first = clusters = np.arange(len(strata))
-            sampled = every[every != MISSING_CODE] if sample.panel is None else strata
+        known = (every != MISSING_CODE) & (groups != MISSING_CODE)
+        sampled = every[known][distinct_rows([every[known], groups[known]]).rows]
         used, of_cluster = np.unique(strata[first], return_inverse=True)
         sizes = np.bincount(sampled)[used]
         if sizes.min() < 2:
@@ -238,6 +253,24 @@ class CovarianceRequest:
             )
         design = Strata(of_cluster, sizes, {key: read.codes for key, read in self.labels.items()})
         return CovarianceSpec(self.kind, clusters, self.use_correction, len(first), strata=design)
+
+
+def _units_of_all_rows(sample: Sample) -> Array:
+    """Return a code for the independent unit of each of the user's rows, in use or not."""
+    source, read = sample.source, sample.origin or sample
+    if sample.panel is None:
+        return np.arange(len(source.index))
+    if isinstance(source, PanelSource) and source.units is not None:
+        return source.units
+    assert read.panel is not None
+    if read.n_rows + read.source.n_missing < len(source.index):
+        raise DataError(
+            "Strata count the units outside a subpopulation too, and this model does not hold "
+            "them. Give each row's unit as 'groups', beside 'strata' in cov_kwds."
+        )
+    units = np.full(len(source.index), MISSING_CODE)
+    units[_positions(read)] = read.panel.units
+    return units
 
 
 def _groupings(groups: Column) -> list[Column]:

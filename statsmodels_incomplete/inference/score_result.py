@@ -42,7 +42,7 @@ class IncompletenessTestResult(Verdict):
     n_informative : tuple of int or None
         In the triangular model, how many units carry each score.
     n_draws : int or None
-        The number of simulated or bootstrap draws.
+        The number of simulated or bootstrap draws, or of patterns of signs if all were listed.
     n_failed : int
         The number of bootstrap refits that failed.
     warnings : tuple of str

@@ -16,12 +16,13 @@ from ..numerics.arrays import blocks
 from ..reporting import format_pvalue
 from . import alternatives, bootstrap
 from .alternatives import Sides
+from .few_strata import effective_degrees
 from .methods import EFFICIENT, read_method
 from .protocol import Subject, Testable
 from .score_result import IncompletenessTestResult
 from .small_samples import small_sample_caveats
 from .statistic import compute_statistic
-from .wild import wild_draws
+from .wild import is_exact, wild_draws
 
 PVALUE_METHODS = ("asymptotic", "simulated", "bootstrap", "wild")
 _DEFAULT_DRAWS = {"simulated": 99_999, "bootstrap": 999, "wild": 1999}
@@ -59,6 +60,13 @@ def score_test(
     rule, caveats, draws, n_failed = statistic.rule, statistic.caveats, None, 0
     caveats += _other_side_caveats(rule.other_side_pvalue(statistic.scores.total), sides, subject)
     by_limit = pvalue_method in ("asymptotic", "simulated")
+    weights, remarks, exact = fit.model.sample.unit_weights, statistic.scores.notes, False
+    if by_limit and (degrees := effective_degrees(statistic, weights, covariance)):
+        rule = rule.with_degrees(degrees)
+        remarks += (
+            f"The variance within strata has about {degrees:.0f} degrees of freedom, and the "
+            "p-value allows for that, as a t or F test does.",
+        )
     if by_limit and chosen == EFFICIENT and covariance.kind == "nonrobust":
         caveats += small_sample_caveats(fit.model.supplies(), len(fit.params))
     if pvalue_method == "asymptotic":
@@ -69,12 +77,14 @@ def score_test(
         )
         if pvalue_method == "simulated":
             generator = read_rng(rng)
-            shapes = ((block.stop - block.start, rule.rank) for block in blocks(n_draws))
-            draws = np.concatenate([rule.statistics(generator.standard_normal(s)) for s in shapes])
+            sizes = (block.stop - block.start for block in blocks(n_draws))
+            draws = np.concatenate([rule.simulate(size, generator) for size in sizes])
         elif pvalue_method == "wild":
-            weights = fit.model.sample.unit_weights
             draws = wild_draws(statistic, chosen, weights, covariance, n_draws, read_rng(rng))
             caveats = _with_wild_caveats(caveats, covariance, alpha)
+            if exact := is_exact(weights, covariance, n_draws):
+                n_draws = len(draws) + 1
+                remarks += (f"The p-value counts all {n_draws:,} patterns of signs, each once.",)
         else:
             test, entropy = (chosen, sides, covariance), draw_entropy(rng)
             draws = bootstrap.null_statistics(
@@ -91,7 +101,7 @@ def score_test(
         draws = draws[~failed]
         pvalue = bootstrap.resampled_pvalue(statistic.value, draws)
         critical_value = bootstrap.resampled_critical_value(draws, alpha)
-        if 1 / (len(draws) + 1) > alpha:
+        if 1 / (len(draws) + 1) > alpha and not (exact and covariance.n_clusters):
             message = f"With {len(draws)} draws no p-value can be as low as {alpha}. Raise n_draws."
             caveats += (Caveat(ValueWarning, message),)
 
@@ -116,7 +126,7 @@ def score_test(
         _subject=subject,
         _rule=rule,
         _draws=draws,
-        _remarks=statistic.scores.notes,
+        _remarks=remarks,
     )
     return result, caveats
 

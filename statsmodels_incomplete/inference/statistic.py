@@ -1,5 +1,6 @@
 """From scores to the test statistic and its law under the null."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,14 +22,17 @@ from .scores import Scores
 # The share of the raw score's variance below which a direction counts as carrying none.
 _NO_VARIANCE = 1e-9
 _ANDREWS_BARWICK = 0.012
+_NODES = 80
 
 
 class Rule:
     """The statistic as a function of a standard normal vector z, where the score is ``root @ z``.
 
     The cone restricts V⁻¹g, or g itself if ``published``. With ``kinked``, the two scores are
-    those of one β on each side of 0.
+    those of one β on each side of 0. ``degrees`` are those of an estimated V, where they matter.
     """
+
+    degrees: float | None = None
 
     def __init__(
         self, cov: Array, raw_variance: Array, signs: Array, published: bool, kinked: bool
@@ -67,9 +71,30 @@ class Rule:
         """Return the statistic of each row of ``points``."""
         return self._cone.squared_length(points)
 
+    def with_degrees(self, degrees: float | None) -> "Rule":
+        """Return the same statistic with Hotelling's law, which divides it by a chi-square."""
+        rule = copy.copy(self)
+        rule.degrees = degrees
+        return rule
+
+    def simulate(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw statistics from the null law."""
+        draws = self.statistics(rng.standard_normal((count, self.rank)))
+        if self.degrees is None:
+            return draws
+        return draws * self.degrees / rng.chisquare(self.degrees - self.rank + 1, count)
+
     def tail(self, statistic: float) -> float:
         """Return the null probability of a larger statistic."""
-        return self._cone.tail(statistic)
+        if self.degrees is None:
+            return self._cone.tail(statistic)
+        # The trapezoid rule in the chi-square's logarithm. A large statistic comes from a small
+        # divisor, so the nodes shrink with it.
+        df, shrink = self.degrees - self.rank + 1, 1 / (1 + statistic / self.degrees)
+        nodes = np.geomspace(special.chdtri(df, 1 - 1e-10), special.chdtri(df, 1e-10), _NODES)
+        weights = special.softmax(df / 2 * np.log(nodes) - nodes / 2)
+        weights *= np.exp(df / 2 * np.log(shrink) + nodes / 2 * (1 - shrink))
+        return float(weights @ [self._cone.tail(node * (1 - shrink)) for node in nodes])
 
     def other_side_pvalue(self, score: Array) -> float:
         """Test that β has the signs of the alternative, or is 0."""
@@ -88,6 +113,8 @@ class Rule:
         if self.tail(0.0) <= alpha:
             return 0.0
         most = special.chdtri(self.rank + 1, alpha / 2)
+        while self.tail(most) > alpha:
+            most *= 4
         return float(optimize.brentq(lambda value: self.tail(value) - alpha, 0, most))
 
 

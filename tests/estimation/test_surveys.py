@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from maketables import ETable
 from numpy.testing import assert_allclose
 from own_models import Substitutes
+from scipy import stats
 from stargazer.stargazer import Stargazer
 from statsmodels.iolib.summary2 import summary_col
 from statsmodels.tools.sm_exceptions import ValueWarning
@@ -22,6 +23,8 @@ import statsmodels_incomplete as smi
 from statsmodels_incomplete.data.clusters import CovarianceSpec
 from statsmodels_incomplete.data.weights import Weights
 from statsmodels_incomplete.estimation.covariance import outer_product
+from statsmodels_incomplete.inference.methods import EFFICIENT
+from statsmodels_incomplete.inference.statistic import Rule
 
 DATA = made_up().assign(
     pw=lambda d: 50 * np.exp(0.6 * d["w"]) * (1 + d["y"]),
@@ -67,6 +70,91 @@ def test_probits_equal_the_survey_package(groups, strata, domain, expected):
     model = probits(sampling_weights="pw", subset=domain and DATA.eval(domain))
     results = model.fit(cov_type="cluster", cov_kwds={"groups": groups, "strata": strata})
     assert_allclose([*results.params[:3], *results.bse[:3]], expected, atol=1e-7)
+
+
+def linearised(results, strata, clusters, inside):
+    """Return the textbook errors, for which units outside the subpopulation have scores of 0."""
+    model = results.model
+    scores = np.zeros((len(inside), len(results.params)))
+    scores[inside] = model.score_obs(results.params)
+    totals = pd.DataFrame(scores).groupby([np.asarray(strata), np.asarray(clusters)]).sum()
+    meat = sum(len(part) * part.cov() for _, part in totals.groupby(level=0)).to_numpy()
+    bread = np.linalg.inv(model.hessian(results.params))
+    return np.sqrt(np.diag(bread @ meat @ bread))
+
+
+@few_clusters
+@every_kind
+@pytest.mark.parametrize("keys", [["groups"], ["strata"], ["groups", "strata"]], ids=str)
+def test_a_subpopulation_counts_the_clusters_and_units_outside_it(kind, keys):
+    panel = MODELS[kind][0] == "panel"
+    data = DATA.assign(inside=(DATA["fine"] < 7) & (DATA["id"] % 11 > 1))
+    units = data.drop_duplicates("id") if panel else data
+    keywords = {key: {"groups": "fine", "strata": "stratum"}[key] for key in keys}
+    options = {"groups": data["id"].to_numpy()} if panel else {}
+    model = build(kind, data, subset="inside", sampling_weights="unit_weight", **options)
+    results = pickle.loads(pickle.dumps(model)).fit(cov_type="cluster", cov_kwds=keywords)
+    strata = units["stratum"] * ("strata" in keys)
+    clusters = units["fine"] if "groups" in keys else units.index
+    assert_allclose(results.bse, linearised(results, strata, clusters, units["inside"]), rtol=1e-5)
+
+
+@few_clusters
+def test_empty_clusters_reach_the_complete_model_and_leave_unweighted_fits_alone():
+    keywords = {"cov_type": "cluster", "cov_kwds": {"groups": "fine"}}
+    reading = {"subset": "fine < 7", "sampling_weights": "unit_weight"}
+    results = build("triangular", DATA, **reading).fit(**keywords)
+    assert "cluster (7 of 10)" in str(results.summary()) and results.df_resid_inference == 6
+    direct = build("recursive", DATA, **reading).fit(**keywords)
+    assert_allclose(results.fit_alternative().bse, direct.bse, rtol=1e-6)
+    expected = smf.probit("y ~ x + w", part := DATA.query("fine < 7")).fit(
+        disp=False, cov_type="cluster", cov_kwds={"groups": part["fine"]}
+    )
+    assert_allclose(probits(subset="fine < 7").fit(**keywords).bse[:3], expected.bse, rtol=1e-6)
+
+
+@pytest.mark.parametrize("strata", [None, "odd"])
+def test_a_subpopulation_in_one_cluster_is_refused(strata):
+    data = DATA.eval("odd = id % 2")
+    model = probits(data, subset="odd == 0 and psu == 1", sampling_weights="pw")
+    with pytest.raises(smi.DataError, match="'psu' puts every row that is used in one cluster"):
+        model.fit(cov_type="cluster", cov_kwds={"groups": "psu", "strata": strata})
+
+
+def test_a_panel_that_lacks_the_units_outside_it_asks_for_them():
+    model = build_from_arrays("panel", DATA, sampling_weights=DATA["id"] % 3)
+    with pytest.raises(smi.DataError, match="each row's unit as 'groups'"):
+        model.fit(cov_kwds={"strata": DATA["stratum"]})
+
+
+@few_clusters
+def test_with_strata_the_test_is_welchs():
+    results = build("triangular", DATA, sampling_weights="pw").fit(
+        cov_kwds={"groups": "psu", "strata": "stratum"}
+    )
+    fit = results._estimates.fit
+    scores = fit.model.scores(fit.theta, EFFICIENT, ("two-sided",)).by_unit()[:, 0] * DATA["pw"]
+    parts = 5 * scores.groupby([DATA["stratum"], DATA["psu"]]).sum().groupby(level=0).var()
+    law = stats.t(min(parts.sum() ** 2 / (parts**2 / 6).sum() - 2, 28))
+    ratio = scores.sum() / np.sqrt(parts.sum())
+    test = results.score_test_incompleteness("two-sided")
+    assert_allclose(
+        [*test, test.critical_value], [ratio**2, 2 * law.sf(abs(ratio)), law.isf(0.025) ** 2]
+    )
+    one_sided = results.score_test_incompleteness("greater" if ratio > 0 else "less")
+    assert_allclose(one_sided.pvalue, law.sf(abs(ratio)))
+    simulated = results.score_test_incompleteness("two-sided", pvalue_method="simulated", rng=0)
+    assert_allclose(simulated.critical_value, test.critical_value, rtol=0.03)
+    assert "degrees of freedom" in str(test.summary())
+
+
+@pytest.mark.parametrize(("rank", "degrees"), [(1, 1), (1, 7.5), (2, 2), (3, 12), (2, 499)])
+def test_the_law_under_strata_is_hotellings(rank, degrees):
+    rule = Rule(np.eye(rank), np.ones(rank), np.zeros(rank), False, False).with_degrees(degrees)
+    law = stats.f(rank, degrees - rank + 1, scale=degrees * rank / (degrees - rank + 1))
+    for statistic in (0.1, 4, 60, 900):
+        assert_allclose(rule.pvalue(statistic), law.sf(statistic), rtol=1e-5)
+    assert_allclose(rule.critical_value(0.05), law.isf(0.05), rtol=1e-5)
 
 
 def test_nhanes(tmp_path):

@@ -39,24 +39,52 @@ def test_rough_draws_give_the_numbers_of_exact_ones(kind):
 def test_the_wild_bootstrap_equals_a_list_of_all_signs(kind):
     with pytest.warns(ValueWarning, match="only 8 clusters.*'wild'"):
         results = build(kind, DATA).fit(cov_type="cluster", cov_kwds={"groups": "few"})
-    test = results.score_test_incompleteness(
-        "two-sided", pvalue_method="wild", n_draws=40_000, rng=0
-    )
+    test = results.score_test_incompleteness("two-sided", pvalue_method="wild")
     fit = results._estimates.fit
     scores = fit.model.scores(fit.theta, EFFICIENT, fit.model.subject.sides("two-sided")).by_unit()
     groups = DATA["few"].to_numpy()[:: len(DATA) // len(scores)]
     sums = np.array([scores[groups == g].sum(axis=0) for g in range(8)])
     totals = np.array(list(product((1, -1), repeat=8))) @ sums
     statistics = (totals @ np.linalg.inv(sums.T @ sums) * totals).sum(axis=1)
-    assert_allclose(test.pvalue, (statistics > statistics[0] - 1e-9).mean(), atol=0.01)
-    assert not test.warnings
+    assert_allclose(test.pvalue, (statistics > statistics[0] - 1e-9).mean())
+    assert not test.warnings and test.n_draws == 256
+
+
+@few_clusters
+@pytest.mark.filterwarnings("ignore:With so few clusters|The two-way")
+@pytest.mark.parametrize("design", ["strata", "two-way"])
+def test_it_lists_all_signs_under_strata_and_two_groupings(design):
+    data = DATA.assign(six=DATA["id"] % 6, pair=DATA["id"] % 3, other=DATA.index % 41)
+    keywords = {"groups": "six", "strata": "pair"}
+    keywords = keywords if design == "strata" else {"groups": ["other", "six"]}
+    results = build("triangular", data).fit(cov_type="cluster", cov_kwds=keywords)
+    fit = results._estimates.fit
+    scores = fit.model.scores(fit.theta, EFFICIENT, ("two-sided",)).by_unit()[:, 0]
+
+    def statistic(signs):
+        signed = data.assign(score=scores * np.array(signs)[data["six"]])
+        sums = [signed.groupby(by)["score"].sum() for by in ("six", "other", ["six", "other"])]
+        if design == "strata":
+            return (
+                sums[0].sum() ** 2 / (np.diff(sums[0].to_numpy().reshape(2, 3), axis=0) ** 2).sum()
+            )
+        six, other, both = ((s**2).sum() * len(s) / (len(s) - 1) for s in sums)
+        return sums[0].sum() ** 2 / (six + other - both * (both < 0.75 * (six + other)))
+
+    statistics = np.array([statistic(signs) for signs in product((1, -1), repeat=6)])
+    for options in ({}, {"n_draws": 64, "rng": 1}):
+        test = results.score_test_incompleteness(pvalue_method="wild", **options)
+        assert_allclose(test.pvalue, (statistics > statistics[0] - 1e-9).mean())
+        assert "all 64 patterns" in str(test.summary())
+    assert results.score_test_incompleteness(pvalue_method="wild", n_draws=39).n_draws == 39
 
 
 @few_clusters
 def test_too_few_clusters_to_reject():
     results = build("triangular", DATA).fit(cov_type="cluster", cov_kwds={"groups": DATA["id"] % 4})
-    with pytest.warns(ValueWarning, match="few distinct draws"):
+    with pytest.warns(ValueWarning, match="few distinct draws") as caught:
         assert results.score_test_incompleteness(pvalue_method="wild", rng=0).pvalue > 0.1
+    assert len(caught) == 1
 
 
 @pytest.mark.parametrize(
