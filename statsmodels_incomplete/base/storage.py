@@ -28,8 +28,9 @@ from .specification import Digest, Specification
 from .wrapper import ResultsWrapper
 
 # Version 2 adds sampling weights, strata and two-way clusters, which version 1 would misread. Their
-# keys are absent from a file of version 1, which otherwise reads alike.
-FORMAT_VERSION = 2
+# keys are absent from a file of version 1, which otherwise reads alike. Version 3 has terms that
+# were fitted on the user's own columns, which version 2 would evaluate on floats.
+FORMAT_VERSION = 3
 
 # The name under which each of the package's models is stored, and the module that has it now.
 STORED_CLASSES = {
