@@ -83,7 +83,14 @@ class Evaluation(ast.NodeTransformer):
     # Rewriting
 
     def visit(self, node: ast.AST) -> Unchecked:
-        rewritten = self._summarised(node) if self._may_summarise(node) else super().visit(node)
+        text = self._text(node) if isinstance(node, ast.Call | ast.BinOp) else ""
+        if text in self.memory.summaries:
+            rewritten = self._call(lambda: self.memory.summaries[text])
+        elif text and self.learning and self._may_summarise(node):
+            parts = {self._text(part) for part in ast.walk(node)}
+            rewritten = self._call(partial(self._remember, text, parts), super().visit(node))
+        else:
+            rewritten = super().visit(node)
         return self._call(operators.widen, rewritten) if node in self.widened else rewritten
 
     def visit_Name(self, node: ast.expr) -> ast.expr:
@@ -142,8 +149,6 @@ class Evaluation(ast.NodeTransformer):
         return self._call(function, *map(self.visit, operands))
 
     def _may_summarise(self, node: ast.AST) -> bool:
-        if not isinstance(node, ast.Call | ast.BinOp) or name_of(node) or not self._text(node):
-            return False
         return self.bound.isdisjoint(map(name_of, ast.walk(node))) and self._reads_values(node)
 
     def _reads_values(self, node: ast.AST) -> bool:
@@ -153,15 +158,6 @@ class Evaluation(ast.NodeTransformer):
         if word in _COUNTS_OF_ROWS:
             parts = [part for part in parts if name_of(part) is None]
         return name_of(node) in self.variables or any(map(self._reads_values, parts))
-
-    def _summarised(self, node: ast.AST) -> ast.expr:
-        text = self._text(node)
-        if text in self.memory.summaries:
-            return self._call(lambda: self.memory.summaries[text])
-        if not self.learning:
-            return super().visit(node)
-        parts = {self._text(part) for part in ast.walk(node)}
-        return self._call(partial(self._remember, text, parts), super().visit(node))
 
     def _pass_labels(self, node: ast.Call) -> None:
         """Give a treatment's own labels to a call that names one, as ``d.isin(["yes"])`` does."""

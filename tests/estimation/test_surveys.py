@@ -85,6 +85,7 @@ def linearised(results, strata, clusters, inside):
 
 @few_clusters
 @every_kind
+@pytest.mark.filterwarnings("ignore:The model's fit cannot be tested")
 @pytest.mark.parametrize("keys", [["groups"], ["strata"], ["groups", "strata"]], ids=str)
 def test_a_subpopulation_counts_the_clusters_and_units_outside_it(kind, keys):
     panel = MODELS[kind][0] == "panel"
