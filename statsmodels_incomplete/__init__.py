@@ -19,7 +19,7 @@ from .random_sets.plotting import plot_regions
 from .simulation.monte_carlo import monte_carlo
 from .simulation.plotting import plot_power_curve
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 moved.restore_old_paths()
 

@@ -10,8 +10,9 @@ _SHARED = {
     "data": """
         data : DataFrame or mapping
             A pandas or polars frame, or a dict of columns. It is not changed.
-        subset : array_like, optional
-            A True or False for each row, or the labels of the rows to use.
+        subset : array_like or str, optional
+            The rows to use: a True or False for each, the name of such a column, a condition such
+            as ``"age > 17"``, or their labels.
         """,
     "weights": """
         freq_weights : array_like or str, optional

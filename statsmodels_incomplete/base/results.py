@@ -84,6 +84,10 @@ class Results(GenericLikelihoodModelResults, Generic[S]):
     def _data_notes(self) -> list[str]:
         return self._notes_from_data() if self._spec.has_data else []
 
+    def _keep_what_needs_data(self) -> None:
+        """Compute the cached values that summaries and predictions use after `remove_data`."""
+        self.llnull, self._data_notes  # noqa: B018
+
     def _in_brief(self) -> Report:
         """Show the estimates without the parts of `summary` that take more fits."""
         facts = [("No. Observations", f"{self.nobs:,}"), ("Log-Likelihood", f"{self.llf:.3f}")]
@@ -622,7 +626,7 @@ class Results(GenericLikelihoodModelResults, Generic[S]):
         >>> slim.model.exog is None
         True
         """
-        self.llnull, self._data_notes  # noqa: B018  (the summary needs them, and they the data)
+        self._keep_what_needs_data()
         estimates, spec = self._estimates, self._spec.without_data()
         self.model = with_specification(self.model, spec)
         self._fitted = replace(

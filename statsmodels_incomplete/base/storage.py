@@ -42,7 +42,7 @@ STORED_CLASSES = {
     "RecursiveProbit": "statsmodels_incomplete.models.triangular",
     "TriangularProbit": "statsmodels_incomplete.models.triangular",
 }
-_KEPT_IF_COMPUTED = ("llnull", "bootstrap_results", "_data_notes")
+_KEPT_IF_COMPUTED = ("llnull", "bootstrap_results", "_data_notes", "_share_cov")
 _DISK_FAILURES = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
 _UPGRADE = "Upgrade statsmodels-incomplete."
 

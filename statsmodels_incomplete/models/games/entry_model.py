@@ -104,9 +104,9 @@ class EntryResults(Results[Entry]):
         """
         return check_fit(self._estimates, check_probability("alpha", alpha))
 
-    def remove_data(self) -> None:
-        self._share_cov  # noqa: B018  (predictions need it, and it needs the data)
-        super().remove_data()
+    def _keep_what_needs_data(self) -> None:
+        super()._keep_what_needs_data()
+        self._share_cov  # noqa: B018
 
     def _notes_from_data(self) -> list[str]:
         notes, test = rival_notes(self._estimates), self.goodness_of_fit()
