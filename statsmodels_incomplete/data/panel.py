@@ -11,12 +11,20 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 from ..exceptions import Caveat, DataError, IdentificationError
 from ..numerics.arrays import Array, blocks
 from .columns import MISSING_CODE, read_labels
-from .periods import read_periods
+from .periods import read_periods, times_of
+
+_NUMBER_THE_WAVES = (
+    "The periods are the distinct times of all units together. If units are seen on other dates "
+    "or in alternate years, give the wave's number as time=, such as the year or year // 2."
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """Each row's unit and period, as codes. ``periods`` is None if no time was given."""
+    """Each row's unit and period, as codes. ``periods`` is None if no time was given.
+
+    ``uneven`` says what is odd about the times. ``times`` has each period's, and is not saved.
+    """
 
     units: Array
     labels: pd.Index
@@ -24,14 +32,19 @@ class Panel:
     group_name: str
     time_name: str | None
     uneven: str | None
+    times: pd.Series | None = None
 
     @classmethod
     def read(cls, groups: pd.Series, time: pd.Series | None) -> "Panel":
         """Code the columns. Periods are counted here, before any row is dropped."""
         units, labels = read_labels(groups)
-        periods, uneven = (None, None) if time is None else read_periods(time)
-        time_name = None if time is None else str(time.name)
-        return cls(units.astype(np.int32), labels, periods, str(groups.name), time_name, uneven)
+        units, name = units.astype(np.int32), str(groups.name)
+        if time is None:
+            return cls(units, labels, None, name, None, None)
+        periods, uneven = read_periods(time)
+        times = times_of(time, periods)
+        uneven = _stray_time(units, periods, times) or uneven
+        return cls(units, labels, periods, name, str(time.name), uneven, times)
 
     def missing(self) -> dict[str, Array]:
         """Flag the rows without a unit, and those without a period."""
@@ -110,6 +123,15 @@ class Panel:
             )
         return self.periods
 
+    def require_consecutive_rows(self) -> None:
+        """Refuse a panel in which no outcome has a lag."""
+        self.require_periods()
+        if self.gaps.sum() == len(self.units) - len(self.labels):
+            raise IdentificationError(
+                f"No unit is seen in two consecutive periods of {self.time_name!r}, so no outcome "
+                f"has a lag. {_NUMBER_THE_WAVES}"
+            )
+
     def per_unit(self, values: Array, name: str, remedy: str) -> Array:
         """Return each unit's value of a column that must not vary within units."""
         first = values[self.first_rows]
@@ -152,7 +174,15 @@ class Panel:
                 "the year as time=."
             )
             return (Caveat(SpecificationWarning, message),)
-        return () if self.uneven is None else (Caveat(SpecificationWarning, self.uneven),)
+        if self.uneven is not None:
+            return (Caveat(SpecificationWarning, self.uneven),)
+        if 2 * gaps > pairs:
+            message = (
+                f"{gaps:,} of {pairs:,} successive rows skip a period of {self.time_name!r}, and "
+                f"so count as gaps. {_NUMBER_THE_WAVES}"
+            )
+            return (Caveat(SpecificationWarning, message),)
+        return ()
 
     @cached_property
     def _by_length(self) -> list[tuple[int, Array]]:
@@ -167,3 +197,25 @@ class Panel:
 
     def _label(self, row: int | np.integer) -> object:
         return self.labels[[self.units[row]]].tolist()[0]
+
+
+def _stray_time(units: Array, periods: Array, times: pd.Series) -> str | None:
+    """Describe a time that few units have, and that puts a gap into the others."""
+    placed = (units != MISSING_CODE) & (periods != MISSING_CODE)
+    units, periods, count = units[placed], periods[placed], len(times)
+    if not len(units):
+        return None
+    first, last = np.full((2, units.max() + 1), [[count], [-1]], dtype=periods.dtype)
+    np.minimum.at(first, units, periods)
+    np.maximum.at(last, units, periods)
+    entries, exits = (np.bincount(p[last >= 0], minlength=count + 1) for p in (first, last + 1))
+    present = np.bincount(periods, minlength=count)
+    absent = np.cumsum(entries - exits)[:count] - present
+    stray = np.flatnonzero((absent > 4 * present) & (present > 0))
+    if not len(stray):
+        return None
+    period = stray[0]
+    return (
+        f"Only {present[period]:,} units have the time {times.iloc[period]} in {times.name!r}, "
+        f"which makes a gap in {absent[period]:,} others. {_NUMBER_THE_WAVES}"
+    )

@@ -27,28 +27,56 @@ _DATES = [
 ]
 _CLOCKS = ("", " %H %M", " %H %M %S", " %I %M %p", " %I %M %S %p")
 _SECONDS_IN_A_YEAR = 365.25 * 86_400
+# Months differ in length by a ninth, which is no unevenness.
+_EVEN = 1.15
 
 
 def read_periods(column: pd.Series) -> tuple[Array, str | None]:
     """Number the distinct times in order. Also describe their spacing, if it is plainly uneven."""
+    periods, positions = place_periods(column)
+    if _unevenness(positions) <= _EVEN:
+        return periods, None
+    before, after = times_of(column, periods).iloc[np.diff(positions).argmax() + np.arange(2)]
+    return periods, (
+        f"The times in {column.name!r} are unevenly spaced: the step from {before} to {after} "
+        f"is {_unevenness(positions):.3g} times the shortest, yet the two count as "
+        "consecutive. If periods are absent, add a row with a missing outcome for each. If they "
+        "are consecutive waves, give the wave's number as time=."
+    )
+
+
+def place_periods(column: pd.Series) -> tuple[Array, Array]:
+    """Return each row's period, and each period's position on a line."""
     if isinstance(column.dtype, pd.CategoricalDtype) and not column.dtype.ordered:
         column = column.astype(object)
     codes, levels = pd.factorize(column)
     known = np.array([not is_missing_text(level) for level in levels], dtype=bool)
     positions = min(_readings(pd.Series(levels[known]), column.name), key=_unevenness)
-    ordered, first, rank = np.unique(positions, return_index=True, return_inverse=True)
+    ordered, rank = np.unique(positions, return_inverse=True)
     numbers = np.full(len(levels) + 1, MISSING_CODE, dtype=np.int32)
     numbers[:-1][known] = rank
+    return numbers[codes], ordered
 
-    # Months and years differ in length by a few days, which is no unevenness.
-    if _unevenness(positions) <= 1.5:
-        return numbers[codes], None
-    before, after = levels[known][first[np.diff(ordered).argmax() + np.arange(2)]]
-    return numbers[codes], (
-        f"The times in {column.name!r} are unevenly spaced: the step from {before} to {after} "
-        f"is {_unevenness(positions):.3g} times the shortest, yet the two count as "
-        "consecutive. If periods are absent, add a row with a missing outcome for each."
-    )
+
+def times_of(column: pd.Series, periods: Array) -> pd.Series:
+    """Return the time of each period, as the column writes it."""
+    placed = np.flatnonzero(periods != MISSING_CODE)
+    rows = np.zeros(periods.max(initial=-1) + 1, dtype=np.int64)
+    rows[periods[placed]] = placed
+    return column.iloc[rows].reset_index(drop=True)
+
+
+def previous_periods(positions: Array, fitted: Array) -> Array:
+    """Return the period before each, or `MISSING_CODE`, at the spacing of the ``fitted`` ones."""
+    fitted = np.unique(fitted)
+    steps = np.diff(positions[fitted] if len(fitted) > 1 else positions)
+    if not len(steps):
+        return np.full(len(positions), MISSING_CODE)
+    step = steps.min()
+    found = np.searchsorted(positions, positions - step * _EVEN)
+    previous = np.where((positions - positions[found]) * _EVEN >= step, found, MISSING_CODE)
+    previous[fitted[1:]] = fitted[:-1]
+    return previous
 
 
 def _unevenness(positions: Array) -> float:
@@ -59,7 +87,7 @@ def _unevenness(positions: Array) -> float:
 def _readings(levels: pd.Series, name: Hashable) -> list[Array]:
     """Place the distinct times on a line, in each way that they allow. All agree on order."""
     if isinstance(levels.dtype, pd.CategoricalDtype):
-        return [levels.cat.codes.to_numpy(dtype=float)]
+        return _as_labels(levels, name)
     if is_numeric(levels) or levels.empty:
         refuse_infinity(as_floats(levels), name)
         return list(_as_numbers(as_floats(levels)))
@@ -83,6 +111,20 @@ def _readings(levels: pd.Series, name: Hashable) -> list[Array]:
             "pandas.to_datetime(..., format=...) or an ordered categorical."
         )
     return readings
+
+
+def _as_labels(levels: pd.Series, name: Hashable) -> list[Array]:
+    """Space ordered categories as their labels say, such as 2005 or "Wave 5", or else by rank."""
+    ranks, labels = levels.cat.codes.to_numpy(dtype=float), pd.Series(list(levels), dtype=object)
+    numbers = [re.findall(r"\d+", str(label)) for label in labels]
+    try:
+        readings = _readings(labels.infer_objects(), name)
+    except DataError:
+        readings = []
+        if numbers and all(numbers):
+            readings = list(_as_numbers(np.array([found[0] for found in numbers], dtype=float)))
+    order = np.argsort(ranks)
+    return [reading for reading in readings if (np.diff(reading[order]) > 0).all()] or [ranks]
 
 
 def _shape(text: str) -> str:
@@ -135,5 +177,11 @@ def _as_dates(text: list[str]) -> Iterator[Array]:
 def _seconds(text: list[str], layout: str) -> Iterator[Array]:
     """Yield the times in seconds, if all of them have this layout."""
     dates = pd.to_datetime(pd.Series(text, dtype=object), format=layout, utc=True, errors="coerce")
-    if dates.notna().all():
-        yield (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
+    if len(dates) and dates.notna().all():
+        seconds = (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
+        yield seconds
+        # Yearly waves need not fall on the same day of each year.
+        years = (seconds - seconds.min()) / _SECONDS_IN_A_YEAR
+        apart = len(np.unique(years.round())) == len(np.unique(seconds))
+        if apart and np.ptp(years - years.round()) < 0.25:
+            yield years.round() * _SECONDS_IN_A_YEAR

@@ -12,7 +12,7 @@ from ..numerics.arrays import Array
 from . import binary, columns, tables
 from .options import check_choice
 from .panel import Panel
-from .sample import Sample, Source
+from .sample import Sample, Skipped, Source
 from .weights import Weights
 
 Levels = Sequence[Sequence[Outcome]] | None
@@ -100,6 +100,9 @@ def complete_rows(sample: Sample, flags: Mapping[str, Array]) -> Sample:
         raise DataError(
             f"No rows are left to fit: {sample.weights.argument} are 0 in every complete row."
         )
+    # Rows that a later call drops, as for a missing cluster, are not to be used in any way.
+    if sample.source.skipped is None:
+        sample = replace(sample, source=replace(sample.source, skipped=_skipped(sample, dropped)))
     if dropped.any():
         count = sample.source.n_missing + int(incomplete.sum())
         sample = sample.take(np.flatnonzero(~dropped))
@@ -107,3 +110,24 @@ def complete_rows(sample: Sample, flags: Mapping[str, Array]) -> Sample:
     if not sample.weights.sampling:
         return sample
     return replace(sample, weights=sample.weights.over(float(sample.unit_weights.values.mean())))
+
+
+def _skipped(sample: Sample, dropped: Array) -> Skipped | None:
+    panel, positions = sample.panel, sample.source.positions
+    if panel is None or panel.periods is None:
+        return None
+    placed = ~np.any(list(missing_flags(sample).values()), axis=0) & (sample.weights.values != 0)
+    rows, anchors = np.flatnonzero(dropped & placed), np.full(len(panel.labels), -1)
+    if len(rows):
+        complete = np.flatnonzero(~dropped)
+        first = complete[panel.take(complete).first_rows]
+        anchors[panel.units[first]] = positions[first]
+        rows = rows[anchors[panel.units[rows]] >= 0]
+    from_arrays = sample.variables is None and len(sample.designs) > 0
+    return Skipped(
+        positions[rows],
+        anchors[panel.units[rows]],
+        panel.periods[rows],
+        sample.outcomes[0, rows],
+        sample.designs[0].matrix[rows] if from_arrays else None,
+    )

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,27 @@ from .panel import Panel
 from .weights import Weights, survey_caveats
 
 
+class Skipped(NamedTuple):
+    """A panel's rows that were dropped only for a missing regressor, and so still have an outcome.
+
+    ``rows`` are positions among the user's rows, and ``anchors`` those of the first complete row of
+    each one's unit. ``regressors`` is None for a formula, whose frame has them.
+    """
+
+    rows: Array
+    anchors: Array
+    periods: Array
+    outcomes: Array
+    regressors: Array | None = None
+
+    def take(self, rows: Array) -> "Skipped":
+        """Keep some of them."""
+        regressors = None if self.regressors is None else self.regressors[rows]
+        return Skipped(
+            self.rows[rows], self.anchors[rows], self.periods[rows], self.outcomes[rows], regressors
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     """The user's rows. ``kept`` has the positions of those in use, or None for all of them."""
@@ -26,6 +48,18 @@ class Source:
     missing: str
     kept: Array | None = None
     n_missing: int = 0
+    skipped: Skipped | None = None
+
+    @property
+    def positions(self) -> Array:
+        """The position of each row in use among the user's rows."""
+        return np.arange(len(self.index)) if self.kept is None else self.kept
+
+    def find(self, positions: Array) -> Array:
+        """Return the place of some of the user's rows among those in use, or -1."""
+        places = np.full(len(self.index), -1)
+        places[self.positions] = np.arange(len(self.positions))
+        return places[positions]
 
     @property
     def row_labels(self) -> pd.Index:

@@ -6,6 +6,7 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 from scipy import special
+from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from ...base.complete import CompleteSpecification
 from ...data import mundlak as means
@@ -19,12 +20,12 @@ from ...data.panel import Panel
 from ...data.sample import Sample
 from ...estimation.likelihood import Rows
 from ...estimation.parameters import Block
-from ...exceptions import DataError, IdentificationError
+from ...exceptions import Caveat, DataError, IdentificationError
 from ...inputs import Options, Outcome, Values
 from ...numerics.arrays import Array
 from ...numerics.newton import Objective
 from ...reporting import Facts
-from . import dynamics, history, lags
+from . import dynamics, history, lags, openings
 from .effects import STATE_DEPENDENCE, state_dependence
 from .lags import INITIAL, LAG, Spells
 from .likelihood import SIGMA, PanelProbit, check_some_unit_changes, intercepts_only_loglike
@@ -39,6 +40,7 @@ _ASSUMPTIONS = {
         "effect, and its shock is independent of later shocks (Heckman 1981)."
     ),
 }
+_MANY_LOST = 0.2
 
 
 class Dynamic(CompleteSpecification):
@@ -81,14 +83,19 @@ class Dynamic(CompleteSpecification):
                 "first= has no effect with initial='wooldridge'. Pass initial='heckman'."
             )
         self.panel.require_periods()
+        read, names = given, means.varying_names(given, options["mundlak"])
+        if self.conditional:
+            given = openings.with_openings(read, names)
         given.check_panel()
         given.check_size(n_extra=3)
-        given.refuse_lagged_outcome()
+        read.refuse_lagged_outcome()
         own = given.designs[1].take(self.panel.first_rows) if len(given.designs) > 1 else None
         if first is not None:
             given, own = lags.read_first_formula(given, first, options.get("scope", {}))
+            read, names = given, means.varying_names(given, options["mundlak"])
         assert given.panel is not None
-        spells, names = Spells.of(given.panel), means.varying_names(given, options["mundlak"])
+        given.panel.require_consecutive_rows()
+        spells = Spells.of(given.panel)
         by_unit = lags.unit_columns(given, spells, names, self.conditional)
         sample = lags.later_equation(given, spells, by_unit)
         self._check_later_rows(sample)
@@ -105,26 +112,39 @@ class Dynamic(CompleteSpecification):
                 )
             own.check_rank("the first period")
             sample = lags.stacked(given, spells, sample.designs[0], own)
-        return replace(sample, origin=given), {
+        return replace(sample, origin=read), {
             "initial": initial,
             "mundlak": names,
             "first": first,
             "first_means": bool(options.get("first_means")),
             "unit_columns": list(by_unit),
             "memory": history.remember(given, by_unit),
+            **openings.as_options(read),
         }
 
     def unprepared(self) -> Sample:
         assert self.sample.origin is not None
-        return self.sample.origin
+        return openings.recalled(self.sample.origin, self.options)
 
     def without_data(self) -> "Dynamic":
         # The options already hold the units' columns.
-        return self.derive(self.outline.without_data(), self.options, self.digest)
+        options = openings.without_openings(self.options)
+        return self.derive(self.outline.without_data(), options, self.digest)
 
     def check_outcomes(self) -> None:
         super().check_outcomes()
         check_some_unit_changes(self.sample)
+
+    def outcome_caveats(self) -> tuple[Caveat, ...]:
+        given = self.sample.origin
+        if given is None or (lost := self._rows_after_gap()) < _MANY_LOST * given.nobs:
+            return ()
+        message = (
+            f"A unit is used only up to its first gap, which leaves out {lost:,} of {given.nobs:,} "
+            f"rows. Check that {self.panel.time_name!r} counts consecutive periods, and which "
+            "regressors have missing values, since a row that is dropped makes a gap too."
+        )
+        return (Caveat(SpecificationWarning, message),)
 
     def blocks(self) -> list[Block]:
         later, *first = self.outline.designs
@@ -156,12 +176,10 @@ class Dynamic(CompleteSpecification):
 
     def facts(self) -> Facts:
         given = self.unprepared()
-        assert given.panel is not None
-        units, spells = self.sample.unit_weights.nobs, Spells.of(given.panel)
-        used = given.weights.take(np.concatenate([spells.first, spells.later])).nobs
+        units = self.sample.unit_weights.nobs
         return [
             ("No. Units", f"{units:,}"),
-            ("Rows after a gap, unused", f"{given.nobs - used:,}"),
+            ("Rows after a gap, unused", f"{self._rows_after_gap():,}"),
             ("Units left out", f"{given.unit_weights.nobs - units:,}"),
         ]
 
@@ -265,6 +283,14 @@ class Dynamic(CompleteSpecification):
         return self.with_sample(
             replace(self.sample, outcomes=outcomes, designs=(replace(later, matrix=matrix), *first))
         )
+
+    def _rows_after_gap(self) -> int:
+        given = self.sample.origin
+        assert given is not None and given.panel is not None
+        if not given.panel.gaps.any():
+            return 0
+        spells = Spells.of(given.panel)
+        return given.nobs - given.weights.take(np.concatenate([spells.first, spells.later])).nobs
 
     def _loadings(self, params: Array) -> Array:
         names = ["sigma"] if self.conditional else ["sigma", "first.loading"]

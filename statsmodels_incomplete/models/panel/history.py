@@ -11,7 +11,7 @@ from ...data import tables
 from ...data.binary import NO_LABELS, binary_floats
 from ...data.columns import MISSING_CODE, read_labels
 from ...data.new_data import read_new_data
-from ...data.periods import read_periods
+from ...data.periods import place_periods, previous_periods, times_of
 from ...data.plain import Packed, pack_frame, pack_index, unpack_frame, unpack_index
 from ...data.sample import Sample
 from ...exceptions import DataError
@@ -23,20 +23,20 @@ def remember(given: Sample, by_unit: pd.DataFrame) -> Packed:
     """Return, in plain form, what predictions need to know of the fitted units and times."""
     panel, frame = given.panel, given.source.frame
     assert panel is not None
-    times, entry = pd.DataFrame({"time": []}), np.zeros(0, dtype=np.int32)
-    if frame is not None and panel.time_name in [*frame.columns, *frame.index.names]:
+    times = panel.times
+    # A panel that was loaded from a file has only its frame to tell the times.
+    if times is None and frame is not None and panel.time_name in [*frame, *frame.index.names]:
         column = tables.named_column(frame, str(panel.time_name))
-        times = column.dropna().drop_duplicates().reset_index(drop=True).to_frame("time")
-        kept = (
-            panel.first_rows if given.source.kept is None else given.source.kept[panel.first_rows]
-        )
-        entry = pd.Index(times["time"]).get_indexer(column.iloc[kept]).astype(np.int32)
+        times = times_of(column, place_periods(column)[0])
+    entry = panel.require_periods()[panel.first_rows]
+    if times is None or len(times) <= panel.require_periods().max():
+        times, entry = pd.Series([], dtype=float), entry[:0]
     return {
         "units": pack_index(by_unit.index),
         "columns": pack_frame(
             by_unit.astype({INITIAL: np.int8}) if INITIAL in by_unit else by_unit
         ),
-        "times": pack_frame(times),
+        "times": pack_frame(times.to_frame("time")),
         "n_times": len(times),
         "entry": entry,
     }
@@ -62,9 +62,10 @@ class NewPanel:
 
         seen: pd.DataFrame = unpack_frame(memory["times"], pd.RangeIndex(memory["n_times"]))
         time = tables.named_column(frame, str(panel.time_name))
-        both = pd.concat([seen["time"], time]) if len(seen) else time
-        periods = read_periods(both.rename(time.name))[0]
-        self.periods = periods[len(seen) :]
+        periods, positions = place_periods(_joined(seen["time"], time))
+        self.periods, fitted = periods[len(seen) :], periods[: len(seen)]
+        previous = previous_periods(positions, fitted[fitted != MISSING_CODE])
+        self._previous = np.append(previous, MISSING_CODE)[self.periods]
         self._placed = (self.units != MISSING_CODE) & (self.periods != MISSING_CODE)
         self._keys = pd.MultiIndex.from_arrays([self.units, self.periods])
         earliest = pd.Series(self.periods).where(self._placed).groupby(self.units).transform("min")
@@ -80,7 +81,7 @@ class NewPanel:
             raise DataError(
                 "The new data repeat a unit's period, so the lag is unclear. Give a column 'lag'."
             )
-        before = keys.get_indexer(pd.MultiIndex.from_arrays([self.units, self.periods - 1]))
+        before = keys.get_indexer(pd.MultiIndex.from_arrays([self.units, self._previous]))
         return np.append(self._outcomes()[self._placed], np.nan)[before]
 
     def unit_column(self, name: str, regressors: Sequence[str], conditional: bool) -> Array:
@@ -113,3 +114,13 @@ class NewPanel:
         return binary_floats(
             tables.named_column(self._frame, name), self._given.labels.get(name, NO_LABELS)
         )
+
+
+def _joined(seen: pd.Series, new: pd.Series) -> pd.Series:
+    """Put the fit's times before the new ones, in one order of categories if either has all."""
+    both = (pd.concat([seen, new]) if len(seen) else new).rename(new.name)
+    for dtype in (seen.dtype, new.dtype):
+        ordered = isinstance(dtype, pd.CategoricalDtype) and dtype.ordered
+        if ordered and both.dropna().isin(dtype.categories).all():
+            return both.astype(object).astype(dtype)
+    return both

@@ -97,7 +97,7 @@ def later_equation(given: Sample, spells: Spells, by_unit: pd.DataFrame) -> Samp
     if not len(spells.later):
         raise IdentificationError(
             f"No unit is seen in its first two periods of {given.panel.time_name!r}, so no outcome "
-            "has a lag. Check that time= counts consecutive periods."
+            "has a lag. Check that time= counts consecutive periods, as a wave's number does."
         )
     later = learnt_on(replace(given, designs=given.designs[:1]), spells.later)
     if later.n_rows < len(spells.later):
@@ -130,7 +130,7 @@ def read_first_formula(given: Sample, text: Unchecked, scope: Unchecked) -> tupl
         raise DataError("first= is a formula only in from_formula. With arrays, pass a matrix.")
     if not isinstance(text, str) or text.partition("~")[0].strip() and "~" in text:
         raise DataError(f"first must be a right-hand side such as 'x + z', not {text!r}.")
-    positions = np.arange(given.n_rows) if source.kept is None else source.kept
+    positions = source.positions
     subset = np.isin(np.arange(len(source.index)), positions[panel.first_rows])
     whole = f"{Equation.parse(formula.text).response} ~ {text.strip().removeprefix('~')}"
     found = read_formulas(

@@ -29,7 +29,7 @@ from ...numerics.arrays import Array, distinct_rows
 from ...random_sets.law import Law
 from ...random_sets.selection import Selection
 from ...reporting import Facts
-from . import dynamics
+from . import dynamics, openings
 from .effects import STATE_DEPENDENCE
 from .likelihood import (
     MAX_SIGMA,
@@ -83,7 +83,7 @@ class RandomEffects(IncompleteSpecification):
         sample.check()
         sample.refuse_lagged_outcome()
         sample, names = means.with_means(sample, options["mundlak"])
-        return sample, {"mundlak": names}
+        return sample, {"mundlak": names, **openings.as_options(sample)}
 
     def check_outcomes(self) -> None:
         super().check_outcomes()
@@ -91,7 +91,11 @@ class RandomEffects(IncompleteSpecification):
 
     def unprepared(self) -> Sample:
         design = means.without_means(self.sample.designs[0], self.options["mundlak"])
-        return replace(self.sample, designs=(design,))
+        return openings.recalled(replace(self.sample, designs=(design,)), self.options)
+
+    def without_data(self) -> "RandomEffects":
+        bare = super().without_data()
+        return self.derive(bare.outline, openings.without_openings(self.options), bare.digest)
 
     def blocks(self) -> list[Block]:
         return [*super().blocks(), SIGMA]
@@ -172,7 +176,7 @@ class RandomEffects(IncompleteSpecification):
         return [matrix], index
 
     def scores(self, theta: Array, method: Method, sides: Sides) -> Scores:
-        self.panel.require_periods()
+        self.panel.require_consecutive_rows()
         if method == SERIAL_ROBUST:
             scores = serial_scores(self.sample)
         else:

@@ -1,0 +1,97 @@
+"""First rows that lack a regressor, but whose outcome is all that Wooldridge's model needs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...data import tables
+from ...data.sample import Sample, Skipped
+from ...data.variables import prepared
+from ...exceptions import DataError
+from ...inputs import Options
+from ...numerics.arrays import Array
+
+_KEY = "openings"
+
+
+def as_options(sample: Sample) -> Options:
+    """Return such rows in plain form, so that a saved model still has them."""
+    found = _openings(sample)
+    return {} if found is None else {_KEY: found._asdict()}
+
+
+def without_openings(options: Options) -> Options:
+    """Forget them, with the rest of the data."""
+    return {name: value for name, value in options.items() if name != _KEY}
+
+
+def recalled(sample: Sample, options: Options) -> Sample:
+    """Undo `as_options`."""
+    empty = np.zeros(0, dtype=np.int64)
+    found = Skipped(**options[_KEY]) if _KEY in options else Skipped(empty, empty, empty, empty)
+    return replace(sample, source=replace(sample.source, skipped=found))
+
+
+def with_openings(sample: Sample, needed: Sequence[str]) -> Sample:
+    """Put back those rows that have the ``needed`` regressors. Their others are NaN."""
+    found, design = _openings(sample), sample.designs[0]
+    if found is None:
+        return sample
+    columns = [design.names.index(name) for name in needed]
+    values = _values(sample, found, columns)
+    usable = np.flatnonzero(~np.isnan(values).any(axis=1))
+    if not len(usable):
+        return sample
+    found, values = found.take(usable), values[usable]
+
+    # Each row starts as a copy of the next, which has its unit and its weight.
+    positions = np.concatenate([sample.source.positions, found.rows])
+    order = np.argsort(positions)
+    added = np.argsort(order)[sample.n_rows :]
+    copies = np.concatenate([np.arange(sample.n_rows), sample.source.find(found.anchors)])
+    wider = sample.take(copies[order])
+    assert wider.panel is not None
+    wider.outcomes[0, added] = found.outcomes
+    wider.panel.require_periods()[added] = found.periods
+    wider.designs[0].matrix[added] = np.nan
+    wider.designs[0].matrix[added[:, None], columns] = values
+    n_missing = sample.source.n_missing - len(added)
+    return replace(wider, source=replace(sample.source, kept=positions[order], n_missing=n_missing))
+
+
+def _openings(sample: Sample) -> Skipped | None:
+    """Return the skipped rows that come just before their unit's first row in use."""
+    skipped, panel = sample.source.skipped, sample.panel
+    if skipped is None or panel is None or panel.periods is None or not len(skipped.rows):
+        return None
+    anchors = sample.source.find(skipped.anchors)
+    before = (anchors >= 0) & (skipped.periods == panel.periods[anchors] - 1)
+    # Two rows for one period leave the outcome unclear.
+    before &= np.bincount(anchors[before], minlength=sample.n_rows)[anchors] == 1
+    return skipped.take(np.flatnonzero(before)) if before.any() else None
+
+
+def _values(sample: Sample, found: Skipped, columns: list[int]) -> Array:
+    """Return some columns of the regressors in those rows, with NaN where they are unknown."""
+    design, frame = sample.designs[0], sample.source.frame
+    formula, values = design.formula, np.full((len(found.rows), len(columns)), np.nan)
+    if found.regressors is not None:
+        return found.regressors[:, columns]
+    if not columns or formula is None or frame is None or sample.variables is None:
+        return values
+    names = [name for name in formula.variables if set(formula.columns_reading(name)) & {*columns}]
+    rows, anchors = frame.iloc[found.rows], sample.source.find(found.anchors)
+    try:
+        read = {n: formula.variables[n].read(tables.named_column(rows, n)) for n in names}
+        known = np.flatnonzero(np.all([column.notna() for column in read.values()], axis=0))
+        if len(known):
+            variables = sample.variables.iloc[anchors[known]].reset_index(drop=True)
+            own = {name: column.iloc[known].reset_index(drop=True) for name, column in read.items()}
+            matrix = formula.reevaluate(
+                design.matrix[anchors[known]], prepared(variables.assign(**own)), names
+            )
+            values[known] = matrix[:, columns]
+    except DataError:  # A level or a value that the complete rows do not allow for is unknown too.
+        return values
+    return values
