@@ -112,6 +112,10 @@ class Specification(ABC):
         """Check a user's finished fit, as by a test of fit. Resampled fits skip this."""
         return ()
 
+    def effect_caveats(self, equations: slice) -> tuple[Caveat, ...]:
+        """Return reasons why these equations' variables cannot be changed one at a time."""
+        return ()
+
     def facts(self) -> Facts:
         """List what a summary should say about the data."""
         return []

@@ -70,9 +70,11 @@ class Design:
 
     def involves(self, name: str, values: Array) -> bool:
         """Say whether a binary variable is a regressor, under its name or another."""
-        if self.formula is not None and name in self.formula.variables:
-            return True
-        return bool(self.columns_coding(values))
+        return self.reads(name) or bool(self.columns_coding(values))
+
+    def reads(self, name: str) -> bool:
+        """Say whether a formula makes any regressor from this variable."""
+        return self.formula is not None and name in self.formula.variables
 
     def dependent_names(self) -> list[str]:
         """Return the names of the columns that take part in a linear dependence."""

@@ -162,22 +162,6 @@ class Scenario:
         return [formula for formula in formulas if formula and name in formula.variables]
 
 
-def with_treatment(sample: Sample, equation: int, outcome: int, value: int) -> Array:
-    """Return an equation's matrix with a binary outcome among its regressors set to ``value``."""
-    design, name, codes = (
-        sample.designs[equation],
-        sample.outcome_names[outcome],
-        sample.outcomes[outcome],
-    )
-    if design.formula and name in design.formula.variables and sample.variables is not None:
-        return design.formula.reevaluate(
-            design.matrix, sample.variables.assign(**{name: value}), [name]
-        )
-    matrix, coding = design.matrix.copy(), design.columns_coding(codes)
-    matrix[:, coding] = design.matrix[(codes == value).argmax(), coding]
-    return matrix
-
-
 def _column_positions(
     designs: Sequence[Design], equations: Sequence[str], constructed: Collection[str]
 ) -> dict[str, list[tuple[int, int]]]:

@@ -120,7 +120,7 @@ def marginal_effects(
             ]
         )
 
-    caveats = _several_terms(sample.designs)
+    caveats = _several_terms(sample.designs) + model.effect_caveats(slice(None))
     notes = (
         *(f"Warning: {caveat.message}" for caveat in caveats),
         f"{model.title}: effects on the probability of each equation's outcome, at={at!r}.",

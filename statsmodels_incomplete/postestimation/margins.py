@@ -9,7 +9,7 @@ import numpy as np
 from ..data.options import check_choice, check_keys
 from ..data.scenarios import Scenario
 from ..estimation.covariance import Estimates
-from ..exceptions import DataError
+from ..exceptions import DataError, warn
 from ..inputs import Options, Unchecked
 from ..numerics.arrays import Array
 from .effects import Effects, error_components
@@ -63,14 +63,19 @@ def margins(
                 )
     if not rows or (notes and variables is not None):
         raise DataError(notes[0] if notes else "The model has no variable that could be changed.")
-    keys = sorted(rows)
+    keys, caveats = sorted(rows), model.effect_caveats(equations)
+    warn(caveats)
     return Effects.from_components(
         np.array([rows[key][0] for key in keys]),
         np.column_stack([rows[key][1] for key in keys]),
         estimates,
         [label for *_, label in keys],
         "Average marginal effects",
-        (*_description(model, observed, at, which), *dict.fromkeys(notes)),
+        (
+            *(f"Warning: {caveat.message}" for caveat in caveats),
+            *_description(model, observed, at, which),
+            *dict.fromkeys(notes),
+        ),
     )
 
 

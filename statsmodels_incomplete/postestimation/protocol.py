@@ -6,6 +6,7 @@ import pandas as pd
 
 from ..data.sample import Sample
 from ..estimation.protocol import Estimable
+from ..exceptions import Caveat
 from ..inputs import Outcome, Values
 from ..numerics.arrays import Array
 
@@ -41,3 +42,6 @@ class Predictive(Estimable, Protocol):
 
     def constructed_names(self) -> list[str]:
         """Name the regressors that the model added, which have no marginal effect."""
+
+    def effect_caveats(self, equations: slice) -> tuple[Caveat, ...]:
+        """Return reasons why these equations' variables cannot be changed one at a time."""

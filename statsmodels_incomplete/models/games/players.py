@@ -7,9 +7,10 @@ import numpy as np
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from ...data.from_arrays import read_arrays
+from ...data.products import find_products, named_columns
 from ...data.sample import Sample
 from ...estimation.likelihood import Rows, multinomial_loglike
-from ...exceptions import Caveat, DataError
+from ...exceptions import Caveat, DataError, warn
 from ...inputs import Unchecked, Values
 from ...numerics.linalg import varies_apart_from
 
@@ -51,7 +52,26 @@ def check_players(sample: Sample) -> None:
                 f"The rival's outcome {players[rival]!r} is a regressor of {players[own]!r}. "
                 "Its effect is beta, which the test adds by itself. Remove it."
             )
+        _check_products(sample, own, rival)
     sample.check()
+
+
+def _check_products(sample: Sample, own: int, rival: int) -> None:
+    """Refuse a regressor that is the rival's outcome times another, and warn of a likely one."""
+    columns, causes = named_columns(sample, own), sample.designs[rival]
+    for name, certain, _ in find_products(sample, columns, sample.outcomes[rival]):
+        what = (
+            f"the rival's outcome {sample.outcome_names[rival]!r} times another column. The "
+            f"effect of that outcome on {sample.outcome_names[own]!r} is beta, which the model "
+            "adds by itself, and as a regressor it biases every estimate."
+        )
+        if certain:
+            raise DataError(
+                f"{name!r} is {what} Remove it. For a beta in each group, fit each by itself."
+            )
+        # One of the rival's own regressors may rule its outcome out.
+        if not (causes.columns_equal_to(columns[name]) or causes.reads(name)):
+            warn([Caveat(SpecificationWarning, f"{name!r} looks like {what} If so, remove it.")])
 
 
 def require_two_players(sample: Sample, model: str) -> None:

@@ -7,7 +7,6 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 from ...base.specification import Specification
 from ...data.from_arrays import read_arrays
 from ...data.sample import Sample
-from ...data.scenarios import with_treatment
 from ...estimation.bivariate_probit import BivariateProbit
 from ...estimation.likelihood import multinomial_loglike
 from ...estimation.probit import Probits
@@ -15,6 +14,7 @@ from ...exceptions import Caveat, DataError, warn
 from ...inputs import Options, Outcome, Unchecked, Values
 from ...numerics.arrays import Array
 from ...numerics.linalg import varies_apart_from
+from .counterfactual import carriers_of_treatment, counterfactual, hand_made_columns
 
 
 class TreatedSpecification(Specification, partial=True):
@@ -73,17 +73,25 @@ class TreatedSpecification(Specification, partial=True):
 
     def counterfactual_regressors(self) -> list[Array]:
         """Return the outcome's regressors with nobody treated, and with everybody."""
-        sample = self.sample
-        design, treated = sample.designs[0], sample.outcomes[1]
-        matrices = [with_treatment(sample, 0, 1, value) for value in (0, 1)]
-        stuck = ~design.matrix[treated == 0].any(axis=0) & matrices[0].any(axis=0)
-        if stuck.any():
-            message = (
-                f"{design.names[stuck.argmax()]!r} is 0 for all the untreated but is held fixed in "
-                "the treatment effect. If it is an interaction, write it in a formula as one."
-            )
-            warn([Caveat(SpecificationWarning, message)])
+        matrices, held = counterfactual(self.sample)
+        warn(self._held_caveats(held))
         return matrices
+
+    def effect_caveats(self, equations: slice) -> tuple[Caveat, ...]:
+        if equations == self.equations_for("treatment"):
+            return ()
+        carriers = carriers_of_treatment(self.sample)
+        return self._held_caveats(carriers[1:] + hand_made_columns(self.sample))
+
+    def _held_caveats(self, names: list[str]) -> tuple[Caveat, ...]:
+        if not names:
+            return ()
+        message = (
+            f"The regressors {names} seem to change with the treatment "
+            f"{self.outline.outcome_names[1]!r}, but are held fixed in this effect. Write an "
+            "interaction in a formula, with the treatment as one 0/1 column, as in 'd * x'."
+        )
+        return (Caveat(SpecificationWarning, message),)
 
 
 def read_treated(
