@@ -249,23 +249,6 @@ class Sample:
         for name, design in zip(self.equation_names, self.designs, strict=True):
             design.check_rank(name)
 
-    def refuse_lagged_outcome(self) -> None:
-        """Refuse a panel that has last period's outcome as a regressor."""
-        panel = self.panel
-        if panel is None or panel.periods is None:
-            return
-        order = panel.order[:100_000]
-        adjacent = (np.diff(panel.units[order]) == 0) & (np.diff(panel.periods[order]) == 1)
-        lags, later = self.outcomes[0, order[:-1][adjacent]], order[1:][adjacent]
-        if min(lags.sum(), (1 - lags).sum()) < 20:
-            return  # too few for a match to be more than chance
-        for column in self.designs[0].columns_coding(lags, later):
-            raise DataError(
-                f"{self.designs[0].names[column]!r} is the lagged outcome. Remove it: its effect "
-                "is beta, which the test adds by itself, and a random-effects fit with it is "
-                "biased. To estimate that effect, use DynamicProbit, which builds the lag itself."
-            )
-
     def check_outcomes_vary(self) -> None:
         """Refuse an outcome that takes one value."""
         for name, codes in zip(self.outcome_names, self.outcomes, strict=True):

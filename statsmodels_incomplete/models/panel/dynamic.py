@@ -6,7 +6,12 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 from scipy import special
-from statsmodels.tools.sm_exceptions import SpecificationWarning
+from statsmodels.tools.sm_exceptions import (
+    ConvergenceWarning,
+    HessianInversionWarning,
+    PerfectSeparationWarning,
+    SpecificationWarning,
+)
 
 from ...base.complete import CompleteSpecification
 from ...data import mundlak as means
@@ -18,6 +23,7 @@ from ...data.new_data import new_frame, read_new_data
 from ...data.options import check_choice
 from ...data.panel import Panel
 from ...data.sample import Sample
+from ...estimation.covariance import Estimates
 from ...estimation.likelihood import Rows
 from ...estimation.parameters import Block
 from ...exceptions import Caveat, DataError, IdentificationError
@@ -25,9 +31,11 @@ from ...inputs import Options, Outcome, Values
 from ...numerics.arrays import Array
 from ...numerics.newton import Objective
 from ...reporting import Facts
-from . import dynamics, history, lags, openings
+from . import dynamics, hand_made, history, lags, openings
 from .effects import STATE_DEPENDENCE, state_dependence
+from .first_values import first_value_caveats
 from .lags import INITIAL, LAG, Spells
+from .leaving import leaving_caveats
 from .likelihood import SIGMA, PanelProbit, check_some_unit_changes, intercepts_only_loglike
 
 _ASSUMPTIONS = {
@@ -41,6 +49,7 @@ _ASSUMPTIONS = {
     ),
 }
 _MANY_LOST = 0.2
+_FAILURES = (ConvergenceWarning, HessianInversionWarning, PerfectSeparationWarning)
 
 
 class Dynamic(CompleteSpecification):
@@ -88,7 +97,7 @@ class Dynamic(CompleteSpecification):
             given = openings.with_openings(read, names)
         given.check_panel()
         given.check_size(n_extra=3)
-        read.refuse_lagged_outcome()
+        doubts = hand_made.checked_options(read)
         own = given.designs[1].take(self.panel.first_rows) if len(given.designs) > 1 else None
         if first is not None:
             given, own = lags.read_first_formula(given, first, options.get("scope", {}))
@@ -119,6 +128,7 @@ class Dynamic(CompleteSpecification):
             "first_means": bool(options.get("first_means")),
             "unit_columns": list(by_unit),
             "memory": history.remember(given, by_unit),
+            **doubts,
             **openings.as_options(read),
         }
 
@@ -136,15 +146,20 @@ class Dynamic(CompleteSpecification):
         check_some_unit_changes(self.sample)
 
     def outcome_caveats(self) -> tuple[Caveat, ...]:
-        given = self.sample.origin
-        if given is None or (lost := self._rows_after_gap()) < _MANY_LOST * given.nobs:
-            return ()
-        message = (
-            f"A unit is used only up to its first gap, which leaves out {lost:,} of {given.nobs:,} "
-            f"rows. Check that {self.panel.time_name!r} counts consecutive periods, and which "
-            "regressors have missing values, since a row that is dropped makes a gap too."
-        )
-        return (Caveat(SpecificationWarning, message),)
+        return hand_made.caveats(self.options) + self._gap_caveats()
+
+    def effect_caveats(self, equations: slice) -> tuple[Caveat, ...]:
+        return hand_made.caveats(self.options)
+
+    def estimate_caveats(self, estimates: Estimates["Dynamic"]) -> tuple[Caveat, ...]:
+        given, named = self.unprepared(), self.options["mundlak"]
+        with_mean = [name for name in named if means.mean_name(name) in self.constructed_names()]
+        found = leaving_caveats(given, with_mean)
+        # A step from estimates that are already in doubt would say nothing.
+        failed = any(c.category in _FAILURES for c in estimates.fit.caveats)
+        if self.conditional and not failed:
+            found += first_value_caveats(estimates, given, named)
+        return found
 
     def blocks(self) -> list[Block]:
         later, *first = self.outline.designs
@@ -283,6 +298,17 @@ class Dynamic(CompleteSpecification):
         return self.with_sample(
             replace(self.sample, outcomes=outcomes, designs=(replace(later, matrix=matrix), *first))
         )
+
+    def _gap_caveats(self) -> tuple[Caveat, ...]:
+        given = self.sample.origin
+        if given is None or (lost := self._rows_after_gap()) < _MANY_LOST * given.nobs:
+            return ()
+        message = (
+            f"A unit is used only up to its first gap, which leaves out {lost:,} of {given.nobs:,} "
+            f"rows. Check that {self.panel.time_name!r} counts consecutive periods, and which "
+            "regressors have missing values, since a row that is dropped makes a gap too."
+        )
+        return (Caveat(SpecificationWarning, message),)
 
     def _rows_after_gap(self) -> int:
         given = self.sample.origin

@@ -10,7 +10,7 @@ from ...data.from_arrays import read_arrays
 from ...data.from_formulas import caller_scope
 from ...docstrings import with_shared_parameters
 from ...estimation.covariance import Estimates
-from ...exceptions import DataError
+from ...exceptions import DataError, warn
 from ...inputs import Column, Environment, Mundlak, Subset, Table, Values
 from ...numerics.arrays import Array
 from ...postestimation.effects import Effects
@@ -37,7 +37,9 @@ class DynamicResults(Results[Dynamic]):
         0.1735
         """
         effect = {"state dependence": self._spec.effects()[STATE_DEPENDENCE]}
-        notes = (f"Assumed: {self._spec.assumption}",)
+        caveats = self._spec.effect_caveats(slice(0, 1))
+        notes = (*(f"Warning: {c.message}" for c in caveats), f"Assumed: {self._spec.assumption}")
+        warn(caveats)
         return Effects.of_smooth(effect, self._estimates, "Average state dependence", notes)
 
     def _for_margins(self) -> Estimates[Dynamic]:

@@ -73,16 +73,23 @@ class PanelProbit(Likelihood):
         return self._evaluate(theta, self.tolerance)
 
     def by_unit(self, theta: Array) -> tuple[Array, Array]:
-        values, scores = np.empty(self.n_units), np.empty((self.n_units, len(theta)))
+        return self.unit_terms(theta, self.tolerance)[:2]
+
+    def unit_terms(self, theta: Array, tolerance: float) -> tuple[Array, Array, Array]:
+        """Return what `by_unit` does, and each unit's score for a shift of all its indices."""
+        (values, shifts), scores = np.empty((2, self.n_units)), np.empty((self.n_units, len(theta)))
         for rectangle in self.rectangles:
-            found = np.empty((1 + len(theta), len(rectangle.weights)))
-            for posterior, columns in self.posteriors(theta, rectangle, self.tolerance):
+            found = np.empty((2 + len(theta), len(rectangle.weights)))
+            for posterior, columns in self.posteriors(theta, rectangle, tolerance):
                 by_node = _node_scores(posterior, columns, self._loaded(len(rectangle.rows)))
-                found[0, posterior.units] = posterior.log_integral
-                found[1:, posterior.units] = np.einsum("kju,ju->ku", by_node, posterior.weights)
+                units, weights = posterior.units, posterior.weights
+                found[0, units] = posterior.log_integral
+                found[1, units] = np.einsum("tju,ju->u", posterior.residual, weights)
+                found[2:, units] = np.einsum("kju,ju->ku", by_node, weights)
             found = found[:, rectangle.kinds]
-            values[rectangle.units], scores[rectangle.units] = found[0], found[1 + self._order].T
-        return values, scores
+            values[rectangle.units], shifts[rectangle.units] = found[:2]
+            scores[rectangle.units] = found[2 + self._order].T
+        return values, scores, shifts
 
     def posteriors(
         self, theta: Array, rectangle: Rectangle, tolerance: float, first: int | None = None

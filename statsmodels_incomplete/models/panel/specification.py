@@ -10,9 +10,11 @@ from ...base.incomplete_specification import IncompleteSpecification
 from ...data import mundlak as means
 from ...data.panel import Panel
 from ...data.sample import Sample
+from ...estimation.covariance import Estimates
 from ...estimation.likelihood import Rows
 from ...estimation.parameters import Block
 from ...exceptions import (
+    Caveat,
     DataError,
     UnsupportedError,
 )
@@ -29,8 +31,9 @@ from ...numerics.arrays import Array, distinct_rows
 from ...random_sets.law import Law
 from ...random_sets.selection import Selection
 from ...reporting import Facts
-from . import dynamics, openings
+from . import dynamics, hand_made, openings
 from .effects import STATE_DEPENDENCE
+from .leaving import leaving_caveats
 from .likelihood import (
     MAX_SIGMA,
     SIGMA,
@@ -81,13 +84,22 @@ class RandomEffects(IncompleteSpecification):
         if len(sample.outcomes) != 1:
             raise DataError("endog must be one column, with a row for each unit and period.")
         sample.check()
-        sample.refuse_lagged_outcome()
+        doubts = hand_made.checked_options(sample)
         sample, names = means.with_means(sample, options["mundlak"])
-        return sample, {"mundlak": names, **openings.as_options(sample)}
+        return sample, {"mundlak": names, **doubts, **openings.as_options(sample)}
 
     def check_outcomes(self) -> None:
         super().check_outcomes()
         check_some_unit_changes(self.sample)
+
+    def outcome_caveats(self) -> tuple[Caveat, ...]:
+        return hand_made.caveats(self.options)
+
+    def effect_caveats(self, equations: slice) -> tuple[Caveat, ...]:
+        return hand_made.caveats(self.options)
+
+    def estimate_caveats(self, estimates: Estimates["RandomEffects"]) -> tuple[Caveat, ...]:
+        return leaving_caveats(self.unprepared(), self.options["mundlak"])
 
     def unprepared(self) -> Sample:
         design = means.without_means(self.sample.designs[0], self.options["mundlak"])

@@ -4,10 +4,13 @@ import numpy as np
 import pandas as pd
 import patsy
 import pytest
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 import statsmodels_incomplete as smi
 from statsmodels_incomplete.data.trends import changing_with_time_alone
+from statsmodels_incomplete.models.panel.leaving import leaving_statistic
 
 
 def leaving(units=600, periods=5, chances=(0.05, 0.3), staggered=False, seed=0):
@@ -77,3 +80,41 @@ def test_the_profile_adds_only_the_other_means():
     )
     estimate = null.robust_conf_int("beta", "profile").estimate
     assert_allclose(estimate, by_hand.fit().params["beta"], atol=1e-4)
+
+
+MODELS = {
+    "static": (smi.RandomEffectsProbit, {}),
+    "wooldridge": (smi.DynamicProbit, {}),
+    "heckman": (smi.DynamicProbit, {"initial": "heckman"}),
+}
+
+
+@pytest.mark.parametrize("arrays", [False, True])
+@pytest.mark.parametrize("kind", MODELS)
+def test_such_means_draw_a_warning_where_leaving_depends_on_the_outcome(kind, arrays):
+    def fit(data, mundlak):
+        model, options = MODELS[kind]
+        if arrays:
+            exog = data[["x", "age"]].assign(const=1)
+            return model(data["y"], exog, data["id"], data["t"], mundlak=mundlak, **options).fit()
+        panel = dict(groups="id", time="t", mundlak=mundlak)
+        return model.from_formula("y ~ x + age", data, **panel, **options).fit()
+
+    data = leaving(400)
+    with pytest.warns(SpecificationWarning, match=r"of 1 .*\['age_mean'\].*mundlak=\['x'\]"):
+        fit(data, True)
+    with pytest.warns(SpecificationWarning, match="outcome of 0 .*Leave mundlak out"):
+        fit(data.assign(y=1 - data["y"]), ["age"])
+    assert "x_mean" in fit(data, ["x"]).params
+    assert "age_mean" in fit(leaving(400, chances=(0.15, 0.15)), True).params
+
+
+def test_the_statistic_is_that_of_a_linear_model_of_leaving():
+    data = leaving()
+    data["left"] = 1 * (data["t"] == data.groupby("id")["t"].transform("max"))
+    left, y = (
+        smf.ols(f"{n} ~ x + w + C(t)", data.query("t < 4")).fit().resid for n in ("left", "y")
+    )
+    model = smi.RandomEffectsProbit.from_formula("y ~ x + w", data, groups="id", time="t")
+    expected = left @ y / np.linalg.norm(left * y)
+    assert_allclose(leaving_statistic(model.data.specification.sample), expected, rtol=1e-6)

@@ -1,0 +1,110 @@
+"""Regressors that a user built from earlier outcomes, which the panel's models take as given."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import SpecificationWarning
+
+from ...data.products import Product, find_products, named_columns
+from ...data.sample import Sample
+from ...exceptions import Caveat, DataError
+from ...inputs import Options
+from ...numerics.arrays import Array
+
+_KEY = "from_lags"
+_FURTHEST_LAG = 12
+_MOST_ROWS = 100_000
+_FEWEST_MATCHES = 20
+
+
+def checked_options(sample: Sample) -> Options:
+    """Refuse a regressor that is made from a lag. Return, as options, doubts about others."""
+    panel = sample.panel
+    if panel is None or panel.periods is None:
+        return {}
+    columns = named_columns(sample, 0)
+    doubts: dict[str, int] = {}
+    for distance, rows, lags in _earlier_outcomes(sample):
+        if distance == 1 and min(lags.sum(), len(lags) - lags.sum()) >= _FEWEST_MATCHES:
+            for j in sample.designs[0].columns_coding(lags, rows):
+                raise _refusal(Product(sample.designs[0].names[j], True, True), 1)
+        # Outcomes persist in units and move with the period, and so do many honest regressors.
+        judged, strata = columns, [panel.periods, panel.units]
+        if np.bincount(panel.units[rows]).max() == 1:
+            # With one such row a unit, only a filler in the others tells a lag from a constant.
+            others = np.setdiff1d(_thinned(sample), rows)
+            judged = {n: x for n, x in columns.items() if (x[others] == x[others[:1]]).all()}
+            strata = [panel.periods]
+        for product in find_products(sample, judged, lags, rows, strata):
+            if product.certain:
+                raise _refusal(product, distance)
+            doubts.setdefault(product.name, distance)
+    return {_KEY: doubts} if doubts else {}
+
+
+def caveats(options: Options) -> tuple[Caveat, ...]:
+    """Word the doubts of `checked_options`."""
+    return tuple(
+        Caveat(
+            SpecificationWarning,
+            f"{name!r} looks like an interaction with {_lag_words(distance)}, or like another "
+            "column made from it. If it is one, the estimates are biased or hold it fixed when the "
+            "lag changes, so remove it.",
+        )
+        for name, distance in options.get(_KEY, {}).items()
+    )
+
+
+def _lag_words(distance: int) -> str:
+    return "the lagged outcome" if distance == 1 else f"the outcome lagged by {distance} periods"
+
+
+def _refusal(product: Product, distance: int) -> DataError:
+    if distance > 1:
+        remedy = (
+            "The models have one lag, which DynamicProbit builds itself. As a regressor, a further "
+            "lag stands in for the unit's effect, and biases beta."
+        )
+    elif product.plain:
+        remedy = (
+            "Its effect is beta, which the test adds by itself, and a random-effects fit with it "
+            "is biased. To estimate that effect, use DynamicProbit, which builds the lag itself."
+        )
+    else:
+        remedy = (
+            "The test and every effect would hold it fixed when the lag changes. DynamicProbit "
+            "builds the lag itself; for a beta in each group of units, fit each group by itself."
+        )
+    times = "" if product.plain else " times another column"
+    return DataError(f"{product.name!r} is {_lag_words(distance)}{times}. Remove it. {remedy}")
+
+
+def _thinned(sample: Sample) -> Array:
+    """Return the rows of enough units to judge by."""
+    assert sample.panel is not None
+    return np.flatnonzero(sample.panel.units % (sample.n_rows // _MOST_ROWS + 1) == 0)
+
+
+def _earlier_outcomes(sample: Sample) -> Iterator[tuple[int, Array, Array]]:
+    """Yield each distance, the rows whose outcome that long before is known, and that outcome.
+
+    A lag that is missing at first has made those rows drop, so their outcomes count too.
+    """
+    panel, skipped, rows = sample.panel, sample.source.skipped, _thinned(sample)
+    assert panel is not None
+    units, periods = panel.units[rows], panel.require_periods()[rows]
+    outcomes = sample.outcomes[0, rows]
+    if skipped is not None and len(skipped.rows):
+        anchors = sample.source.find(skipped.anchors)
+        skipped = skipped.take(np.flatnonzero(np.isin(anchors, rows)))
+        units = np.concatenate([units, panel.units[sample.source.find(skipped.anchors)]])
+        periods = np.concatenate([periods, skipped.periods])
+        outcomes = np.concatenate([outcomes, skipped.outcomes])
+    keys, order = np.unique(units * np.int64(periods.max() + 2) + periods, return_index=True)
+    places = np.flatnonzero(order < len(rows))
+    for distance in range(1, _FURTHEST_LAG + 1):
+        places = places[places >= distance]
+        places = places[keys[places] - keys[places - distance] == distance]
+        if not len(places):
+            return
+        yield distance, rows[order[places]], outcomes[order[places - distance]]

@@ -1,0 +1,60 @@
+"""A check of units' means that tell when a unit left, where leaving is itself an outcome."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import SpecificationWarning
+
+from ...data.mundlak import mean_name
+from ...data.sample import Sample
+from ...data.trends import changing_with_time_alone
+from ...estimation.covariance import sum_by
+from ...exceptions import Caveat
+
+# The two-sided 1% point.
+_CRITICAL_Z = 2.576
+
+
+def leaving_caveats(given: Sample, names: Sequence[str]) -> tuple[Caveat, ...]:
+    """Say if a mean of ``names`` reveals outcomes. ``given`` holds the user's own regressors."""
+    if not names or abs(z := leaving_statistic(given)) < _CRITICAL_Z:
+        return ()
+    timed = changing_with_time_alone(given, names)
+    if not timed:
+        return ()
+    others = [name for name in names if name not in timed]
+    remedy = f"Pass mundlak={others}" if others else "Leave mundlak out"
+    message = (
+        f"Units are likelier to leave the panel after an outcome of {int(z > 0)} (z = "
+        f"{abs(z):.1f}), and {[mean_name(name) for name in timed]} tell when a unit left, since "
+        f"those regressors change with time alone. That biases the estimates. {remedy}."
+    )
+    return (Caveat(SpecificationWarning, message),)
+
+
+def leaving_statistic(sample: Sample) -> float:
+    """Return the score statistic of the outcome, in a linear model of being absent next period.
+
+    That model has the regressors, and an intercept for each period.
+    """
+    panel = sample.panel
+    assert panel is not None
+    units, periods = panel.units[panel.order], panel.periods_or_ranks[panel.order]
+    leaves = np.append((np.diff(units) != 0) | (np.diff(periods) > 1), True)
+    # A period after which all leave, or none, says nothing.
+    leavers = np.bincount(periods, leaves)
+    telling = ((leavers > 0) & (leavers < np.bincount(periods)))[periods]
+    if not telling.any():
+        return 0.0
+    rows, cells = panel.order[telling], np.unique(periods[telling], return_inverse=True)[1]
+    weights, regressors = sample.weights.copies[rows], sample.designs[0].matrix[rows]
+    spreads = regressors.std(axis=0)
+    columns = np.column_stack(
+        [leaves[telling], sample.outcomes[0, rows], regressors / np.where(spreads > 0, spreads, 1)]
+    )
+    columns -= (sum_by(cells, columns * weights[:, None]).T / np.bincount(cells, weights)).T[cells]
+    moments = (columns.T * weights) @ columns / weights.sum()
+    inverse = np.linalg.pinv(moments[2:, 2:] + 1e-9 * np.eye(len(spreads)), hermitian=True)
+    leaving, outcome = (columns[:, :2] - columns[:, 2:] @ (inverse @ moments[2:, :2])).T
+    scores = leaving * outcome
+    return float(weights @ scores / np.sqrt(max(weights @ scores**2, 1e-6)))
