@@ -22,6 +22,7 @@ from .reading import (
     read_structure,
 )
 from .sample import Sample, Source
+from .subpopulations import with_units
 
 
 def read_arrays(
@@ -61,6 +62,7 @@ def read_arrays(
         designs.append(_read_design(frame, argument, treatment, labels))
 
     weights, panel = read_structure(source, **structure)
+    source = with_units(source, panel)
     sample = Sample(
         codes, distinct_names(names), tuple(designs), weights, panel, source, labels=labels
     )

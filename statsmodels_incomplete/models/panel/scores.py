@@ -16,6 +16,7 @@ from .likelihood import PanelProbit, Rectangle
 
 _DAMPING = 1e-8
 _ROUGH = 2e-3
+_SMALL_SIGMA = 0.01
 
 
 class Paths(NamedTuple):
@@ -89,7 +90,17 @@ def panel_scores(likelihood: PanelProbit, theta: Array, method: Method) -> Score
         raw += (weight * path.lagged**2).sum()
         by_unit[rectangle.units, 0] = observed[rectangle.kinds]
     cov = np.array([[-2 * least.value]])
-    return Scores(np.array([total]), cov, np.array([raw]), lambda: by_unit, caveats=tuple(caveats))
+    # The scores are by σ², and near σ = 0 any change in that is a large one in σ.
+    drift, sigma = coefficients / scale, likelihood.parameters.position("sigma")
+    drift[sigma] /= 2 * max(theta[sigma], _SMALL_SIGMA)
+    return Scores(
+        np.array([total]),
+        cov,
+        np.array([raw]),
+        lambda: by_unit,
+        caveats=tuple(caveats),
+        drift=drift[None],
+    )
 
 
 def _paths(likelihood: PanelProbit, theta: Array, rectangle: Rectangle) -> Paths:
