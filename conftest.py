@@ -18,6 +18,14 @@ def example_names():
     return names
 
 
+def pytest_collection_modifyitems(items):
+    """The examples' public data draw these warnings, which the manual discusses."""
+    known = r"ignore:The data reject the model|A model without any|Only \d+ rows have"
+    for item in items:
+        if isinstance(item, pytest.DoctestItem):
+            item.add_marker(pytest.mark.filterwarnings(known))
+
+
 @pytest.fixture(autouse=True)
 def names_for_examples(request):
     if isinstance(request.node, pytest.DoctestItem):

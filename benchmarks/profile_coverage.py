@@ -10,12 +10,12 @@ from common import run, show
 from journal import simulate
 from profile_designs import DESIGNS
 
-# The slowest designs get half as many samples.
-HALVED = {
-    name
-    for name in DESIGNS
-    if any(word in name for word in ("large", "weights", "clusters", "T = 8"))
-}
+# The share of the samples that a slow design gets, by a word in its name.
+SHARES = {"large": 0.25, "weights": 0.5, "clusters": 0.5, "T = 8": 0.5, "attrition": 0.5}
+
+
+def share(name):
+    return next((share for word, share in SHARES.items() if word in name), 1)
 
 
 def one_interval(design, rng):
@@ -32,7 +32,7 @@ def one_interval(design, rng):
 
 def coverage(options):
     designs = {n: partial(one_interval, d) for n, d in DESIGNS.items() if options.only in n}
-    counts = {name: options.replications // (2 if name in HALVED else 1) for name in designs}
+    counts = {name: round(options.replications * share(name)) for name in designs}
     rows = []
     for name, found in simulate(designs, counts, options.file).items():
         misses = found[found.covers == 0]

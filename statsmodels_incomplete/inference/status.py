@@ -79,8 +79,9 @@ def diagnose(
             "on a parameter (bounds=)."
         )
         found.append(("unbounded", message))
+    graver = {"not-converged", "misfit"}.intersection(status for status, _ in found)
     for name, end in ends.items():
-        if end.leeway > _STEADY * (upper.value - lower.value):
+        if end.leeway > _STEADY * (upper.value - lower.value) and not graver:
             message = (
                 f"The {name} end for {label} is unsteady: the moments hardly change beyond it, so "
                 f"another rng could move it out by {end.leeway:.2g}. Raise n_draws, and report the "

@@ -197,7 +197,7 @@ def test_average_treatment_effect():
     results = build("triangular", DATA, "x + d:x").fit()
     change = results.predict(DATA.assign(d=1)) - results.predict(DATA.assign(d=0))
     assert_allclose(float(results.average_treatment_effect()), change.mean())
-    with pytest.warns(SpecificationWarning, match="'dx' is 0 for all the untreated"):
+    with pytest.warns(SpecificationWarning, match=r"\['dx'\] seem to change with the treatment"):
         build("triangular", DATA.eval("dx = d * x"), "x + dx").fit().average_treatment_effect()
 
 
@@ -261,6 +261,7 @@ def test_wald_tests_see_every_equation_in_any_units():
 
 @every_kind
 @pytest.mark.parametrize("fit", [{}, {"cov_type": "HC0"}, CLUSTERED])
+@pytest.mark.filterwarnings("ignore:The data reject the model")
 def test_weights_equal_repeated_rows(kind, fit):
     data = DATA.assign(n=DATA["id"] % 4)
     repeated = data.loc[data.index.repeat(data["n"])]

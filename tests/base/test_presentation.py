@@ -1,12 +1,12 @@
 """Tables for papers, and the forms that notebooks show."""
 
 import re
-import warnings
 
 import numpy as np
 import pytest
 from datasets import KINDS, build, every_kind, made_up
 from numpy.testing import assert_allclose
+from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 import statsmodels_incomplete as smi
 from statsmodels_incomplete.reporting import for_print
@@ -103,7 +103,6 @@ def test_a_table_warns_of_a_game_that_misfits():
     u, v = rng.standard_normal((2, 3000))
     data = {"a": x + x**2 + u > 0.5, "b": z + v > 0.5 * (x + x**2 + u > 0.5), "x": x, "z": z}
     game = smi.EntryGame.from_formula(["a ~ x", "b ~ z"], data, selection=0.5, correlated=False)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "beta")  # only one player reacts, so a β may end at 0
+    with pytest.warns(SpecificationWarning, match="The data reject the model"):
         results = game.fit()
     assert "in Game, the data reject the model" in smi.table({"Game": results}).as_latex()

@@ -122,10 +122,15 @@ def test_a_subpopulation_in_one_cluster_is_refused(strata):
         model.fit(cov_type="cluster", cov_kwds={"groups": "psu", "strata": strata})
 
 
-def test_a_panel_that_lacks_the_units_outside_it_asks_for_them():
+def test_a_panel_from_arrays_counts_its_units_of_weight_zero():
     model = build_from_arrays("panel", DATA, sampling_weights=DATA["id"] % 3)
-    with pytest.raises(smi.DataError, match="each row's unit as 'groups'"):
-        model.fit(cov_kwds={"strata": DATA["stratum"]})
+    alone, named = (
+        model.fit(cov_kwds={"strata": DATA["stratum"], **groups})
+        for groups in ({}, {"groups": DATA["id"]})
+    )
+    assert_allclose(alone.bse, named.bse)
+    loaded = pickle.loads(pickle.dumps(model))
+    assert_allclose(loaded.fit(cov_kwds={"strata": DATA["stratum"]}).bse, named.bse)
 
 
 @few_clusters
@@ -174,6 +179,7 @@ def test_nhanes(tmp_path):
 
 
 @every_kind
+@pytest.mark.filterwarnings("ignore:The data reject the model")
 def test_scale_is_irrelevant_and_estimates_are_those_of_repeated_rows(kind):
     weights = DATA["unit_weight"]
     small = build(kind, DATA, sampling_weights=1e-9 * weights)

@@ -78,13 +78,13 @@ def test_the_leeway_of_an_end_is_what_a_larger_critical_value_gives(monkeypatch)
     results = game(markets(), correlated=False).fit()
     assert results.robust_conf_int("beta.a", rng=0).status == "ok"
     monkeypatch.setattr(status, "_STEADY", 0.001)
-    with pytest.warns(SpecificationWarning, match="end for beta.a is unsteady"):
+    with pytest.warns(SpecificationWarning, match="lower end for beta.a is unsteady"):
         interval = results.robust_conf_int("beta.a", rng=0)
-    leeways = [float(text.partition("out by ")[2].split(". ")[0]) for text in interval.warnings]
+    leeway = float(interval.warnings[0].partition("out by ")[2].split(". ")[0])
     monkeypatch.setattr(kms, "ALLOWANCE", kms.ALLOWANCE + 0.1)
     moves = np.subtract([*results.robust_conf_int("beta.a", rng=0)], [*interval])
     assert interval.status == "unsteady"
-    assert_allclose(np.abs(moves), leeways, rtol=0.25)
+    assert_allclose(-moves[0], leeway, rtol=0.25)
 
 
 @pytest.mark.slow

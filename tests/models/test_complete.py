@@ -18,6 +18,8 @@ from scipy import stats
 
 import statsmodels_incomplete as smi
 
+# The public data misfit, or have a small cell, and so do made-up data under frequency weights.
+pytestmark = pytest.mark.filterwarnings(r"ignore:The data reject the model|Only \d+ rows have")
 DATA = made_up()
 complete_kinds = pytest.mark.parametrize("kind", COMPLETE_KINDS)
 PARAMS = {
@@ -60,7 +62,7 @@ def test_reference_estimates(name):
 
 def test_the_airline_game_is_rejected():
     test = fitted("airline_cells").goodness_of_fit()
-    assert round(test.statistic, 2) == 34.86 and test.reject
+    assert round(test.statistic, 2) == 34.86 and test.reject and test.df == 9
     assert "Warning: The data reject the model" in str(fitted("airline_cells").summary())
 
 

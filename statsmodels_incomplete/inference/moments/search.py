@@ -133,12 +133,15 @@ class Box:
     def _leeway(self, sign: float, point: Point) -> float:
         """Return how much further out the end would lie, had the draws given a larger quantile.
 
-        The statistic can be nearly flat along a ridge, and then that is far.
+        The statistic can be nearly flat along a ridge, and then that is far. Less than one step
+        of the search, which is about a standard error of the null fit, counts as nothing.
         """
         procedure = self.procedure
         noise = _NOISE * np.sqrt(min(_USUAL_DRAWS / procedure.moments.n_draws, 1))
         further = procedure.outermost(sign, point.x, point.critical + noise)
-        return max(sign * (self.value(further) - self.value(point.x)), 0.0)
+        if sign * procedure.direction @ (further - point.x) < 1:
+            return 0.0
+        return abs(self.value(further) - self.value(point.x))
 
 
 def find_end(

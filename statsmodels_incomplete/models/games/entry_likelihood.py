@@ -95,18 +95,20 @@ class EntryLikelihood(Likelihood):
         """
         block = markets if self.rows.inverse is None else self.rows.inverse[markets]
         count, movable = len(self.rows.weights[block]), ~self._on_limits(theta)
-        joint, slopes = [], []
-        for outcome in np.array(profiles(2), dtype=np.int8):
-            log_q, first, _, free = self._local(theta, block, np.tile(outcome[:, None], count))
-            scores = self._scores(block, first)[movable]
-            if self._cells is not None:
-                member = self._cells[block] == np.arange(self.choice.n_cells)[:, None]
-                scores = np.vstack([scores, member * (free * first[5])])
-            joint.append(np.exp(log_q))
-            slopes.append(scores * joint[-1])
-        stacked = np.stack(slopes, axis=1)
+        outcomes = np.array(profiles(2), dtype=np.int8)
+        terms = [self._local(theta, block, np.tile(y[:, None], count))[:2] for y in outcomes]
+        joint = np.exp([log_q for log_q, _ in terms])
+        first = np.stack([derivatives for _, derivatives in terms], axis=1)
+        scores = (self._chain(block)[:, None] * first[self._arguments])[movable]
+        if self._cells is not None:
+            cells, roles = self._cells[block], roles_of(outcomes.T, self.sign)
+            # A selection that a limit keeps from its cell's share has fitted nothing.
+            share = joint[roles.argmax()] / np.maximum(np.abs(roles) @ joint, 1e-300)
+            fitted = np.abs(share - self.choice.shares[cells]) < 1e-6
+            member = (cells == np.arange(self.choice.n_cells)[:, None]) & fitted
+            scores = np.vstack([scores, member[:, None] * first[5]])
         # Where a β is 0, selection has no effect but for rounding.
-        return np.array(joint), np.where(np.abs(stacked) > 1e-9, stacked, 0)
+        return joint, np.where(np.abs(scores * joint) > 1e-9, scores * joint, 0)
 
     def penalized(self, theta: Array) -> Evaluation:
         """Return what is maximised: `evaluate`, less the penalty on a logit's coefficients."""
@@ -272,7 +274,7 @@ class EntryLikelihood(Likelihood):
         ones = np.ones((2 + len(self._rho), len(self.rows.weights[block])))
         return np.vstack([*(x[:, block] for x in self.rows.columns), ones, self._columns[:, block]])
 
-    def _scores(self, block: slice | Array, local: Array) -> Array:
+    def _scores(self, block: slice, local: Array) -> Array:
         return self._chain(block) * local[self._arguments]
 
     def _by_cell(self, block: slice, second: Array, free: Array) -> Array:

@@ -73,7 +73,7 @@ class RecursiveResults(Results[Recursive]):
         --------
         >>> interval = school.fit_alternative().effect_conf_int()
         >>> round(interval.lower, 3), round(interval.upper, 3)
-        (0.0, 0.0)
+        (0.056, 0.086)
         """
         label = _TITLES[check_choice("on", on, list(_TITLES))][0]
         interval, caveats = effect_interval(

@@ -58,7 +58,7 @@ def test_a_refusal_states_the_limit_that_binds():
         ({"bounds": {"y1.x1": (1, 1)}}, "is fixed"),
         ({"cells": 0}, "cells"),
         ({"cells": [1, 2]}, "cells"),
-        ({"n_draws": 3}, "n_draws"),
+        ({"n_draws": 0}, "n_draws"),
         ({"n_jobs": 0}, "n_jobs"),
         ({"rng": "one"}, "rng"),
         ({"progress": "no"}, "progress"),
@@ -72,6 +72,11 @@ def test_bad_options_are_refused_on_both_branches(options, message):
     ):
         with pytest.raises(smi.DataError, match=message):
             call(**{"param": "y1.x1", **options})
+
+
+def test_too_few_draws_for_the_level_are_refused():
+    with pytest.raises(smi.DataError, match="n_draws"):
+        game(-0.8).robust_conf_int("y1.x1", n_draws=3)
 
 
 def test_a_fixed_beta_and_too_many_cells_are_refused():

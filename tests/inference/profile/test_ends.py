@@ -76,7 +76,7 @@ def test_panel_ends_against_a_likelihood_written_out():
             assert_allclose(2 * (found.fun - best.fun), CUTOFF, atol=0.01)
 
 
-@pytest.mark.filterwarnings("ignore:The fit holds")
+@pytest.mark.filterwarnings("ignore:The fit holds|A model without any")
 @pytest.mark.parametrize("name", ["multiplicity", "interaction.a"])
 @pytest.mark.parametrize("interact", [True, False])
 def test_game_effects_against_a_general_optimiser(name, interact):

@@ -114,6 +114,7 @@ def test_no_other_start_finds_more(selection, seed):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.filterwarnings("ignore:A model without any")
 def test_the_logit_beats_the_rules_that_it_nests_and_other_starts(seed):
     data = markets(-0.8, 800, chance=lambda x, z: x > z, seed=seed)
     results = game(data).fit()
@@ -129,6 +130,7 @@ def test_the_logit_beats_the_rules_that_it_nests_and_other_starts(seed):
         assert results.model.fit(start_params=start).llf < results.llf + 0.01
 
 
+@pytest.mark.filterwarnings("ignore:The data reject the model")
 def test_effects_on_their_boundary():
     results = game(markets(0.15, 1000), selection="constant", correlated=False)
     with pytest.warns(SpecificationWarning, match="other sign.*'greater'"):
@@ -144,9 +146,11 @@ def test_effects_on_their_boundary():
 @pytest.mark.parametrize("discrete", [False, True])
 def test_the_test_of_fit_sees_a_wrong_form(discrete):
     right, wrong = (
-        game(markets(-1, discrete=discrete, bend=b), selection="constant").fit().goodness_of_fit()
-        for b in (0, 0.5)
+        game(markets(-1, discrete=discrete, bend=b), selection="constant") for b in (0, 0.5)
     )
+    right = right.fit().goodness_of_fit()
+    with pytest.warns(SpecificationWarning, match="The data reject the model"):
+        wrong = wrong.fit().goodness_of_fit()
     assert right.pvalue > 0.01 > 1e-4 > wrong.pvalue
 
 
