@@ -41,4 +41,4 @@ def gaps(options):
 
 
 if __name__ == "__main__":
-    run(__doc__, {"gaps": gaps}, replications=30, file="build/seeds.jsonl")
+    run(__doc__, {"gaps": gaps}, replications=25, file="build/seeds.jsonl")

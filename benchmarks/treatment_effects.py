@@ -19,6 +19,7 @@ DESIGNS = {
     "Rare treatment, common outcome": (-1.8, 1.4),
     "Rare treatment": (-1.8, 0.1),
     "Less rare": (-1.2, 0.3),
+    "A fifth treated": (-0.9, 0.1),
     "Neither is rare": (-0.3, 0.0),
 }
 
@@ -34,7 +35,6 @@ def one_sample(treated, success, rng):
     wald, ratio = results.average_treatment_effect().conf_int().iloc[0], results.effect_conf_int()
     return {
         "cell": int(np.bincount(2 * data.y + data.d, minlength=4).min()),
-        "warns": int(any("in a cell" in text for text in results.mle_retvals["warnings"])),
         "wald": int(wald[0] <= truth <= wald[1]),
         "ratio": int(ratio.lower <= truth <= ratio.upper),
         "ok": int(ratio.status == "ok"),
@@ -49,7 +49,6 @@ def coverage(options):
             "Design": name,
             "Samples": len(own),
             "Smallest cell, median": f"{own.cell.median():.0f}",
-            "Warns": f"{own.warns.mean():.0%}",
             "Wald": f"{own.wald.mean():.3f}",
             "Likelihood ratio": f"{own.ratio.mean():.3f}",
             'Not "ok"': int((own.ok == 0).sum()),
@@ -60,4 +59,4 @@ def coverage(options):
 
 
 if __name__ == "__main__":
-    run(__doc__, {"coverage": coverage}, replications=400, file="build/effects.jsonl")
+    run(__doc__, {"coverage": coverage}, replications=300, file="build/effects.jsonl")

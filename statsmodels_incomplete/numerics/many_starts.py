@@ -10,7 +10,7 @@ from .newton import Optimum
 _SAME_HEIGHT = 0.01
 _CONFIRMATIONS = 4
 _ROUNDS_WITH_RIVALS = 3
-MOST_ROUNDS = 12
+_MOST_ROUNDS = 12
 
 
 class Search(NamedTuple):
@@ -20,15 +20,17 @@ class Search(NamedTuple):
     confirmed: bool
 
 
-def search(climb: Callable[[Array], Optimum], draw_starts: Callable[[], Iterable[Array]]) -> Search:
-    """Climb from rounds of starts, until several climbs have reached the best height.
+def search(
+    climb: Callable[[Array], Optimum], start: Array, draw_starts: Callable[[], Iterable[Array]]
+) -> Search:
+    """Climb from ``start`` and from rounds of others, until several have reached the best height.
 
     One round is enough if all its climbs agree. A second maximum is a sign of more, some of which
     few starts lead to, so it calls for further rounds.
     """
-    ends: list[Optimum] = []
-    for number in range(1, MOST_ROUNDS + 1):
-        ends += [end for end in map(climb, draw_starts()) if end.evaluation.finite]
+    ends = [climb(start)]
+    for number in range(1, _MOST_ROUNDS + 1):
+        ends = [end for end in (*ends, *map(climb, draw_starts())) if end.evaluation.finite]
         ends.sort(key=lambda end: -end.evaluation.value)
         hits = sum(_same_height(end, ends[0]) for end in ends)
         if hits >= _CONFIRMATIONS and (hits == len(ends) or number >= _ROUNDS_WITH_RIVALS):

@@ -152,17 +152,16 @@ class EntryLikelihood(Likelihood):
     def maxima(self, first: Optimum) -> Maxima:
         optima, confirmed = self.search
         best = first
-        if optima and optima[0].evaluation.value > self.penalized(first.point).value - 1e-2:
-            rival = self.maximize(optima[0].point, USUAL_MAXITER)
-            best = max(first, rival, key=self._merit)
+        if optima and optima[0].evaluation.value > self._merit(first) - _SEARCH_TOLERANCE:
+            best = max(first, self.maximize(optima[0].point, USUAL_MAXITER), key=self._merit)
         return Maxima(best, [optimum.point for optimum in optima], confirmed)
 
     @cached_property
     def search(self) -> many_starts.Search:
-        """The maxima of `penalized` that random starts lead to."""
+        """The maxima of `penalized` that `start` and random starts lead to."""
         # A seed of its own makes the fit, and every interval, a function of the data alone.
         draw = partial(self._random_starts, np.random.default_rng(0))
-        return many_starts.search(self._climb, draw)
+        return many_starts.search(self._climb, self.start(), draw)
 
     @cached_property
     def null_maximum(self) -> Optimum:

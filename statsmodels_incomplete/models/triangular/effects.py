@@ -8,6 +8,7 @@ from scipy import special
 from ...data.sample import Sample
 from ...estimation.bivariate_probit import cell_curvature, cell_terms, correlation
 from ...estimation.parameters import Parameters
+from ...exceptions import Caveat
 from ...numerics import normal
 from ...numerics.arrays import Array
 from ...numerics.newton import Evaluation
@@ -21,6 +22,7 @@ class TreatmentEffects:
     parameters: Parameters
     matrices: list[Array]
     fixed_rho: float
+    caveats: tuple[Caveat, ...]
 
     def on_all(self, params: Array) -> Evaluation:
         """Return the mean of Φ(a₁) − Φ(a₀)."""

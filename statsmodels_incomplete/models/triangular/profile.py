@@ -1,7 +1,7 @@
 """The likelihood-ratio interval for a treatment's effect in the recursive probit."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from ...estimation.bivariate_probit import RHO_LIMITS
@@ -32,7 +32,9 @@ def effect_interval(
     member = Completion(model, names, model.likelihood.evaluate, {"rho": RHO_LIMITS}, starts)
     profile = Profile(estimates, names, Family([member], None, f"Assumed: {model.assumption}"), {})
     ((interval, caveats),) = profile.intervals([Target(label, None)], alpha, (), False)
-    return EffectInterval(**vars(interval)), caveats
+    caveats += model.treatment_effects.caveats
+    messages = tuple(caveat.message for caveat in caveats)
+    return replace(EffectInterval(**vars(interval)), warnings=messages), caveats
 
 
 def _other_starts(model: Recursive, optimum: Optimum, widely: bool) -> Iterator[Array]:

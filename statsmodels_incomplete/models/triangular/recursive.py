@@ -27,7 +27,7 @@ from .effects import TreatmentEffects
 from .treatment import TreatedSpecification
 
 _WEAK_INSTRUMENTS = 10
-_SMALL_CELL = 30
+_SMALL_CELL = 50
 _CORRELATIONS = (0.3, 0.6, 0.8, 0.92, 0.98)
 # With a larger standard error of ρ, the likelihood often has a second maximum.
 _SURE_OF_RHO = 0.03
@@ -143,12 +143,15 @@ class Recursive(TreatedSpecification, CompleteSpecification):
 
     def effects(self) -> dict[str, Objective]:
         """Return the average effects on all and on the treated."""
-        return {"ATE": self._effects.on_all, "ATT": self._effects.on_treated}
+        means = self.treatment_effects
+        return {"ATE": means.on_all, "ATT": means.on_treated}
 
     @cached_property
-    def _effects(self) -> TreatmentEffects:
-        matrices = self.counterfactual_regressors()
-        return TreatmentEffects(self.sample, self.parameters, matrices, self.options["rho"] or 0.0)
+    def treatment_effects(self) -> TreatmentEffects:
+        """The average effects, with the doubts about what they hold fixed."""
+        matrices, caveats = self.counterfactual_regressors()
+        fixed_rho = self.options["rho"] or 0.0
+        return TreatmentEffects(self.sample, self.parameters, matrices, fixed_rho, caveats)
 
     def draw(self, params: Array, rng: np.random.Generator) -> Array:
         (a, b), rho = self.indices(params), self.rho(params)

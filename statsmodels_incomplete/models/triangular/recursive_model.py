@@ -49,7 +49,9 @@ class RecursiveResults(Results[Recursive]):
         >>> print(round(float(school.fit_alternative().average_treatment_effect("treated")), 4))
         0.1347
         """
-        return _effect(self._estimates, check_choice("on", on, list(_TITLES)))
+        on, caveats = check_choice("on", on, list(_TITLES)), self._spec.treatment_effects.caveats
+        warn(caveats)
+        return _effect(self._estimates.with_caveats(caveats), on)
 
     def effect_conf_int(self, on: str = "all", alpha: float = 0.05) -> EffectInterval:
         """Return the likelihood-ratio interval for `average_treatment_effect`.
@@ -117,7 +119,7 @@ class RecursiveResults(Results[Recursive]):
         models = [spec.derive(spec.sample, {"rho": rho}).checked() for rho in rhos.tolist()]
         if not models:
             raise DataError("rhos is empty. Give at least one correlation.")
-        rows, caveats = [], {}
+        rows, caveats = [], dict.fromkeys(spec.treatment_effects.caveats)
         start = np.concatenate([self.params[span] for span in spec.parameters.equations])
         for model in models:
             estimates = with_covariance(estimate(model, start), self._estimates.covariance)

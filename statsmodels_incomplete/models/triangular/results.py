@@ -5,6 +5,7 @@ from scipy import special
 from ...base.complete import fit_like
 from ...base.incomplete_results import IncompleteResults
 from ...base.wrapper import ResultsWrapper
+from ...exceptions import warn
 from ...inputs import Options
 from ...numerics.arrays import Array
 from ...postestimation.effects import Effects
@@ -36,7 +37,8 @@ class TriangularResults(IncompleteResults[Triangular]):
         >>> round(float(school.average_treatment_effect()), 3)
         0.047
         """
-        untreated, treated = self._spec.counterfactual_regressors()
+        (untreated, treated), caveats = self._spec.counterfactual_regressors()
+        warn(caveats)
         weights, outcome = self._spec.sample.weights, self._spec.parameters.equations[0]
 
         def effect(params: Array) -> Array:
@@ -46,4 +48,5 @@ class TriangularResults(IncompleteResults[Triangular]):
             return weights.mean(change)[None]
 
         notes = ("This assumes that the treatment is exogenous (beta = 0).",)
-        return Effects.of(effect, self._estimates, ["ATE"], "Average treatment effect", notes)
+        estimates = self._estimates.with_caveats(caveats)
+        return Effects.of(effect, estimates, ["ATE"], "Average treatment effect", notes)

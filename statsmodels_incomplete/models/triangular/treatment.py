@@ -10,7 +10,7 @@ from ...data.sample import Sample
 from ...estimation.bivariate_probit import BivariateProbit
 from ...estimation.likelihood import multinomial_loglike
 from ...estimation.probit import Probits
-from ...exceptions import Caveat, DataError, warn
+from ...exceptions import Caveat, DataError
 from ...inputs import Options, Outcome, Unchecked, Values
 from ...numerics.arrays import Array
 from ...numerics.linalg import varies_apart_from
@@ -71,11 +71,10 @@ class TreatedSpecification(Specification, partial=True):
             special.log_ndtr(sign * index) - rng.exponential(size=len(index))
         )
 
-    def counterfactual_regressors(self) -> list[Array]:
-        """Return the outcome's regressors with nobody treated, and with everybody."""
+    def counterfactual_regressors(self) -> tuple[list[Array], tuple[Caveat, ...]]:
+        """Return the outcome's regressors with nobody treated and with everybody, and doubts."""
         matrices, held = counterfactual(self.sample)
-        warn(self._held_caveats(held))
-        return matrices
+        return matrices, self._held_caveats(held)
 
     def effect_caveats(self, equations: slice) -> tuple[Caveat, ...]:
         if equations == self.equations_for("treatment"):

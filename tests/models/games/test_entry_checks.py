@@ -72,7 +72,7 @@ def ends_at(*heights):
 )
 def test_a_search_goes_on_until_its_best_is_confirmed(rounds, used, confirmed):
     left = iter(rounds)
-    found = many_starts.search(lambda end: end, lambda: ends_at(*next(left)))
+    found = many_starts.search(lambda end: end, *ends_at(1), lambda: ends_at(*next(left)))
     assert (12 - len(list(left)), found.confirmed) == (used, confirmed)
     assert [end.evaluation.value for end in found.optima] == sorted(set(rounds[0]), reverse=True)
 
@@ -80,7 +80,7 @@ def test_a_search_goes_on_until_its_best_is_confirmed(rounds, used, confirmed):
 @misfits
 def test_an_unconfirmed_maximum_is_not_called_ok(monkeypatch):
     monkeypatch.setattr(many_starts, "_CONFIRMATIONS", 100)
-    monkeypatch.setattr(many_starts, "MOST_ROUNDS", 1)
+    monkeypatch.setattr(many_starts, "_MOST_ROUNDS", 1)
     data, formulas = markets(np.random.default_rng(0), -0.8, "coin", n=400)
     null = smi.BivariateProbitGame.from_formula(formulas, data).fit()
     with pytest.warns(ConvergenceWarning, match="may be a higher one"):

@@ -153,3 +153,11 @@ def test_effects_have_the_right_derivatives(rho):
         for order in (0, 1):
             slopes = approx_fprime(params, lambda p, f=effect, k=order: f(p)[k], centered=True)
             assert_allclose(effect(params)[order + 1], slopes, atol=1e-7)
+
+
+def test_every_call_for_the_effect_warns_of_a_product_made_by_hand():
+    data = people(0.3, n=2000).eval("dw = d * w")
+    results = smi.RecursiveProbit.from_formula("y ~ d + w + dw", data, treatment="d ~ z + w").fit()
+    for call in 2 * (results.average_treatment_effect, results.effect_conf_int):
+        with pytest.warns(SpecificationWarning, match="held fixed"):
+            assert "held fixed" in " ".join(str(call().summary()).split())
