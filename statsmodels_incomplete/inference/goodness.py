@@ -18,6 +18,7 @@ from .statistic import Rule
 Chances = Callable[[slice], tuple[Array, Array]]
 
 _FEWEST_CLUSTERS = 10
+_FEWEST_EXPECTED = 1.0
 
 
 def untestable_caveats(covariance: CovarianceSpec) -> tuple[Caveat, ...]:
@@ -68,14 +69,20 @@ def residual_statistic(
         return np.choose(observed[block], by_outcome), factors
 
     scores = project_scores(terms, count, sample.weights.values, None, EFFICIENT)
+    # One case of a very rare outcome would reject alone. Leaving out its sum, and the largest one
+    # of its cell, which the others imply, merges the two outcomes.
+    variances = scores.raw_variance.reshape(n_outcomes, n_cells)
+    largest = np.arange(n_outcomes)[:, None] == variances.argmax(axis=0)
+    kept = np.flatnonzero((variances >= _FEWEST_EXPECTED) & ~largest)
+    cov, signs = scores.cov[np.ix_(kept, kept)], np.zeros(len(kept))
     try:
-        rule = Rule(scores.cov, scores.raw_variance, np.zeros(count), published=False, kinked=False)
+        rule = Rule(cov, scores.raw_variance[kept], signs, published=False, kinked=False)
     except IdentificationError:
         return 0.0, 0
     covariance = estimates.covariance.without_strata()
     if covariance.kind != "cluster" and not sample.weights.sampling:
-        return float((rule.standardize(scores.total) ** 2).sum()), rule.rank
-    by_unit = rule.standardize(scores.by_unit()) * sample.weights.values[:, None]
+        return float((rule.standardize(scores.total[kept]) ** 2).sum()), rule.rank
+    by_unit = rule.standardize(scores.by_unit()[:, kept]) * sample.weights.values[:, None]
     if sample.panel is not None:
         by_unit = sum_by(sample.panel.units, by_unit)
     return _across_clusters(by_unit, covariance)

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from fit_tests import SQUARE, game_test, panel_test
 from numpy.testing import assert_allclose
-from profile_designs import game
+from profile_designs import game, markets
 from scipy import stats
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
+import statsmodels_incomplete as smi
 from statsmodels_incomplete.data.clusters import CovarianceSpec
 from statsmodels_incomplete.inference.goodness import _across_clusters
 
@@ -55,3 +56,16 @@ def test_too_few_clusters_say_that_the_fit_cannot_be_tested():
         assert np.isnan(null.fit_alternative(selection=0.5).goodness_of_fit().pvalue)
     with pytest.warns(SpecificationWarning, match="cannot be tested with fewer than 10"):
         assert np.isnan(null.robust_conf_int("beta.a", "profile").fit_test.pvalue)
+
+
+@pytest.mark.filterwarnings("ignore:The data reject the model|A model without any")
+def test_thin_cells_get_no_likelihood_ratio_and_a_freak_outcome_does_not_reject():
+    data, formulas = markets(np.random.default_rng(0), -0.8, "coin", n=1500, slope=2.5)
+    data.loc[((data.x < -0.5) & (data.z < -0.5)).idxmax(), ["a", "b"]] = True, True
+    coarse = data.assign(x=(2 * data.x).round().clip(-3, 3), z=(2 * data.z).round().clip(-3, 3))
+    thin, smooth = (
+        smi.EntryGame.from_formula(formulas, rows, selection=0.5).fit().goodness_of_fit()
+        for rows in (coarse, data)
+    )
+    assert (thin.kind, thin.n_cells) == ("moments", 49) and thin.df < 3 * 49 - 7
+    assert smooth.df < 3 * smooth.n_cells and smooth.pvalue > 1e-3

@@ -18,6 +18,8 @@ from ...reporting import Report, format_pvalue
 from .entry_likelihood import EntryLikelihood
 
 _MARKETS_PER_CELL = 20
+# In emptier cells, G² rejects a true model too often.
+_MARKETS_FOR_RATIO = 100
 _MOST_CELLS = 64
 # Each index has two bins, and one more from each of these sizes. It takes three to see a curve.
 _MARKETS_FOR_MORE_BINS = (450, 2400)
@@ -98,8 +100,9 @@ def check_fit(estimates: Estimates[Selected], alpha: float) -> FitTestResult:
     cells = distinct_rows([x for design in sample.designs for x in design.matrix.T]).inverse
     count = cells.max() + 1
     few = count <= min(_MOST_CELLS, sample.nobs / _MARKETS_PER_CELL)
-    well_filled = likelihood.choice.n_cells > 0 and count <= sample.nobs / _MARKETS_PER_CELL
-    if (few or well_filled) and estimates.covariance.kind == "nonrobust":
+    countable = count <= max(_MOST_CELLS, likelihood.choice.n_cells)
+    full = countable and count <= sample.nobs / _MARKETS_FOR_RATIO
+    if full and estimates.covariance.kind == "nonrobust":
         kind, (statistic, df) = "likelihood ratio", _likelihood_ratio(estimates, cells)
     else:
         if not few:
