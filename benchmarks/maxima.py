@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 from common import SEED, run, show
 from real_games import games
-from scipy import special
+from scipy import linalg, special, stats
 
 import statsmodels_incomplete as smi
 from statsmodels_incomplete.estimation.fitting import estimate
@@ -34,9 +34,20 @@ def penalty_matrix(model, null):
     """Return P of the penalty p'Pp on all the reported parameters."""
     penalty, columns = np.zeros((model.nparams, model.nparams)), selection_columns(model)
     if columns.size:
-        indices = np.column_stack([np.ones(len(columns)), null.predict(which="linear")])
-        along = indices @ np.linalg.lstsq(indices, columns, rcond=None)[0]
+        indices = null.predict(which="linear").to_numpy()
+        basis = np.column_stack([np.ones(len(columns)), indices])
+        coefficients = np.linalg.lstsq(basis, columns, rcond=None)[0]
+        along = basis @ coefficients
         own = 0.5 * np.cov(along.T, ddof=0) + 50 * np.cov((columns - along).T, ddof=0)
+        for index, exog, slopes in zip(indices.T, model.exogs, coefficients[1:], strict=True):
+            directions = linalg.orth(exog)
+            further = np.sum(
+                (directions - basis @ np.linalg.lstsq(basis, directions, None)[0]) ** 2
+            )
+            information = np.exp(
+                2 * stats.norm.logpdf(index) - stats.norm.logcdf([index, -index]).sum(0)
+            )
+            own += 50 * further / information.sum() * np.outer(slopes, slopes)
         penalty[-len(own) :, -len(own) :] = own + 0.5e-5 * columns.T @ columns / len(columns)
     return penalty
 

@@ -13,7 +13,7 @@ from profile_designs import DESIGNS
 # The share of the samples that a slow design gets, by a word in its name.
 SHARES = {
     "large": 0.25,
-    "weights": 0.5,
+    "weights": 0.25,
     "clusters": 0.5,
     "T = 8": 0.5,
     "attrition": 0.5,

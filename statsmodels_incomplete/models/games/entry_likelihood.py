@@ -202,7 +202,7 @@ class EntryLikelihood(Likelihood):
         penalty = np.zeros((len(self.parameters), len(self.parameters)))
         if self.choice.kind == "logit":
             indices = self.rows.indices(self.null_maximum.point, slice(None))
-            own = logit_penalty(self._columns, indices, self.rows.weights)
+            own = logit_penalty(self._columns, self.rows, indices)
             penalty[np.ix_(self._selection, self._selection)] = self._weight_scale * own
         return penalty
 

@@ -16,7 +16,7 @@ from ...exceptions import (
     DataError,
 )
 from ...inputs import Unchecked
-from ...numerics import linalg
+from ...numerics import linalg, normal
 from ...numerics.arrays import Array, distinct_rows
 from .multiplicity import roles_of
 
@@ -179,21 +179,32 @@ def read_rule(sample: Sample, selection: Unchecked, sign: float) -> tuple[str, f
     return kind, 0.0, regressors
 
 
-def logit_penalty(columns: Array, indices: Array, weights: Array) -> Array:
+def logit_penalty(columns: Array, rows: Rows, indices: Array) -> Array:
     """Return P of the penalty γ'Pγ/2 on a logit's coefficients.
 
-    ``columns`` are a constant and slopes, orthonormal under the ``weights``. ``indices`` are the
-    players' at β = 0.
+    ``columns`` are a constant and slopes, orthonormal under the weights. ``indices`` are the
+    players' at β = 0. The part of those that is noise, fitted to the same outcomes, does not
+    follow the payoffs, and so costs what the rest does.
     """
-    loadings = (columns[1:] * weights) @ indices.T / weights.sum()
-    vectors, lengths, _ = np.linalg.svd(loadings, full_matrices=False)
-    payoffs = vectors[:, lengths > 1e-8]
-    along = payoffs @ payoffs.T
-    penalty = _RIDGE * np.eye(len(columns))
-    penalty[1:, 1:] += 2 * (
-        _COST_ALONG_PAYOFFS * along + _COST_ELSEWHERE * (np.eye(len(along)) - along)
-    )
+    weighted, size = columns[1:] * rows.weights / rows.weights.sum(), len(columns) - 1
+    loadings = weighted @ indices.T
+    payoffs = _basis(loadings)
+    elsewhere = np.eye(size) - payoffs @ payoffs.T
+    # Each further direction of a player's regressors adds one over the information to its index.
+    further = [np.sum((elsewhere @ _basis(weighted @ x.T)) ** 2) for x in rows.columns]
+    noise = further / (normal.probit_information(indices) @ rows.weights)
+    in_indices = np.linalg.pinv(payoffs.T @ loadings)
+    shares, directions = np.linalg.eigh((in_indices.T * noise) @ in_indices)
+    costs = np.minimum(_COST_ALONG_PAYOFFS + _COST_ELSEWHERE * shares, _COST_ELSEWHERE)
+    along = payoffs @ directions
+    penalty = _RIDGE * np.eye(size + 1)
+    penalty[1:, 1:] += 2 * ((along * costs) @ along.T + _COST_ELSEWHERE * elsewhere)
     return penalty
+
+
+def _basis(matrix: Array) -> Array:
+    vectors, lengths, _ = np.linalg.svd(matrix, full_matrices=False)
+    return np.asarray(vectors[:, lengths > 1e-8])
 
 
 def _side_by_side(sample: Sample) -> Array:
