@@ -18,6 +18,7 @@ SHARES = {
     "T = 8": 0.5,
     "attrition": 0.5,
     "later": 0.5,
+    "9 regressors, 0.5": 0.5,
 }
 
 
