@@ -27,6 +27,11 @@ def clean(kind, holes=False):
     return numbers(build(kind, DATA.drop(HOLES) if holes else DATA))
 
 
+def without_holes_in_x(kind):
+    """Wooldridge's form needs only the outcome of a unit's first row."""
+    return DATA.drop([row for row in HOLES if row % 4 or kind != "wooldridge"])
+
+
 def assert_same(model, expected):
     assert_allclose(numbers(model), expected, rtol=1e-7)
 
@@ -133,7 +138,8 @@ def test_too_many_dummies_are_refused_before_they_are_built():
 @pytest.mark.parametrize("dtype", ["Float64", "float64[pyarrow]", "object"])
 def test_nullable_regressors(kind, make, dtype):
     assert_same(
-        make(kind, DATA.assign(x=with_holes(DATA["x"].astype(dtype), pd.NA))), clean(kind, True)
+        make(kind, DATA.assign(x=with_holes(DATA["x"].astype(dtype), pd.NA))),
+        numbers(build(kind, without_holes_in_x(kind))),
     )
 
 
@@ -149,7 +155,10 @@ def test_nullable_regressors(kind, make, dtype):
     ],
 )
 def test_other_tables(kind, convert):
-    assert_same(build(kind, convert(DATA.assign(x=with_holes(DATA["x"])))), clean(kind, True))
+    assert_same(
+        build(kind, convert(DATA.assign(x=with_holes(DATA["x"])))),
+        numbers(build(kind, without_holes_in_x(kind))),
+    )
 
 
 def test_polars_in_place_of_arrays():
@@ -201,7 +210,9 @@ def test_transforms_and_levels_ignore_dropped_rows(kind, term):
         with_holes(DATA["region"], "west"), ["east", "north", "south", "west", "x"]
     )
     data = DATA.assign(x=with_holes(DATA["x"]), level=levels)
-    expected = numbers(build(kind, DATA.drop(HOLES).assign(level=DATA["region"]), f"{term} + w"))
+    expected = numbers(
+        build(kind, without_holes_in_x(kind).assign(level=DATA["region"]), f"{term} + w")
+    )
     assert_same(build(kind, data, f"{term} + w"), expected)
 
 
@@ -238,6 +249,7 @@ def test_data_that_cannot_be_fitted(kind, make, data, message):
 
 @every_kind_slowly
 @interfaces
+@pytest.mark.filterwarnings("ignore:The data reject the model")
 def test_series_are_matched_by_index(kind, make):
     data = DATA.assign(n=1 + DATA["id"] % 3)
     expected = numbers(build(kind, data, freq_weights="n"))
