@@ -140,6 +140,7 @@ def test_one_very_long_unit():
 
 @every_kind_slowly
 @pytest.mark.parametrize("method", ["bfgs", "lbfgs", "cg", "ncg", "nm", "powell"])
+@pytest.mark.filterwarnings(r"ignore:Only \d+ rows have")
 def test_other_optimisers_agree(kind, method):
     model = build(kind, made_up(units=50))
     assert_allclose(model.fit(method=method).params, model.fit().params, atol=1e-6)
@@ -176,6 +177,7 @@ def test_arrays_give_what_formulas_give(kind):
 
 
 @every_kind_slowly
+@pytest.mark.filterwarnings("ignore:The data reject the model")
 def test_grouping_identical_rows_changes_nothing(kind):
     data = made_up(units=400)
     discrete = data.assign(**{name: np.sign(data[name]) for name in "xzw"})

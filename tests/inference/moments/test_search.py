@@ -53,7 +53,7 @@ def test_a_dense_search_does_not_beat_the_interval(seed):
 
 
 @slow
-@pytest.mark.filterwarnings("ignore:.*(set by the bounds|unbounded)")
+@pytest.mark.filterwarnings("ignore:.*(set by the bounds|unbounded|unsteady)")
 @pytest.mark.parametrize("name", DESIGNS)
 def test_many_starts_do_not_beat_the_interval(name):
     design = DESIGNS[name]

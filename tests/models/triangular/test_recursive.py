@@ -74,6 +74,7 @@ def test_one_sided_take_up_is_the_limit_in_which_the_ineligible_are_a_plain_prob
     assert 0 < results.average_treatment_effect("treated").std_err.item() < 0.05
 
 
+@pytest.mark.filterwarnings(r"ignore:Only \d+ rows have")
 def test_recoding_flips_signs_only():
     data = people(0.5)
     results, flipped = model(data).fit(), model(data.assign(y=~data["y"])).fit()
