@@ -33,6 +33,7 @@ DATA = DATA.assign(
         "I(x - region.map(x.groupby(region).mean()))",
     ],
 )
+@pytest.mark.filterwarnings("ignore:A model without any")
 def test_summaries_of_a_column_are_those_of_the_fit(kind, term):
     results = build(kind, DATA, term).fit()
     assert_allclose(results.predict(DATA[4:7]).loc[5:6], results.predict().loc[5:6])
@@ -40,6 +41,7 @@ def test_summaries_of_a_column_are_those_of_the_fit(kind, term):
 
 @every_kind_slowly
 @pytest.mark.parametrize("term", ["x.rank()", "zscore(x)", "x.groupby(id).transform('mean')"])
+@pytest.mark.filterwarnings("ignore:A model without any")
 def test_other_terms_of_a_whole_column_warn(kind, term):
     scope = {"zscore": lambda values: (values - values.mean()) / values.std()}
     results = build(kind, DATA, term, eval_env=scope).fit()

@@ -46,6 +46,7 @@ def test_the_logit_pays_little_along_the_payoffs_and_much_elsewhere(beta):
 @pytest.mark.slow
 @misfits
 @pytest.mark.parametrize("beta", [-0.5, 0.5])
+@pytest.mark.filterwarnings("ignore:rho is|The fit holds")
 def test_many_weak_regressors_do_not_drag_beta_outwards(beta):
     side, found = "less" if beta < 0 else "greater", []
     for seed in range(15):
