@@ -49,7 +49,7 @@ def test_the_logit_pays_little_along_the_payoffs_and_much_elsewhere(beta):
 @pytest.mark.filterwarnings("ignore:rho is|The fit holds")
 def test_many_weak_regressors_do_not_drag_beta_outwards(beta):
     side, found = "less" if beta < 0 else "greater", []
-    for seed in range(15):
+    for seed in range(30):
         data, formulas = markets(np.random.default_rng(seed), beta, "coin", **SEVEN | {"minor": 8})
         results = smi.EntryGame.from_formula(formulas, data, alternative=side).fit()
         found.append(results.params[["beta.a", "beta.b"]].mean())
