@@ -87,6 +87,7 @@ def test_extreme_index_stays_finite(kind, index):
         {"units": 500, "periods": 2, "sigma": 0.3},
     ],
 )
+@pytest.mark.slow
 def test_hard_panels_reach_the_true_maximum(design):
     results = build("panel", made_up(**design)).fit()
     assert abs(results.llf - dense_panel_loglike(results.model, results.params)) < 1e-6
@@ -110,6 +111,7 @@ def test_sigma_at_zero_is_the_pooled_probit():
     assert np.isfinite(results.score_test_incompleteness("two-sided").statistic)
 
 
+@pytest.mark.slow
 def test_a_sigma_near_zero_is_found_from_a_start_at_zero():
     model, rng = build("panel", made_up(units=1000), "x"), np.random.default_rng(0)
     for _ in range(150):

@@ -4,6 +4,7 @@ Point 3 is checked in test_predicted_sets.py, and points 4 and 7 by the replicat
 """
 
 import numpy as np
+import pytest
 from datasets import build, made_up
 from numpy.testing import assert_allclose
 from scipy import special
@@ -15,6 +16,7 @@ from statsmodels_incomplete.simulation import designs
 METHODS = ["chen-kaido", "efficient"]
 
 
+@pytest.mark.slow
 def test_1_ignoring_the_nuisance_estimates_rejects_too_rarely():
     design = designs.game_design(2000, intercepts=True, delta=(1, 1))
     rates = smi.monte_carlo(design, design.params, methods="chen-kaido", n_replications=600, rng=0)

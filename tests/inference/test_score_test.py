@@ -98,6 +98,7 @@ def test_scores_have_mean_zero_and_the_stated_variance(kind, method):
         (designs.panel_design(300, 3, absent=0.1), 500),
     ],
 )
+@pytest.mark.slow
 def test_size(design, count):
     rates = smi.monte_carlo(design, design.params, n_replications=count, rng=0)
     assert abs(rates["rejection_rate"][0] - 0.05) < 3 * np.sqrt(0.05 * 0.95 / count)

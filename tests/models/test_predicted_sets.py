@@ -188,6 +188,7 @@ def test_many_player_variance_is_the_exact_sum_over_outcomes(pairwise):
     assert_allclose(scores_of(results, EFFICIENT, sides).cov, expected, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_size_with_four_players():
     rates = smi.monte_carlo(
         many_players(4, n=1000), np.tile([0.1, 0.5], 4), n_replications=600, rng=0

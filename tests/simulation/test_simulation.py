@@ -112,6 +112,7 @@ def test_bootstrap_agrees_with_the_limit_in_a_large_sample(kind):
     plt.close(test.plot())
 
 
+@pytest.mark.slow
 def test_bootstrap_with_weights_and_workers():
     data = DATA.assign(n=DATA.index % 3 + 1)
     options = {"alternative": "two-sided", "pvalue_method": "bootstrap", "n_draws": 39, "rng": 0}
@@ -153,6 +154,7 @@ def test_local_power_of_the_game_matches_simulation(alternative, beta):
     )
 
 
+@pytest.mark.slow
 def test_guaranteed_power_of_the_panel():
     results = build("panel", made_up(units=500, periods=3)).fit()
     variance = results.score_test_incompleteness().cov.iloc[0, 0]
@@ -170,6 +172,7 @@ def test_guaranteed_power_of_the_panel():
             call()
 
 
+@pytest.mark.slow
 def test_the_triangular_model_has_no_guarantee():
     results = build("triangular", DATA).fit()
     with pytest.raises(smi.UnsupportedError, match="no power guarantee"):
@@ -258,6 +261,7 @@ def test_a_checkpoint_never_overwrites_other_work(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:::distributed")
+@pytest.mark.slow
 def test_dask_cluster_also_with_a_worker_killed(tmp_path):
     distributed = pytest.importorskip("distributed")
     parent, marker, calls = os.getpid(), str(tmp_path / "killed"), str(tmp_path / "calls")
