@@ -29,7 +29,7 @@ replicate: $(VENV)/installed-examples $(VENV)/installed-plot
 	$(BIN)/python examples/replicate_simulations.py
 
 bench: $(VENV)/installed-bench
-	$(ONE_THREAD) $(BIN)/python benchmarks/speed.py
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.ratios
 
 $(VENV)/installed-%: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import SEED
 
 import statsmodels_incomplete as smi
+from benchmarks.common import SEED
 
 
 def simulate(designs, counts, path):

@@ -1,7 +1,5 @@
 """Tests of model incompleteness for discrete choice models, on statsmodels."""
 
-from . import moved
-from .base.table import table
 from .exceptions import (
     DataError,
     IdentificationError,
@@ -9,15 +7,17 @@ from .exceptions import (
     ModelError,
     UnsupportedError,
 )
-from .inference.score_result import IncompletenessTestResult
+from .inference.score.result import IncompletenessTestResult
 from .models.custom import IncompleteModel
 from .models.games import BivariateProbitGame, EntryGame, ProbitGame
 from .models.panel import DynamicProbit, RandomEffectsProbit
 from .models.triangular import RecursiveProbit, TriangularProbit
 from .random_sets import least_favorable_pair
 from .random_sets.plotting import plot_regions
+from .report.table import table
 from .simulation.monte_carlo import monte_carlo
 from .simulation.plotting import plot_power_curve
+from .storage import moved
 
 __version__ = "0.3.0"
 

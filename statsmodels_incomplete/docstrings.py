@@ -1,10 +1,8 @@
 """Descriptions of the parameters that many public calls share."""
 
+import inspect
 import re
 import textwrap
-from typing import TypeVar
-
-T = TypeVar("T")
 
 _SHARED = {
     "data": """
@@ -33,9 +31,11 @@ _SHARED = {
         time : str or array_like
             The period of each row, likewise.
         """,
-    "point": """
+    "params": """
         params : array_like or mapping
-            The parameters of the null model.
+            A value for each of the model's parameters.
+        """,
+    "beta": """
         beta : float, array_like or mapping
             One number stands for every β. In a mapping, a β that is not named is 0.
         """,
@@ -66,12 +66,17 @@ _SHARED = {
 }
 
 
-def with_shared_parameters(documented: T) -> T:
-    """Replace each line such as ``{data}`` in a docstring."""
+class Documented:
+    """In the docstrings of our subclasses' methods, a line such as ``{data}`` is replaced."""
 
-    def expand(line: re.Match[str]) -> str:
-        return textwrap.indent(textwrap.dedent(_SHARED[line[2]]).strip(), line[1])
+    def __init_subclass__(cls, **options: object) -> None:
+        super().__init_subclass__(**options)
+        ours = cls.__module__.startswith(f"{__package__}.")
+        for member in vars(cls).values() if ours else ():
+            method = getattr(member, "__func__", member)
+            if inspect.isfunction(method) and method.__doc__:
+                method.__doc__ = re.sub(r"(?m)^( *)\{([a-z_ ]+)\}$", _expanded, method.__doc__)
 
-    if documented.__doc__:  # None under python -OO
-        documented.__doc__ = re.sub(r"(?m)^( *)\{([a-z_ ]+)\}$", expand, documented.__doc__)
-    return documented
+
+def _expanded(line: re.Match[str]) -> str:
+    return textwrap.indent(textwrap.dedent(_SHARED[line[2]]).strip(), line[1])

@@ -1,9 +1,7 @@
-"""The package's errors, and the record of a warning that travels with a result."""
+"""The package's errors."""
 
-import inspect
-import warnings
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NoReturn
 
 
 class IncompleteModelError(Exception):
@@ -16,6 +14,10 @@ class DataError(IncompleteModelError, ValueError):
 
 class TooLargeError(DataError):
     """The problem is past a size limit of the method, though another method may manage it."""
+
+    def __init__(self, reason: str, remedy: str = "") -> None:
+        super().__init__(f"{reason} {remedy}".strip())
+        self.reason = reason
 
 
 class IdentificationError(IncompleteModelError):
@@ -31,24 +33,14 @@ class UnsupportedError(IncompleteModelError, NotImplementedError):
 
 
 class UnsupportedAttributeError(UnsupportedError, AttributeError):
-    """A statistic has no right value for this fit. Table makers then take it for absent."""
+    """A statistic has no right value for this fit. Data makers then take it for absent."""
 
 
-class Caveat(NamedTuple):
-    """A reason to distrust a number.
+def refusal(message: str) -> Callable[..., NoReturn]:
+    """Return a method that replaces one of statsmodels' which has no right answer here."""
 
-    Inner code returns caveats and only public calls warn, so that a simulation can count them
-    without touching the warning filters.
-    """
+    def refuse(*args: object, **kwargs: object) -> NoReturn:
+        """Not available."""
+        raise UnsupportedError(message)
 
-    category: type[Warning]
-    message: str
-
-
-def warn(caveats: Iterable[Caveat]) -> None:
-    """Issue each caveat as a warning that points at the user's line."""
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
-        level, frame = level + 1, frame.f_back
-    for category, message in caveats:
-        warnings.warn(message, category, stacklevel=level)
+    return refuse

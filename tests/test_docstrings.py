@@ -7,17 +7,18 @@ from numpydoc.validate import validate
 
 import statsmodels_incomplete as smi
 from statsmodels_incomplete import random_sets
-from statsmodels_incomplete.base.table import Table
+from statsmodels_incomplete.inference.intervals.several import IntervalTable
 from statsmodels_incomplete.inference.verdict import Verdict
-from statsmodels_incomplete.models.triangular.sensitivity import Sensitivity
+from statsmodels_incomplete.models.triangular.uncertainty import Sensitivity
 from statsmodels_incomplete.postestimation.effects import Effects
 from statsmodels_incomplete.postestimation.prediction import Prediction
-from statsmodels_incomplete.reporting import Displayed
+from statsmodels_incomplete.report.summary import Summarized
+from statsmodels_incomplete.report.table import Table
 from statsmodels_incomplete.simulation import designs
 
 # The summary may stand on the first line, and need no longer text or "See Also" after it.
 NOT_REQUIRED = {"GL01", "GL02", "ES01", "SA01"}
-NOT_FOR_USERS = {"of", "of_smooth", "chi_square", "from_components", "initialize", "show_frames"}
+NOT_FOR_USERS = {"of", "initialize", "show_frames", "table_part", "wrapped"}
 
 
 def descendants(kind):
@@ -37,12 +38,13 @@ def public_calls():
     functions += [designs.game_design, designs.triangular_design, designs.panel_design]
     found = {*filter(inspect.isfunction, functions), *MODELS}
     classes = {*MODELS, *(model.results_class for model in MODELS), Prediction, Sensitivity, Table}
+    classes.add(IntervalTable)
     for kind in filter(
         is_ours,
         classes
         | descendants(Verdict)
         | descendants(Effects)
-        | descendants(Displayed) - {Displayed, Verdict},
+        | descendants(Summarized) - {Summarized, Verdict},
     ):
         for name, method in inspect.getmembers(kind, inspect.isroutine):
             if is_ours(method) and not name.startswith("_") and name not in NOT_FOR_USERS:
@@ -52,7 +54,7 @@ def public_calls():
         f"{call.__module__}.{call.__qualname__}"
         for call in found
         if not (call.__doc__ or "").startswith("Not available")
-        and not call.__module__.endswith("reporting")
+        and not call.__module__.endswith("report.summary")
     )
 
 

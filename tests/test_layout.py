@@ -5,28 +5,32 @@ import graphlib
 import importlib.util
 import subprocess
 import sys
+import typing
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 import statsmodels_incomplete as smi
+from statsmodels_incomplete import inputs
 
 ROOT = Path(smi.__file__).parent
 LAYERS = [
-    "inputs",
     "docstrings",
     "exceptions",
-    "reporting",
     "numerics",
+    "inputs",
+    "report",
+    "formulas",
     "data",
     "random_sets",
     "estimation",
     "inference",
     "postestimation",
+    "storage",
     "base",
     "models",
     "simulation",
-    "moved",
 ]
 MODULES = [
     path.relative_to(ROOT) for path in sorted(ROOT.rglob("*.py")) if path != ROOT / "__init__.py"
@@ -79,3 +83,34 @@ print([name for name in ("matplotlib", "joblib", "tqdm") if name in sys.modules]
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert done.stdout.strip() == "[]"
+
+
+def test_no_folder_has_many_loose_files():
+    counts = Counter(module.parent for module in MODULES if module.stem != "__init__")
+    assert max(counts.values()) <= 15, counts.most_common(1)
+
+
+def definitions(kind):
+    for module in MODULES:
+        tree = ast.parse((ROOT / module).read_text(encoding="utf-8"))
+        yield from ((module, node) for node in ast.walk(tree) if isinstance(node, kind))
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(node.name for _, node in definitions(ast.ClassDef) if node.name[0] != "_")
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_few_arguments_are_untyped():
+    """Public calls, and the layers that read or store what users give, take anything."""
+    untyped = {name for name, alias in vars(inputs).items() if alias is typing.Any}
+    flags = [
+        ast.unparse(argument.annotation) in untyped
+        for module, node in definitions(ast.FunctionDef)
+        if module.parts[0] not in ("inputs", "formulas", "storage")
+        and "Parameters\n---" not in (ast.get_docstring(node) or "")
+        and not (node.name == "__init__" and module.stem.endswith("model"))
+        for argument in ast.walk(node.args)
+        if isinstance(argument, ast.arg) and argument.annotation
+    ]
+    assert len(flags) > 1000 and sum(flags) <= 0.05 * len(flags), (sum(flags), len(flags))

@@ -1,31 +1,25 @@
 """A model that is complete at every β, because it says how outcomes are selected."""
 
+import inspect
 from abc import abstractmethod
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
-from ..data.options import check_keys
 from ..estimation.covariance import Estimates
 from ..estimation.replication import read_rng
 from ..inputs import Options, Seed, Vector
+from ..inputs.arguments import check_keys
 from ..numerics.arrays import Array
+from ..report.notes import Notes
 from .model import Model
-from .model_data import with_specification
-from .specification import Specification
-from .wrapper import ResultsWrapper
+from .specification import ModelOptions, Specification
+from .wrapper import ResultsWrapper, with_specification
 
-_FIT_OPTIONS = (
-    "start_params",
-    "method",
-    "maxiter",
-    "disp",
-    "callback",
-    "cov_type",
-    "cov_kwds",
-    "use_t",
-    "progress",
-)
+_FIT_OPTIONS = [
+    name for name in inspect.signature(Model.fit).parameters if name not in ("self", "full_output")
+]
 
 
 class CompleteSpecification(Specification, partial=True):
@@ -40,7 +34,7 @@ class CompleteSpecification(Specification, partial=True):
     def draw(self, params: Array, rng: np.random.Generator) -> Array:
         """Return outcome codes, one outcome in each row."""
 
-    def notes(self, params: Array) -> list[str]:
+    def notes(self, params: Array) -> Notes:
         return [f"Assumed about selection: {self.assumption} The score test does not assume this."]
 
 
@@ -58,8 +52,7 @@ class CompleteModel(Model[C]):
 
         Parameters
         ----------
-        params : array_like or mapping
-            A value for each of the model's parameters.
+        {params}
         rng : int or numpy.random.Generator, optional
             The source of randomness.
 
@@ -79,18 +72,16 @@ class CompleteModel(Model[C]):
         )
 
 
+Counterpart = tuple[type[CompleteModel], type[CompleteSpecification], ModelOptions]
+
+
 def fit_like(
-    null: Estimates[Specification],
-    use_t: bool,
-    kind: type[CompleteModel[C]],
-    specification: type[C],
-    defaults: Options,
-    options: Options,
+    null: Estimates[Specification], use_t: bool, counterpart: Counterpart, options: Options
 ) -> ResultsWrapper:
     """Fit a complete model to the rows of a null fit, by default with that fit's covariance."""
-    check_keys("fit_alternative", options, [*defaults, *_FIT_OPTIONS])
-    sample = null.model.unprepared()
-    chosen = {name: options.get(name, default) for name, default in defaults.items()}
+    (kind, specification, defaults), sample = counterpart, null.model.unprepared()
+    check_keys("fit_alternative", options, [*defaults.names(), *_FIT_OPTIONS])
+    chosen = replace(defaults, **{n: options[n] for n in defaults.names() if n in options})
     model = with_specification(kind.__new__(kind), specification(sample, chosen).checked())
     settings = {name: options[name] for name in _FIT_OPTIONS if name in options}
     covariance = null.covariance

@@ -1,20 +1,43 @@
-"""What the results of an incomplete model add: the test, and the way to an estimate."""
+"""What the results of an incomplete model add: the test, its power, intervals and an estimate."""
 
+from collections.abc import Sequence
+
+import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..data.clusters import CovarianceSpec
 from ..estimation.fitting import Fit, estimate
-from ..exceptions import Caveat, UnsupportedError, warn
-from ..inference.score_result import IncompletenessTestResult
-from ..inference.score_test import score_test
-from ..inputs import Alternative, Options, Seed, Unchecked
+from ..estimation.replication import draw_entropy, read_rng
+from ..exceptions import UnsupportedError
+from ..inference.intervals.job import IntervalJob
+from ..inference.intervals.moments.hypotheses import MomentTestResult, moment_test
+from ..inference.intervals.moments.setup import count_draws, read_request
+from ..inference.intervals.result import HybridInterval, RobustInterval
+from ..inference.intervals.several import IntervalTable
+from ..inference.methods import read_method
+from ..inference.score.power import Estimate, PowerAnalysis, read_size
+from ..inference.score.procedure import score_test
+from ..inference.score.result import IncompletenessTestResult
+from ..inference.score.statistic import ScoreTest
+from ..inputs import (
+    Alternative,
+    Column,
+    Combination,
+    Options,
+    Seed,
+    SelectionRule,
+    Unchecked,
+    Vector,
+)
+from ..inputs.arguments import check_count, check_probability, read_beta
+from ..report.notes import Caveat, warn
+from .complete import Counterpart, fit_like
 from .incomplete_specification import S
-from .intervals import IntervalMethods
-from .planning import PlanningMethods
+from .results import Results
 from .wrapper import ResultsWrapper
 
 
-class IncompleteResults(IntervalMethods[S], PlanningMethods[S]):
+class IncompleteResults(Results[S]):
     """The fit of a model at β = 0, from which incompleteness is tested."""
 
     def score_test_incompleteness(
@@ -54,8 +77,7 @@ class IncompleteResults(IntervalMethods[S], PlanningMethods[S]):
             of each cluster's score, or else of each unit's, and so uses a sandwich variance.
         n_draws : int, optional
             By default 99,999 simulated draws, 999 bootstrap samples, or 1,999 wild draws.
-        rng : int or numpy.random.Generator, optional
-            The source of randomness. A seed makes the result repeat.
+        {rng}
         n_jobs : int, optional
             The number of joblib workers for the bootstrap.
 
@@ -80,10 +102,10 @@ class IncompleteResults(IntervalMethods[S], PlanningMethods[S]):
         IncompletenessTestResult(statistic=67.2712, pvalue=1.183e-16, reject=True)
         """
         fit, covariance = self._with_covariance(cov_type, cov_kwds)
-        result, caveats = score_test(
+        result = score_test(
             fit, covariance, alternative, method, alpha, pvalue_method, n_draws, rng, n_jobs
         )
-        warn(caveats)
+        warn(result.caveats)
         return result
 
     def fit_alternative(self, **options: Unchecked) -> ResultsWrapper:
@@ -112,14 +134,372 @@ class IncompleteResults(IntervalMethods[S], PlanningMethods[S]):
         >>> print(round(union.fit_alternative(initial="heckman").params["beta"], 3))
         0.889
         """
-        return self._fit_alternative(options)
+        return fit_like(self._estimates, self.use_t, self._counterpart(), options)
 
-    def _fit_alternative(self, options: Options) -> ResultsWrapper:
+    def moment_inequality_test(
+        self,
+        *,
+        alpha: float = 0.05,
+        cells: Column = None,
+        bounds: Options | None = None,
+        n_draws: int | None = None,
+        rng: Seed = None,
+    ) -> MomentTestResult:
+        """Test β = 0 by the minimum-resampling test of Bugni, Canay and Shi.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of ``critical_value`` and ``reject``.
+        cells : int, str or array_like, optional
+            As in `robust_conf_int`.
+        bounds : mapping, optional
+            As in `robust_conf_int`.
+        n_draws : int, optional
+            The number of resampling draws: by default 999, or about 10/alpha if that is more.
+        {rng}
+
+        Returns
+        -------
+        MomentTestResult
+            It unpacks as ``(statistic, pvalue)``.
+
+        References
+        ----------
+        Bugni, Canay and Shi (2017), "Inference for Subvectors and Other Functions of Partially
+        Identified Parameters in Moment Inequality Models", Quantitative Economics 8.
+
+        Examples
+        --------
+        >>> short.moment_inequality_test(rng=0, n_draws=99).reject
+        False
+        """
+        alpha, request = (
+            check_probability("alpha", alpha),
+            read_request(self._spec, None, cells, bounds),
+        )
+        test = moment_test(
+            self._estimates, request, alpha, count_draws(n_draws, alpha), read_rng(rng)
+        )
+        warn(test.caveats)
+        return test
+
+    def robust_conf_int(
+        self,
+        param: Combination = None,
+        method: str | None = None,
+        rng: Seed = None,
+        *,
+        alpha: float = 0.05,
+        alternative: Alternative = None,
+        cells: Column = None,
+        bounds: Options | None = None,
+        n_draws: int | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> RobustInterval | IntervalTable:
+        """Return a confidence interval that holds whether or not β is 0.
+
+        Parameters
+        ----------
+        param : str, mapping, array_like or list of those, optional
+            A parameter, a β, or a linear combination such as ``"lcc.size - oa.size"``. "profile"
+            also serves the effects: ``"state_dependence"`` in a panel, and ``"multiplicity"`` and
+            ``"interaction.<player>"`` in a game. A list gives a table, and so does None, for every
+            parameter and β.
+        method : {"kms", "bcs", "profile"}, optional
+            "kms" is calibrated projection (Kaido, Molinari and Stoye), and "bcs" the inverted test
+            of Bugni, Canay and Shi. Both hold however outcomes are selected. "profile" inverts a
+            likelihood ratio, in a game of two players or a panel of any length. It is shorter and
+            faster, and holds over a wide family of selections, which its summary states. The
+            default is "kms", or "profile" for an effect and for a problem past the limits of "kms".
+        rng : int or numpy.random.Generator, optional
+            "profile" draws nothing, so it uses neither this nor ``n_draws`` and ``n_jobs``.
+        alpha : float
+            One minus the level of the intervals.
+        alternative : str, tuple or dict, optional
+            The signs that β may have, as in `score_test_incompleteness`, with the same default.
+            In a game, "profile" covers only β that do not have opposite signs.
+        cells : int, str or array_like, optional
+            For "kms" and "bcs": a number of quantile bins for each covariate, or a label for each
+            row (or a column's name) that does not depend on the outcome. By default, the distinct
+            values of the covariates if they are few, and otherwise quantile bins.
+        bounds : mapping, optional
+            ``(lower, upper)`` for any parameter or β. By default β lies within 3 of 0, and the
+            coefficients within 3√n standard errors of their estimates. An end that runs on when
+            those defaults are moved out is infinite. "profile" has no bounds by default.
+        n_draws : int, optional
+            The number of resampling draws: by default 999, or about 10/alpha if that is more.
+        n_jobs : int, optional
+            The number of joblib workers; the two ends are searched apart.
+        progress : bool, optional
+            Show a bar. By default, after two seconds on a terminal or in a notebook.
+
+        Returns
+        -------
+        RobustInterval, ProfileInterval or IntervalTable
+            With the parameters at each end, and a test of the model's fit. Its ``status``, and a
+            warning, tell of a model that misfits, an end that is open or at a bound, or a search
+            that did not converge. Each has ``summary()`` and ``plot()``.
+
+        Raises
+        ------
+        DataError
+            Also if the problem is past the limits of "kms" or "bcs", such as 4 periods in a panel,
+            and that method was named or the model has no other.
+        UnsupportedError
+            For "profile" in a model that has none, such as the triangular one.
+
+        References
+        ----------
+        Kaido, H., Molinari, F. and Stoye, J. (2019). Confidence intervals for projections of
+        partially identified parameters. Econometrica 87, 1397-1432.
+
+        Bugni, F., Canay, I. and Shi, X. (2017). Inference for subvectors and other functions of
+        partially identified parameters in moment inequality models. Quantitative Economics 8, 1-38.
+
+        Chen, X., Christensen, T. and Tamer, E. (2018). Monte Carlo confidence sets for identified
+        sets. Econometrica 86, 1965-2018.
+
+        Examples
+        --------
+        >>> interval = short.robust_conf_int("beta", rng=0)
+        >>> interval.method, interval.status, interval.lower
+        ('kms', 'ok', 0.0)
+        >>> interval = short.robust_conf_int("beta", "profile")
+        >>> round(interval.lower, 2), round(interval.upper, 2)
+        (0.32, 1.48)
+        """
+        request = read_request(self._spec, alternative, cells, bounds)
+        job = IntervalJob(
+            self._estimates, param, method, alpha, request, n_draws, rng, n_jobs, progress
+        )
+        found = job.robust()
+        warn(found.caveats)
+        return found
+
+    def hybrid_conf_int(
+        self,
+        param: Combination = None,
+        alpha: float = 0.05,
+        rng: Seed = None,
+        *,
+        method: str | None = None,
+        alternative: Alternative = None,
+        cells: Column = None,
+        bounds: Options | None = None,
+        n_draws: int | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> HybridInterval | IntervalTable:
+        """Return the Wald interval if the score statistic is small, and else the robust one.
+
+        The statistic is compared with min(κ, 1) times its critical value, where κ = (ln n)^(−1/2).
+        Chen and Kaido offer this as a heuristic.
+
+        Parameters
+        ----------
+        param : str, mapping, array_like or list of those, optional
+            As in `robust_conf_int`, but it cannot involve β, which has no Wald interval.
+        alpha : float
+            One minus the level of the intervals.
+        {rng}
+        method : str, optional
+            The method of the robust branch, as in `robust_conf_int`.
+        alternative : str, tuple or dict, optional
+            The signs that β may have, as in `score_test_incompleteness`.
+        cells : int, str or array_like, optional
+            As in `robust_conf_int`.
+        bounds : mapping, optional
+            As in `robust_conf_int`.
+        n_draws : int, optional
+            The number of resampling draws: by default 999, or about 10/alpha if that is more.
+        n_jobs : int, optional
+            The number of joblib workers.
+        progress : bool, optional
+            Show a bar.
+
+        Returns
+        -------
+        HybridInterval or IntervalTable
+            It warns if the evidence is strongly on the side that ``alternative`` rules out, and on
+            the Wald branch if freeing β would raise the target's variance by over a quarter.
+
+        References
+        ----------
+        Chen and Kaido, "Robust Tests of Model Incompleteness in the Presence of Nuisance
+        Parameters", arXiv:2208.11281.
+
+        Examples
+        --------
+        >>> school.hybrid_conf_int("cathhs.parcath", alternative="greater").status
+        'ok'
+        """
+        request = read_request(self._spec, alternative, cells, bounds)
+        job = IntervalJob(
+            self._estimates, param, method, alpha, request, n_draws, rng, n_jobs, progress
+        )
+        found = job.hybrid()
+        warn(found.caveats)
+        return found
+
+    def power(
+        self,
+        beta: Vector,
+        alternative: Alternative = None,
+        method: str = "efficient",
+        *,
+        alpha: float = 0.05,
+        selection: SelectionRule = None,
+        n: int | Sequence[int] | None = None,
+        n_replications: int = 1000,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+    ) -> Estimate | pd.Series | pd.DataFrame:
+        """Return the chance that the test rejects at ``beta``.
+
+        Parameters
+        ----------
+        beta : float, array_like or mapping
+            One value or a list of them. One number stands for every β of a game. A flat list with
+            a number for each player is one value, so write two values as ``[[-0.1], [-0.2]]``.
+        {power options}
+        n : int or list of int, optional
+            The number of units, such as markets or members of a panel, that are like those in the
+            data. By default, as many as there are.
+        {power draws}
+
+        Returns
+        -------
+        Estimate, Series or DataFrame
+            A float with ``basis``, ``std_err`` and ``n_failed``; a Series over several ``beta`` or
+            several ``n``; or a frame over both.
+
+        Examples
+        --------
+        >>> union.power([0.1, 0.2], n=[500, 2000]).round(2).to_numpy().tolist()
+        [[0.28, 0.69], [0.69, 1.0]]
+        """
+        analysis = self._analysis(
+            alternative, method, alpha, selection, n_replications, rng, n_jobs
+        )
+        found, caveats = analysis.powers(beta, n)
+        warn(caveats)
+        return found
+
+    def detectable_effect(
+        self,
+        power: float = 0.8,
+        alternative: Alternative = None,
+        method: str = "efficient",
+        *,
+        alpha: float = 0.05,
+        selection: SelectionRule = None,
+        n: int | None = None,
+        n_replications: int = 1000,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+    ) -> Estimate:
+        """Return the β nearest 0 that the test detects with the chance ``power``.
+
+        Parameters
+        ----------
+        power : float
+            The chance of rejecting.
+        {power options}
+        n : int, optional
+            The number of units. By default, as many as there are.
+        {power draws}
+
+        Returns
+        -------
+        Estimate
+            A float. Every β under test has this size and the sign of its alternative (positive if
+            two-sided). The result has the sign of the first.
+
+        Examples
+        --------
+        >>> round(union.detectable_effect(0.8), 2)
+        0.22
+        """
+        analysis = self._analysis(
+            alternative, method, alpha, selection, n_replications, rng, n_jobs
+        )
+        effect = analysis.detectable_effect(check_probability("power", power), read_size(n))
+        warn(effect.caveats)
+        return effect
+
+    def sample_size(
+        self,
+        beta: Vector,
+        power: float = 0.8,
+        alternative: Alternative = None,
+        method: str = "efficient",
+        *,
+        alpha: float = 0.05,
+        selection: SelectionRule = None,
+        n_replications: int = 1000,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+    ) -> int:
+        """Return how many units like those in the data it takes to detect ``beta``.
+
+        Parameters
+        ----------
+        beta : float, array_like or mapping
+            The effect to detect. One number stands for every β.
+        power : float
+            The chance of rejecting.
+        {power options}
+        {power draws}
+
+        Returns
+        -------
+        int
+            The number of rows or, in a panel, of its members; at least 30, below which the test's
+            law is no guide. A simulated answer is found to 5%.
+
+        Examples
+        --------
+        >>> union.sample_size(0.1)
+        2720
+        """
+        analysis = self._analysis(
+            alternative, method, alpha, selection, n_replications, rng, n_jobs
+        )
+        point = read_beta(beta, self.model.beta_names)
+        size = analysis.sample_size(point, check_probability("power", power))
+        warn(analysis.power(point, size).caveats)
+        return size
+
+    def _counterpart(self) -> Counterpart:
+        """Return the complete model's class and specification, and its options by default."""
         raise UnsupportedError(
             "This model has no complete counterpart: only a panel, a treatment and a game of two "
             "players do. To see how large beta is, use "
             f"robust_conf_int({self.model.beta_names[0]!r}), which assumes nothing about selection."
         )
+
+    def _analysis(
+        self,
+        alternative: Alternative,
+        method: str,
+        alpha: float,
+        selection: SelectionRule,
+        count: int,
+        rng: Seed,
+        n_jobs: int | None,
+    ) -> PowerAnalysis:
+        subject, fit, covariance = (
+            self._spec.subject,
+            self._estimates.fit,
+            self._estimates.covariance,
+        )
+        test = ScoreTest(
+            read_method(method, subject.methods), subject.sides(alternative), covariance
+        )
+        alpha, count = check_probability("alpha", alpha), check_count("n_replications", count)
+        return PowerAnalysis(fit, test, alpha, selection, count, draw_entropy(rng), n_jobs)
 
     def _with_covariance(
         self, cov_type: str | None, cov_kwds: Options | None
@@ -133,5 +513,5 @@ class IncompleteResults(IntervalMethods[S], PlanningMethods[S]):
             return self._estimates.fit, covariance
         lost = self._spec.sample.n_rows - spec.sample.n_rows
         message = f"{lost:,} rows have no cluster, so the test refitted the model without them."
-        warn([Caveat(ValueWarning, message)])
+        warn([Caveat(message, category=ValueWarning)])
         return estimate(spec), covariance

@@ -1,7 +1,7 @@
 """What an incomplete model adds to its likelihood at β = 0."""
 
 from abc import abstractmethod
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import TypeVar
 
@@ -9,24 +9,19 @@ import numpy as np
 
 from ..exceptions import ModelError, UnsupportedError
 from ..inference.alternatives import Sides
+from ..inference.intervals.moments.restrictions import Restriction
+from ..inference.intervals.profile.protocol import Completions
 from ..inference.methods import Method
-from ..inference.moments.restrictions import Restriction
-from ..inference.profile.protocol import Family
 from ..inference.protocol import Subject
-from ..inference.scores import Scores
-from ..inference.small_samples import Supply
-from ..inputs import Outcome, SelectionRule
+from ..inference.score.scores import Scores
+from ..inference.score.small_samples import Supply
+from ..inputs import Outcome
 from ..numerics.arrays import Array, Distinct, distinct_rows
 from ..random_sets import LeastFavorablePair, least_favorable_pair
 from ..random_sets.law import Law, outcomes_of
 from ..random_sets.least_favorable import refuse_large_pair
-from ..random_sets.selection import (
-    LEAST_FAVORABLE,
-    Selection,
-    draw_categories,
-    read_selection,
-    select,
-)
+from ..random_sets.selection import LEAST_FAVORABLE, Selection, draw_categories, select
+from ..report.notes import Note, Notes
 from .specification import Specification
 
 S = TypeVar("S", bound="IncompleteSpecification")
@@ -53,11 +48,9 @@ class IncompleteSpecification(Specification, partial=True):
 
     # What it may change
 
-    def notes(self, params: Array) -> list[str]:
-        return [
-            f"These estimates assume that there is no {self.subject.topic}. "
-            "Test that with score_test_incompleteness()."
-        ]
+    def notes(self, params: Array) -> Notes:
+        assumed = f"These estimates assume that there is no {self.subject.topic}."
+        yield Note(assumed, "Test that with score_test_incompleteness().")
 
     def supplies(self) -> tuple[Supply, ...]:
         """Count what the asymptotic test needs enough of, where that has been mapped."""
@@ -70,22 +63,14 @@ class IncompleteSpecification(Specification, partial=True):
             "to simulate the power under one that you name."
         )
 
-    def family(self, sides: Sides) -> Family:
+    def family(self, sides: Sides) -> Completions:
         """Return the complete models over which a profile interval maximises."""
         raise UnsupportedError(
             "Profile intervals need a complete model, which only games of two players and panels "
             "have. Use method='kms' or 'bcs'."
         )
 
-    def effect_names(self) -> tuple[str, ...]:
-        """Name the effects that those models report."""
-        return ()
-
-    def named_selections(self) -> tuple[str, ...]:
-        """List the selections that only this model has."""
-        return ()
-
-    def draw(
+    def _draw(
         self, params: Array, beta: Array, selection: Selection, rng: np.random.Generator
     ) -> Array:
         """Return outcome codes, one outcome in each row. By default, draw a set and select."""
@@ -93,9 +78,9 @@ class IncompleteSpecification(Specification, partial=True):
         outcomes = outcomes_of(law)
         members = np.array([[outcome in sets for sets in law] for outcome in outcomes])
         predicted = members[:, draw_categories(np.array(list(law.values())), rng)]
-        return self.encode(outcomes, select(predicted, outcomes, selection, rng))
+        return self._encode(outcomes, select(predicted, outcomes, selection, rng))
 
-    def encode(self, outcomes: list[Outcome], positions: Array) -> Array:
+    def _encode(self, outcomes: list[Outcome], positions: Array) -> Array:
         """Turn each unit's position in ``outcomes`` into outcome codes."""
         return np.array(outcomes, dtype=np.int8).reshape(len(outcomes), -1).T[:, positions]
 
@@ -106,24 +91,16 @@ class IncompleteSpecification(Specification, partial=True):
         found = codes[:, rows].T.tolist()
         return [tuple(outcome) if len(codes) > 1 else outcome[0] for outcome in found], positions
 
-    def possible_outcomes(self, predicted: list[Outcome]) -> Container[Outcome]:
-        """Return every outcome that an event may hold, given those that some set does."""
-        return predicted
-
-    def unit_covariates(self) -> list[Array]:
+    def _unit_covariates(self) -> list[Array]:
         """Return columns, with a value for each unit, that determine its predicted sets."""
         return [column for design in self.sample.designs for column in design.matrix.T]
 
     def check_moment_size(self, beta_is_free: bool) -> None:
         """Raise `TooLargeError` if the model has a limit of its own, and is past it."""
 
-    def nonnegative_names(self) -> tuple[str, ...]:
-        """Name the parameters whose limit of 0 is part of their definition."""
-        return ()
-
     def restrictions(self, n_units: float) -> list[Restriction]:
         """Return the laws that moments hold the data to, accurate enough for so many units."""
-        return [Restriction(self.law, *self.observed(), self.unit_covariates())]
+        return [Restriction(self.law, *self.observed(), self._unit_covariates())]
 
     def search_bounds(self, params: Array) -> dict[str, tuple[float, float]]:
         """Give the range in which robust intervals look for a parameter, where one is known."""
@@ -131,23 +108,19 @@ class IncompleteSpecification(Specification, partial=True):
 
     def distinct_units(self: S, params: Array, extra: Iterable[Array] = ()) -> tuple[S, Distinct]:
         """Return the model on one unit of each kind, where ``extra`` also tells kinds apart."""
-        kinds = distinct_rows([*self.unit_covariates(), *extra])
+        kinds = distinct_rows([*self._unit_covariates(), *extra])
         return self.with_sample(self.sample.take_units(kinds.rows)), kinds
 
     # What follows from those
-
-    def read_selection(self, selection: SelectionRule) -> Selection:
-        """Check a user's selection."""
-        return read_selection(selection, self.named_selections())
 
     def simulate(
         self, params: Array, beta: Array, selection: Selection, rng: np.random.Generator
     ) -> Array:
         """Return outcome codes under any selection, one outcome in each row."""
         if selection != LEAST_FAVORABLE or not beta.any():
-            return self.draw(params, beta, selection if beta.any() else "random", rng)
+            return self._draw(params, beta, selection if beta.any() else "random", rng)
         pair, kinds = self.pair((params, 0 * beta), (params, beta))
-        return self.encode(pair.outcomes, draw_categories(pair.alternative[kinds].T, rng))
+        return self._encode(pair.outcomes, draw_categories(pair.alternative[kinds].T, rng))
 
     def pair(
         self, null: tuple[Array, Array], alternative: tuple[Array, Array]

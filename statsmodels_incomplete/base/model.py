@@ -9,61 +9,65 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel
 
-from ..data.from_formulas import caller_scope, read_formulas
-from ..data.options import check_choice, check_count, check_flag, read_vector
-from ..data.packing import Packed
+from ..data.from_formulas import read_formulas
+from ..data.reading import Reading
 from ..data.sample import Sample
+from ..docstrings import Documented
 from ..estimation.covariance import with_covariance
 from ..estimation.fitting import SCIPY_METHODS, estimate
 from ..estimation.replication import progress_bar
-from ..exceptions import UnsupportedError, warn
-from ..inputs import Environment, Options, Table, Unchecked, Values, Vector
+from ..exceptions import refusal
+from ..formulas.names import caller_scope
+from ..inputs import Data, Environment, Options, Packed, Values, Vector
+from ..inputs.arguments import check_choice, check_count, check_flag, read_vector
 from ..numerics.arrays import Array
 from ..numerics.newton import Evaluation
 from ..postestimation.prediction import Predictor
-from ..reporting import Report
-from . import storage
-from .model_data import ModelData, with_specification
+from ..report.notes import caveats_in, warn
+from ..report.summary import Report
+from ..storage import states
+from ..storage.samples import unpack_sample
 from .results import Results
-from .specification import Digest, S
-from .wrapper import ResultsWrapper
+from .specification import Digest, ModelOptions, S
+from .wrapper import ModelData, ResultsWrapper, with_specification
 
 M = TypeVar("M", bound="Model")
 
 
-class Model(GenericLikelihoodModel, Generic[S]):
+class Model(Documented, GenericLikelihoodModel, Generic[S]):
     """The face that statsmodels' users know, on a specification that does the work.
 
     statsmodels' constructor is not called: it would copy the data, take their rank by SVD and
     count parameters as if there were one equation.
     """
 
-    results_class: type = Results
+    results_class: type[Results] = Results
     data: ModelData[S]
     _specification_class: type[S]
+    _options_class: type[ModelOptions] = ModelOptions
 
     # Construction
 
-    def _build(self, sample: Sample, **options: Unchecked) -> None:
-        self.data = ModelData(self._specify(sample, options).checked())
+    def _build(self, sample: Sample, options: ModelOptions | None = None) -> None:
+        self.data = ModelData(self._specify(sample, options or ModelOptions()).checked())
         warn(sample.caveats)
 
     @classmethod
     def _from_formulas(
         cls: type[M],
         formulas: Sequence[str],
-        data: Table,
+        data: Data,
         eval_env: Environment,
-        options: Options,
-        **reading: Unchecked,
+        reading: Reading,
+        options: ModelOptions | None = None,
     ) -> M:
         """Do the work of a subclass's ``from_formula``, which must call this directly."""
         model = cls.__new__(cls)
         scope = caller_scope(eval_env, depth=2)
-        cls._build(model, read_formulas(formulas, data, scope, **reading), **options)
+        cls._build(model, read_formulas(formulas, data, scope, reading), options)
         return model
 
-    def _specify(self, sample: Sample, options: Options, digest: Digest | None = None) -> S:
+    def _specify(self, sample: Sample, options: ModelOptions, digest: Digest | None = None) -> S:
         return self._specification_class(sample, options, digest)
 
     @property
@@ -83,12 +87,17 @@ class Model(GenericLikelihoodModel, Generic[S]):
         notes = [f"Parameters: {', '.join(self.exog_names)}.", "fit() estimates them."]
         return Report(self._spec.title, facts, [], notes).as_html()
 
-    def __reduce__(self) -> tuple[Unchecked, ...]:
-        return storage.restore_model, (storage.model_state(self),)
+    def __reduce__(self) -> tuple[object, ...]:
+        return states.restore_model, (states.model_state(self),)
 
     def __setstate__(self, state: Packed) -> None:
         self.__dict__.update(state["attributes"])
-        self.data = ModelData(self._specify(*storage.specification_parts(state)))
+        sample, options = (
+            unpack_sample(state["sample"]),
+            self._options_class.restored(state["options"]),
+        )
+        digest = state["digest"] and Digest(**state["digest"])
+        self.data = ModelData(self._specify(sample, options, digest))
 
     # Data
 
@@ -151,7 +160,7 @@ class Model(GenericLikelihoodModel, Generic[S]):
     @property
     def k_extra(self) -> int:
         """The number of parameters that are not coefficients."""
-        return self._spec.n_extra()
+        return self._spec.parameters.n_extra()
 
     @property
     def df_model(self) -> int:
@@ -168,8 +177,7 @@ class Model(GenericLikelihoodModel, Generic[S]):
     def _evaluate(self, params: Vector) -> Evaluation:
         inverse = self._spec.likelihood.inverse_transform
         theta = inverse @ read_vector("params", params, self.exog_names)
-        value, gradient, hessian = self._spec.likelihood.evaluate(theta)
-        return Evaluation(float(value), gradient @ inverse, inverse.T @ hessian @ inverse)
+        return self._spec.likelihood.evaluate(theta).through(inverse)
 
     def _by_unit(self, params: Vector) -> tuple[Array, Array]:
         inverse = self._spec.likelihood.inverse_transform
@@ -181,8 +189,7 @@ class Model(GenericLikelihoodModel, Generic[S]):
 
         Parameters
         ----------
-        params : array_like or mapping
-            A value for each of the model's parameters.
+        {params}
 
         Returns
         -------
@@ -201,8 +208,7 @@ class Model(GenericLikelihoodModel, Generic[S]):
 
         Parameters
         ----------
-        params : array_like or mapping
-            A value for each of the model's parameters.
+        {params}
 
         Returns
         -------
@@ -221,8 +227,7 @@ class Model(GenericLikelihoodModel, Generic[S]):
 
         Parameters
         ----------
-        params : array_like or mapping
-            A value for each of the model's parameters.
+        {params}
 
         Returns
         -------
@@ -241,8 +246,7 @@ class Model(GenericLikelihoodModel, Generic[S]):
 
         Parameters
         ----------
-        params : array_like or mapping
-            A value for each of the model's parameters.
+        {params}
 
         Returns
         -------
@@ -261,8 +265,7 @@ class Model(GenericLikelihoodModel, Generic[S]):
 
         Parameters
         ----------
-        params : array_like or mapping
-            A value for each of the model's parameters.
+        {params}
 
         Returns
         -------
@@ -281,8 +284,7 @@ class Model(GenericLikelihoodModel, Generic[S]):
 
         Parameters
         ----------
-        params : array_like or mapping
-            A value for each of the model's parameters.
+        {params}
 
         Returns
         -------
@@ -301,8 +303,7 @@ class Model(GenericLikelihoodModel, Generic[S]):
 
         Parameters
         ----------
-        params : array_like or mapping
-            A value for each of the model's parameters.
+        {params}
 
         Returns
         -------
@@ -319,15 +320,11 @@ class Model(GenericLikelihoodModel, Generic[S]):
     def initialize(self) -> None:
         """Do nothing: the model is ready once it is built."""
 
-    def hessian_factor(self, *args: object, **kwargs: object) -> Array:
-        """Not available: the Hessian is no weighted product of one design matrix."""
-        raise UnsupportedError("These models have no hessian_factor. Use hessian().")
+    hessian_factor = refusal("These models have no hessian_factor. Use hessian().")
 
-    def expandparams(self, params: Vector) -> Array:
-        """Not available: parameters cannot be fixed."""
-        raise UnsupportedError("Parameters cannot be fixed. Leave the regressor out instead.")
-
-    reduceparams = expandparams
+    expandparams = reduceparams = refusal(
+        "Parameters cannot be fixed. Leave the regressor out instead."
+    )
 
     def fit(
         self,
@@ -397,12 +394,13 @@ class Model(GenericLikelihoodModel, Generic[S]):
             ending = "Converged" if fit.converged else "Stopped"
             sys.stdout.write(f"{ending} after {fit.iterations} iterations at {fit.llf:.6f}.\n")
         estimates = with_covariance(fit, covariance)
-        if fit.converged:
-            estimates = estimates.with_caveats(spec.estimate_caveats(estimates))
+        findings = tuple(spec.findings(estimates)) if fit.converged else ()
+        estimates = estimates.with_caveats(caveats_in(findings))
         warn(estimates.caveats)
-        settings = {"optimizer": method, "maxiter": maxiter}
-        model = with_specification(self, spec)
-        return ResultsWrapper(self.results_class(model, estimates, settings, bool(use_t)))
+        model, settings = with_specification(self, spec), {"optimizer": method, "maxiter": maxiter}
+        return self.results_class.wrapped(
+            model, estimates, settings, bool(use_t), _findings=findings
+        )
 
     def predict(
         self, params: Vector, exog: Values = None, which: str = "mean", transform: bool = True
@@ -411,8 +409,7 @@ class Model(GenericLikelihoodModel, Generic[S]):
 
         Parameters
         ----------
-        params : array_like or mapping
-            A value for each of the model's parameters.
+        {params}
         exog : table, matrix or list of matrices, optional
             New data, as in the results' ``predict``. By default, the fitted rows.
         which : str

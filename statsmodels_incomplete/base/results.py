@@ -1,39 +1,54 @@
 """The results of a fit, as statsmodels users expect them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Generic, NoReturn
+from typing import Generic
 
 import numpy as np
+import pandas as pd
 from scipy import special
 from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from ..data.clusters import CovarianceSpec
-from ..data.options import check_choice, check_count, check_probability
-from ..estimation.covariance import Estimates, outer_product
+from ..estimation.covariance import Estimates, bootstrap_estimates, outer_product
 from ..estimation.fitting import SCIPY_METHODS, failure_caveats
 from ..estimation.parameters import read_restrictions
 from ..estimation.replication import draw_entropy
-from ..estimation.resampling import bootstrap_estimates
-from ..exceptions import UnsupportedAttributeError, UnsupportedError, warn
-from ..inputs import Combination, File, Options, Seed, Unchecked, Values
+from ..exceptions import DataError, UnsupportedAttributeError, refusal
+from ..inputs import Combination, File, Options, Seed, Values
+from ..inputs.arguments import check_choice, check_count, check_probability
 from ..numerics.arrays import Array
-from ..postestimation import wald
-from ..postestimation.effects import Effects, coefficient_table
+from ..postestimation.effects import Effects
 from ..postestimation.margeff import MarginalEffects, marginal_effects
 from ..postestimation.margins import margins
 from ..postestimation.prediction import Labelled, Prediction, Predictor
-from ..postestimation.summary import fit_summary, parameter_frame
-from ..reporting import Report
-from . import storage
-from .model_data import with_specification
+from ..postestimation.terms import regressors_of, term_restrictions
+from ..report.cells import (
+    ABSENT,
+    Entry,
+    Section,
+    Style,
+    coefficient_table,
+    column_headers,
+    format_pvalue,
+)
+from ..report.notes import Caveat, Note, Notes, Warned, caveats_in, warn
+from ..report.summary import Facts, Report
+from ..storage import files, states
 from .specification import S
+from .wrapper import ResultsWrapper, with_specification
 
 
-class Results(GenericLikelihoodModelResults, Generic[S]):
-    """Maximum-likelihood estimates, with the methods that statsmodels' results have."""
+class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
+    """Maximum-likelihood estimates, with the methods that statsmodels' results have.
+
+    Attributes
+    ----------
+    warnings : tuple of str
+        Every reason found to distrust the estimates, as the summary prints them.
+    """
 
     def __init__(
         self, model: GenericLikelihoodModel, estimates: Estimates[S], settings: Options, use_t: bool
@@ -58,6 +73,20 @@ class Results(GenericLikelihoodModelResults, Generic[S]):
             self.df_resid_inference = covariance.degrees_of_freedom
         self._fitted = estimates
 
+    @classmethod
+    def wrapped(
+        cls,
+        model: GenericLikelihoodModel,
+        estimates: Estimates[S],
+        settings: Options,
+        use_t: bool,
+        **known: object,
+    ) -> ResultsWrapper:
+        """Return results as users see them. ``known`` has the values of some cached properties."""
+        results = cls(model, estimates, settings, use_t)
+        results.__dict__.update(known)
+        return ResultsWrapper(results)
+
     @property
     def _estimates(self) -> Estimates[S]:
         """The estimates, with the law that ``use_t`` asks for. statsmodels lets users set it."""
@@ -76,27 +105,53 @@ class Results(GenericLikelihoodModelResults, Generic[S]):
         """Return those, with the model on the rows over which effects are averaged."""
         return self._for_predictions()
 
-    def _notes_from_data(self) -> list[str]:
-        """Return notes for the summary that cannot be found once the data are removed."""
-        return []
-
     @cached_property
-    def _data_notes(self) -> list[str]:
-        return self._notes_from_data() if self._spec.has_data else []
+    def _findings(self) -> tuple[Note | str, ...]:
+        """The model's checks of this fit. They are run here only for a file that lacks them."""
+        return tuple(self._spec.findings(self._estimates)) if self._spec.has_data else ()
+
+    @property
+    def _notes(self) -> Notes:
+        spec = self._spec
+        said = (*spec.outline.label_notes, *self._findings, *spec.notes(self.params))
+        return (*self._estimates.caveats, *said)
+
+    @property
+    def caveats(self) -> tuple[Caveat, ...]:  # type: ignore[override]
+        """The records behind ``warnings``."""
+        return caveats_in(self._notes)
+
+    def table_part(self, style: Style) -> Iterator[Entry]:
+        """Yield the rows that stand for this in a table."""
+        yield from style.estimates(
+            Section.COEFFICIENTS, self._frame(0.05), regressors_of(self._spec)
+        )
+        yield Entry(Section.FIT, "Observations", f"{self.nobs:,}")
+        yield Entry(Section.FIT, "Log-likelihood", f"{self.llf:.1f}")
+        if self.cov_type != "nonrobust":
+            yield Entry(Section.FIT, "Covariance", self.cov_kwds["description"])
+
+    def _frame(self, alpha: float) -> pd.DataFrame:
+        """Return the estimates with their errors, tests and limits, as they are printed."""
+        names, letter = self.model.exog_names, "t" if self.use_t else "z"
+        limits = [self._estimates.wald_interval(row, alpha) for row in np.eye(len(names))]
+        values = np.column_stack([self.params, self.bse, self.tvalues, self.pvalues, limits])
+        values[np.isin(names, self._estimates.unpinned), 1:] = np.nan
+        return pd.DataFrame(values, names, ["coef", *column_headers(letter, alpha)])
 
     def _keep_what_needs_data(self) -> None:
         """Compute the cached values that summaries and predictions use after `remove_data`."""
-        self.llnull, self._data_notes  # noqa: B018
+        self.llnull, self._findings  # noqa: B018
 
     def _in_brief(self) -> Report:
         """Show the estimates without the parts of `summary` that take more fits."""
         facts = [("No. Observations", f"{self.nobs:,}"), ("Log-Likelihood", f"{self.llf:.3f}")]
-        table = coefficient_table(parameter_frame(self, self.model.exog_names, 0.05))
-        notes = [f"Warning: {message}" for _, message in self._estimates.caveats]
+        notes = [
+            *self._estimates.caveats,
+            Note("", "summary() has the fit's statistics and assumptions."),
+        ]
         title = f"{self._spec.title}: {self.model.endog_names}"
-        return Report(
-            title, facts, [table], [*notes, "summary() has the fit's statistics and assumptions."]
-        )
+        return Report(title, facts, [coefficient_table(self._frame(0.05))], notes)
 
     def __repr__(self) -> str:
         return self._in_brief().as_text()
@@ -104,12 +159,9 @@ class Results(GenericLikelihoodModelResults, Generic[S]):
     def _repr_html_(self) -> str:
         return self._in_brief().as_html()
 
-    def __reduce__(self) -> tuple[Unchecked, ...]:
-        return storage.restore_results, (storage.results_state(self, self._estimates),)
-
-    def initialize(self, *args: object, **kwargs: object) -> None:
-        """Not available: results cannot be pointed at other estimates."""
-        raise UnsupportedError("Results cannot be re-initialised. Fit the model again.")
+    def __reduce__(self) -> tuple[object, ...]:
+        findings = vars(self).get("_findings")
+        return states.restore_results, (states.results_state(self, self._estimates, findings),)
 
     @property
     def endog(self) -> Array | None:
@@ -455,24 +507,19 @@ class Results(GenericLikelihoodModelResults, Generic[S]):
         >>> len(union.wald_test_terms().table)
         6
         """
-        return wald.test_terms(
-            self._spec,
-            self.wald_test,
-            self.use_t,
-            skip_single,
-            extra_constraints or (),
-            combine_terms or (),
-        )
+        restrictions, rows = term_restrictions(self._spec, skip_single, combine_terms or ()), {}
+        for name, restriction in [*restrictions.items(), *(extra_constraints or ())]:
+            test = self.wald_test(restriction)
+            rows[name] = {"statistic": float(test.statistic), "pvalue": float(test.pvalue)}
+            rows[name]["df_constraint"] = int(test.df_num if self.use_t else test.df_denom)
+            if self.use_t:
+                rows[name]["df_denom"] = test.df_denom
+        table = pd.DataFrame.from_dict(rows, orient="index")
+        return WaldTestResults(None, "F" if self.use_t else "chi2", None, table=table)
 
-    def t_test_pairwise(self, *args: object, **kwargs: object) -> NoReturn:
-        """Not available."""
-        raise UnsupportedError(
-            "t_test_pairwise is not available. Write the contrasts for t_test()."
-        )
-
-    def get_nlfun(self, fun: object) -> NoReturn:
-        """Not available."""
-        raise UnsupportedError("get_nlfun is not available. Use get_prediction() or bootstrap().")
+    initialize = refusal("Results cannot be re-initialised. Fit the model again.")
+    t_test_pairwise = refusal("t_test_pairwise is not available. Write the contrasts for t_test().")
+    get_nlfun = refusal("get_nlfun is not available. Use get_prediction() or bootstrap().")
 
     def bootstrap(
         self,
@@ -495,8 +542,7 @@ class Results(GenericLikelihoodModelResults, Generic[S]):
             Accepted as in statsmodels. Every refit uses Newton's method, silently.
         store : bool
             Keep the estimates as ``bootstrap_results``.
-        rng : int or numpy.random.Generator, optional
-            The source of randomness. A seed makes the result repeat.
+        {rng}
         n_jobs : int, optional
             The number of joblib workers.
 
@@ -513,10 +559,8 @@ class Results(GenericLikelihoodModelResults, Generic[S]):
         (5, 10)
         """
         check_choice("method", method, ("newton", *SCIPY_METHODS))
-        count, covariance = check_count("nrep", nrep), self._estimates.covariance
-        estimates = bootstrap_estimates(
-            self._estimates.fit, covariance, count, draw_entropy(rng), n_jobs
-        )
+        count = check_count("nrep", nrep)
+        estimates = bootstrap_estimates(self._estimates, count, draw_entropy(rng), n_jobs)
         usable = estimates[~np.isnan(estimates[:, 0])]
         warn(failure_caveats(count - len(usable), count, "The spread may be understated."))
         if store:
@@ -553,7 +597,8 @@ class Results(GenericLikelihoodModelResults, Generic[S]):
         >>> "Random-effects probit" in union.summary().as_text()
         True
         """
-        return self._summary(yname, xname, title, alpha)
+        frame = coefficient_table(self._renamed(xname, alpha))
+        return Report(title or self._spec.title, self._facts(yname), [frame], self._notes)
 
     def summary2(
         self,
@@ -588,30 +633,37 @@ class Results(GenericLikelihoodModelResults, Generic[S]):
         >>> list(union.summary2().tables[1].columns[:2])
         ['Coef.', 'Std.Err.']
         """
-        return self._summary(yname, xname, title, alpha, float_format)
+        facts, frame = self._facts(yname), self._renamed(xname, alpha)
+        frame.columns = ["Coef.", "Std.Err.", *frame.columns[2:]]
+        shown = frame.map(float_format.__mod__).mask(frame.isna(), ABSENT)
+        report = Report(title or self._spec.title, facts, [shown], self._notes)
+        report.show_frames([pd.DataFrame(facts), frame])
+        return report
 
-    def _summary(
-        self,
-        yname: str | None,
-        xname: Sequence[str] | None,
-        title: str | None,
-        alpha: float,
-        float_format: str | None = None,
-    ) -> Report:
-        spec, digest = self._spec, self._spec.digest
+    def _renamed(self, xname: Sequence[str] | None, alpha: float) -> pd.DataFrame:
+        if xname is not None and len(xname) != len(self.params):
+            raise DataError(f"xname needs {len(self.params)} names, one for each parameter.")
+        return self._frame(alpha).set_axis(list(self.model.exog_names if xname is None else xname))
+
+    def _facts(self, yname: str | None) -> Facts:
+        digest, sampling = self._spec.digest, self._spec.outline.weights.sampling
         facts = [
             ("Dep. Variable", yname or self.model.endog_names),
             ("No. Observations", f"{digest.nobs:,}"),
             ("Dropped as missing", f"{digest.n_missing:,}"),
             *digest.facts,
-            *[("Weights", "sampling")] * spec.outline.weights.sampling,
+            *([("Weights", "sampling")] if sampling else []),
+            ("Covariance", self.cov_kwds["description"]),
+            ("Converged", str(self.converged)),
+            ("Log-Likelihood", f"{self.llf:.3f}"),
+            ("LL-Null", f"{self.llnull:.3f}"),
+            ("Pseudo R-squ.", f"{self.prsquared:.4f}"),
         ]
-        frame = parameter_frame(
-            self, self.model.exog_names if xname is None else list(xname), alpha
-        )
-        notes = [f"Warning: {message}" for _, message in self._estimates.caveats]
-        notes += [*spec.outline.label_notes, *self._data_notes, *spec.notes(self.params)]
-        return fit_summary(self, title or spec.title, facts, frame, notes, float_format)
+        if not sampling:
+            facts += [("AIC", f"{self.aic:.2f}"), ("BIC", f"{self.bic:.2f}")]
+        if self.cov_type == "nonrobust" and self.llr_pvalue >= 0:
+            facts.append(("LLR p-value", format_pvalue(self.llr_pvalue)))
+        return facts
 
     def remove_data(self) -> None:
         """Drop the rows. The model that was fitted is left whole.
@@ -629,11 +681,7 @@ class Results(GenericLikelihoodModelResults, Generic[S]):
         self._keep_what_needs_data()
         estimates, spec = self._estimates, self._spec.without_data()
         self.model = with_specification(self.model, spec)
-        self._fitted = replace(
-            estimates,
-            fit=replace(estimates.fit, model=spec),
-            covariance=estimates.covariance.without_data(),
-        )
+        self._fitted = replace(estimates.of(spec), covariance=estimates.covariance.without_data())
         self._cache.pop("score_obsv", None)
 
     def save(self, fname: File, remove_data: bool = False) -> None:
@@ -656,4 +704,4 @@ class Results(GenericLikelihoodModelResults, Generic[S]):
         """
         if remove_data:
             self.remove_data()
-        storage.write(self, fname)
+        files.write(self, fname)

@@ -1,7 +1,8 @@
 """What a model is, apart from the statsmodels class through which users meet it."""
 
-import copy
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -11,17 +12,44 @@ import pandas as pd
 from ..data.clusters import CovarianceRequest, CovarianceSpec
 from ..data.from_formulas import without_rows
 from ..data.new_data import read_new_data
-from ..data.packing import Packed, pack_sample, unpack_sample
 from ..data.sample import Sample
 from ..estimation.covariance import Estimates
 from ..estimation.likelihood import Likelihood
-from ..estimation.parameters import Block, Parameters, check_distinct, coefficient_blocks
-from ..exceptions import Caveat, DataError, IncompleteModelError
-from ..inputs import Options, Outcome, Unchecked, Values
+from ..estimation.parameters import Block, Parameters, coefficient_blocks
+from ..exceptions import DataError, IncompleteModelError
+from ..inputs import Options, Outcome, Packed, Values
+from ..inputs.arguments import distinct_names
 from ..numerics.arrays import Array
-from ..reporting import Facts
+from ..report.notes import Caveat, Notes
+from ..report.summary import Facts
+from ..storage.samples import pack_sample, unpack_sample
 
+T = TypeVar("T", bound="ModelOptions")
 S = TypeVar("S", bound="Specification")
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """A model's options. They hold only built-in types and arrays, since they are saved.
+
+    The leading fields are the user's. Those that are keyword-only hold what the model found out
+    when it was built, and are None until then.
+    """
+
+    @classmethod
+    def names(cls) -> list[str]:
+        """Name the options that a user may give."""
+        return [option.name for option in fields(cls) if not option.kw_only]
+
+    def saved(self) -> Packed:
+        """Return the plain form."""
+        names = self.names()
+        return {name: v for name, v in vars(self).items() if name in names or v is not None}
+
+    @classmethod
+    def restored(cls: type[T], saved: Packed) -> T:
+        """Undo `saved`, of this release or an earlier one."""
+        return cls(**{one.name: saved[one.name] for one in fields(cls) if one.name in saved})
 
 
 class Digest(NamedTuple):
@@ -37,7 +65,8 @@ class Specification(ABC):
     """A sample with a likelihood. It meets the protocols of estimation and post-estimation.
 
     A subclass that leaves an abstract member out fails as soon as it is defined, unless it is
-    declared with ``partial=True``. ``options`` hold only built-in types, since they are saved.
+    declared with ``partial=True``. The members that begin with an underscore are for
+    subclasses to fill in, and no other layer calls them.
     """
 
     predictions: tuple[str, ...] = ("mean",)
@@ -53,11 +82,18 @@ class Specification(ABC):
         if missing and not partial:
             raise TypeError(f"{cls.__name__} must define {', '.join(missing)}.")
 
-    def __init__(self, sample: Sample, options: Options, digest: Digest | None = None) -> None:
-        self.outline, self.options, self._digest = sample, options, digest
+    def __init__(self, sample: Sample, options: ModelOptions, digest: Digest | None = None) -> None:
+        self.outline, self.options = sample, options
+        if digest is not None:
+            self.digest = digest
 
-    def __reduce__(self) -> tuple[Unchecked, ...]:
-        return _unpack, (type(self), pack_sample(self.outline), self.options, self._digest)
+    def __reduce__(self) -> tuple[object, ...]:
+        return _unpack, (
+            type(self),
+            pack_sample(self.outline),
+            self.options,
+            vars(self).get("digest"),
+        )
 
     # What every model supplies
 
@@ -67,12 +103,13 @@ class Specification(ABC):
         """The model's name in a summary."""
 
     @abstractmethod
-    def prepare(self) -> tuple[Sample, Options]:
+    def _prepare(self) -> tuple[Sample, ModelOptions]:
         """Check the sample and the options as the user gave them, and return their final form."""
 
+    @property
     @abstractmethod
-    def make_likelihood(self) -> Likelihood:
-        """Return the likelihood of the sample."""
+    def likelihood(self) -> Likelihood:
+        """The log-likelihood, with its derivatives. Cache it."""
 
     @abstractmethod
     def intercepts_only_loglike(self) -> float:
@@ -84,15 +121,11 @@ class Specification(ABC):
 
     # What a model may change
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         """List the parameters."""
         return coefficient_blocks(self.outline)
 
-    def n_extra(self) -> int:
-        """Count the parameters that are not coefficients."""
-        return sum(len(block.names) for block in self.parameters.blocks if block.equation is None)
-
-    def n_constants(self) -> int:
+    def _n_constants(self) -> int:
         """Count the equations that have an intercept."""
         return sum(design.has_constant for design in self.sample.designs)
 
@@ -100,27 +133,31 @@ class Specification(ABC):
         """Return the sample from which `prepare` made this one."""
         return self.sample
 
+    def _outline(self) -> tuple[Sample, ModelOptions]:
+        """Return what predictions need of the sample and the options, once the rows are removed."""
+        return self.sample.without_data(self.constructed_names()), self.options
+
     def check_outcomes(self) -> None:
         """Refuse outcomes from which nothing can be estimated."""
         self.sample.check_outcomes_vary()
 
-    def outcome_caveats(self) -> tuple[Caveat, ...]:
+    def outcome_caveats(self) -> Iterable[Caveat]:
         """Return reasons, found in the outcomes alone, to distrust any fit."""
         return ()
 
-    def estimate_caveats(self: S, estimates: Estimates[S]) -> tuple[Caveat, ...]:
+    def findings(self: S, estimates: Estimates[S]) -> Notes:
         """Check a user's finished fit, as by a test of fit. Resampled fits skip this."""
         return ()
 
-    def effect_caveats(self, equations: slice) -> tuple[Caveat, ...]:
+    def effect_caveats(self, equations: slice) -> Iterable[Caveat]:
         """Return reasons why these equations' variables cannot be changed one at a time."""
         return ()
 
-    def facts(self) -> Facts:
+    def _facts(self) -> Facts:
         """List what a summary should say about the data."""
         return []
 
-    def notes(self, params: Array) -> list[str]:
+    def notes(self, params: Array) -> Notes:
         """Return what a summary should say below the estimates."""
         return []
 
@@ -178,22 +215,13 @@ class Specification(ABC):
     @cached_property
     def parameters(self) -> Parameters:
         """The names and ranges of what is estimated."""
-        return Parameters(self.blocks())
+        return Parameters(self._blocks())
 
     @cached_property
-    def likelihood(self) -> Likelihood:
-        """The log-likelihood, with its derivatives."""
-        return self.make_likelihood()
-
-    @property
     def digest(self) -> Digest:
         """What stays known about the data once they are removed."""
-        if self._digest is None:
-            sample = self.sample
-            self._digest = Digest(
-                sample.source.n_missing, sample.nobs, self.n_constants(), self.facts()
-            )
-        return self._digest
+        sample = self.sample
+        return Digest(sample.source.n_missing, sample.nobs, self._n_constants(), self._facts())
 
     def indices(self, params: Array, matrices: list[Array] | None = None) -> Array:
         """Return each equation's index, one in each row."""
@@ -201,15 +229,11 @@ class Specification(ABC):
         pairs = zip(matrices, self.parameters.equations, strict=False)
         return np.array([matrix @ params[span] for matrix, span in pairs])
 
-    def derive(self: S, sample: Sample, options: Options, digest: Digest | None = None) -> S:
-        """Return a specification of this kind, unchecked."""
-        return type(self)(sample, options, digest)
-
     def checked(self: S) -> S:
         """Return the specification that a user's sample and options stand for."""
         self.outline.check_outcomes_vary()
-        ready = self.derive(*self.prepare())
-        check_distinct(ready.parameters.names)
+        ready = self.with_sample(*self._prepare())
+        distinct_names(ready.parameters.names)
         if ready.sample.nobs < len(ready.parameters):
             raise DataError(
                 f"There are {ready.sample.nobs} complete rows for {len(ready.parameters)} "
@@ -223,12 +247,12 @@ class Specification(ABC):
         model, request = self, CovarianceRequest.read(self.sample, cov_type, cov_kwds)
         while flags := request.unlabelled(model.sample.origin or model.sample, model.sample):
             smaller = without_rows(model.unprepared(), flags)
-            model = model.derive(smaller, model.options).checked()
+            model = model.with_sample(smaller).checked()
         return model, request.on(model.sample)
 
-    def with_sample(self: S, sample: Sample) -> S:
-        """Return the same model on other rows, unchecked."""
-        return self.derive(sample, self.options)
+    def with_sample(self: S, sample: Sample, options: ModelOptions | None = None) -> S:
+        """Return the same model on other rows or with other options, unchecked."""
+        return type(self)(sample, options or self.options)
 
     def with_outcomes(self: S, outcomes: Array) -> S:
         """Return the same model with other values of its leading outcomes, unchecked."""
@@ -239,9 +263,10 @@ class Specification(ABC):
         """Return the same model with names and formulas only."""
         if not self.has_data:
             return self
-        outline = self.sample.without_data(self.constructed_names())
-        return self.derive(outline, self.options, copy.deepcopy(self.digest))
+        bare = self.with_sample(*self._outline())
+        bare.digest = self.digest
+        return bare
 
 
-def _unpack(kind: type[S], sample: Packed, options: Options, digest: Digest | None) -> S:
+def _unpack(kind: type[S], sample: Packed, options: ModelOptions, digest: Digest | None) -> S:
     return kind(unpack_sample(sample), options, digest)

@@ -1,1 +1,1 @@
-"""Reading what users bring: every check of input lives here."""
+"""Samples: outcomes, regressors, panels, weights and clusters."""

@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from ..exceptions import Caveat, DataError
-from ..inputs import Column, Options
+from ..exceptions import DataError
+from ..inputs import Column, Options, containers
+from ..inputs.arguments import check_choice, check_flag, check_keys
+from ..inputs.columns import MISSING_CODE, read_labels
 from ..numerics.arrays import Array, distinct_rows
-from . import tables
-from .columns import MISSING_CODE, read_labels
-from .options import check_choice, check_flag, check_keys
+from ..report.notes import Caveat
 from .sample import Sample
-from .subpopulations import PanelSource
 
 COV_TYPES = ("nonrobust", "HC0", "cluster")
 _FEW_CLUSTERS = 30
@@ -67,11 +66,21 @@ class CovarianceSpec:
         return self.n_clusters > 0 and (self.strata is None or "groups" in self.strata.labels)
 
     @property
+    def groupings(self) -> list[Array]:
+        """Each unit's cluster, in none, one or two ways."""
+        return [codes for codes in (self.clusters, self.second) if codes is not None]
+
+    @property
+    def n_coarser(self) -> int:
+        """The number of clusters, in the coarser grouping if there are two."""
+        return min(self.n_clusters, self.n_second or self.n_clusters)
+
+    @property
     def degrees_of_freedom(self) -> int:
         """The clusters less the strata, in the coarser of two groupings."""
         if self.strata is not None:
             return max(self.n_clusters - len(self.strata.sizes), 1)
-        return min(self.n_clusters, self.n_second or self.n_clusters) - 1
+        return self.n_coarser - 1
 
     def keywords(self, sample: Sample) -> Options:
         """Return the ``cov_kwds`` that ask for this again, on any of the sample's rows."""
@@ -83,9 +92,11 @@ class CovarianceSpec:
                 for key, codes in self.strata.labels.items()
             }
             return {**labels, "use_correction": self.use_correction}
-        codes = self.clusters if self.second is None else np.c_[self.clusters, self.second]
-        groups = np.full((len(sample.source.index), *codes.shape[1:]), np.nan)
-        groups[_positions(sample)] = codes if sample.panel is None else codes[sample.panel.units]
+        codes = np.column_stack(self.groupings)
+        groups = np.full((len(sample.source.index), codes.shape[1]), np.nan)
+        groups[sample.source.positions] = (
+            codes if sample.panel is None else codes[sample.panel.units]
+        )
         return {"groups": groups, "use_correction": self.use_correction}
 
     def take(self, units: Array) -> "CovarianceSpec":
@@ -116,11 +127,14 @@ class CovarianceSpec:
         if self.strata is not None and "strata" in self.strata.labels:
             excess = self.n_clusters - len(self.strata.sizes)
             found = f"The clusters outnumber the strata by only {excess}"
-        message = (
-            f"{found}. With fewer than {_FEW_CLUSTERS}, clustered standard errors and p-values can "
-            "be far off. Pass use_t=True to fit(), and pvalue_method='wild' to the score test."
+        return (
+            Caveat(
+                f"{found}. With fewer than {_FEW_CLUSTERS}, clustered standard errors and p-values "
+                "can be far off.",
+                "Pass use_t=True to fit(), and pvalue_method='wild' to the score test.",
+                ValueWarning,
+            ),
         )
-        return (Caveat(ValueWarning, message),)
 
 
 class _Labels(NamedTuple):
@@ -186,9 +200,11 @@ class CovarianceRequest:
         """Flag the rows whose label is missing, or is not given though they are ``used``."""
         found: dict[str, Array] = {}
         for name, codes, _, given in self.labels.values():
-            flags = codes[_positions(sample)] == MISSING_CODE
+            flags = codes[sample.source.positions] == MISSING_CODE
             if not given.all():
-                flags &= given[_positions(sample)] | np.isin(_positions(sample), _positions(used))
+                flags &= given[sample.source.positions] | np.isin(
+                    sample.source.positions, used.source.positions
+                )
             if flags.any():
                 found[name] = flags | found.get(name, False)
         return found
@@ -211,10 +227,12 @@ class CovarianceRequest:
     def _of_units(self, sample: Sample, key: str) -> Array:
         name, codes, *_ = self.labels[key]
         if sample.panel is None:
-            return codes[_positions(sample)]
+            return codes[sample.source.positions]
         kinds, kind = ("strata", "stratum") if key == "strata" else ("clusters", "cluster")
         remedy = f"Each unit must be nested in one {kind}, so use a coarser grouping."
-        return sample.panel.per_unit(codes[_positions(sample)], f"The {kinds} in {name!r}", remedy)
+        return sample.panel.per_unit(
+            codes[sample.source.positions], f"The {kinds} in {name!r}", remedy
+        )
 
     def _clusters(self, sample: Sample, key: str) -> tuple[Array, int]:
         clusters, distinct = pd.factorize(self._of_units(sample, key))
@@ -260,16 +278,15 @@ def _units_of_all_rows(sample: Sample) -> Array:
     source, read = sample.source, sample.origin or sample
     if sample.panel is None:
         return np.arange(len(source.index))
-    if isinstance(source, PanelSource) and source.units is not None:
+    if source.units is not None:
         return source.units
-    assert read.panel is not None
     if read.n_rows + read.source.n_missing < len(source.index):
         raise DataError(
             "Strata count the units outside a subpopulation too, and this model does not hold "
             "them. Give each row's unit as 'groups', beside 'strata' in cov_kwds."
         )
     units = np.full(len(source.index), MISSING_CODE)
-    units[_positions(read)] = read.panel.units
+    units[read.source.positions] = read.as_panel.units
     return units
 
 
@@ -282,11 +299,11 @@ def _groupings(groups: Column) -> list[Column]:
         if not all(isinstance(column, str) or np.ndim(column) == 1 for column in columns):
             return [groups]
     else:
-        frame = tables.as_columns(groups, "cluster groups")
+        frame = containers.as_columns(groups, "cluster groups")
         if frame.shape[1] == 1:
             return [groups]
         columns = [frame.iloc[:, j] for j in range(frame.shape[1])]
-        if not tables.has_index(groups):
+        if not containers.has_index(groups):
             columns = [column.to_numpy() for column in columns]
     if not 0 < len(columns) <= 2:
         raise DataError(f"cluster groups must have one or two columns, not {len(columns)}.")
@@ -296,36 +313,27 @@ def _groupings(groups: Column) -> list[Column]:
 def _read(sample: Sample, values: Column, name: str) -> _Labels:
     """Read labels given for the user's rows, for the rows in use, or for the complete rows."""
     source = sample.source
-    length = None if isinstance(values, str) else len(tables.as_columns(values, name))
+    length = None if isinstance(values, str) else len(containers.as_columns(values, name))
     parts = [part for part in (sample, sample.origin) if part and part.n_rows == length]
     if parts and length != len(source.index):
-        column, rows = _row_column(parts[0], values, name), _positions(parts[0])
+        column = containers.row_values(
+            values, name, None, parts[0].source.row_labels, source.by_label
+        )
+        rows = parts[0].source.positions
     else:
-        column = tables.row_values(values, name, source.frame, source.index, source.by_label)
+        column = containers.row_values(values, name, source.frame, source.index, source.by_label)
         rows = np.arange(len(column))
     codes, given = np.full(len(source.index), MISSING_CODE), np.zeros(len(source.index), dtype=bool)
     (codes[rows], distinct), given[rows] = read_labels(column), True
     return _Labels(str(column.name), codes, distinct, given)
 
 
-def _positions(sample: Sample) -> Array:
-    return np.arange(sample.n_rows) if sample.source.kept is None else sample.source.kept
-
-
 def read_unit_labels(sample: Sample, labels: Column, name: str) -> Array:
     """Return a code for each independent unit, from a column's name or a label for each row."""
-    codes = read_labels(_row_column(sample, labels, name))[0]
+    codes = _read(sample, labels, name).codes[sample.source.positions]
     if (codes == MISSING_CODE).any():
         raise DataError(f"{name} has missing values. Give every row in use a label.")
+    codes = np.unique(codes, return_inverse=True)[1]
     if sample.panel is None:
         return codes
     return sample.panel.per_unit(codes, f"The {name}", "Give each unit one label.")
-
-
-def _row_column(sample: Sample, values: Column, name: str) -> pd.Series:
-    """Read values given for the user's rows, or only for the rows in use."""
-    source = sample.source
-    if not isinstance(values, str) and len(tables.as_columns(values, name)) == sample.n_rows:
-        return tables.row_values(values, name, None, source.row_labels, source.by_label)
-    column = tables.row_values(values, name, source.frame, source.index, source.by_label)
-    return column if source.kept is None else column.iloc[source.kept].reset_index(drop=True)

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..exceptions import DataError
+from ..formulas.formula import Formula
+from ..inputs.binary import Labels
 from ..numerics import linalg
 from ..numerics.arrays import Array
-from .binary import Labels
-from .formula import Formula
 
 
 @dataclass(frozen=True, eq=False)

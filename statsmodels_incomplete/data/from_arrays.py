@@ -6,63 +6,50 @@ import numpy as np
 import pandas as pd
 
 from ..exceptions import DataError
-from ..inputs import Column, Values
-from . import columns, tables
-from .binary import Labels, binary_floats
-from .coding import MAX_COLUMNS, refuse_large_matrices
+from ..formulas.coding import MAX_COLUMNS, refuse_large_matrices
+from ..formulas.precision import rounding_of_columns
+from ..inputs import Values, columns, containers
+from ..inputs.arguments import distinct_names
+from ..inputs.binary import Labels, binary_floats
 from .design import Design
-from .precision import rounding_of_columns
-from .reading import (
-    Levels,
-    check_missing,
-    complete_rows,
-    distinct_names,
-    missing_flags,
-    read_outcomes,
-    read_structure,
-)
-from .sample import Sample, Source
-from .subpopulations import with_units
+from .reading import Reading, complete_rows, missing_flags, read_outcomes, read_structure
+from .sample import Sample
 
 
 def read_arrays(
     outcomes: Mapping[str, Values],
     regressors: Mapping[str, Values],
-    *,
-    missing: str,
-    levels: Levels = None,
+    reading: Reading,
     treated: bool = False,
-    **structure: Column,
 ) -> Sample:
-    """Read arguments, keyed by their names. ``structure`` has groups, time and the weights.
+    """Read arguments, keyed by their names.
 
-    ``levels`` lists the values of each outcome, if they are not binary. With ``treated``, the last
-    outcome is also a column of the first regressors, and is read the same way there.
+    With ``treated``, the last outcome is also a column of the first regressors, and is read the
+    same way there.
     """
-    given = [*outcomes.values(), *regressors.values(), *structure.values()]
-    leader = next((values for values in given if tables.has_index(values)), given[0])
-    index = tables.as_columns(leader, next(iter(outcomes))).index
-    source = Source(index, tables.has_index(leader), None, check_missing(missing))
+    given = [*outcomes.values(), *regressors.values(), *(reading.panel or ()), *reading[:2]]
+    leader = next((values for values in given if containers.has_index(values)), given[0])
+    index = containers.as_columns(leader, next(iter(outcomes))).index
+    source = reading.source(index, containers.has_index(leader), None)
 
     responses = []
     for argument, values in outcomes.items():
-        frame = tables.align(values, argument, index, source.by_label)
+        frame = containers.align(values, argument, index, source.by_label)
         stem = "y" if argument == "endog" else argument
         for number, (name, column) in enumerate(frame.items(), start=1):
             unnamed = stem if frame.shape[1] == 1 else f"{stem}{number}"
             responses.append(column.rename(name if isinstance(name, str) else unnamed))
-    codes, labels = read_outcomes(responses, levels)
+    codes, labels = read_outcomes(responses, reading.levels)
     names = [str(column.name) for column in responses]
 
-    frames = {n: tables.align(v, n, index, source.by_label) for n, v in regressors.items()}
+    frames = {n: containers.align(v, n, index, source.by_label) for n, v in regressors.items()}
     refuse_large_matrices(len(index), [frame.shape[1] for frame in frames.values()])
     designs: list[Design] = []
     for argument, frame in frames.items():
         treatment = responses[-1] if treated and not designs else None
         designs.append(_read_design(frame, argument, treatment, labels))
 
-    weights, panel = read_structure(source, **structure)
-    source = with_units(source, panel)
+    weights, panel, source = read_structure(source, reading)
     sample = Sample(
         codes, distinct_names(names), tuple(designs), weights, panel, source, labels=labels
     )

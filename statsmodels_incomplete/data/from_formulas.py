@@ -8,30 +8,22 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from ..exceptions import DataError, warn
-from ..inputs import Column, Subset, Table, Unchecked
+from ..exceptions import DataError
+from ..formulas.coding import refuse_large_matrices
+from ..formulas.evaluation import Evaluator
+from ..formulas.expressions import Equation, plain_column
+from ..formulas.formula import Formula, explained
+from ..formulas.names import Names, refuse_hidden_functions
+from ..formulas.precision import rounding_of_terms
+from ..formulas.variables import Variable, clean_variable, prepared
+from ..inputs import Data, Unchecked, columns, containers
+from ..inputs.arguments import distinct_names
 from ..numerics.arrays import Array
-from . import columns, tables
-from .coding import refuse_large_matrices
+from ..report.notes import warn
 from .design import Design
-from .evaluation import Evaluation
-from .expressions import Equation, plain_column
-from .formula import Formula, explained
-from .names import Names, refuse_hidden_functions
-from .names import caller_scope as caller_scope
-from .precision import rounding_of_terms
-from .reading import (
-    Levels,
-    check_missing,
-    complete_rows,
-    distinct_names,
-    missing_flags,
-    read_outcomes,
-    read_structure,
-)
-from .sample import Sample, Source
-from .subpopulations import read_subset, with_units
-from .variables import Variable, clean_variable, prepared
+from .reading import Reading, complete_rows, missing_flags, read_outcomes, read_structure
+from .sample import Sample
+from .subsets import read_subset
 
 
 class _Recipe(NamedTuple):
@@ -44,24 +36,17 @@ class _Recipe(NamedTuple):
 
 
 def read_formulas(
-    formulas: Sequence[Unchecked],
-    data: Table,
-    scope: Mapping[str, Unchecked],
-    *,
-    missing: str,
-    subset: Subset = None,
-    levels: Levels = None,
-    **structure: Column,
+    formulas: Sequence[str], data: Data, scope: Mapping[str, object], reading: Reading
 ) -> Sample:
     """Read formulas on a table, and warn of doubtful terms. ``scope`` holds the caller's names."""
     equations = [Equation.parse(text) for text in formulas]
-    frame = tables.as_frame(data)
-    source = Source(frame.index, tables.has_index(data), frame, check_missing(missing))
-    outside = ~read_subset(subset, source, scope)
-    weights, panel = read_structure(source, **structure)
-    source = with_units(source, panel)
+    frame = containers.as_frame(data)
+    source = reading.source(frame.index, containers.has_index(data), frame)
+    outside = ~read_subset(reading.subset, source, scope)
+    weights, panel, source = read_structure(source, reading)
+
     left = [equation.response for equation in equations if equation.response is not None]
-    if not left or (levels is None and len(left) < len(equations)):
+    if not left or (reading.levels is None and len(left) < len(equations)):
         raise DataError(f"Each formula needs an outcome, as in 'y ~ x', but got {list(formulas)}.")
 
     found = Names(frame, source.by_label, scope)
@@ -73,7 +58,7 @@ def read_formulas(
     responses = [
         _response(code, {name: raw[name] for name in uses[code]}, integers, found) for code in left
     ]
-    codes, labels = read_outcomes(responses, levels)
+    codes, labels = read_outcomes(responses, reading.levels)
     names = distinct_names([str(response.name) for response in responses])
 
     # An outcome that is also a regressor, as a treatment is, is read the same way there.
@@ -93,29 +78,26 @@ def read_formulas(
         refuse_hidden_functions(equation.codes, read)
         recipes.append(_Recipe(equation, read, integers, found.namespace))
     sample = _with_designs(sample, recipes)
-    warn(dict.fromkeys(c for d in sample.designs if d.formula for c in d.formula.caveats))
+    warn(c for d in sample.designs if d.formula for c in d.formula.caveats)
     return sample
 
 
-def learnt_on(sample: Sample, rows: Array, formulas: Sequence[Formula] | None = None) -> Sample:
+def learnt_on(sample: Sample, rows: Array) -> Sample:
     """Keep the rows at these positions, and learn levels, means and knots from them alone.
 
-    The result has a design for each of ``formulas``, which are by default the sample's own. A
-    sample that was read from arrays has nothing to learn.
+    A sample that was read from arrays has nothing to learn.
     """
-    return _relearnt(sample.take(rows), formulas)
+    return _relearnt(sample.take(rows))
 
 
 def without_rows(sample: Sample, flags: Mapping[str, Array]) -> Sample:
     """Drop rows that turn out to be incomplete, as if they had been dropped at the start."""
-    return _relearnt(complete_rows(sample, flags), None)
+    return _relearnt(complete_rows(sample, flags))
 
 
-def _relearnt(sample: Sample, formulas: Sequence[Formula] | None) -> Sample:
-    if formulas is None:
-        formulas = [design.formula for design in sample.designs if design.formula is not None]
+def _relearnt(sample: Sample) -> Sample:
     recipes = []
-    for formula in formulas:
+    for formula in (design.formula for design in sample.designs if design.formula is not None):
         equation, variables = Equation.parse(formula.text), formula.variables
         integers = {name for name, variable in variables.items() if variable.kind == "integer"}
         recipes.append(_Recipe(equation, list(variables), integers, formula.namespace))
@@ -132,7 +114,7 @@ def _response(code: str, raw: dict[str, pd.Series], integers: set[str], found: N
     frame = prepared(complete)
     variables = {n: Variable("integer") if n in integers else Variable.of(frame[n]) for n in raw}
     with explained(code, frame):
-        value = Evaluation(code, frame, variables, found.namespace).value()
+        value = Evaluator(code, frame, variables, found.namespace).value()
         values = pd.Series(np.asarray(value), index=complete.index, name=code)
     return values.reindex(pd.RangeIndex(len(found.frame)))
 

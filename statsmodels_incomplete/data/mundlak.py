@@ -3,16 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import SpecificationWarning
 
-from ..exceptions import Caveat, DataError, warn
-from ..inputs import Table, Unchecked
+from ..exceptions import DataError
+from ..inputs import Data, Unchecked, containers
+from ..inputs.arguments import check_keys
+from ..inputs.columns import MISSING_CODE, read_labels, read_numbers
 from ..numerics.arrays import Array
-from . import tables
-from .columns import MISSING_CODE, read_labels, read_numbers
+from ..report.notes import Caveat, warn
 from .design import Design
 from .new_data import new_frame
-from .options import check_keys
 from .sample import Sample
 
 
@@ -21,7 +20,7 @@ def mean_name(name: str) -> str:
     return f"{name}_mean"
 
 
-def unit_means(matrix: Array, units: Array) -> Array:
+def _means_by_row(matrix: Array, units: Array) -> Array:
     """Return, in each row, the means of its unit's complete rows."""
     complete = ~np.isnan(matrix).any(axis=1)
     counts = np.maximum(np.bincount(units, complete), 1)
@@ -42,8 +41,7 @@ def varying_names(sample: Sample, mundlak: Unchecked) -> list[str]:
     """Return the regressors that ``mundlak`` names, or for True all that vary within units."""
     if mundlak is None or mundlak is False or (isinstance(mundlak, list | tuple) and not mundlak):
         return []
-    assert sample.panel is not None
-    design, panel = sample.designs[0], sample.panel
+    design, panel = sample.designs[0], sample.as_panel
     varies = (design.matrix != design.matrix[panel.first_rows[panel.units]]).any(axis=0)
     if mundlak is True:
         names = [name for name, flag in zip(design.names, varies, strict=True) if flag]
@@ -59,14 +57,13 @@ def varying_names(sample: Sample, mundlak: Unchecked) -> list[str]:
 
 def with_means(sample: Sample, mundlak: Unchecked) -> tuple[Sample, list[str]]:
     """Add the means that ``mundlak`` asks for, and return the regressors that got one."""
-    design, panel, names = sample.designs[0], sample.panel, varying_names(sample, mundlak)
+    design, panel, names = sample.designs[0], sample.as_panel, varying_names(sample, mundlak)
     if not names and mundlak is not True:
         return sample, []
-    assert panel is not None
     wider = design
     kept: list[str] = []
     for name in names:
-        means = unit_means(design.matrix[:, [design.names.index(name)]], panel.units)
+        means = _means_by_row(design.matrix[:, [design.names.index(name)]], panel.units)
         matrix = np.asfortranarray(np.hstack([wider.matrix, means]))
         rounding = dict(wider.rounding)
         if name in rounding:
@@ -84,28 +81,31 @@ def with_means(sample: Sample, mundlak: Unchecked) -> tuple[Sample, list[str]]:
     return replace(sample, designs=(wider,)), kept
 
 
-def means_of_new_rows(sample: Sample, names: list[str], matrix: Array, exog: Table) -> Array:
+def means_of_new_rows(sample: Sample, names: list[str], matrix: Array, exog: Data) -> Array:
     """Return the means of the regressors ``names``, for new rows whose formula gave ``matrix``.
 
     They are read from ``exog`` if it has them. Otherwise a unit of the fit keeps its fitted means,
     and another gets the means of its new rows.
     """
-    assert sample.panel is not None
     frame, wanted = new_frame(exog), [mean_name(name) for name in names]
     if set(wanted) <= set(frame.columns):
-        return np.column_stack([read_numbers(tables.named_column(frame, n)) for n in wanted])
-    units, labels = read_labels(tables.named_column(frame, sample.panel.group_name))
+        return np.column_stack([read_numbers(containers.named_column(frame, n)) for n in wanted])
+    units, labels = read_labels(containers.named_column(frame, sample.as_panel.group_name))
     own = matrix[:, [sample.designs[0].names.index(name) for name in names]]
     # A row that lacks any regressor would have left the fit, and so its unit's means.
     own[np.isnan(matrix).any(axis=1)] = np.nan
-    found = unit_means(own, units + 1) if len(own) else own
+    found = _means_by_row(own, units + 1) if len(own) else own
     fitted = sample.by_unit(wanted)
     if fitted is None:
-        message = (
-            "This file was saved by release 0.1 without its data, so it lacks the means of the "
-            f"fitted units. Every unit gets the means of its new rows, unless you supply {wanted}."
+        warn(
+            [
+                Caveat(
+                    "This file was saved by release 0.1 without its data, so it lacks the means of "
+                    "the fitted units. Every unit gets the means of its new rows, unless you "
+                    f"supply {wanted}."
+                )
+            ]
         )
-        warn([Caveat(SpecificationWarning, message)])
     else:
         known = np.append(fitted.index.get_indexer(labels), -1)[units]
         found[known >= 0] = fitted.to_numpy()[known[known >= 0]]

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..exceptions import DataError
-from ..inputs import Table, Values
+from ..inputs import Data, Values, columns, containers
+from ..inputs.binary import binary_floats
 from ..numerics.arrays import Array
-from . import columns, tables
-from .binary import binary_floats
 from .design import Design
 
 
@@ -27,29 +26,30 @@ def read_new_data(
         return [formula.evaluate_new(frame) for formula in formulas], frame.index
     if isinstance(exog, Mapping):
         exog = new_frame(exog)
-    if (len(designs) == 1 and not listed) or tables.is_table(exog):
+    if (len(designs) == 1 and not listed) or containers.is_table(exog):
         exog = [exog] * len(designs)
     if not isinstance(exog, list | tuple) or len(exog) != len(designs):
         raise DataError(f"exog must be a list of {len(designs)} matrices, one for each equation.")
     frames = [
-        tables.as_columns(_as_rows(part, d), "exog") for part, d in zip(exog, designs, strict=True)
+        containers.as_columns(_as_rows(part, d), "exog")
+        for part, d in zip(exog, designs, strict=True)
     ]
-    index, by_label = frames[0].index, all(map(tables.has_index, exog))
-    aligned = [tables.align(frame, "exog", index, by_label) for frame in frames]
+    index, by_label = frames[0].index, all(map(containers.has_index, exog))
+    aligned = [containers.align(frame, "exog", index, by_label) for frame in frames]
     return [_matrix(*pair) for pair in zip(aligned, designs, strict=True)], index
 
 
-def new_frame(exog: Table) -> pd.DataFrame:
+def new_frame(exog: Data) -> pd.DataFrame:
     """Read new data by name: a table, or one row as a Series or a dict of values."""
     if isinstance(exog, pd.Series):
         return pd.DataFrame([exog.to_dict()], index=[exog.name])
     if isinstance(exog, Mapping) and all(np.ndim(value) == 0 for value in exog.values()):
         return pd.DataFrame([dict(exog)])
-    return tables.as_frame(exog, "exog")
+    return containers.as_frame(exog, "exog")
 
 
 def _as_rows(values: Values, design: Design) -> Values:
-    if tables.is_table(values) or np.ndim(values) != 1 or len(design.names) == 1:
+    if containers.is_table(values) or np.ndim(values) != 1 or len(design.names) == 1:
         return values
     return new_frame(values) if isinstance(values, pd.Series) else np.atleast_2d(values)
 
@@ -57,7 +57,7 @@ def _as_rows(values: Values, design: Design) -> Values:
 def _matrix(frame: pd.DataFrame, design: Design) -> Array:
     """Match columns by name where they have names, else by position."""
     if any(isinstance(name, str) for name in frame.columns):
-        chosen = [tables.named_column(frame, name) for name in design.names]
+        chosen = [containers.named_column(frame, name) for name in design.names]
     elif frame.shape[1] == len(design.names):
         chosen = [column for _, column in frame.items()]
     else:

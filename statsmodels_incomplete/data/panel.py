@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import SpecificationWarning
 
-from ..exceptions import Caveat, DataError, IdentificationError
+from ..exceptions import DataError, IdentificationError
+from ..inputs.columns import MISSING_CODE, read_labels
+from ..inputs.periods import read_periods, times_of
 from ..numerics.arrays import Array, blocks
-from .columns import MISSING_CODE, read_labels
-from .periods import read_periods, times_of
+from ..report.notes import Caveat
 
 _NUMBER_THE_WAVES = (
     "The periods are the distinct times of all units together. If units are seen on other dates "
@@ -114,6 +114,11 @@ class Panel:
         """Say, for the later periods of a rectangle, whether the period before is absent."""
         return np.diff(self.require_periods()[rows], axis=0) > 1
 
+    def changes(self, outcome: Array) -> Array:
+        """Flag the units in which a 0/1 outcome takes both values."""
+        ones = np.bincount(self.units, outcome)
+        return (ones > 0) & (ones < self.lengths)
+
     def require_periods(self) -> Array:
         """Return the periods, for work in which the order of a unit's rows matters."""
         if self.periods is None:
@@ -168,20 +173,23 @@ class Panel:
             return ()
         pairs, gaps = len(self.units) - len(self.labels), int(self.gaps.sum())
         if 2 * gaps > pairs and self.periods.max() >= 3 * self.lengths.max():
-            message = (
-                f"Units hardly share any value of {self.time_name!r}: {gaps:,} of {pairs:,} "
-                "successive rows count as gaps. If these are interview dates, give the wave or "
-                "the year as time=."
+            return (
+                Caveat(
+                    f"Units hardly share any value of {self.time_name!r}: {gaps:,} of {pairs:,} "
+                    "successive rows count as gaps.",
+                    "If these are interview dates, give the wave or the year as time=.",
+                ),
             )
-            return (Caveat(SpecificationWarning, message),)
         if self.uneven is not None:
-            return (Caveat(SpecificationWarning, self.uneven),)
+            return (Caveat(self.uneven),)
         if 2 * gaps > pairs:
-            message = (
-                f"{gaps:,} of {pairs:,} successive rows skip a period of {self.time_name!r}, and "
-                f"so count as gaps. {_NUMBER_THE_WAVES}"
+            return (
+                Caveat(
+                    f"{gaps:,} of {pairs:,} successive rows skip a period of {self.time_name!r}, "
+                    "and so count as gaps.",
+                    _NUMBER_THE_WAVES,
+                ),
             )
-            return (Caveat(SpecificationWarning, message),)
         return ()
 
     @cached_property

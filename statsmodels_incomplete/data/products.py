@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ..inputs.columns import as_floats, is_numeric
 from ..numerics.arrays import Array
-from .columns import as_floats, is_numeric
 from .sample import Sample
 
 # The chances of an accident at which a column is reported, over all columns, and is refused.

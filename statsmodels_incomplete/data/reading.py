@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..exceptions import DataError
-from ..inputs import Column, Outcome
+from ..inputs import Column, Outcome, Subset, binary, columns, containers
+from ..inputs.arguments import check_choice
 from ..numerics.arrays import Array
-from . import binary, columns, tables
-from .options import check_choice
 from .panel import Panel
 from .sample import Sample, Skipped, Source
 from .weights import Weights
@@ -18,37 +18,50 @@ from .weights import Weights
 Levels = Sequence[Sequence[Outcome]] | None
 
 
-def check_missing(missing: str) -> str:
-    """Check the policy for missing values. statsmodels' "none" raises here too."""
-    return check_choice("missing", missing, ("drop", "raise", "none"))
+class Reading(NamedTuple):
+    """What a user says about the rows, beside the outcomes and the regressors.
+
+    ``panel`` holds the groups and the time. ``levels`` lists the values of each outcome, if they
+    are not binary.
+    """
+
+    freq_weights: Column = None
+    sampling_weights: Column = None
+    missing: str = "drop"
+    subset: Subset = None
+    panel: tuple[Column, Column] | None = None
+    levels: Levels = None
+
+    def source(self, index: pd.Index, by_label: bool, frame: pd.DataFrame | None) -> Source:
+        """Describe the user's rows. statsmodels' ``missing="none"`` raises here too."""
+        missing = check_choice("missing", self.missing, ("drop", "raise", "none"))
+        return Source(index, by_label, frame, missing)
 
 
-def read_structure(
-    source: Source, freq_weights: Column = None, sampling_weights: Column = None, **panel: Column
-) -> tuple[Weights, Panel | None]:
-    """Read the weights and, if ``groups`` and ``time`` are passed, the panel's structure."""
+def read_structure(source: Source, reading: Reading) -> tuple[Weights, Panel | None, Source]:
+    """Read the weights and any panel. The source then has every row's unit, in use or not."""
 
     def read(values: Column, name: str) -> pd.Series:
-        return tables.row_values(values, name, source.frame, source.index, source.by_label)
+        return containers.row_values(values, name, source.frame, source.index, source.by_label)
 
     weights = Weights(len(source.index))
-    if freq_weights is not None and sampling_weights is not None:
+    if reading.freq_weights is not None and reading.sampling_weights is not None:
         raise DataError(
             "Pass freq_weights or sampling_weights, not both. To combine them, repeat the rows."
         )
-    if sampling_weights is not None:
-        given = columns.read_sampling_weights(read(sampling_weights, "sampling_weights"))
+    if reading.sampling_weights is not None:
+        given = columns.read_sampling_weights(read(reading.sampling_weights, "sampling_weights"))
         weights = replace(weights, given=given.copy(), scale=1.0)
-    if freq_weights is not None:
-        weights = replace(
-            weights, given=columns.read_weights(read(freq_weights, "freq_weights")).copy()
-        )
-    if not panel:
-        return weights, None
-    if panel["groups"] is None:
+    if reading.freq_weights is not None:
+        given = columns.read_weights(read(reading.freq_weights, "freq_weights"))
+        weights = replace(weights, given=given.copy())
+    if reading.panel is None:
+        return weights, None, source
+    groups, time = reading.panel
+    if groups is None:
         raise DataError("A panel needs groups=, the unit that each row belongs to.")
-    time = None if panel["time"] is None else read(panel["time"], "time")
-    return weights, Panel.read(read(panel["groups"], "groups"), time)
+    panel = Panel.read(read(groups, "groups"), None if time is None else read(time, "time"))
+    return weights, panel, replace(source, units=panel.units)
 
 
 def read_outcomes(
@@ -72,14 +85,6 @@ def read_outcomes(
             row = binary.read_levels(column, values)
         codes.append(row)
     return np.array(codes), labels
-
-
-def distinct_names(names: Sequence[str]) -> tuple[str, ...]:
-    """Refuse a repeated name."""
-    if len(set(names)) < len(names):
-        repeated = next(name for name in names if names.count(name) > 1)
-        raise DataError(f"{repeated!r} appears twice. Remove one, or give them different names.")
-    return tuple(names)
 
 
 def missing_flags(sample: Sample) -> dict[str, Array]:

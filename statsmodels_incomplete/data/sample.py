@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..exceptions import Caveat, DataError
+from ..exceptions import DataError
+from ..inputs.binary import Labels
+from ..inputs.columns import as_number
 from ..numerics.arrays import Array, Distinct, distinct_rows, repeats_often
-from .binary import Labels
-from .columns import as_number
+from ..report.notes import Caveat
 from .design import Design
 from .panel import Panel
 from .weights import Weights, survey_caveats
@@ -32,15 +33,15 @@ class Skipped(NamedTuple):
 
     def take(self, rows: Array) -> "Skipped":
         """Keep some of them."""
-        regressors = None if self.regressors is None else self.regressors[rows]
-        return Skipped(
-            self.rows[rows], self.anchors[rows], self.periods[rows], self.outcomes[rows], regressors
-        )
+        return Skipped(*(part[rows] for part in self if part is not None))
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """The user's rows. ``kept`` has the positions of those in use, or None for all of them."""
+    """The user's rows. ``kept`` has the positions of those in use, or None for all of them.
+
+    In a panel, ``units`` has a code for the unit of each, which a survey's strata need.
+    """
 
     index: pd.Index
     by_label: bool
@@ -49,6 +50,7 @@ class Source:
     kept: Array | None = None
     n_missing: int = 0
     skipped: Skipped | None = None
+    units: Array | None = None
 
     @property
     def positions(self) -> Array:
@@ -121,6 +123,12 @@ class Sample:
         return self.weights.nobs
 
     @property
+    def as_panel(self) -> Panel:
+        """The panel, for code that only panels reach."""
+        assert self.panel is not None
+        return self.panel
+
+    @property
     def equation_names(self) -> list[str]:
         """A name for each design: its outcome's, or a number if it has none."""
         names = self.outcome_names
@@ -153,7 +161,7 @@ class Sample:
     def caveats(self) -> tuple[Caveat, ...]:
         """Signs that the periods or the weights are not what the user meant."""
         others = [*self.outcomes[1:], *(x for design in self.designs for x in design.matrix.T)]
-        found = survey_caveats(self.weights, self.outcomes[0], others)
+        found = tuple(survey_caveats(self.weights, self.outcomes[0], others))
         return found if self.panel is None else self.panel.caveats + found
 
     @cached_property

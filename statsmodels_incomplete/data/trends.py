@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..inputs.columns import read_labels
 from ..numerics.arrays import Array, distinct_rows
-from .columns import read_labels
 from .panel import Panel
 from .sample import Sample
 
@@ -20,8 +20,7 @@ _LEAST_AGREEMENTS = 20
 
 def changing_with_time_alone(sample: Sample, names: Sequence[str]) -> list[str]:
     """Return those of ``names``, which vary within units, that follow the calendar."""
-    design, panel = sample.designs[0], sample.panel
-    assert panel is not None
+    design, panel = sample.designs[0], sample.as_panel
     if not names:
         return []
     first = design.matrix[panel.first_rows]

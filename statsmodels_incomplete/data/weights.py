@@ -1,13 +1,14 @@
 """The weights of rows or units, and what they mean."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ValueWarning
 
-from ..exceptions import Caveat, UnsupportedError
+from ..exceptions import UnsupportedError
 from ..numerics.arrays import Array, distinct_rows
+from ..report.notes import Caveat
 
 _LARGE_COUNT = 10
 _FEWEST_ROWS = 50
@@ -83,7 +84,7 @@ class Weights:
         return np.asarray(np.average(values, axis=0, weights=self.given))
 
 
-def survey_caveats(weights: Weights, outcome: Array, others: Sequence[Array]) -> tuple[Caveat, ...]:
+def survey_caveats(weights: Weights, outcome: Array, others: Sequence[Array]) -> Iterator[Caveat]:
     """Say if frequency weights look like a survey's. ``others`` are the model's other columns.
 
     Where counts are large, a collapsed table has a row for each outcome at each value of the other
@@ -91,21 +92,22 @@ def survey_caveats(weights: Weights, outcome: Array, others: Sequence[Array]) ->
     """
     counts = weights.counts
     if counts is None or weights.length < _FEWEST_ROWS or counts.mean() < _LARGE_COUNT:
-        return ()
+        return
     totals = np.bincount(outcome, counts, 2)
     rarer, commoner = np.argsort(totals)[-2:]
     if not totals[rarer] or np.median(counts[outcome == rarer]) < _LARGE_COUNT:
-        return ()
+        return
     cells, side = (
         distinct_rows(list(others)).inverse,
         1.0 * (outcome == commoner) - (outcome == rarer),
     )
     by_rows = np.bincount(cells, counts) @ np.abs(np.bincount(cells, side) / np.bincount(cells))
     if by_rows <= 0.75 * np.abs(np.bincount(cells, side * counts)).sum():
-        return ()
-    message = (
+        return
+    yield Caveat(
         f"freq_weights turn {weights.length:,} rows into {weights.nobs:,} independent "
-        "observations, but the rows do not look like a table of counts. If these are a survey's "
-        "weights, pass them as sampling_weights, or every p-value will be far too small."
+        "observations, but the rows do not look like a table of counts.",
+        "If these are a survey's weights, pass them as sampling_weights, or every p-value will be "
+        "far too small.",
+        ValueWarning,
     )
-    return (Caveat(ValueWarning, message),)

@@ -1,16 +1,17 @@
 """The bivariate probit likelihood."""
 
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from ..exceptions import Caveat
 from ..numerics import bivariate_normal, normal
 from ..numerics.arrays import Array, blocks
 from ..numerics.newton import Evaluation, Optimum
-from .likelihood import Likelihood, Rows, approach_in_ranges
+from ..report.notes import Caveat
+from .likelihood import Likelihood, Rows
 from .parameters import CORRELATION, Block, Parameters
 from .probit import Probits, correlation_start
 
@@ -59,17 +60,17 @@ def cell_curvature(indices: Array, derivatives: Array, rho: float) -> Array:
     )
 
 
-def boundary_caveats(optimum: Optimum, position: int, remedy: str) -> tuple[Caveat, ...]:
+def boundary_caveats(optimum: Optimum, position: int, remedy: str) -> Iterator[Caveat]:
     """Say if ρ, at this position, has run to ±1 or is not held back from it."""
     rho, flat = optimum.point[position], abs(optimum.evaluation.hessian[position, position]) < 1e-2
     if abs(rho) <= _AT_BOUNDARY and not flat:
-        return ()
-    message = (
+        return
+    yield Caveat(
         f"rho is {rho:.4f}, and the likelihood does not keep it from the boundary at "
-        f"{np.sign(rho):+.0f}, so standard errors and p-values are unreliable. Check whether one "
-        f"outcome implies the other, or {remedy}."
+        f"{np.sign(rho):+.0f}, so standard errors and p-values are unreliable.",
+        f"Check whether one outcome implies the other, or {remedy}.",
+        ConvergenceWarning,
     )
-    return (Caveat(ConvergenceWarning, message),)
 
 
 class BivariateProbit(Likelihood):
@@ -127,20 +128,15 @@ class BivariateProbit(Likelihood):
         )
         return np.append(theta, rho)
 
-    def approach(self, start: Array) -> Array | None:
-        return approach_in_ranges(self, start)
-
-    def caveats(self, optimum: Optimum) -> tuple[Caveat, ...]:
-        found = Probits(self.rows).caveats(self.margins)
-        if "rho" not in self.parameters:
-            return found
-        return found + boundary_caveats(optimum, self.parameters.position("rho"), self.remedy)
+    def caveats(self, optimum: Optimum) -> Iterable[Caveat]:
+        yield from Probits(self.rows).caveats(self.margins)
+        if "rho" in self.parameters:
+            yield from boundary_caveats(optimum, self.parameters.position("rho"), self.remedy)
 
     @cached_property
     def margins(self) -> Optimum:
         """The maximum at ρ = 0."""
-        probits = Probits(self.rows)
-        return probits.maximize(probits.start(), 100)
+        return Probits(self.rows).first_maximum
 
     def _rho(self, theta: Array) -> float:
         return self.parameters.value(theta, "rho") if "rho" in self.parameters else self._fixed

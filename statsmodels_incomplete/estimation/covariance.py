@@ -1,21 +1,30 @@
-"""The covariance of the estimates."""
+"""The covariance of the estimates, by formula and by the nonparametric bootstrap."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import compress
 from typing import Generic
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import ValueWarning
+from scipy import special
+from statsmodels.tools.sm_exceptions import SpecificationWarning, ValueWarning
 
 from ..data.clusters import CovarianceSpec, Strata
 from ..data.weights import Weights
-from ..exceptions import Caveat
+from ..exceptions import UnsupportedError
+from ..inputs.arguments import check_probability
 from ..numerics.arrays import Array, distinct_rows
-from .fitting import E_co, Fit
+from ..report.notes import Caveat
+from .fitting import E_co, Fit, attempt, refit
 from .parameters import Parameters
 from .protocol import E, Estimable
+from .replication import replicated
 
 # Without any dependence the overlap is a half. Near 1, chance alone gives a huge test statistic.
 _MOST_OVERLAP = 0.75
+# A parameter counts as unknown if one standard error moves a probit's index by this much.
+_FLAT = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +32,7 @@ class Estimates(Generic[E_co]):
     """A fit with the inverse of its observed information, and the covariance that was asked for.
 
     ``df`` is that of Student's t for tests and intervals, or None for the normal law.
+    ``unpinned`` names the parameters that have no standard error, since the likelihood is flat.
     """
 
     fit: Fit[E_co]
@@ -30,6 +40,7 @@ class Estimates(Generic[E_co]):
     inverse_information: Array
     cov: Array
     df: int | None = None
+    unpinned: tuple[str, ...] = ()
 
     @property
     def model(self) -> E_co:
@@ -51,15 +62,42 @@ class Estimates(Generic[E_co]):
         """The mean ratio of a parameter's variance to what the information alone gives."""
         return float(np.mean(np.diag(self.cov) / np.diag(self.inverse_information)))
 
-    def with_caveats(self, caveats: tuple[Caveat, ...]) -> "Estimates[E_co]":
+    def with_caveats(self, caveats: Iterable[Caveat]) -> "Estimates[E_co]":
         """Add to the fit's caveats."""
-        return replace(self, fit=replace(self.fit, caveats=self.fit.caveats + caveats))
+        return replace(self, fit=replace(self.fit, caveats=(*self.fit.caveats, *caveats)))
+
+    def of(self: "Estimates[E]", model: E) -> "Estimates[E]":
+        """Carry these estimates over to the same model on other rows."""
+        return replace(self, fit=replace(self.fit, model=model))
+
+    def wald_interval(self, weights: Array, alpha: float) -> tuple[float, float]:
+        """Return the interval for a linear combination. That of a correlation stays within ±1."""
+        reach = two_sided_quantile(alpha, self.df) * np.sqrt(weights @ self.cov @ weights)
+        ends = weights @ self.params + np.array([-reach, reach])
+        used = np.flatnonzero(weights)
+        if len(used) == 1 and self.model.parameters.ranges[used[0]].is_correlation:
+            ends = ends.clip(-abs(weights.sum()), abs(weights.sum()))
+        return float(ends[0]), float(ends[1])
 
 
 def with_covariance(fit: Fit[E], spec: CovarianceSpec) -> Estimates[E]:
     """Add the covariance that ``spec`` asks for to a new fit."""
     inverse, cov, caveats = _covariances(fit, spec)
-    return Estimates(fit, spec, inverse, cov).with_caveats(caveats)
+    return Estimates(
+        fit, spec, inverse, cov, None, unpinned_names(fit.model, inverse)
+    ).with_caveats(caveats)
+
+
+def unpinned_names(model: Estimable, inverse_information: Array) -> tuple[str, ...]:
+    """Name the parameters whose error, by the information, is too large to mean anything."""
+    flat = np.diag(inverse_information) > _FLAT**2 * (model.likelihood.transform**2).sum(axis=1)
+    return tuple(compress(model.parameters.names, flat))
+
+
+def two_sided_quantile(alpha: float, df: int | None) -> float:
+    """Return the half-width of an interval in standard errors, by the normal law or Student's."""
+    tail = check_probability("alpha", alpha) / 2
+    return float(-(special.ndtri(tail) if df is None else special.stdtrit(df, tail)))
 
 
 def outer_product(scores: Array, weights: Weights, spec: CovarianceSpec) -> Array:
@@ -91,9 +129,7 @@ def variance_of_sum(
     if spec.second is None:
         return one_way(spec.clusters), ()
     both = one_way(spec.clusters) + one_way(spec.second)
-    return _two_way(
-        both, one_way(distinct_rows([spec.clusters, spec.second]).inverse), most_overlap
-    )
+    return _two_way(both, one_way(distinct_rows(spec.groupings).inverse), most_overlap)
 
 
 def sum_by(groups: Array, values: Array) -> Array:
@@ -122,13 +158,12 @@ def _two_way(both: Array, overlap: Array, most: float) -> tuple[Array, tuple[Cav
         return both - overlap, ()
     root = (scale[:, None] * vectors * lengths) @ directions
     message = (
-        "The two-way clustered variance is negative or nearly 0 in some direction, as happens "
-        "with few clusters or with dummies for them. There the two one-way variances are added "
-        "instead, which errs on the safe side."
+        "The two-way clustered variance is negative or nearly 0 in some direction, as happens with "
+        "few clusters or with dummies for them. There the two one-way variances are added instead, "
+        "which errs on the safe side."
     )
-    return (root * np.where(shares < most, 1 - shares, 1)) @ root.T, (
-        Caveat(ValueWarning, message),
-    )
+    variance = (root * np.where(shares < most, 1 - shares, 1)) @ root.T
+    return variance, (Caveat(message, category=ValueWarning),)
 
 
 def _covariances(
@@ -175,3 +210,50 @@ def _equation_sizes(parameters: Parameters) -> Array:
 
 def _symmetric(matrix: Array) -> Array:
     return (matrix + matrix.T) / 2
+
+
+def bootstrap_estimates(
+    estimates: Estimates[Estimable], count: int, entropy: int, n_jobs: int | None
+) -> Array:
+    """Refit on resampled units, or clusters. A refit without a proper estimate gives NaN."""
+    fit, covariance = estimates.fit, estimates.covariance
+    if covariance.n_second:
+        raise UnsupportedError(
+            "Two-way clusters have no independent blocks to resample. Use the standard errors of "
+            "the fit, or cluster one way."
+        )
+    model = fit.model.with_sample(fit.model.sample.without_source())
+    task = partial(_one_estimate, model, fit.params, covariance)
+    return replicated(task, range(count), entropy, n_jobs)
+
+
+def _one_estimate(
+    model: Estimable, start: Array, covariance: CovarianceSpec, rng: np.random.Generator
+) -> Array:
+    sample = model.sample
+    weights = _resampled(sample.unit_weights, covariance, rng)
+    fit = attempt(lambda: refit(model.with_sample(sample.with_unit_weights(weights)), start))
+    # A doubt about the model, such as a weak instrument, leaves the estimate a proper one.
+    proper = fit is not None and all(c.category is SpecificationWarning for c in fit.caveats)
+    return fit.params if fit and proper else np.full(len(start), np.nan)
+
+
+def _resampled(weights: Weights, covariance: CovarianceSpec, rng: np.random.Generator) -> Array:
+    """Return each unit's weight in a new sample."""
+    if covariance.clusters is None:
+        drawn = rng.multinomial(weights.nobs, weights.copies / weights.nobs)
+        return drawn * weights.values if weights.sampling else drawn.astype(float)
+    count = covariance.n_clusters
+    if covariance.strata is None:
+        return (
+            weights.values * rng.multinomial(count, np.full(count, 1 / count))[covariance.clusters]
+        )
+    # Rao and Wu: n − 1 of a stratum's n clusters, scaled up. Drawing n would halve the variance at
+    # n = 2. Each stratum has a run of places, of which its clusters in use take the first.
+    of_cluster, sizes, _ = covariance.strata
+    starts, in_use = np.cumsum(sizes) - sizes, np.bincount(of_cluster)
+    draws = np.repeat(np.arange(len(sizes)), sizes - 1)
+    drawn = np.bincount(starts[draws] + rng.integers(sizes[draws]), minlength=sizes.sum())
+    ranks = np.argsort(np.argsort(of_cluster, kind="stable"))
+    places = ranks + (starts - np.cumsum(in_use) + in_use)[of_cluster]
+    return weights.values * (drawn[places] * (sizes / (sizes - 1))[of_cluster])[covariance.clusters]

@@ -1,6 +1,6 @@
 """Maximising a model's likelihood."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Generic, TypeVar
@@ -9,9 +9,10 @@ import numpy as np
 from scipy import optimize
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, HessianInversionWarning
 
-from ..exceptions import Caveat, DataError, IdentificationError, IncompleteModelError
+from ..exceptions import DataError, IdentificationError, IncompleteModelError
 from ..numerics.arrays import Array
 from ..numerics.newton import Callback, Optimum
+from ..report.notes import Caveat
 from .likelihood import USUAL_MAXITER, Likelihood
 from .protocol import E, Estimable
 
@@ -27,11 +28,6 @@ SCIPY_METHODS = {
     "powell": "Powell",
     "minimize": "BFGS",
 }
-UNCONFIRMED = Caveat(
-    ConvergenceWarning,
-    "The likelihood has many maxima, and too few random starts reached the highest one that was "
-    "found, so there may be a higher one. Simplify the model.",
-)
 
 
 class UnusableSampleError(IncompleteModelError):
@@ -65,61 +61,63 @@ def estimate(
 ) -> Fit[E]:
     """Fit without warning. ``start`` and the argument of ``callback`` are reported parameters."""
     likelihood = model.likelihood
-    theta = likelihood.start() if start is None else likelihood.inverse_transform @ start
     report = callback and (lambda point: callback(likelihood.transform @ point))
-    if method == "newton":
-        optimum = likelihood.maximize(theta, maxiter, report)
+    if start is None and callback is None and (method, maxiter) == ("newton", USUAL_MAXITER):
+        optimum = likelihood.first_maximum
     else:
-        optimum = _scipy_then_newton(likelihood, theta, method, maxiter, report, model.sample.nobs)
+        theta = likelihood.start() if start is None else likelihood.inverse_transform @ start
+        optimum = _search(likelihood, theta, method, maxiter, report, model.sample.nobs)
     if not optimum.evaluation.finite:
         raise DataError("The log-likelihood is not finite at the start. Pass other start_params.")
     confirmed = True
     if start is None and (optimum.converged or maxiter >= USUAL_MAXITER):
         optimum, _, confirmed = likelihood.maxima(optimum)
 
-    caveats = likelihood.caveats(optimum) + model.outcome_caveats()
-    if not confirmed:
-        caveats += (UNCONFIRMED,)
-    curvature = np.linalg.eigvalsh(-optimum.evaluation.hessian)
-    if not optimum.converged:
-        message = (
-            f"The fit did not converge in {optimum.iterations} iterations, so its estimates and "
-            "every p-value from it are unreliable. Raise maxiter, or simplify the model."
-        )
-        caveats += (Caveat(ConvergenceWarning, message),)
-    elif not caveats and curvature[0] < 1e-11 * curvature[-1]:
-        message = (
-            "The likelihood is flat in some direction, so not every parameter is identified. "
-            "Simplify the model."
-        )
-        caveats += (Caveat(HessianInversionWarning, message),)
     params, (value, _, hessian) = likelihood.transform @ optimum.point, optimum.evaluation
+    caveats = tuple(_caveats(model, optimum, confirmed))
     return Fit(model, params, float(value), optimum.converged, optimum.iterations, caveats, hessian)
 
 
-def refit(model: E, start: Array | None) -> Fit[E]:
-    """Fit a simulated or resampled model, and raise if it has no usable estimate."""
+def _caveats(model: Estimable, optimum: Optimum, confirmed: bool) -> Iterator[Caveat]:
+    known = [*model.likelihood.caveats(optimum), *model.outcome_caveats()]
+    yield from known
+    if not confirmed:
+        yield Caveat(
+            "The likelihood has many maxima, and too few random starts reached the highest one "
+            "that was found, so there may be a higher one.",
+            "Simplify the model.",
+            ConvergenceWarning,
+        )
+    curvature = np.linalg.eigvalsh(-optimum.evaluation.hessian)
+    if not optimum.converged:
+        yield Caveat(
+            f"The fit did not converge in {optimum.iterations} iterations, so its estimates and "
+            "every p-value from it are unreliable.",
+            "Raise maxiter, or simplify the model.",
+            ConvergenceWarning,
+        )
+    elif confirmed and not known and curvature[0] < 1e-11 * curvature[-1]:
+        message = "The likelihood is flat in some direction, so not every parameter is identified."
+        yield Caveat(message, "Simplify the model.", HessianInversionWarning)
+
+
+def refit(model: E, start: Array | None, rough: bool = False) -> Fit[E]:
+    """Fit a simulated or resampled model, and raise if it has no usable estimate.
+
+    A ``rough`` fit is right to about two digits, and has no log-likelihood and no caveats.
+    """
     try:
         model.check_outcomes()
+        if rough and start is not None:
+            theta = model.likelihood.approach(model.likelihood.inverse_transform @ start)
+            if theta is not None:
+                return Fit(model, model.likelihood.transform @ theta, np.nan, True, 0, ())
         fit = estimate(model, start)
     except DataError as error:
         raise UnusableSampleError(str(error)) from error
     if not fit.converged:
         raise UnusableSampleError("The fit did not converge.")
     return fit
-
-
-def rough_refit(model: E, start: Array) -> Fit[E]:
-    """Do as `refit` does to about two digits, where the model can, with no llf or caveats."""
-    try:
-        model.check_outcomes()
-    except DataError as error:
-        raise UnusableSampleError(str(error)) from error
-    likelihood = model.likelihood
-    theta = likelihood.approach(likelihood.inverse_transform @ start)
-    if theta is None:
-        return refit(model, start)
-    return Fit(model, likelihood.transform @ theta, np.nan, True, 0, ())
 
 
 def attempt(compute: Callable[[], T]) -> T | None:
@@ -138,10 +136,10 @@ def failure_caveats(failed: int, count: int, consequence: str) -> tuple[Caveat, 
             "outcomes."
         )
     message = f"{failed:,} of {count:,} resampled fits failed and were left out. {consequence}"
-    return (Caveat(ConvergenceWarning, message),) if failed else ()
+    return (Caveat(message, category=ConvergenceWarning),) if failed else ()
 
 
-def _scipy_then_newton(
+def _search(
     likelihood: Likelihood,
     start: Array,
     method: str,
@@ -149,7 +147,9 @@ def _scipy_then_newton(
     callback: Callback | None,
     nobs: int,
 ) -> Optimum:
-    """Search with SciPy. Its stopping rules are loose, so Newton's method has the last word."""
+    """Maximise. SciPy's stopping rules are loose, so Newton's method has the last word."""
+    if method == "newton":
+        return likelihood.maximize(start, maxiter, callback)
 
     def value_and_gradient(theta: Array) -> tuple[float, Array]:
         evaluation = likelihood.evaluate(theta)

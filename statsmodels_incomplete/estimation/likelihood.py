@@ -10,10 +10,10 @@ import numpy as np
 
 from ..data.design import Design
 from ..data.sample import Sample
-from ..exceptions import Caveat
 from ..numerics import newton
 from ..numerics.arrays import Array, distinct_rows
 from ..numerics.newton import Callback, Evaluation, Objective, Optimum
+from ..report.notes import Caveat
 from .parameters import Parameters
 
 _SHORT_STEP = 0.08
@@ -52,10 +52,12 @@ class Likelihood(ABC):
         """Return a point from which Newton's method converges."""
 
     @abstractmethod
-    def caveats(self, optimum: Optimum) -> tuple[Caveat, ...]:
+    def caveats(self, optimum: Optimum) -> Iterable[Caveat]:
         """Return the reasons why this optimum may not be a proper estimate."""
 
-    def maximize(self, start: Array, maxiter: int, callback: Callback | None = None) -> Optimum:
+    def maximize(
+        self, start: Array, maxiter: int = USUAL_MAXITER, callback: Callback | None = None
+    ) -> Optimum:
         """Find the maximum."""
         return maximize_in_ranges(self.evaluate, self.parameters, start, maxiter, callback)
 
@@ -65,6 +67,17 @@ class Likelihood(ABC):
         Success leaves the likelihood ``rough``: whatever is then computed from it needs only about
         three digits, and no caveats. So this is for a likelihood that is used once.
         """
+        low, high = np.array([r[:2] for r in self.parameters.ranges]).T
+        path = [start]
+        for _ in range(3):
+            found = newton.approach(self.evaluate, path[-1], 4, path.append, np.inf, _SHORT_STEP)
+            room = np.minimum(found.point - low, high - found.point)
+            if not found.close or room.min() < _SHORT_STEP:
+                return None
+            # After a step that is short beside the distance to any limit, the error is its square.
+            if (np.abs(path[-1] - path[-2]) < 1.5 * _SHORT_STEP * room).all():
+                self.rough = True
+                return found.point
         return None
 
     def other_starts(self, optimum: Optimum) -> Iterable[Array]:
@@ -72,17 +85,20 @@ class Likelihood(ABC):
         return ()
 
     def maxima(self, first: Optimum) -> Maxima:
-        """Look beyond the maximum that `start` led to. A tie goes to a search that converged."""
-
-        def merit(optimum: Optimum) -> float:
-            return (
-                optimum.evaluation.value + 1e-6 * optimum.converged - 1e-7 * (optimum is not first)
-            )
-
-        climbs = (self.maximize(start, USUAL_MAXITER) for start in self.other_starts(first))
-        found = [first, *(optimum for optimum in climbs if optimum.evaluation.finite)]
-        best, *others = sorted(found, key=merit, reverse=True)
+        """Look beyond the maximum that `start` led to."""
+        searches = (self.maximize(start) for start in self.other_starts(first))
+        found = [first, *(optimum for optimum in searches if optimum.evaluation.finite)]
+        best, *others = sorted(found, key=lambda o: 1e-7 * (o is not first) - self.merit(o))
         return Maxima(best, [optimum.point for optimum in others])
+
+    def merit(self, optimum: Optimum) -> float:
+        """Return what maxima are ranked by. A tie goes to a search that converged."""
+        return optimum.evaluation.value + 1e-6 * optimum.converged
+
+    @cached_property
+    def first_maximum(self) -> Optimum:
+        """The maximum that `start` leads to."""
+        return self.maximize(self.start())
 
     @cached_property
     def inverse_transform(self) -> Array:
@@ -90,70 +106,43 @@ class Likelihood(ABC):
         return np.linalg.inv(self.transform)
 
 
-def approach_in_ranges(likelihood: Likelihood, start: Array) -> Array | None:
-    """Stop after a Newton step that is short, also beside the distance from any limit.
-
-    The error is then about the square of that step.
-    """
-    low, high = np.array([r[:2] for r in likelihood.parameters.ranges]).T
-    path = [start]
-    for _ in range(3):
-        found = newton.approach(likelihood.evaluate, path[-1], 4, path.append, np.inf, _SHORT_STEP)
-        room = np.minimum(found.point - low, high - found.point)
-        if not found.close or room.min() < _SHORT_STEP:
-            return None
-        if (np.abs(path[-1] - path[-2]) < 1.5 * _SHORT_STEP * room).all():
-            likelihood.rough = True
-            return found.point
-    return None
-
-
 def maximize_in_ranges(
     objective: Objective,
     parameters: Parameters,
     start: Array,
-    maxiter: int,
+    maxiter: int = USUAL_MAXITER,
     callback: Callback | None = None,
     tolerance: float = newton.TOLERANCE,
 ) -> Optimum:
-    """Take Newton steps in which each block that has a transform is mapped onto the whole line.
+    """Take Newton steps, which may end on the limit of a closed range.
 
-    The search may end on the limit of a closed range.
+    A correlation is searched as artanh ρ, in which a likelihood is nearer to quadratic.
     """
-    pairs = zip(parameters.spans, parameters.blocks, strict=True)
-    transforms = [(span, block.range.transform) for span, block in pairs if block.range.transform]
+    is_rho = np.array([r.is_correlation for r in parameters.ranges])
     edges = np.array([r[:2] if r.closed else (-np.inf, np.inf) for r in parameters.ranges]).T
-    start, free_edges, latest = start.clip(*edges), edges.copy(), {}
-    for span, transform in transforms:
-        if np.isfinite(edges[:, span]).all():
-            free_edges[:, span] = transform.inverse(edges[:, span])
-    limits = free_edges if np.isfinite(edges).any() else None
+
+    def freed(theta: Array) -> Array:
+        return np.arctanh(theta, out=theta.copy(), where=is_rho & np.isfinite(theta))
 
     def natural(point: Array) -> Array:
-        theta = point.copy()
-        for span, transform in transforms:
-            theta[span] = transform.forward(point[span])
-        # Rounding in a transform must not move a point off its limit.
-        return np.where(
-            point <= free_edges[0], edges[0], np.where(point >= free_edges[1], edges[1], theta)
-        )
+        # Rounding must not move a point off its limit.
+        on_edge = [point <= free_edges[0], point >= free_edges[1]]
+        return np.select(on_edge, list(edges), np.where(is_rho, np.tanh(point), point))
 
     def transformed(point: Array) -> Evaluation:
         theta = natural(point)
         value, gradient, hessian = latest[point.tobytes()] = objective(theta)
-        slope, bend = np.ones(len(theta)), np.zeros(len(theta))
-        for span, transform in transforms:
-            slope[span], bend[span] = transform.derivatives(theta[span])
-        curved = hessian * np.outer(slope, slope) + np.diag(bend * gradient)
-        return Evaluation(value, gradient * slope, curved)
+        slope = 1 - (is_rho * theta) ** 2
+        bend = np.diag(-2 * is_rho * theta * slope * gradient)
+        return Evaluation(value, gradient * slope, hessian * np.outer(slope, slope) + bend)
 
-    if not transforms:
+    start, free_edges = freed(start.clip(*edges)), freed(edges)
+    limits = free_edges if np.isfinite(edges).any() else None
+    if not is_rho.any():
         return newton.maximize(objective, start, maxiter, callback, tolerance, limits)
-    free = start.copy()
-    for span, transform in transforms:
-        free[span] = transform.inverse(start[span])
+    latest: dict[bytes, Evaluation] = {}
     report = callback and (lambda point: callback(natural(point)))
-    found = newton.maximize(transformed, free, maxiter, report, tolerance, limits)
+    found = newton.maximize(transformed, start, maxiter, report, tolerance, limits)
     theta = natural(found.point)
     return found._replace(
         point=theta, evaluation=latest.get(found.point.tobytes()) or objective(theta)

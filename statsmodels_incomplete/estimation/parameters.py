@@ -1,25 +1,18 @@
-"""A model's parameters, in named blocks that each have a range and a transform."""
+"""A model's parameters, in named blocks that each have a range."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import patsy
 
-from ..data.options import read_vector, suggestion
 from ..data.sample import Sample
 from ..exceptions import DataError
 from ..inputs import Combination, Vector
+from ..inputs.arguments import read_vector
+from ..inputs.spelling import suggestion
 from ..numerics.arrays import Array
-
-
-class Transform(NamedTuple):
-    """A map from the whole line onto a range. ``derivatives`` takes a point of the range."""
-
-    forward: Callable[[Array], Array]
-    inverse: Callable[[Array], Array]
-    derivatives: Callable[[Array], tuple[Array, Array]]
 
 
 class Range(NamedTuple):
@@ -28,16 +21,11 @@ class Range(NamedTuple):
     low: float = -np.inf
     high: float = np.inf
     closed: bool = False
-    transform: Transform | None = None
-
-
-def _tanh_derivatives(value: Array) -> tuple[Array, Array]:
-    return 1 - value**2, -2 * value * (1 - value**2)
+    is_correlation: bool = False
 
 
 REAL = Range()
-# In artanh ρ a likelihood is nearer to quadratic, and has no edge.
-CORRELATION = Range(-1.0, 1.0, transform=Transform(np.tanh, np.arctanh, _tanh_derivatives))
+CORRELATION = Range(-1.0, 1.0, is_correlation=True)
 
 
 @dataclass(frozen=True)
@@ -83,6 +71,11 @@ class Parameters:
         """Return where a parameter stands."""
         return self.names.index(name)
 
+    def n_extra(self) -> int:
+        """Count the parameters that stand beside the equations' coefficients."""
+        extra = [block for block in self.blocks if block.equation is None]
+        return sum(len(block.names) for block in extra) if self.equations else 0
+
     def value(self, params: Array, name: str) -> float:
         """Return one parameter's value."""
         return float(params[self.position(name)])
@@ -96,13 +89,6 @@ class Parameters:
             if not (low < value < high or (closed and low <= value <= high)):
                 raise DataError(f"{name} must lie between {low:g} and {high:g}, not at {value:g}.")
         return vector
-
-
-def check_distinct(names: Sequence[str]) -> None:
-    """Refuse a regressor that has taken the name of another parameter."""
-    if len(set(names)) < len(names):
-        repeated = next(name for name in names if names.count(name) > 1)
-        raise DataError(f"Two parameters would be named {repeated!r}. Rename the regressor.")
 
 
 def read_restrictions(restrictions: Combination, names: Sequence[str]) -> tuple[Array, Array]:

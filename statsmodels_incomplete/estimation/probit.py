@@ -1,13 +1,15 @@
 """Independent probits: a model of their own, and the start for the others."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
-from ..exceptions import Caveat
 from ..numerics import newton, normal
 from ..numerics.arrays import Array, blocks
 from ..numerics.newton import Evaluation, Optimum
-from .likelihood import Likelihood, Rows, approach_in_ranges
+from ..report.notes import Caveat
+from .likelihood import Likelihood, Rows
 from .parameters import Parameters, coefficient_blocks
 
 _ROWS_FOR_START = 16384
@@ -42,21 +44,14 @@ class Probits(Likelihood):
         # A regressor that is rare in the thinned rows may have run off.
         return rough.point if rough.close else zero
 
-    def approach(self, start: Array) -> Array | None:
-        return approach_in_ranges(self, start)
-
-    def caveats(self, optimum: Optimum) -> tuple[Caveat, ...]:
+    def caveats(self, optimum: Optimum) -> Iterator[Caveat]:
         """Report each equation in which some coefficient rests only on rows predicted exactly."""
-        found = []
         total = self.rows.weights.sum()
         for number, span in enumerate(self.rows.spans):
             if np.linalg.eigvalsh(-optimum.evaluation.hessian[span, span])[0] < 1e-4 * total:
                 names, exact = self._separating(number, optimum.point[span])
                 if names:
-                    found.append(
-                        Caveat(PerfectSeparationWarning, self._cause(number, names, exact))
-                    )
-        return tuple(found)
+                    yield Caveat(*self._cause(number, names, exact), PerfectSeparationWarning)
 
     def _evaluate(self, theta: Array, parts: list[slice]) -> Evaluation:
         rows, size = self.rows, len(theta)
@@ -85,14 +80,16 @@ class Probits(Likelihood):
         free = vectors[:, values < 1e-11 * len(rows)]
         if not free.size or not (certain & used).any():
             return [], certain
-        loadings = np.linalg.norm(design.transform @ free, axis=1) * design.matrix.std(axis=0)
+        # An equation is 0 in the rows of another, as Heckman's are.
+        own = design.matrix.any(axis=1)
+        loadings = np.linalg.norm(design.transform @ free, axis=1) * design.matrix[own].std(axis=0)
         involved = np.flatnonzero(loadings >= 1e-4 * loadings.max())
         ones = rows.sample.outcomes[rows.outcome_of(number)] == 1
-        alone = [j for j in involved if _splits(design.matrix[:, j], ones)]
+        alone = [j for j in involved if _splits(design.matrix[own, j], ones[own])]
         settled = np.linalg.norm(free.T @ columns, axis=0) > 1e-4
         return [design.names[j] for j in alone or involved], certain & used & settled
 
-    def _cause(self, number: int, names: list[str], exact: Array) -> str:
+    def _cause(self, number: int, names: list[str], exact: Array) -> tuple[str, str]:
         """Describe separation, which is no fault where an instrument rules a treatment out."""
         sample, outcomes = self.rows.sample, self.rows.outcomes[self.rows.outcome_of(number), exact]
         name, design, other = (
@@ -109,27 +106,24 @@ class Probits(Likelihood):
         )
         if treatment and excluded and count >= _FEWEST_INELIGIBLE and np.ptp(outcomes) == 0:
             return (
-                f"Take-up is one-sided: {name!r} is {outcomes[0]} in all {count:,} rows that "
-                f"the instrument {names} sets apart. Keep the instrument. In the equation of "
-                f"{name!r}, its coefficient (and perhaps the intercept) is infinite and has no "
-                "standard error, but the other estimates and the test stand. Those rows say "
-                "nothing about who selects into treatment, so the test concerns selection among "
-                "the others, with those rows as the comparison group."
+                f"Take-up is one-sided: {name!r} is {outcomes[0]} in all {count:,} rows that the "
+                f"instrument {names} sets apart. In the equation of {name!r}, its coefficient (and "
+                "perhaps the intercept) is infinite and has no standard error, but the other "
+                "estimates and the test stand. Those rows say nothing about who selects into "
+                "treatment, so the test concerns selection among the others, with those rows as "
+                "the comparison group.",
+                "Keep the instrument.",
             )
         return (
             f"Perfect separation: {names} predict {name!r} exactly in some rows, so a coefficient "
-            "is infinite and standard errors and p-values are unreliable. Remove the regressor, "
-            "or those rows."
+            "is infinite and standard errors and p-values are unreliable.",
+            "Remove the regressor, or those rows.",
         )
 
 
 def _splits(column: Array, ones: Array) -> bool:
     yes, no = column[ones], column[~ones]
-    if yes.min() >= no.max() or no.min() >= yes.max():
-        return True
-    # A regressor is 0 in rows that have an equation of their own, such as Heckman's first.
-    yes, no = yes[yes != 0], no[no != 0]
-    return bool(len(yes) and len(no) and (yes.min() > no.max() or no.min() > yes.max()))
+    return bool(len(yes) and len(no) and (yes.min() >= no.max() or no.min() >= yes.max()))
 
 
 def correlation_start(products: float, densities: float) -> float:

@@ -1,9 +1,10 @@
 """What estimation needs of a model."""
 
+from collections.abc import Iterable
 from typing import Protocol, TypeVar
 
 from ..data.sample import Sample
-from ..exceptions import Caveat
+from ..report.notes import Caveat
 from .likelihood import Likelihood
 from .parameters import Parameters
 
@@ -28,7 +29,7 @@ class Estimable(Protocol):
     def check_outcomes(self) -> None:
         """Refuse outcomes from which nothing can be estimated."""
 
-    def outcome_caveats(self) -> tuple[Caveat, ...]:
+    def outcome_caveats(self) -> Iterable[Caveat]:
         """Return reasons, found in the outcomes alone, to distrust any fit."""
 
     def with_sample(self: E, sample: Sample) -> E:

@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from ..data.options import check_count
 from ..exceptions import DataError
 from ..inputs import Seed
-from ..numerics.arrays import blocks
+from ..inputs.arguments import check_count
+from ..numerics.arrays import Array, blocks
 
 if TYPE_CHECKING:
     from tqdm import tqdm
 
 T = TypeVar("T")
+Task = Callable[[np.random.Generator], T]
 
 # With larger batches, a worker idles for longer while the last one finishes.
 _LARGEST_BATCH = 10
@@ -55,10 +56,11 @@ def _in_notebook() -> bool:
     return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
-def check_workers(n_jobs: int | None) -> None:
+def check_workers(n_jobs: int | None) -> int | None:
     """Refuse a number of workers that joblib has no meaning for."""
     if n_jobs is not None and check_count("n_jobs", n_jobs, -1024, 100_000) == 0:
         raise DataError("n_jobs cannot be 0. Use 1 for no workers, or -1 for all cores.")
+    return n_jobs
 
 
 def in_parallel(jobs: Sequence[Callable[[], T]], n_jobs: int | None) -> Iterator[T]:
@@ -92,7 +94,7 @@ def _in_rounds(jobs: Sequence[Callable[[], T]], n_jobs: int | None) -> Iterator[
 
 
 def replicate(
-    task: Callable[[np.random.Generator], T],
+    task: Task[T],
     numbers: Sequence[int],
     entropy: int,
     n_jobs: int | None = None,
@@ -108,7 +110,12 @@ def replicate(
             bar.update(len(results))
 
 
-def _run_batch(
-    task: Callable[[np.random.Generator], T], numbers: Sequence[int], entropy: int
-) -> list[tuple[int, T]]:
+def replicated(
+    task: Task[object], numbers: Sequence[int], entropy: int, n_jobs: int | None
+) -> Array:
+    """Return what `replicate` yields, as an array."""
+    return np.array([result for _, result in replicate(task, numbers, entropy, n_jobs)])
+
+
+def _run_batch(task: Task[T], numbers: Sequence[int], entropy: int) -> list[tuple[int, T]]:
     return [(number, task(np.random.default_rng([entropy, number]))) for number in numbers]

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..data.options import check_choice, check_keys
 from ..exceptions import DataError
 from ..inputs import Alternative, Unchecked
+from ..inputs.arguments import check_choice, check_keys
 from ..numerics.arrays import Array
 
 # None holds a component at 0.

@@ -1,18 +1,18 @@
 """A test of a complete model's fit, from its residuals in cells."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from ..data.clusters import CovarianceSpec
 from ..estimation.covariance import Estimates, sum_by
 from ..estimation.protocol import Estimable
-from ..exceptions import Caveat, IdentificationError
+from ..exceptions import IdentificationError
 from ..numerics.arrays import Array, distinct_rows
+from ..report.notes import Caveat
 from .methods import EFFICIENT
-from .scores import project_scores
-from .statistic import Rule
+from .score.scores import project_scores
+from .score.statistic import Rule
 
 # For a block of rows: each outcome's chance, and its derivative by each parameter that was fitted.
 Chances = Callable[[slice], tuple[Array, Array]]
@@ -21,17 +21,14 @@ _FEWEST_CLUSTERS = 10
 _FEWEST_EXPECTED = 1.0
 
 
-def untestable_caveats(covariance: CovarianceSpec) -> tuple[Caveat, ...]:
+def untestable_caveats(covariance: CovarianceSpec) -> Iterator[Caveat]:
     """Say if the clusters are too few for any pattern of residuals to count as a misfit."""
-    count = min(covariance.n_clusters, covariance.n_second or covariance.n_clusters)
-    if not covariance.has_groups or count >= _FEWEST_CLUSTERS:
-        return ()
-    message = (
-        f"The model's fit cannot be tested with fewer than {_FEWEST_CLUSTERS} clusters, so a "
-        "misfit would go unseen. A fit without clusters has a test, which rejects too often if "
-        "they matter."
-    )
-    return (Caveat(SpecificationWarning, message),)
+    if covariance.has_groups and covariance.n_coarser < _FEWEST_CLUSTERS:
+        yield Caveat(
+            f"The model's fit cannot be tested with fewer than {_FEWEST_CLUSTERS} clusters, so a "
+            "misfit would go unseen.",
+            "A fit without clusters has a test, which rejects too often if they matter.",
+        )
 
 
 def residual_statistic(
@@ -46,7 +43,7 @@ def residual_statistic(
     Return a chi-square and its degrees of freedom. In a panel, a row's chances and its cell may
     depend on the unit's earlier outcomes, since the residuals are then still uncorrelated.
     """
-    if untestable_caveats(estimates.covariance):
+    if any(untestable_caveats(estimates.covariance)):
         return 0.0, 0
     sample, n_cells = estimates.model.sample, cells.max() + 1
     count = n_outcomes * n_cells

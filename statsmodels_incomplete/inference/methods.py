@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..data.options import check_choice
+from ..inputs.arguments import check_choice
 
 
 @dataclass(frozen=True)
@@ -13,11 +13,13 @@ class Method:
     A ``published`` method takes the other parameters as known: it uses the raw score, its outer
     product with a ridge, and a cone on the score itself. A method with ``own_null`` does not rest
     on the fitted model: it says there what it assumes, and its variance is an outer product.
+    One that ``alters_score`` is efficient against another model of selection.
     """
 
     name: str
     published: bool = False
     own_null: str | None = None
+    alters_score: bool = False
 
 
 EFFICIENT = Method("efficient")

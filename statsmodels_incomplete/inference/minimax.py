@@ -7,7 +7,7 @@ import numpy as np
 from ..exceptions import DataError, IdentificationError
 from ..numerics.arrays import Array, blocks
 from ..random_sets import LeastFavorablePair
-from ..reporting import Report
+from ..report.summary import Report
 from .verdict import Verdict
 
 _MOST_EXACT_UNITS = 2000
@@ -61,18 +61,14 @@ class MinimaxTestResult(Verdict):
         >>> report = spouses.model.minimax_test(*points, n_draws=99, rng=0).summary()
         """
         source = "exact law" if self.n_draws is None else f"{self.n_draws:,} draws"
-        facts = [
-            *self._facts(),
-            ("Guaranteed power", f"{self.power:.4f}"),
-            ("P-value from", source),
-        ]
+        facts = [("Guaranteed power", f"{self.power:.4f}"), ("P-value from", source)]
         notes = [
             "Tested: one value of all the parameters against another, both taken as known and "
             "chosen without looking at the outcomes.",
-            f"Conclusion: the null is {'' if self.reject else 'not '}rejected at the {self._level} "
-            "level. The level and the power hold however outcomes are selected.",
+            f"Conclusion: the null is {self._decision}. The level and the power hold however "
+            "outcomes are selected.",
         ]
-        return Report("Minimax likelihood-ratio test", facts, [], notes)
+        return self._report("Minimax likelihood-ratio test", facts, notes)
 
 
 def minimax_test(

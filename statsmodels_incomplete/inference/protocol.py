@@ -7,14 +7,14 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from ..estimation.protocol import Estimable
-from ..inputs import Alternative, Outcome, SelectionRule
+from ..inputs import Alternative, Outcome
 from ..numerics.arrays import Array, Distinct
 from ..random_sets.selection import Selection
 from .alternatives import Sides, read_alternative
+from .intervals.moments.restrictions import Restriction
 from .methods import EFFICIENT, PUBLISHED, Method
-from .moments.restrictions import Restriction
-from .scores import Scores
-from .small_samples import Supply
+from .score.scores import Scores
+from .score.small_samples import Supply
 
 T = TypeVar("T", bound="Testable")
 R = TypeVar("R", bound="Restricted")
@@ -22,7 +22,12 @@ R = TypeVar("R", bound="Restricted")
 
 @dataclass(frozen=True)
 class Subject:
-    """What β means in a model, and how it can be tested."""
+    """What β means in a model, how it can be tested, and what users may name beside it.
+
+    ``relaxations`` says which calls assume less. ``effect_names`` are the effects that a profile
+    serves, and ``selections`` those that only this model has. The parameters in ``nonnegative``
+    are so by definition. ``outcomes`` lists every outcome, where no predicted set need hold one.
+    """
 
     beta_names: tuple[str, ...]
     default_alternative: Alternative
@@ -32,6 +37,11 @@ class Subject:
     greater: str
     methods: tuple[Method, ...] = (EFFICIENT, PUBLISHED)
     after_rejection: str = "robust_conf_int() gives intervals that hold under any selection."
+    relaxations: str = ""
+    effect_names: tuple[str, ...] = ()
+    selections: tuple[str, ...] = ()
+    nonnegative: tuple[str, ...] = ()
+    outcomes: tuple[Outcome, ...] = ()
 
     def sides(self, alternative: Alternative = None) -> Sides:
         """Read a user's alternative."""
@@ -54,9 +64,6 @@ class Testable(Estimable, Protocol):
     def local_power_basis(self, beta: Array, sides: Sides) -> str:
         """Say what the local power formula means here, or raise if it has no meaning."""
 
-    def read_selection(self, selection: SelectionRule) -> Selection:
-        """Check a user's selection."""
-
     def simulate(
         self, params: Array, beta: Array, selection: Selection, rng: np.random.Generator
     ) -> Array:
@@ -78,9 +85,6 @@ class Restricted(Estimable, Protocol):
 
     def restrictions(self, n_units: float) -> list[Restriction]:
         """Return the laws that the data are held to, accurate enough for so many units."""
-
-    def nonnegative_names(self) -> tuple[str, ...]:
-        """Name the parameters whose limit of 0 is part of their definition."""
 
     def search_bounds(self, params: Array) -> dict[str, tuple[float, float]]:
         """Give the range in which to look for a parameter, where one is known."""

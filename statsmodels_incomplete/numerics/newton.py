@@ -25,6 +25,12 @@ class Evaluation(NamedTuple):
         """Whether the value and both derivatives are numbers."""
         return bool(np.isfinite(self.value + self.gradient.sum() + self.hessian.sum()))
 
+    def through(self, matrix: Array) -> "Evaluation":
+        """Return the derivatives by u of a function that was evaluated at ``matrix @ u``."""
+        return Evaluation(
+            float(self.value), self.gradient @ matrix, matrix.T @ self.hessian @ matrix
+        )
+
 
 class Optimum(NamedTuple):
     """Where a search ended."""
@@ -59,7 +65,7 @@ def maximize(
     tolerance: float = TOLERANCE,
     limits: Array | None = None,
 ) -> Optimum:
-    """Climb from ``start`` until the Newton decrement g'H⁻¹g is below ``tolerance``.
+    """Go uphill from ``start`` until the Newton decrement g'H⁻¹g is below ``tolerance``.
 
     For a log-likelihood the decrement is the squared distance from the maximum in standard errors.
     One more step is taken after it falls below the tolerance, which about squares the error.
@@ -69,9 +75,7 @@ def maximize(
     point, current = start, objective(start)
     was_close, iteration = False, 0
     while current.finite:
-        step, concave = (
-            _direction(current) if limits is None else _direction_within(current, point, limits)
-        )
+        step, concave = _direction_within(current, point, limits)
         decrement = float(current.gradient @ step)
         close = concave and decrement < tolerance
         if close and (was_close or decrement < 1e-6 * tolerance):
@@ -82,12 +86,8 @@ def maximize(
             # The Hessian hardly changes over this step, so another pass would add nothing.
             gradient = current.gradient + current.hessian @ step
             last = Evaluation(current.value + decrement / 2, gradient, current.hessian)
-            return Optimum(
-                point + step if limits is None else (point + step).clip(*limits),
-                last,
-                True,
-                iteration,
-            )
+            point = point + step if limits is None else (point + step).clip(*limits)
+            return Optimum(point, last, True, iteration)
         found = _line_search(objective, point, current, step, limits=limits)
         if found is None:
             return Optimum(point, current, close, iteration)
@@ -135,8 +135,12 @@ def _direction(current: Evaluation) -> tuple[Array, bool]:
     return vectors @ lengths, concave
 
 
-def _direction_within(current: Evaluation, point: Array, limits: Array) -> tuple[Array, bool]:
+def _direction_within(
+    current: Evaluation, point: Array, limits: Array | None
+) -> tuple[Array, bool]:
     """Hold each parameter that the gradient, or else the step, would push through its limit."""
+    if limits is None:
+        return _direction(current)
     side = (point >= limits[1]).astype(float) - (point <= limits[0])
     free = side * current.gradient <= 0
     while True:

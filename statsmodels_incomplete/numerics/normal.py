@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from .arrays import Array
+from .newton import Evaluation
 
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 
@@ -17,6 +18,11 @@ _SHORT = 1000
 def log_pdf(z: Array) -> Array:
     """Return ln φ(z)."""
     return -0.5 * z * z - LOG_ROOT_2PI
+
+
+def pdf(z: Array) -> Array:
+    """Return φ(z)."""
+    return np.exp(log_pdf(z))
 
 
 def log_cdf(z: Array) -> Array:
@@ -70,12 +76,12 @@ def _cdf_and_pdf(z: Array) -> tuple[Array, Array]:
     anyway. That is several times as fast as ``ndtr``, with a relative error below 1e-13 for
     z > −8, and below 1e-10 throughout.
     """
-    pdf = z * z
-    pdf *= -0.5
-    pdf -= LOG_ROOT_2PI
-    np.exp(pdf, out=pdf)
+    density = z * z
+    density *= -0.5
+    density -= LOG_ROOT_2PI
+    np.exp(density, out=density)
     if z.size < _SHORT:
-        return special.ndtr(z), pdf
+        return special.ndtr(z), density
     offset = z * _PER_UNIT
     work = np.rint(offset)
     offset -= work
@@ -92,6 +98,17 @@ def _cdf_and_pdf(z: Array) -> tuple[Array, Array]:
     work *= 0.5
     work += 1
     work *= offset
-    work *= pdf
+    work *= density
     cdf += work
-    return cdf, pdf
+    return cdf, density
+
+
+def mean_change(high: Array, low: Array, weights: Array, coefficients: Array) -> Evaluation:
+    """Return the weighted mean of Φ(``high`` b) − Φ(``low`` b), with its derivatives by b."""
+    sides, shares = [], weights / weights.sum()
+    for matrix in (high, low):
+        index = matrix @ coefficients
+        density = shares * pdf(index)
+        bend = -(matrix.T * (density * index)) @ matrix
+        sides.append((float(shares @ special.ndtr(index)), density @ matrix, bend))
+    return Evaluation(*(first - second for first, second in zip(*sides, strict=True)))

@@ -2,20 +2,22 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..data.options import check_probability
-from ..estimation.covariance import Estimates
+from ..estimation.covariance import Estimates, two_sided_quantile
 from ..estimation.protocol import Estimable
+from ..inputs import Plain
 from ..numerics.arrays import Array
 from ..numerics.linalg import covariance_root
 from ..numerics.newton import Objective
-from ..reporting import Displayed, Report, format_number
+from ..report.cells import Entry, Regressor, Section, Style, coefficient_table, column_headers
+from ..report.notes import Note, Notes, caveats_in, from_old_file
+from ..report.summary import Report, Summarized
 
 # In standard errors, so that the step suits every parameter's units.
 _STEP = 1e-4
@@ -34,99 +36,86 @@ def error_components(
         yield (function(params + step) - function(params - step)) / (2 * _STEP)
 
 
+class Linearized(NamedTuple):
+    """A function's value at the estimates, and its `error_components`."""
+
+    value: float
+    errors: Array
+
+
+def by_differences(
+    function: Callable[[Array], Array], estimates: Estimates[Estimable]
+) -> list[Linearized]:
+    """Linearise each element of a function."""
+    errors = np.array(list(error_components(function, estimates.params, estimates.cov)))
+    return list(map(Linearized, function(estimates.params), errors.T))
+
+
+def by_gradient(function: Objective, estimates: Estimates[Estimable]) -> Linearized:
+    """Linearise a function that brings its own derivatives."""
+    (value, gradient, _), cov = function(estimates.params), estimates.cov
+    return Linearized(value, gradient @ (covariance_root(cov) if np.isfinite(cov).all() else cov))
+
+
 def interval(
     values: ArrayLike, errors: ArrayLike, alpha: float, probabilities: bool, df: int | None
 ) -> tuple[Array, Array]:
     """Return normal or Student's limits. Those of probabilities are found on the probit scale."""
     values, errors = np.asarray(values), np.asarray(errors)
-    tail = check_probability("alpha", alpha) / 2
-    quantile = -(special.ndtri(tail) if df is None else special.stdtrit(df, tail))
+    quantile = two_sided_quantile(alpha, df)
     if not probabilities:
         return values - quantile * errors, values + quantile * errors
     index = special.ndtri(np.clip(values, 1e-300, 1 - 1e-16))
     reach = quantile * errors * np.sqrt(2 * np.pi) * np.exp(index**2 / 2)
     lower, upper = special.ndtr(index - reach), special.ndtr(index + reach)
-    return np.minimum(lower, values), np.maximum(upper, values)
-
-
-def coefficient_table(frame: pd.DataFrame) -> pd.DataFrame:
-    """Format estimates, errors, z, p-values and limits for a summary."""
-    # An exponent helps only in a row whose scale would hide the digits.
-    ordinary = (frame.iloc[:, 1] >= 1e-3) & (frame.abs().max(axis=1) < 1e6)
-    table = frame.map("{:.4f}".format).where(ordinary, frame.map(format_number), axis=0)
-    for name in frame.columns[2:4]:
-        table[name] = frame[name].map("{:.3f}".format)
-    return table
+    return np.minimum(lower, values), np.where(errors == 0, values, np.maximum(upper, values))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Effects(Displayed):
+class Effects(Summarized):
     """Labelled estimates with their covariance.
 
     Attributes
     ----------
     estimate : Series
     cov : DataFrame
+    warnings : tuple of str
     """
 
     estimate: pd.Series
     cov: pd.DataFrame
     _title: str
-    _notes: tuple[str, ...] = ()
+    _notes: tuple[Note | str, ...] = ()
     _probabilities: bool = False
     _df: int | None = None
+    # For marginal effects, the regressor behind each label.
+    _regressors: Mapping[str, Regressor] | None = None
 
     @classmethod
     def of(
         cls: type[F],
-        function: Callable[[Array], Array],
-        estimates: Estimates[Estimable],
-        names: list[str],
-        title: str,
-        notes: tuple[str, ...] = (),
-        probabilities: bool = False,
-    ) -> F:
-        """Evaluate ``function`` at the estimates."""
-        components = np.array(list(error_components(function, estimates.params, estimates.cov)))
-        values = function(estimates.params)
-        return cls.from_components(
-            values, components, estimates, names, title, notes, probabilities
-        )
-
-    @classmethod
-    def of_smooth(
-        cls: type[F],
-        functions: Mapping[str, Objective],
+        found: Mapping[str, Linearized],
         estimates: Estimates[Estimable],
         title: str,
-        notes: tuple[str, ...] = (),
+        notes: Notes = (),
         probabilities: bool = False,
+        regressors: Mapping[str, Regressor] | None = None,
     ) -> F:
-        """Evaluate labelled functions that bring their own derivatives."""
-        found = [function(estimates.params) for function in functions.values()]
-        values, cov = np.array([one.value for one in found]), estimates.cov
-        root = covariance_root(cov) if np.isfinite(cov).all() else cov * np.nan
-        components = (np.array([one.gradient for one in found]) @ root).T
-        return cls.from_components(
-            values, components, estimates, list(functions), title, notes, probabilities
-        )
-
-    @classmethod
-    def from_components(
-        cls: type[F],
-        values: Array,
-        components: Array,
-        estimates: Estimates[Estimable],
-        names: list[str],
-        title: str,
-        notes: tuple[str, ...] = (),
-        probabilities: bool = False,
-    ) -> F:
-        """Label ``values``, whose `error_components` are the rows of ``components``."""
+        """Collect labelled functions of the estimates."""
+        names, notes = list(found), (*estimates.caveats, *notes)
+        values, errors = map(np.array, zip(*found.values(), strict=True))
         estimate = pd.Series(values, index=names, name="estimate")
-        cov = pd.DataFrame(components.T @ components, index=names, columns=names)
-        notes = (*(f"Warning: {caveat.message}" for caveat in estimates.caveats), *notes)
-        return cls(estimate, cov, title, notes, probabilities, estimates.df)
+        cov = pd.DataFrame(errors @ errors.T, index=names, columns=names)
+        settings = probabilities, estimates.df, regressors
+        return cls(estimate, cov, title, notes, *settings, caveats=caveats_in(notes))
+
+    def __setstate__(self, state: dict[str, Plain]) -> None:
+        notes = tuple(map(from_old_file, state["_notes"]))
+        super().__setstate__({"caveats": caveats_in(notes), **state})
+
+    def table_part(self, style: Style) -> Iterator[Entry]:
+        """Yield the rows that stand for this in a table."""
+        return style.estimates(Section.EFFECTS, self.summary_frame(), self._regressors or {})
 
     @property
     def std_err(self) -> pd.Series:
@@ -205,8 +194,7 @@ class Effects(Displayed):
         --------
         >>> latex = union.margins().summary().as_latex()
         """
-        test = ["z", "P>|z|"] if self._df is None else ["t", "P>|t|"]
-        headers = ["estimate", "std err", *test, f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        headers = ["estimate", *column_headers("z" if self._df is None else "t", alpha)]
         table = coefficient_table(Effects.summary_frame(self, alpha).set_axis(headers, axis=1))
         return Report(self._title, [], [table], self._notes)
 

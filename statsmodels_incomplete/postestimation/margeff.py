@@ -1,24 +1,31 @@
 """Marginal effects column by column, as statsmodels defines them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
-from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from ..data.design import Design
-from ..data.options import check_choice, check_flag, read_vector
 from ..estimation.covariance import Estimates
-from ..exceptions import Caveat, DataError, warn
-from ..inputs import Unchecked
+from ..exceptions import DataError
+from ..inputs import Plain
+from ..inputs.arguments import check_choice, check_flag, read_vector
 from ..numerics import normal
 from ..numerics.arrays import Array
-from .effects import Effects
+from ..report.notes import Caveat, Note, warn
+from .effects import Effects, by_differences
 from .protocol import Predictive
+from .terms import regressors_of
 
+_PLACES = {
+    "overall": "averaged over the rows",
+    "mean": "at the means",
+    "median": "at the medians",
+    "zero": "at 0",
+}
 _HEADINGS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
 
 
@@ -28,9 +35,9 @@ class MarginalEffects(Effects):
 
     _heading: str = _HEADINGS["dydx"]
 
-    def __setstate__(self, state: dict[str, Unchecked]) -> None:
+    def __setstate__(self, state: dict[str, Plain]) -> None:
         # Release 0.1 kept the heading only in the title.
-        vars(self).update({"_heading": state["_title"].split()[-1], **state})
+        super().__setstate__({"_heading": state["_title"].split()[-1], **state})
 
     @property
     def margeff(self) -> Array:
@@ -77,18 +84,18 @@ def marginal_effects(
     estimates: Estimates[Predictive],
     at: str,
     method: str,
-    atexog: Mapping[Unchecked, float] | None,
+    atexog: Mapping[str | int, float] | None,
     dummy: bool,
     count: bool,
 ) -> MarginalEffects:
     """Differentiate each equation's probability by its own regressors."""
-    check_choice("at", at, ("overall", "mean", "median", "zero"))
+    check_choice("at", at, list(_PLACES))
     check_choice("method", method, list(_HEADINGS))
     if (check_flag("dummy", dummy) | check_flag("count", count)) and method.endswith("ex"):
         raise DataError(f"method={method!r} has no discrete form. Use 'dydx' or 'eydx'.")
     model = estimates.model
     sample, names = model.sample, model.parameters.names
-    by_position = dict(enumerate(names))
+    by_position: dict[object, str] = dict(enumerate(names))
     by_name = {by_position.get(key, key): value for key, value in (atexog or {}).items()}
     fixed = read_vector("atexog", by_name, names, default=0.0)
 
@@ -103,7 +110,7 @@ def marginal_effects(
         shown = [
             j for j in np.flatnonzero(varying) if design.names[j] not in model.constructed_names()
         ]
-        changes = {j: _change(design, int(j), dummy, count) for j in shown}
+        changes = {int(j): _change(design, int(j), dummy, count) for j in shown}
         equations.append((span, points, changes))
         labels += [names[span][j] for j in shown]
     if not labels:
@@ -120,19 +127,18 @@ def marginal_effects(
             ]
         )
 
-    caveats = _several_terms(sample.designs) + model.effect_caveats(slice(None))
-    notes = (
-        *(f"Warning: {caveat.message}" for caveat in caveats),
-        f"{model.title}: effects on the probability of each equation's outcome, at={at!r}.",
-        "Dummies change from 0 to 1, and categories from their base level."
+    caveats = (*_several_terms(sample.designs), *model.effect_caveats(slice(None)))
+    dummies = (
+        Note("Dummies change from 0 to 1, and categories from their base level.")
         if dummy
-        else "Dummies are treated as continuous; pass dummy=True for changes from 0 to 1.",
+        else Note("Dummies are treated as continuous.", "Pass dummy=True for changes from 0 to 1.")
     )
-    found = MarginalEffects.of(
-        effects, estimates, labels, f"Marginal effects: {_HEADINGS[method]}", notes
-    )
+    what = f"{model.title}: effects on the probability of each equation's outcome, {_PLACES[at]}."
+    found = dict(zip(labels, by_differences(effects, estimates), strict=True))
+    title, notes = f"Marginal effects: {_HEADINGS[method]}", (*caveats, Note(what), dummies)
     warn(caveats)
-    return replace(found, _heading=_HEADINGS[method])
+    result = MarginalEffects.of(found, estimates, title, notes, regressors=regressors_of(model))
+    return replace(result, _heading=_HEADINGS[method])
 
 
 def _points(matrix: Array, weights: Array | None, at: str, free: Array) -> Array:
@@ -175,27 +181,28 @@ def _change(design: Design, column: int, dummy: bool, count: bool) -> _Dummy | s
     return _Dummy([column])
 
 
-def _several_terms(designs: Sequence[Design]) -> tuple[Caveat, ...]:
+def _several_terms(designs: Sequence[Design]) -> Iterator[Caveat]:
     names = {
         name: None
         for formula in (design.formula for design in designs if design.formula is not None)
         for name in formula.variables
         if formula.is_spread(name)
     }
-    message = (
-        f"get_margeff changes one column at a time, which is not the effect of {list(names)}: "
-        "each enters several terms, or a spline. Use margins(), which follows it through all."
-    )
-    return (Caveat(SpecificationWarning, message),) if names else ()
+    if names:
+        yield Caveat(
+            f"get_margeff changes one column at a time, which is not the effect of {list(names)}: "
+            "each enters several terms, or a spline.",
+            "Use margins(), which follows it through all.",
+        )
 
 
 def _effects(
-    points: Array, coefficients: Array, changes: Mapping[Unchecked, _Dummy | str], method: str
+    points: Array, coefficients: Array, changes: Mapping[int, _Dummy | str], method: str
 ) -> list[Array]:
     index = points @ coefficients
     logs = method.startswith("ey")
     level = normal.log_cdf if logs else special.ndtr
-    slope = normal.log_cdf_and_mills(index)[1] if logs else np.exp(normal.log_pdf(index))
+    slope = normal.log_cdf_and_mills(index)[1] if logs else normal.pdf(index)
     effects = []
     for column, change in changes.items():
         coefficient = coefficients[column]

@@ -6,15 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.options import check_choice, check_keys
-from ..data.scenarios import Scenario
 from ..estimation.covariance import Estimates
-from ..exceptions import DataError, warn
-from ..inputs import Options, Unchecked
+from ..exceptions import DataError
+from ..inputs import Options
+from ..inputs.arguments import check_choice, check_keys
 from ..numerics.arrays import Array
-from .effects import Effects, error_components
+from ..report.cells import Regressor
+from ..report.notes import Note, Notes, warn
+from .effects import Effects, Linearized, by_differences
 from .prediction import refuse_large_prediction
 from .protocol import Predictive
+from .scenarios import Scenario
 
 # How far a derivative moves a column, in its standard deviations.
 _STEP = 1e-4
@@ -27,6 +29,7 @@ class _Contrast(NamedTuple):
     low: list[Array]
     high: list[Array]
     width: Array | float = 1.0
+    base: str = ""
 
 
 def margins(
@@ -43,40 +46,37 @@ def margins(
     names, notes = _chosen(observed, variables), []
     outcomes = list(model.predict(params, observed.matrices, which))
 
-    rows: dict[tuple[int, int, str], tuple[float, Array]] = {}
+    rows: list[tuple[int, str, Linearized]] = []
+    regressors: dict[str, Regressor] = {}
     for suffix, scenario in _scenarios(observed, at):
         for name in names:
             found = False
             for contrast in _contrasts(scenario, name):
                 found, effect = True, _average_effect(model, contrast, which)
-                values = effect(params)
-                errors = np.array(list(error_components(effect, params, estimates.cov)))
-                # A variable of one equation may have no bearing on another's outcome.
-                bearing = (values != 0) | (np.nan_to_num(errors) != 0).any(axis=0)
-                for j in np.flatnonzero(bearing | (len(outcomes) == 1)).tolist():
+                for j, (value, errors) in enumerate(by_differences(effect, estimates)):
                     prefix = f"{outcomes[j]}." if len(outcomes) > 1 else ""
-                    rows[j, len(rows), prefix + contrast.label + suffix] = values[j], errors[:, j]
+                    label = prefix + contrast.label + suffix
+                    # A variable of one equation may have no bearing on another's outcome.
+                    if value != 0 or np.nan_to_num(errors).any() or len(outcomes) == 1:
+                        rows.append((j, label, Linearized(value, errors)))
+                        regressors[label] = label, {name: contrast.base} if contrast.base else {}
             if not found:
+                advice = (
+                    "Make the steps a column of their own, or compare get_prediction(average=True) "
+                    "at two values."
+                )
                 notes.append(
-                    f"{name!r} enters only through steps, so it has no slope. Make the steps a "
-                    "column of their own, or compare get_prediction(average=True) at two values."
+                    Note(f"{name!r} enters only through steps, so it has no slope.", advice)
                 )
     if not rows or (notes and variables is not None):
-        raise DataError(notes[0] if notes else "The model has no variable that could be changed.")
-    keys, caveats = sorted(rows), model.effect_caveats(equations)
+        raise DataError(
+            notes[0].message if notes else "The model has no variable that could be changed."
+        )
+    caveats = tuple(model.effect_caveats(equations))
     warn(caveats)
-    return Effects.from_components(
-        np.array([rows[key][0] for key in keys]),
-        np.column_stack([rows[key][1] for key in keys]),
-        estimates,
-        [label for *_, label in keys],
-        "Average marginal effects",
-        (
-            *(f"Warning: {caveat.message}" for caveat in caveats),
-            *_description(model, observed, at, which),
-            *dict.fromkeys(notes),
-        ),
-    )
+    effects = {label: effect for _, label, effect in sorted(rows, key=lambda row: row[0])}
+    said: Notes = (*caveats, *_description(model, observed, at, which), *notes)
+    return Effects.of(effects, estimates, "Average marginal effects", said, regressors=regressors)
 
 
 def _chosen(observed: Scenario, variables: str | Sequence[str] | None) -> list[str]:
@@ -101,7 +101,7 @@ def _scenarios(observed: Scenario, at: Options | None) -> Iterator[tuple[str, Sc
             "at the means of all columns, use get_margeff(at='mean')."
         )
     check_keys("at", at, observed.variables)
-    grid: dict[str, list[Unchecked]] = {}
+    grid: dict[str, list[object]] = {}
     for name, values in at.items():
         observed.refuse_relative_terms(name)
         grid[name] = list(dict.fromkeys(values)) if np.ndim(values) else [values]
@@ -111,7 +111,8 @@ def _scenarios(observed: Scenario, at: Options | None) -> Iterator[tuple[str, Sc
         scenario, shown = observed, []
         for name, value in zip(grid, point, strict=True):
             scenario = scenario.at(name, observed.read(name, value))
-            shown += [f"{name}={value}"] * (len(grid[name]) > 1)
+            if len(grid[name]) > 1:
+                shown.append(f"{name}={value}")
         yield f" at {', '.join(shown)}" if shown else "", scenario
 
 
@@ -121,7 +122,7 @@ def _contrasts(scenario: Scenario, name: str) -> Iterator[_Contrast]:
         base = scenario.at(name, levels[0]).matrices
         for level in levels[1:]:
             label = name if levels == [0, 1] else f"{name}[T.{level}]"
-            yield _Contrast(label, base, scenario.at(name, level).matrices)
+            yield _Contrast(label, base, scenario.at(name, level).matrices, base=str(levels[0]))
         return
     slopes = scenario.slopes(name)
     speeds = [
@@ -156,7 +157,7 @@ def _average_effect(model: Predictive, contrast: _Contrast, which: str) -> Calla
 def _description(
     model: Predictive, observed: Scenario, at: Options | None, which: str
 ) -> list[str]:
-    quantity = "the probability of the outcome" if which == "mean" else f"predict(which={which!r})"
+    quantity = "the probability of the outcome" if which == "mean" else f"the {which!r} prediction"
     notes = [
         f"{model.title}: effects on {quantity}, averaged over the rows of the fit. Variables of 0 "
         "and 1 change from 0 to 1, categories change from their base level, and the others have "

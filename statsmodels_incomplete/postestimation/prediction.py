@@ -6,12 +6,13 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..data.options import check_choice
 from ..data.weights import Weights
 from ..estimation.covariance import Estimates
-from ..exceptions import TooLargeError, warn
+from ..exceptions import TooLargeError
 from ..inputs import Outcome, Values
+from ..inputs.arguments import check_choice
 from ..numerics.arrays import Array
+from ..report.notes import Caveat, Warned, warn
 from .effects import error_components, interval
 from .protocol import Predictive
 
@@ -31,7 +32,7 @@ def refuse_large_prediction(which: str, matrices: list[Array]) -> None:
         )
 
 
-class Predictor:
+class Predictor(Warned):
     """One kind of prediction at fixed rows, as a function of the parameters."""
 
     def __init__(self, model: Predictive, exog: Values, which: str, transform: bool) -> None:
@@ -44,7 +45,8 @@ class Predictor:
             formulas = [
                 d.formula for d in model.outline.designs[equations] if d.formula and transform
             ]
-            warn(dict.fromkeys(c for formula in formulas for c in formula.new_data_caveats))
+            self.caveats = tuple(c for formula in formulas for c in formula.new_data_caveats)
+            warn(self.caveats)
             matrices, self.index = model.new_matrices(exog, equations, transform)
             self.weights = Weights(len(self.index))
         refuse_large_prediction(which, matrices)
@@ -69,19 +71,21 @@ class Predictor:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Prediction:
+class Prediction(Warned):
     """Predictions with standard errors by the delta method.
 
     Attributes
     ----------
     predicted, se : Series or DataFrame
         A row for each observation, and a column for each quantity if there are several.
+    warnings : tuple of str
     """
 
     predicted: Labelled
     se: Labelled
     _probabilities: bool
     _df: int | None = None
+    caveats: tuple[Caveat, ...] = ()
 
     @classmethod
     def of(
@@ -97,7 +101,8 @@ class Prediction:
         errors = np.sqrt(sum(component**2 for component in components))
         index = pd.Index(["average"]) if average else None
         predicted = predictor.labelled(function(estimates.params), index)
-        return cls(predicted, predictor.labelled(errors, index), which != "linear", estimates.df)
+        se, caveats = predictor.labelled(errors, index), estimates.caveats + predictor.caveats
+        return cls(predicted, se, which != "linear", estimates.df, caveats)
 
     def __repr__(self) -> str:
         return f"Predictions with 95% intervals\n{self.summary_frame()}"

@@ -1,14 +1,15 @@
 """What post-estimation needs of a model."""
 
+from collections.abc import Iterable
 from typing import Protocol
 
 import pandas as pd
 
 from ..data.sample import Sample
 from ..estimation.protocol import Estimable
-from ..exceptions import Caveat
 from ..inputs import Outcome, Values
 from ..numerics.arrays import Array
+from ..report.notes import Caveat
 
 
 class Predictive(Estimable, Protocol):
@@ -43,5 +44,5 @@ class Predictive(Estimable, Protocol):
     def constructed_names(self) -> list[str]:
         """Name the regressors that the model added, which have no marginal effect."""
 
-    def effect_caveats(self, equations: slice) -> tuple[Caveat, ...]:
+    def effect_caveats(self, equations: slice) -> Iterable[Caveat]:
         """Return reasons why these equations' variables cannot be changed one at a time."""

@@ -14,6 +14,7 @@ import pandas as pd
 from ..exceptions import DataError, TooLargeError
 from ..inputs import Outcome, Values
 from ..numerics.arrays import Array, blocks
+from ..report.notes import Warned
 from .law import Law, connected_blocks, outcomes_of, read_law
 
 MAX_BLOCK = 20
@@ -24,7 +25,7 @@ _TABLE_ELEMENTS = 2**15
 
 
 @dataclass(frozen=True, eq=False)
-class LeastFavorablePair:
+class LeastFavorablePair(Warned):
     """The two densities that are hardest to tell apart. Outcomes are on the last axis.
 
     Attributes

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ..inputs import Axes, Figure, Outcome
 from ..numerics.arrays import Array
-from ..reporting import new_axes
+from ..report.axes import new_axes
 from .law import outcomes_of, split_by_set
 
 _RESOLUTION = 500
@@ -20,7 +20,7 @@ def plot_regions(
     correspondence: Callable[[Array, Array], Mapping[Outcome, Array]],
     limits: tuple[tuple[float, float], tuple[float, float]] = ((-3, 3), (-3, 3)),
     labels: tuple[str, str] = ("u1", "u2"),
-    ax: Axes = None,
+    ax: Axes | None = None,
 ) -> Figure:
     """Draw the predicted set over two shocks. Dark shades mark regions without one outcome.
 

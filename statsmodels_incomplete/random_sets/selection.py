@@ -5,9 +5,9 @@ from numbers import Real
 
 import numpy as np
 
-from ..data.options import check_choice
 from ..exceptions import DataError
 from ..inputs import Outcome, SelectionRule, Values
+from ..inputs.arguments import check_choice
 from ..numerics.arrays import Array, distinct_rows
 
 Selection = str | float | Callable[[tuple[Outcome, ...], Array, np.random.Generator], Values]

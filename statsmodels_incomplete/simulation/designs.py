@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ..base.incomplete_model import SetValuedModel
+from ..base.set_valued_model import SetValuedModel
 from ..models.games import BivariateProbitGame
 from ..models.panel import RandomEffectsProbit
 from ..models.triangular import TriangularProbit
@@ -18,7 +18,7 @@ from ..numerics.arrays import Array
 
 
 @dataclass(frozen=True)
-class Design:
+class StudyDesign:
     """A source of models, and their true parameters."""
 
     make_model: Callable[[np.random.Generator], SetValuedModel]
@@ -33,7 +33,7 @@ def game_design(
     delta: tuple[float, float] = (2.0, 1.5),
     intercepts: bool = False,
     rho: float | None = None,
-) -> Design:
+) -> StudyDesign:
     """Give each player one covariate of ±1, as Chen and Kaido do. A ``rho`` is also estimated.
 
     Parameters
@@ -59,10 +59,10 @@ def game_design(
     """
     params = [value for slope in delta for value in ([0.0, slope] if intercepts else [slope])]
     make_model = partial(_game, n, intercepts, rho is not None)
-    return Design(make_model, (*params, *([] if rho is None else [rho])))
+    return StudyDesign(make_model, (*params, *([] if rho is None else [rho])))
 
 
-def triangular_design(n: int = 2500) -> Design:
+def triangular_design(n: int = 2500) -> StudyDesign:
     """Use the indices 0.2 + 0.5d + 0.5w and −0.3 + 0.8z + 0.3w, with normal z and w.
 
     Parameters
@@ -81,12 +81,12 @@ def triangular_design(n: int = 2500) -> Design:
     500
     """
     params = (0.2, 0.5, 0.5, -0.3, 0.8, 0.3)
-    return Design(partial(_triangular, n, params[3:]), params)
+    return StudyDesign(partial(_triangular, n, params[3:]), params)
 
 
 def panel_design(
     n: int = 2500, periods: int = 2, sigma: float = 1.0, absent: float = 0.0
-) -> Design:
+) -> StudyDesign:
     """Use the index −0.3 + 0.7x, with normal x. Each row is ``absent`` with that chance.
 
     Parameters
@@ -110,7 +110,7 @@ def panel_design(
     >>> panel_design(n=100, periods=3)(np.random.default_rng(0)).nobs
     300
     """
-    return Design(partial(_panel, n, periods, absent), (-0.3, 0.7, sigma))
+    return StudyDesign(partial(_panel, n, periods, absent), (-0.3, 0.7, sigma))
 
 
 def _coins(rng: np.random.Generator, *shape: int) -> Array:
@@ -135,3 +135,7 @@ def _panel(n: int, periods: int, absent: float, rng: np.random.Generator) -> Set
     units, time = np.divmod(np.flatnonzero(rng.random(n * periods) >= absent), periods)
     exog = np.column_stack([np.ones(len(units)), rng.standard_normal(len(units))])
     return RandomEffectsProbit(_coins(rng, len(units)), exog, units, time)
+
+
+# Pickles of designs from releases up to 0.3 use this name.
+Design = StudyDesign

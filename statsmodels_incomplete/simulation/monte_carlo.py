@@ -7,18 +7,19 @@ from os import PathLike
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import SpecificationWarning
 
-from ..base.incomplete_model import SetValuedModel
-from ..base.model_data import with_specification
+from ..base.set_valued_model import SetValuedModel
+from ..base.wrapper import with_specification
 from ..data.clusters import CovarianceSpec
-from ..data.options import check_choice, check_count, check_probability, read_beta
 from ..estimation.fitting import failure_caveats
 from ..estimation.replication import draw_entropy, replicate
-from ..exceptions import Caveat, DataError, warn
+from ..exceptions import DataError
 from ..inference.methods import read_method
-from ..inference.score_test import PVALUE_METHODS
+from ..inference.score.procedure import PVALUE_METHODS
 from ..inputs import Alternative, Seed, SelectionRule, Unchecked, Vector
+from ..inputs.arguments import check_choice, check_count, check_probability, read_beta
+from ..random_sets.selection import read_selection
+from ..report.notes import Caveat, warn
 from .checkpoint import Checkpoint
 from .study import Study
 
@@ -120,7 +121,7 @@ def monte_carlo(
         specification.parameters.read(params),
         grid,
         [read_method(method, subject.methods, "methods").name for method in methods],
-        specification.read_selection(selection),
+        read_selection(selection, subject.selections),
         CovarianceSpec(check_choice("cov_type", cov_type, ("nonrobust", "HC0"))),
         options,
     )
@@ -140,8 +141,9 @@ def monte_carlo(
 
     frame = study.table([finished[number] for number in range(count)])
     total = count * len(frame)
-    warn(failure_caveats(int(frame["n_failed"].sum()), total, "See the column n_failed."))
-    frame.attrs["alpha"] = alpha
+    caveats = failure_caveats(int(frame["n_failed"].sum()), total, "See the column n_failed.")
+    warn(caveats)
+    frame.attrs.update(alpha=alpha, warnings=tuple(caveat.message for caveat in caveats))
     return frame
 
 
@@ -154,11 +156,15 @@ def _check_params_are_no_betas(params: Vector, names: Sequence[str]) -> None:
         raise DataError(
             f"The second argument is params, a value for each of {list(names)}. {remedy}"
         )
-    message = (
-        f"The second argument is taken as params, the true values of {list(names)}, and beta is 0. "
-        f"{remedy} If params was meant, pass betas=0 as well."
+    warn(
+        [
+            Caveat(
+                f"The second argument is taken as params, the true values of {list(names)}, and "
+                "beta is 0.",
+                f"{remedy} If params was meant, pass betas=0 as well.",
+            )
+        ]
     )
-    warn([Caveat(SpecificationWarning, message)])
 
 
 def _check_by_replay(store: Checkpoint, study: Study) -> None:
@@ -170,12 +176,15 @@ def _check_by_replay(store: Checkpoint, study: Study) -> None:
         )
         if operator.ne(*decisions):
             raise store.refusal()
-    message = (
-        "This checkpoint is from release 0.1, which did not record the periods, a user's functions "
-        f"or the test's version. {len(numbers)} of its replications were repeated and agree. If "
-        "any of those has changed, start again at another path."
+    warn(
+        [
+            Caveat(
+                "This checkpoint is from release 0.1, which did not record the periods, a user's "
+                f"functions or the test's version. {len(numbers)} of its replications were "
+                "repeated and agree. If any of those has changed, start again at another path."
+            )
+        ]
     )
-    warn([Caveat(SpecificationWarning, message)])
 
 
 def _drawn_model(make_model: Unchecked) -> SetValuedModel:

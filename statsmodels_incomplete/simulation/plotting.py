@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from ..inputs import Axes, Figure
-from ..reporting import new_axes
+from ..report.axes import new_axes
 
 
-def plot_power_curve(rates: pd.DataFrame, ax: Axes = None) -> Figure:
+def plot_power_curve(rates: pd.DataFrame, ax: Axes | None = None) -> Figure:
     """Draw each method's rejection rate against β, with bars of two standard errors.
 
     Parameters
@@ -33,10 +33,11 @@ def plot_power_curve(rates: pd.DataFrame, ax: Axes = None) -> Figure:
         numeric = pd.api.types.is_numeric_dtype(rows["beta"])
         rows = rows.sort_values("beta") if numeric else rows
         positions = rows["beta"] if numeric else [str(beta) for beta in rows["beta"]]
-        style = {"marker": markers[number % len(markers)], "markersize": 4, "capsize": 2}
-        style["linestyle"] = lines[number % len(lines)]
+        look = markers[number % len(markers)] + lines[number % len(lines)]
         errors = 2 * np.asarray(rows["std_err"])
-        ax.errorbar(positions, rows["rejection_rate"], errors, label=method, **style)
+        ax.errorbar(
+            positions, rows["rejection_rate"], errors, fmt=look, label=method, ms=4, capsize=2
+        )
     if "alpha" in rates.attrs:
         ax.axhline(rates.attrs["alpha"], color="0.4", linewidth=0.8, label="nominal level")
     ax.set(xlabel="True β", ylabel="Rejection rate", ylim=(0, 1.02))

@@ -10,14 +10,14 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..base.incomplete_model import SetValuedModel
+from ..base.set_valued_model import SetValuedModel
 from ..data.clusters import CovarianceSpec
 from ..estimation.fitting import attempt
 from ..estimation.replication import draw_entropy
-from ..exceptions import Caveat, IncompleteModelError
-from ..inference.score_result import IncompletenessTestResult
-from ..inference.score_test import score_test
-from ..inference.simulator import Simulator
+from ..exceptions import IncompleteModelError
+from ..inference.score.bootstrap import Simulator
+from ..inference.score.procedure import score_test
+from ..inference.score.result import IncompletenessTestResult
 from ..inputs import Options
 from ..models.custom import IncompleteModel
 from ..numerics.arrays import Array
@@ -46,7 +46,7 @@ class Study:
         # Every β sees the same shocks, which makes a power curve smooth.
         seed = draw_entropy(rng)
         tests = (t for beta in self.betas for t in self._tests(model, beta, seed, self.options))
-        return [None if t is None else [bool(t[0].reject), bool(t[1])] for t in tests]
+        return [None if t is None else [bool(t.reject), bool(t.caveats)] for t in tests]
 
     def table(self, replications: list[Replication]) -> pd.DataFrame:
         """Count the rejections."""
@@ -76,7 +76,7 @@ class Study:
         fixed = [sample.outcomes[len(sample.outcomes[: specification.n_endog]) :]]
         if panel is not None:
             fixed += [panel.units] if panel.periods is None else [panel.units, panel.periods]
-        structure = hashlib.sha256(repr(sorted(specification.options.items())).encode())
+        structure = hashlib.sha256(repr(sorted(specification.options.saved().items())).encode())
         for values in fixed:
             structure.update(np.ascontiguousarray(values, dtype="<i8").tobytes())
         # A user's functions cannot be compared, but what they lead to can.
@@ -85,7 +85,7 @@ class Study:
 
     def _tests(
         self, model: SetValuedModel, beta: Array, seed: int, options: Options
-    ) -> Iterator[tuple[IncompletenessTestResult, tuple[Caveat, ...]] | None]:
+    ) -> Iterator[IncompletenessTestResult | None]:
         simulator = Simulator(model.data.specification, self.params, beta, self.selection)
         fit = attempt(partial(simulator, np.random.default_rng(seed)))
         for method in self.methods:
@@ -96,7 +96,7 @@ class Study:
         """Yield what each method finds in one sample, which rests on the law near β = 0."""
         quick = {**self.options, "pvalue_method": "asymptotic", "n_draws": None}
         for found in self._tests(example, 0 * self.betas[0], 0, quick):
-            yield np.nan if found is None else float(found[0].score.abs().sum())
+            yield np.nan if found is None else float(found.score.abs().sum())
 
     def _summaries_of_laws(self, example: SetValuedModel) -> Iterator[float]:
         """Yield the mean probability of each predicted set, of which a sample shows only some."""

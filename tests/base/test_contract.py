@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from datasets import KINDS, MODELS, build, build_from_arrays, every_kind, family, made_up, numbers
 from maketables import ETable
 from numpy.testing import assert_allclose
 from scipy import special, stats
@@ -20,6 +19,16 @@ from statsmodels.iolib.summary2 import summary_col
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWarning, ValueWarning
 
 import statsmodels_incomplete as smi
+from support.datasets import (
+    KINDS,
+    MODELS,
+    build,
+    build_from_arrays,
+    every_kind,
+    family,
+    made_up,
+    numbers,
+)
 
 DATA = made_up().assign(kids=lambda d: d.index % 4, old=lambda d: (d.index % 3 == 0) * 1)
 CLUSTERED = {"cov_type": "cluster", "cov_kwds": {"groups": "state"}}

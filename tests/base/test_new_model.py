@@ -2,26 +2,28 @@
 
 import pickle
 import re
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pytest
 import statsmodels.formula.api as smf
-from datasets import made_up
 from numpy.testing import assert_allclose
 from scipy.special import ndtr
 
 from statsmodels_incomplete.base.complete import CompleteModel, CompleteSpecification
-from statsmodels_incomplete.base.incomplete_model import SetValuedModel
 from statsmodels_incomplete.base.incomplete_specification import IncompleteSpecification
 from statsmodels_incomplete.base.model import Model
+from statsmodels_incomplete.base.set_valued_model import SetValuedModel
 from statsmodels_incomplete.base.specification import Specification
 from statsmodels_incomplete.data.from_arrays import read_arrays
+from statsmodels_incomplete.data.reading import Reading
 from statsmodels_incomplete.estimation.likelihood import Rows, multinomial_loglike
 from statsmodels_incomplete.estimation.probit import Probits
 from statsmodels_incomplete.inference.protocol import Subject
-from statsmodels_incomplete.inference.scores import project_scores
+from statsmodels_incomplete.inference.score.scores import project_scores
 from statsmodels_incomplete.numerics import normal
+from support.datasets import made_up
 
 DATA = made_up()
 PAGE = (Path(__file__).parents[2] / "docs" / "contributing.md").read_text(encoding="utf-8")
@@ -30,11 +32,12 @@ PAGE = (Path(__file__).parents[2] / "docs" / "contributing.md").read_text(encodi
 class Plain(Specification):
     title = "Toy probit"
 
-    def prepare(self):
+    def _prepare(self):
         self.sample.check()
         return self.sample, self.options
 
-    def make_likelihood(self):
+    @cached_property
+    def likelihood(self):
         return Probits(Rows(self.sample))
 
     def intercepts_only_loglike(self):
@@ -76,11 +79,11 @@ class Whole(Plain, CompleteSpecification):
 
 class Constructors:
     def __init__(self, endog, exog):
-        self._build(read_arrays({"endog": endog}, {"exog": exog}, missing="drop"))
+        self._build(read_arrays({"endog": endog}, {"exog": exog}, Reading()))
 
     @classmethod
     def from_formula(cls, formula, data):
-        return cls._from_formulas([formula], data, None, {}, missing="drop")
+        return cls._from_formulas([formula], data, None, Reading())
 
 
 class PlainModel(Constructors, Model):
@@ -102,7 +105,7 @@ class WholeModel(Constructors, CompleteModel):
 def test_the_page_lists_exactly_what_is_needed(base, toy):
     listed = set(re.findall(rf"^\| `{base.__name__}` \| `(\w+)` \|", PAGE, re.MULTILINE))
     assert listed == base.__abstractmethods__ & set(vars(base))
-    assert listed == {name for name in vars(toy) if not name.startswith("_")}
+    assert listed == {name for name in vars(toy) if not name.startswith(("__", "_abc"))}
     for name in listed:
         members = {member: getattr(toy, member) for member in base.__abstractmethods__ - {name}}
         with pytest.raises(TypeError, match=f"must define {name}"):

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from datasets import build, made_up
 from numpy.testing import assert_allclose
 
 import statsmodels_incomplete as smi
+from support.datasets import build, made_up
 
 DATA = made_up()
 

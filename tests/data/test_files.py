@@ -7,13 +7,13 @@ import pandas as pd
 import pyreadstat
 import pytest
 import statsmodels.formula.api as smf
-from datasets import build, build_from_arrays, every_kind_slowly, made_up, numbers
 from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import PerfectSeparationWarning, SpecificationWarning
 
 import statsmodels_incomplete as smi
-from statsmodels_incomplete.data.binary import read_binary
-from statsmodels_incomplete.data.periods import read_periods
+from statsmodels_incomplete.inputs.binary import read_binary
+from statsmodels_incomplete.inputs.periods import read_periods
+from support.datasets import build, build_from_arrays, every_kind_slowly, made_up, numbers
 
 DATA = made_up()
 HOLES = [3, 50, 51, 400]

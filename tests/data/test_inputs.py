@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from datasets import KINDS, build, build_from_arrays, every_kind_slowly, family, made_up, numbers
 from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import (
     ConvergenceWarning,
@@ -16,6 +15,15 @@ from statsmodels.tools.sm_exceptions import (
 )
 
 import statsmodels_incomplete as smi
+from support.datasets import (
+    KINDS,
+    build,
+    build_from_arrays,
+    every_kind_slowly,
+    family,
+    made_up,
+    numbers,
+)
 
 DATA = made_up()
 HOLES = [3, 50, 51, 400]

@@ -3,15 +3,6 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from datasets import (
-    KINDS,
-    build,
-    build_from_arrays,
-    every_kind,
-    every_kind_slowly,
-    made_up,
-    numbers,
-)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -20,6 +11,15 @@ from statsmodels.tools.numdiff import approx_fprime
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import statsmodels_incomplete as smi
+from support.datasets import (
+    KINDS,
+    build,
+    build_from_arrays,
+    every_kind,
+    every_kind_slowly,
+    made_up,
+    numbers,
+)
 
 
 def allowed(model, params):

@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from datasets import KINDS, MODELS, build, build_from_arrays, every_kind, made_up, numbers
 from hypothesis import given
 from hypothesis import strategies as st
 from maketables import ETable
 from numpy.testing import assert_allclose
-from own_models import Substitutes
 from scipy import stats
 from stargazer.stargazer import Stargazer
 from statsmodels.iolib.summary2 import summary_col
@@ -24,7 +22,9 @@ from statsmodels_incomplete.data.clusters import CovarianceSpec
 from statsmodels_incomplete.data.weights import Weights
 from statsmodels_incomplete.estimation.covariance import outer_product
 from statsmodels_incomplete.inference.methods import EFFICIENT
-from statsmodels_incomplete.inference.statistic import Rule
+from statsmodels_incomplete.inference.score.statistic import Rule
+from support.datasets import KINDS, MODELS, build, build_from_arrays, every_kind, made_up, numbers
+from support.own_models import Substitutes
 
 DATA = made_up().assign(
     pw=lambda d: 50 * np.exp(0.6 * d["w"]) * (1 + d["y"]),

@@ -4,15 +4,15 @@ from itertools import product
 
 import numpy as np
 import pytest
-from fit_tests import SQUARE, game_test, panel_test
 from numpy.testing import assert_allclose
-from profile_designs import game, markets
 from scipy import stats
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 import statsmodels_incomplete as smi
 from statsmodels_incomplete.data.clusters import CovarianceSpec
 from statsmodels_incomplete.inference.goodness import _across_clusters
+from support.fit_designs import SQUARE, game_test, panel_test
+from support.profile_designs import game, markets
 
 both_models = pytest.mark.parametrize("test", [game_test, panel_test])
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from datasets import build, build_from_arrays, made_up
 from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 import statsmodels_incomplete as smi
+from support.datasets import build, build_from_arrays, made_up
 
 DATA = made_up(units=300, periods=5)
 DATA["g"] = DATA["id"] % 2
@@ -75,11 +75,11 @@ def test_what_is_no_lag_passes():
     first = DATA.groupby("id")["y"].transform("first")
     never = DATA.groupby("id")["y"].transform("max") == 0
     for made in (first, first * DATA["t"], 1 * (never & (DATA["id"] < 99)), lag().shift(7)):
-        assert with_column(build, "panel", made).data.specification.outcome_caveats() == ()
+        assert not list(with_column(build, "panel", made).data.specification.outcome_caveats())
     # Nobody has the outcome in one period, so the next period's dummy goes with a lag of 0.
     late = DATA.assign(y=DATA["y"] * (DATA["t"] != 2001))
     model = with_column(build, "panel", 1 * (DATA["t"] == 2002), late)
-    assert model.data.specification.outcome_caveats() == ()
+    assert not list(model.data.specification.outcome_caveats())
 
 
 @interfaces
@@ -157,6 +157,6 @@ def test_rare_dummies_and_eligibility_are_no_products():
     data["rare"] = 1 * data.index.isin(data.query("d == 1").groupby("y").head(1).index)
     model = smi.TriangularProbit.from_formula("y ~ d + x + g + rare", data, treatment="d ~ z + g")
     specification = model.data.specification
-    (untreated, treated), _ = specification.counterfactual_regressors()
-    assert specification.effect_caveats(slice(None)) == ()
+    untreated, treated = specification.treatment_effects.matrices
+    assert not list(specification.effect_caveats(slice(None)))
     assert pd.DataFrame(treated - untreated).abs().max().tolist() == [0, 1, 0, 0, 0]

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from datasets import KINDS, build, made_up
 from numpy.testing import assert_allclose
 from scipy import special
 
 import statsmodels_incomplete as smi
 from statsmodels_incomplete.inference.methods import EFFICIENT, PUBLISHED
+from support.datasets import KINDS, build, made_up
 
 DATA = made_up(units=12)
 DRAWS = 20_000

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from datasets import CASES, fitted_case
 from numpy.testing import assert_allclose
+
+from support.datasets import CASES, fitted_case
 
 
 @pytest.mark.parametrize("name", CASES)

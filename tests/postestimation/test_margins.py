@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from datasets import KINDS, build, build_from_arrays, every_kind_slowly, family, made_up
 from numpy.testing import assert_allclose
-from own_models import Substitutes
 from scipy import stats
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 import statsmodels_incomplete as smi
+from support.datasets import KINDS, build, build_from_arrays, every_kind_slowly, family, made_up
+from support.own_models import Substitutes
 
 DATA = made_up()
 DATA = DATA.assign(

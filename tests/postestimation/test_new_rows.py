@@ -5,12 +5,12 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
-from datasets import build, build_from_arrays, every_kind_slowly, made_up
 from numpy.testing import assert_allclose
-from own_models import Substitutes
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 import statsmodels_incomplete as smi
+from support.datasets import build, build_from_arrays, every_kind_slowly, made_up
+from support.own_models import Substitutes
 
 DATA = made_up()
 DATA = DATA.assign(

@@ -4,9 +4,10 @@ import pickle
 
 import numpy as np
 import pytest
-from datasets import build, every_kind, made_up
 from numpy.testing import assert_allclose
 from scipy import stats
+
+from support.datasets import build, every_kind, made_up
 
 DATA = made_up().eval("site = id % 12")
 EFFECTS = (

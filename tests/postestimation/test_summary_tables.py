@@ -5,9 +5,10 @@ import io
 import pickle
 
 import pandas as pd
-from datasets import build, made_up
 from numpy.testing import assert_allclose
 from statsmodels.iolib.table import SimpleTable
+
+from support.datasets import build, made_up
 
 RESULTS = build("panel", made_up()).fit()
 

@@ -8,13 +8,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from datasets import KINDS, build, made_up
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 import statsmodels_incomplete as smi
 from statsmodels_incomplete.simulation import designs
+from support.datasets import KINDS, build, made_up
 
 DATA = made_up()
 LARGE = made_up(units=10_000, periods=3).assign(w=lambda d: np.sign(d["w"]))

@@ -7,11 +7,11 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from datasets import build, made_up
-from own_models import Substitutes
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 import statsmodels_incomplete as smi
+from support.datasets import build, made_up
+from support.own_models import Substitutes
 
 DATA = made_up()
 PARAMS = [0, 0.5, 0.2, 1]

@@ -1,21 +1,24 @@
 """The null likelihood of a user's model, differentiated numerically."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import combinations
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import HessianInversionWarning
 
-from ...estimation.likelihood import Likelihood
+from ...estimation.likelihood import USUAL_MAXITER, Likelihood
 from ...estimation.parameters import Parameters
-from ...exceptions import Caveat, ModelError
+from ...exceptions import ModelError
 from ...numerics import newton
 from ...numerics.arrays import Array
 from ...numerics.newton import Callback, Evaluation, Optimum
-from .steps import NEGLIGIBLE, TARGET, distance, find_step
+from ...report.notes import Caveat
 
 _SECOND_STEP = 1e-4
+TARGET = 1e-5
+# Below this, a probability found by subtraction is mostly rounding error.
+NEGLIGIBLE = 1e-12
 
 
 class NumericalLikelihood(Likelihood):
@@ -78,35 +81,41 @@ class NumericalLikelihood(Likelihood):
     def start(self) -> Array:
         return self.inverse_transform @ self._start
 
-    def maximize(self, start: Array, maxiter: int, callback: Callback | None = None) -> Optimum:
+    def approach(self, start: Array) -> None:
+        """Decline, since numerical derivatives leave no digits to spare."""
+
+    def maximize(
+        self, start: Array, maxiter: int = USUAL_MAXITER, callback: Callback | None = None
+    ) -> Optimum:
         """Search within the user's bounds, and past them only if no maximum lies there."""
         if np.isfinite(self._limits).any():
             confined = copy.copy(self)
             confined.confined = True
-            found = confined.climb(start, maxiter, callback)
+            found = confined.search(start, maxiter, callback)
             if found.converged:
                 return found
-        return self.climb(start, maxiter, callback)
+        return self.search(start, maxiter, callback)
 
-    def climb(self, start: Array, maxiter: int, callback: Callback | None) -> Optimum:
+    def search(self, start: Array, maxiter: int, callback: Callback | None) -> Optimum:
         """Begin with Fisher scoring, which needs far fewer calls of the user's function."""
         rough = newton.approach(self._scoring, start, maxiter // 2, callback, tolerance=1e-2)
         found = newton.maximize(self.evaluate, rough.point, maxiter - rough.iterations, callback)
         return found._replace(iterations=rough.iterations + found.iterations)
 
-    def caveats(self, optimum: Optimum) -> tuple[Caveat, ...]:
+    def caveats(self, optimum: Optimum) -> Iterator[Caveat]:
         information = -self._scoring(optimum.point).hessian / self.weights.sum()
         values, vectors = np.linalg.eigh(information)
         free = np.linalg.solve(self._scales, self.transform @ vectors[:, values < 1e-6])
         if not free.size:
-            return ()
+            return
         loadings = np.linalg.norm(free, axis=1)
         names = [self._names[j] for j in np.flatnonzero(loadings > 1e-3 * loadings.max()).tolist()]
-        message = (
+        yield Caveat(
             f"The likelihood is flat in {names}: they are not identified, or some rows are "
-            "predicted perfectly. Standard errors and p-values are unreliable. Simplify the model."
+            "predicted perfectly. Standard errors and p-values are unreliable.",
+            "Simplify the model.",
+            HessianInversionWarning,
         )
-        return (Caveat(HessianInversionWarning, message),)
 
     def _confined_density(self, params: Array) -> Array:
         inside = ((self._limits[0] <= params) & (params <= self._limits[1])).all()
@@ -143,3 +152,29 @@ class NumericalLikelihood(Likelihood):
                 )
             scales.append(step / TARGET or 1.0)
         return scales
+
+
+def distance(change: Array, density: Array) -> float:
+    """Measure a change in probabilities as the standard deviation of the implied score."""
+    terms = np.where(density > NEGLIGIBLE, change**2, 0 * change) / np.maximum(density, NEGLIGIBLE)
+    return float(np.sqrt(terms.sum(axis=0).mean()))
+
+
+def find_step(moved: Callable[[float], float], largest: float = np.inf) -> float | None:
+    """Return a step of at most ``largest`` that moves the density by about ``TARGET``.
+
+    The result is 0 if no step moves it, and None if it jumps or cannot be evaluated.
+    """
+    step, largest = min(1e-5, largest), min(largest, 1e12)
+    for _ in range(24):
+        size = moved(step)
+        if TARGET / 3 < size < 3 * TARGET:
+            return step
+        if size < 1e-9 and step >= min(10, largest):
+            return 0.0
+        if size < TARGET and step == largest:
+            return step
+        # A full correction would overshoot for ever where the change is of second order.
+        step *= 1e-2 if np.isnan(size) else np.clip((TARGET / max(size, 1e-99)) ** 0.7, 1e-3, 1e2)
+        step = min(step, largest)
+    return None

@@ -1,23 +1,23 @@
 """The base class for a user's own model."""
 
 from collections.abc import Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
-from ...base.incomplete_model import SetValuedModel
-from ...base.specification import Digest
+from ...base.set_valued_model import SetValuedModel
+from ...base.specification import Digest, ModelOptions
 from ...data.from_arrays import read_arrays
+from ...data.reading import Reading
 from ...data.sample import Sample
-from ...docstrings import with_shared_parameters
 from ...exceptions import ModelError
 from ...inputs import (
     Alternative,
     Column,
+    Data,
     Environment,
-    Options,
     Outcome,
     Subset,
-    Table,
     Unchecked,
     Values,
     Vector,
@@ -107,19 +107,14 @@ class IncompleteModel(SetValuedModel[UserSpecification]):
     ) -> None:
         several = isinstance(exog, list | tuple) and all(np.ndim(part) == 2 for part in exog)
         parts = {f"exog[{j}]": part for j, part in enumerate(exog)} if several else {"exog": exog}
-        options = {
-            "levels": outcome_levels(self),
-            "freq_weights": freq_weights,
-            "sampling_weights": sampling_weights,
-        }
-        self._build(read_arrays({"endog": endog}, parts, missing=missing, **options))
+        reading = Reading(freq_weights, sampling_weights, missing, levels=outcome_levels(self))
+        self._build(read_arrays({"endog": endog}, parts, reading))
 
     @classmethod
-    @with_shared_parameters
     def from_formula(
         cls,
         formula: str | Sequence[str],
-        data: Table,
+        data: Data,
         subset: Subset = None,
         *,
         freq_weights: Column = None,
@@ -154,17 +149,12 @@ class IncompleteModel(SetValuedModel[UserSpecification]):
         >>> Bent.from_formula("union ~ exper", men).exog_names
         ['Intercept', 'exper']
         """
-        formulas = (
-            [formula] if isinstance(formula, str) or not isinstance(formula, Sequence) else formula
-        )
-        reading = dict(
-            subset=subset,
-            freq_weights=freq_weights,
-            sampling_weights=sampling_weights,
-            missing=missing,
-        )
+        listed = isinstance(formula, Sequence) and not isinstance(formula, str)
         levels = outcome_levels(cls.__new__(cls))
-        return cls._from_formulas(formulas, data, eval_env, {}, levels=levels, **reading)
+        reading = Reading(freq_weights, sampling_weights, missing, subset, levels=levels)
+        return cls._from_formulas(
+            formula if listed else [cast(str, formula)], data, eval_env, reading
+        )
 
     def predicted_sets(self, params: Vector, beta: Vector) -> Law:
         """Return the probability of each set of outcomes for each unit. A subclass defines this.
@@ -199,8 +189,7 @@ class IncompleteModel(SetValuedModel[UserSpecification]):
 
         Parameters
         ----------
-        params : array_like or mapping
-            A value for each of the model's parameters.
+        {params}
 
         Returns
         -------
@@ -217,6 +206,6 @@ class IncompleteModel(SetValuedModel[UserSpecification]):
         return self._spec.indices(np.asarray(params, dtype=float))
 
     def _specify(
-        self, sample: Sample, options: Options, digest: Digest | None = None
+        self, sample: Sample, options: ModelOptions, digest: Digest | None = None
     ) -> UserSpecification:
         return UserSpecification(sample, options, digest, self)

@@ -10,10 +10,9 @@ from ...exceptions import IdentificationError, ModelError
 from ...inference import alternatives
 from ...inference.alternatives import Sides
 from ...inference.methods import Method
-from ...inference.scores import Scores, project_scores
+from ...inference.score.scores import Scores, project_scores
 from ...numerics.arrays import Array
-from .likelihood import NumericalLikelihood
-from .steps import NEGLIGIBLE, TARGET, distance, find_step
+from .likelihood import NEGLIGIBLE, TARGET, NumericalLikelihood, distance, find_step
 
 _LINEAR = 3e-3
 

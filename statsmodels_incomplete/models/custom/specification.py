@@ -1,6 +1,7 @@
 """A user's model, as the rest of the package sees it."""
 
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from operator import attrgetter
 from typing import Protocol
 
@@ -8,26 +9,21 @@ import numpy as np
 import pandas as pd
 
 from ...base.incomplete_specification import IncompleteSpecification
-from ...base.model_data import ModelData, with_specification
-from ...base.specification import Digest
+from ...base.specification import Digest, ModelOptions
+from ...base.wrapper import ModelData, with_specification
 from ...data.design import Design
-from ...data.options import check_keys, read_vector
 from ...data.sample import Sample, Source
 from ...data.weights import Weights
 from ...estimation.likelihood import multinomial_loglike
 from ...estimation.parameters import Block
-from ...exceptions import (
-    DataError,
-    IncompleteModelError,
-    ModelError,
-    UnsupportedError,
-)
+from ...exceptions import DataError, IncompleteModelError, ModelError, UnsupportedError
 from ...inference.alternatives import Sides
+from ...inference.intervals.moments.restrictions import Restriction
 from ...inference.methods import Method
-from ...inference.moments.restrictions import Restriction
 from ...inference.protocol import Subject
-from ...inference.scores import Scores
-from ...inputs import Alternative, Options, Outcome, Unchecked, Vector
+from ...inference.score.scores import Scores
+from ...inputs import Alternative, Outcome, Unchecked, Vector
+from ...inputs.arguments import check_keys, read_vector
 from ...numerics.arrays import Array, Distinct, distinct_rows
 from ...random_sets import least_favorable_pair
 from ...random_sets.law import Law, outcomes_of, read_law
@@ -68,21 +64,19 @@ def outcome_levels(user: Definition) -> list[list[Outcome]]:
 class UserSpecification(IncompleteSpecification):
     """Everything follows from the ``user``'s predicted sets, by finite differences."""
 
-    likelihood: NumericalLikelihood
-
     def __init__(
-        self, sample: Sample, options: Options, digest: Digest | None, user: Definition
+        self, sample: Sample, options: ModelOptions, digest: Digest | None, user: Definition
     ) -> None:
         super().__init__(sample, options, digest)
         self.user = user
 
-    def __reduce__(self) -> tuple[Unchecked, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return attrgetter("data.specification"), (with_specification(self.user, self),)
 
-    def derive(
-        self, sample: Sample, options: Options, digest: Digest | None = None
+    def with_sample(
+        self, sample: Sample, options: ModelOptions | None = None
     ) -> "UserSpecification":
-        return UserSpecification(sample, options, digest, self.user)
+        return UserSpecification(sample, self.options, None, self.user)
 
     @property
     def title(self) -> str:
@@ -104,9 +98,10 @@ class UserSpecification(IncompleteSpecification):
                 f"{self._name} describes the data at beta = 0, and units are independent. "
                 "Nothing is assumed about how an outcome is selected from a predicted set."
             ),
+            outcomes=tuple(self.user.outcomes),
         )
 
-    def prepare(self) -> tuple[Sample, Options]:
+    def _prepare(self) -> tuple[Sample, ModelOptions]:
         sample, options = self.sample, self.options
         for name in ("beta_names", "extra_param_names", "param_names"):
             if isinstance(getattr(self.user, name), str):
@@ -143,13 +138,10 @@ class UserSpecification(IncompleteSpecification):
             )
         self._derivatives(start, self.subject.sides())
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         if self.user.param_names is not None:
             return [Block(tuple(self.user.param_names))]
-        return [*super().blocks(), Block(tuple(self.user.extra_param_names))]
-
-    def n_extra(self) -> int:
-        return super().n_extra() if self.user.param_names is None else 0
+        return [*super()._blocks(), Block(tuple(self.user.extra_param_names))]
 
     def indices(self, params: Array, matrices: list[Array] | None = None) -> Array:
         # Coefficients lead the parameters, whatever the user calls them.
@@ -161,13 +153,8 @@ class UserSpecification(IncompleteSpecification):
 
     def _limits(self, names: Sequence[str]) -> Array:
         """Return the user's lower and upper bounds, in two rows."""
-        return (
-            np.array(
-                [self.user.param_bounds.get(name, (-np.inf, np.inf)) for name in names], dtype=float
-            )
-            .reshape(-1, 2)
-            .T
-        )
+        pairs = [self.user.param_bounds.get(name, (-np.inf, np.inf)) for name in names]
+        return np.array(pairs, dtype=float).reshape(-1, 2).T
 
     def search_bounds(self, params: Array) -> dict[str, tuple[float, float]]:
         return dict(self.user.param_bounds)
@@ -215,13 +202,8 @@ class UserSpecification(IncompleteSpecification):
         return np.maximum(density, 0) if valid else np.full_like(density, np.nan)
 
     def _derivatives(self, params: Array, sides: Sides) -> Derivatives:
-        null = dict(
-            zip(
-                (frozenset([y]) for y in self.user.outcomes),
-                self._null_density(params),
-                strict=True,
-            )
-        )
+        singletons = [frozenset([y]) for y in self.user.outcomes]
+        null = dict(zip(singletons, self._null_density(params), strict=True))
 
         def density(beta: Array) -> Array:
             pair = least_favorable_pair(null, self.law(params, beta))
@@ -231,7 +213,8 @@ class UserSpecification(IncompleteSpecification):
             density, sides, self.user.beta_names, self._limits(self.user.beta_names)
         )
 
-    def make_likelihood(self) -> NumericalLikelihood:
+    @cached_property
+    def likelihood(self) -> NumericalLikelihood:
         weights = np.array(self.sample.weights.values)
         return NumericalLikelihood(
             self._null_density,
@@ -287,7 +270,7 @@ class UserSpecification(IncompleteSpecification):
         found = [tuple(map(list.__getitem__, levels, row)) for row in codes[:, rows].T.tolist()]
         return [outcome if len(codes) > 1 else outcome[0] for outcome in found], positions
 
-    def encode(self, outcomes: list[Outcome], positions: Array) -> Array:
+    def _encode(self, outcomes: list[Outcome], positions: Array) -> Array:
         levels = outcome_levels(self.user)
         table = [list(map(list.index, levels, y if len(levels) > 1 else [y])) for y in outcomes]
         return np.array(table, dtype=np.int16).T[:, positions]
@@ -299,12 +282,9 @@ class UserSpecification(IncompleteSpecification):
         ]
         return columns[0] if len(columns) == 1 else np.column_stack(columns)
 
-    def possible_outcomes(self, predicted: list[Outcome]) -> Container[Outcome]:
-        return self.user.outcomes
-
     def restrictions(self, n_units: float) -> list[Restriction]:
         # The moments check the numbers, and know what a fault means for the search.
-        return [Restriction(self.ask, *self.observed(), self.unit_covariates())]
+        return [Restriction(self.ask, *self.observed(), self._unit_covariates())]
 
     def distinct_units(
         self, params: Array, extra: Iterable[Array] = ()

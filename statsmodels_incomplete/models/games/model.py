@@ -4,65 +4,48 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...base.complete import fit_like
-from ...base.incomplete_model import SetValuedModel
+from ...base.complete import Counterpart
 from ...base.incomplete_results import IncompleteResults
-from ...base.wrapper import ResultsWrapper
-from ...docstrings import with_shared_parameters
-from ...exceptions import (
-    UnsupportedError,
-)
-from ...inputs import (
-    Axes,
-    Column,
-    Environment,
-    Figure,
-    Options,
-    Outcome,
-    Subset,
-    Table,
-    Values,
-    Vector,
-)
+from ...base.set_valued_model import SetValuedModel
+from ...data.reading import Reading
+from ...exceptions import UnsupportedError
+from ...inputs import Axes, Column, Data, Environment, Figure, Outcome, Subset, Values, Vector
 from ...numerics.arrays import Array
 from ...random_sets.plotting import plot_regions
-from .entry import Entry
-from .entry_model import EntryGame
+from .entry.model import EntryGame
+from .entry.specification import EntryOptions, EntrySpecification
 from .equilibria import equilibria, profiles
 from .players import as_formulas, read_game
-from .specification import Game, TwoPlayerGame
+from .specification import Game, GameOptions, TwoPlayerGame
 
 
 class GameResults(IncompleteResults[Game]):
     """Results of a game at β = 0."""
 
-    def _fit_alternative(self, options: Options) -> ResultsWrapper:
+    def _counterpart(self) -> Counterpart:
         if len(self._spec.players) > 2:
-            return super()._fit_alternative(options)
-        defaults = dict(
-            selection="flexible", correlated=self._spec.options["correlated"], alternative="less"
-        )
-        return fit_like(self._estimates, self.use_t, EntryGame, Entry, defaults, options)
+            return super()._counterpart()
+        return EntryGame, EntrySpecification, EntryOptions(correlated=self._spec.options.correlated)
 
 
 class GameModel(SetValuedModel[Game]):
     """What the games share."""
 
     results_class = GameResults
+    _options_class = GameOptions
 
-    def plot_regions(self, params: Vector, beta: Vector, unit: int = 0, ax: Axes = None) -> Figure:
+    def plot_regions(
+        self, params: Vector, beta: Vector, unit: int = 0, ax: Axes | None = None
+    ) -> Figure:
         """Draw the equilibria over the two players' shocks, for the market at position ``unit``.
 
         Parameters
         ----------
-        params : array_like or mapping
-            A value for each of the model's parameters.
-        beta : float, array_like or mapping
-            One number stands for every β. In a mapping, a β that is not named is 0.
+        {params}
+        {beta}
         unit : int
             The position of the unit to draw.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, a new figure.
+        {ax}
 
         Returns
         -------
@@ -138,21 +121,14 @@ class BivariateProbitGame(GameModel):
         sampling_weights: Column = None,
         missing: str = "drop",
     ) -> None:
-        sample = read_game(
-            endog,
-            exog,
-            freq_weights=freq_weights,
-            sampling_weights=sampling_weights,
-            missing=missing,
-        )
-        self._build(sample, correlated=correlated, pairwise=False)
+        sample = read_game(endog, exog, Reading(freq_weights, sampling_weights, missing))
+        self._build(sample, GameOptions(correlated, pairwise=False))
 
     @classmethod
-    @with_shared_parameters
     def from_formula(
         cls,
         formula: Sequence[str],
-        data: Table,
+        data: Data,
         subset: Subset = None,
         *,
         correlated: bool = True,
@@ -185,14 +161,9 @@ class BivariateProbitGame(GameModel):
         >>> model.beta_names
         ('beta.huswork', 'beta.inlf')
         """
-        options = {"correlated": correlated, "pairwise": False}
-        reading = dict(
-            subset=subset,
-            freq_weights=freq_weights,
-            sampling_weights=sampling_weights,
-            missing=missing,
-        )
-        return cls._from_formulas(as_formulas(formula), data, eval_env, options, **reading)
+        reading = Reading(freq_weights, sampling_weights, missing, subset)
+        options = GameOptions(correlated, pairwise=False)
+        return cls._from_formulas(as_formulas(formula), data, eval_env, reading, options)
 
 
 class ProbitGame(GameModel):
@@ -242,21 +213,14 @@ class ProbitGame(GameModel):
         sampling_weights: Column = None,
         missing: str = "drop",
     ) -> None:
-        sample = read_game(
-            endog,
-            exog,
-            freq_weights=freq_weights,
-            sampling_weights=sampling_weights,
-            missing=missing,
-        )
-        self._build(sample, correlated=False, pairwise=pairwise)
+        sample = read_game(endog, exog, Reading(freq_weights, sampling_weights, missing))
+        self._build(sample, GameOptions(correlated=False, pairwise=pairwise))
 
     @classmethod
-    @with_shared_parameters
     def from_formula(
         cls,
         formula: Sequence[str],
-        data: Table,
+        data: Data,
         subset: Subset = None,
         *,
         pairwise: bool = False,
@@ -289,11 +253,6 @@ class ProbitGame(GameModel):
         >>> model.beta_names
         ('beta.huswork.inlf', 'beta.inlf.huswork')
         """
-        options = {"correlated": False, "pairwise": pairwise}
-        reading = dict(
-            subset=subset,
-            freq_weights=freq_weights,
-            sampling_weights=sampling_weights,
-            missing=missing,
-        )
-        return cls._from_formulas(as_formulas(formula), data, eval_env, options, **reading)
+        reading = Reading(freq_weights, sampling_weights, missing, subset)
+        options = GameOptions(correlated=False, pairwise=pairwise)
+        return cls._from_formulas(as_formulas(formula), data, eval_env, reading, options)

@@ -1,23 +1,25 @@
 """What every game shares: its players, and the reading and checks of their data."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import permutations
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import SpecificationWarning
 
+from ...base.specification import Specification
 from ...data.from_arrays import read_arrays
 from ...data.products import find_products, named_columns
+from ...data.reading import Reading
 from ...data.sample import Sample
 from ...estimation.likelihood import Rows, multinomial_loglike
-from ...exceptions import Caveat, DataError, warn
-from ...inputs import Unchecked, Values
+from ...exceptions import DataError
+from ...inputs import Values
 from ...numerics.linalg import varies_apart_from
+from ...report.notes import Caveat, warn
 
 MAX_PLAYERS = 10
 
 
-def read_game(endog: Values, exog: Values, **reading: Unchecked) -> Sample:
+def read_game(endog: Values, exog: Values, reading: Reading) -> Sample:
     """Read the arrays of a game."""
     if not isinstance(exog, list | tuple):
         raise DataError("exog must be a list with one matrix of regressors for each player.")
@@ -28,7 +30,7 @@ def read_game(endog: Values, exog: Values, **reading: Unchecked) -> Sample:
     ):
         raise DataError("endog must be one table or matrix, with a column for each player.")
     regressors = {f"exog[{number}]": values for number, values in enumerate(exog)}
-    return read_arrays({"endog": endog}, regressors, **reading)
+    return read_arrays({"endog": endog}, regressors, reading)
 
 
 def as_formulas(formula: Sequence[str]) -> Sequence[str]:
@@ -71,7 +73,7 @@ def _check_products(sample: Sample, own: int, rival: int) -> None:
             )
         # One of the rival's own regressors may rule its outcome out.
         if not (causes.columns_equal_to(columns[name]) or causes.reads(name)):
-            warn([Caveat(SpecificationWarning, f"{name!r} looks like {what} If so, remove it.")])
+            warn([Caveat(f"{name!r} looks like {what}", "If so, remove it.")])
 
 
 def require_two_players(sample: Sample, model: str) -> None:
@@ -83,34 +85,45 @@ def require_two_players(sample: Sample, model: str) -> None:
         )
 
 
-def absent_outcome_caveats(sample: Sample) -> tuple[Caveat, ...]:
+def _absent_outcome_caveats(sample: Sample) -> Iterator[Caveat]:
     """Say if one of the four outcomes of two players never occurs."""
     if len(sample.outcomes) > 2:
-        return ()
+        return
     counts = np.bincount(2 * sample.outcomes[0] + sample.outcomes[1], sample.weights.given, 4)
     if counts.all():
-        return ()
-    message = (
+        return
+    yield Caveat(
         f"The outcome {divmod(int(counts.argmin()), 2)} of {sample.outcome_names} never occurs, so "
         "the players' dependence is not pinned down and p-values are unreliable."
     )
-    return (Caveat(SpecificationWarning, message),)
 
 
-def own_covariate_caveats(rows: Rows) -> tuple[Caveat, ...]:
+def own_covariate_caveats(rows: Rows) -> Iterator[Caveat]:
     """Say if nothing but the normal shape tells β from ρ."""
     if any(varies_apart_from(*pair) for pair in permutations(rows.columns)):
-        return ()
-    message = (
-        "No player has a covariate of its own, so only the normal shape of the shocks "
-        "identifies beta apart from rho. Add a regressor to one player's equation alone."
+        return
+    yield Caveat(
+        "No player has a covariate of its own, so only the normal shape of the shocks identifies "
+        "beta apart from rho.",
+        "Add a regressor to one player's equation alone.",
     )
-    return (Caveat(SpecificationWarning, message),)
 
 
-def intercepts_only_loglike(sample: Sample, correlated: bool) -> float:
-    """Return the maximum without regressors or interaction."""
-    outcomes, weights = sample.outcomes, sample.weights.values
-    if correlated:
-        return multinomial_loglike(2 * outcomes[0] + outcomes[1], weights)
-    return sum(multinomial_loglike(codes, weights) for codes in outcomes)
+class PlayersSpecification(Specification, partial=True):
+    """An equation for each player."""
+
+    predictions = ("mean", "marginal", "joint", "conditional", "linear")
+
+    @property
+    def players(self) -> tuple[str, ...]:
+        """The names of the outcomes."""
+        return self.outline.outcome_names
+
+    def outcome_caveats(self) -> Iterable[Caveat]:
+        return _absent_outcome_caveats(self.sample)
+
+    def intercepts_only_loglike(self) -> float:
+        outcomes, weights = self.sample.outcomes, self.sample.weights.values
+        if "rho" in self.parameters:
+            return multinomial_loglike(2 * outcomes[0] + outcomes[1], weights)
+        return sum(multinomial_loglike(codes, weights) for codes in outcomes)

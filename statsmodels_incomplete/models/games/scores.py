@@ -9,7 +9,7 @@ from scipy import special
 from ...estimation.bivariate_probit import cell_terms, correlation
 from ...estimation.likelihood import Rows
 from ...estimation.parameters import Parameters
-from ...inference.scores import ScoreTerms
+from ...inference.score.scores import ScoreTerms
 from ...numerics import normal
 from ...numerics.arrays import Array
 from .equilibria import profiles

@@ -1,63 +1,62 @@
 """The game with nothing assumed about which equilibrium is played."""
 
-from dataclasses import replace
-from itertools import permutations
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import permutations, starmap
 
 import numpy as np
 from scipy import special
 
 from ...base.incomplete_specification import IncompleteSpecification
-from ...data.options import check_flag
+from ...base.specification import ModelOptions
 from ...data.sample import Sample
 from ...estimation.bivariate_probit import RHO, BivariateProbit, correlation
 from ...estimation.likelihood import Rows
 from ...estimation.parameters import Block
 from ...estimation.probit import Probits
-from ...exceptions import Caveat
 from ...inference import alternatives
 from ...inference.alternatives import Sides
+from ...inference.intervals.moments.restrictions import Restriction
+from ...inference.intervals.profile.protocol import Completions
 from ...inference.methods import Method
-from ...inference.moments.restrictions import Restriction
-from ...inference.profile.protocol import Family
 from ...inference.protocol import Subject
-from ...inference.scores import Scores, project_scores
-from ...inference.small_samples import Supply, rarer_outcome
-from ...inputs import Options, Outcome
+from ...inference.score.scores import Scores, project_scores
+from ...inference.score.small_samples import Supply, rarer_outcome
+from ...inputs import Outcome
+from ...inputs.arguments import check_flag
 from ...numerics import bivariate_normal, normal
 from ...numerics.arrays import Array, blocks
 from ...random_sets.law import Law
 from ...random_sets.selection import Selection, select
-from .effects import effect_names
-from .equilibria import equilibria, law_of_equilibria, profiles
-from .players import (
-    absent_outcome_caveats,
-    check_players,
-    intercepts_only_loglike,
-    own_covariate_caveats,
-    require_two_players,
-)
-from .profile import entry_family
-from .restrictions import game_law
+from .entry.effects import effect_names
+from .entry.profile import entry_family
+from .equilibria import ManyPlayerLaw, TwoPlayerLaw, equilibria, law_of_equilibria, profiles
+from .players import PlayersSpecification, check_players, own_covariate_caveats, require_two_players
 from .scores import independent_terms, two_player_terms
 
+_ESTIMATE = (
+    "fit_alternative(alternative=...) estimates beta, with the sign 'less' or 'greater', under a "
+    "model of selection. "
+)
+_INTERVALS = "robust_conf_int() gives intervals that assume less about selection."
 
-class Game(IncompleteSpecification):
-    """Player j enters if a_j + Σ_k β_jk y_k + u_j > 0, in a pure Nash equilibrium.
 
-    The options are ``correlated``, for two players, and ``pairwise``.
-    """
+@dataclass(frozen=True)
+class GameOptions(ModelOptions):
+    """Whether two players' shocks are correlated, and whether each ordered pair has its own β."""
 
-    predictions = ("mean", "marginal", "joint", "conditional", "linear")
-    likelihood: Probits | BivariateProbit
+    correlated: bool
+    pairwise: bool
+
+
+class Game(PlayersSpecification, IncompleteSpecification):
+    """Player j enters if a_j + Σ_k β_jk y_k + u_j > 0, in a pure Nash equilibrium."""
+
+    options: GameOptions
 
     @property
     def title(self) -> str:
         return "Probit game at beta = 0"
-
-    @property
-    def players(self) -> tuple[str, ...]:
-        """The names of the outcomes."""
-        return self.outline.outcome_names
 
     @property
     def subject(self) -> Subject:
@@ -65,11 +64,11 @@ class Game(IncompleteSpecification):
         pairs = (f"{own}.{rival}" for own, rival in permutations(players, 2))
         shocks = (
             "jointly normal, with one correlation for all rows"
-            if self.options["correlated"]
+            if self.options.correlated
             else "normal and uncorrelated, so a shock that players share can look like interaction"
         )
         return Subject(
-            beta_names=tuple(f"beta.{n}" for n in (pairs if self.options["pairwise"] else players)),
+            beta_names=tuple(f"beta.{n}" for n in (pairs if self.options.pairwise else players)),
             default_alternative="less",
             topic="strategic interaction",
             less="strategic substitution (a rival's action discourages one's own)",
@@ -78,33 +77,32 @@ class Game(IncompleteSpecification):
                 "payoffs are linear in regressors that are independent of the shocks. The shocks "
                 f"are {shocks}. Nothing is assumed about which equilibrium is played."
             ),
-            after_rejection=(
-                "fit_alternative(alternative=...) estimates beta, with the sign 'less' or "
-                "'greater', under a model of selection. "
-                * (len(players) == 2)
-                + "robust_conf_int() gives intervals that assume less about selection."
-            ),
+            after_rejection=(_ESTIMATE if len(players) == 2 else "") + _INTERVALS,
+            effect_names=effect_names(players) if len(players) == 2 else (),
+            selections=players,
         )
 
-    def prepare(self) -> tuple[Sample, Options]:
+    def _prepare(self) -> tuple[Sample, ModelOptions]:
         check_players(self.sample)
-        return self.sample, {name: check_flag(name, value) for name, value in self.options.items()}
+        return self.sample, GameOptions(*starmap(check_flag, vars(self.options).items()))
 
-    def blocks(self) -> list[Block]:
-        return super().blocks() + [RHO] * self.options["correlated"]
+    def _blocks(self) -> list[Block]:
+        return super()._blocks() + ([RHO] if self.options.correlated else [])
 
     def restrictions(self, n_units: float) -> list[Restriction]:
-        law = game_law(self.sample, self._links(), self.options["correlated"])
-        return [Restriction(law, *self.observed(), self.unit_covariates())]
+        sample, two = self.sample, len(self.players) == 2
+        law = (
+            TwoPlayerLaw(sample, self.options.correlated)
+            if two
+            else ManyPlayerLaw(sample, self._links())
+        )
+        return [Restriction(law, *self.observed(), self._unit_covariates())]
 
-    def family(self, sides: Sides) -> Family:
-        return entry_family(self.sample, self.options["correlated"], sides, self.subject.beta_names)
-
-    def effect_names(self) -> tuple[str, ...]:
-        return effect_names(self.players) if len(self.players) == 2 else ()
+    def family(self, sides: Sides) -> Completions:
+        return entry_family(self.sample, self.options.correlated, sides, self.subject.beta_names)
 
     def search_bounds(self, params: Array) -> dict[str, tuple[float, float]]:
-        return {"rho": (-0.99, 0.99)} if self.options["correlated"] else {}
+        return {"rho": (-0.99, 0.99)} if self.options.correlated else {}
 
     def rho(self, params: Array) -> float:
         """Return the correlation of the shocks."""
@@ -114,26 +112,19 @@ class Game(IncompleteSpecification):
         """Return 1 at [b, j, k] where β_b is the effect of k's entry on j."""
         count = len(self.players)
         pairs = list(permutations(range(count), 2))
-        links = np.zeros((len(pairs) if self.options["pairwise"] else count, count, count))
+        links = np.zeros((len(pairs) if self.options.pairwise else count, count, count))
         for number, (own, rival) in enumerate(pairs):
-            links[number if self.options["pairwise"] else own, own, rival] = 1
+            links[number if self.options.pairwise else own, own, rival] = 1
         return links
 
     def effects(self, beta: Array) -> Array:
         """Return, at [j, k], what player k's entry adds to player j's payoff."""
         return np.einsum("b,bjk->jk", beta, self._links())
 
-    def make_likelihood(self) -> Probits | BivariateProbit:
+    @cached_property
+    def likelihood(self) -> Probits | BivariateProbit:
         rows = Rows(self.sample)
-        return (
-            BivariateProbit(rows, self.parameters) if self.options["correlated"] else Probits(rows)
-        )
-
-    def outcome_caveats(self) -> tuple[Caveat, ...]:
-        return absent_outcome_caveats(self.sample)
-
-    def intercepts_only_loglike(self) -> float:
-        return intercepts_only_loglike(self.sample, self.options["correlated"])
+        return BivariateProbit(rows, self.parameters) if self.options.correlated else Probits(rows)
 
     def predict(self, params: Array, matrices: list[Array], which: str) -> dict[Outcome, Array]:
         indices, rho = self.indices(params, matrices), self.rho(params)
@@ -159,7 +150,7 @@ class Game(IncompleteSpecification):
 
     def scores(self, theta: Array, method: Method, sides: Sides) -> Scores:
         rows, tested = self.likelihood.rows, alternatives.tested(sides)
-        correlated, published = self.options["correlated"], method.published
+        correlated, published = self.options.correlated, method.published
         if correlated or (published and len(self.players) == 2):
             terms = two_player_terms(rows, theta, self.parameters, tested, pooled=published)
         else:
@@ -167,10 +158,10 @@ class Game(IncompleteSpecification):
         scores = project_scores(terms, len(tested), rows.weights, rows.inverse, method)
         if not correlated or self.likelihood.rough:
             return scores
-        return replace(scores, caveats=own_covariate_caveats(rows))
+        return replace(scores, caveats=tuple(own_covariate_caveats(rows)))
 
     def supplies(self) -> tuple[Supply, ...]:
-        if not self.options["correlated"]:
+        if not self.options.correlated:
             return ()
         return tuple(rarer_outcome(self.sample, player, needed=10) for player in (0, 1))
 
@@ -180,10 +171,7 @@ class Game(IncompleteSpecification):
     def law(self, params: Array, beta: Array) -> Law:
         return law_of_equilibria(self.indices(params), self.effects(beta), self.rho(params))
 
-    def named_selections(self) -> tuple[str, ...]:
-        return self.players
-
-    def draw(
+    def _draw(
         self, params: Array, beta: Array, selection: Selection, rng: np.random.Generator
     ) -> Array:
         indices, rho = self.indices(params), self.rho(params)
@@ -199,7 +187,7 @@ class Game(IncompleteSpecification):
         if selection in self.players:
             favoured = predicted & (np.array(outcomes)[:, [self.players.index(selection)]] == 1)
             predicted, selection = np.where(favoured.any(axis=0), favoured, predicted), "random"
-        return self.encode(outcomes, select(predicted, outcomes, selection, rng))
+        return self._encode(outcomes, select(predicted, outcomes, selection, rng))
 
 
 class TwoPlayerGame(Game):
@@ -209,6 +197,6 @@ class TwoPlayerGame(Game):
     def title(self) -> str:
         return "Bivariate probit game at beta = 0"
 
-    def prepare(self) -> tuple[Sample, Options]:
+    def _prepare(self) -> tuple[Sample, ModelOptions]:
         require_two_players(self.sample, "BivariateProbitGame")
-        return super().prepare()
+        return super()._prepare()

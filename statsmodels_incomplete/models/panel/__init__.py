@@ -1,6 +1,6 @@
 """Binary panels with a unit's effect, without and with state dependence."""
 
-from .dynamic_model import DynamicProbit
+from .dynamic.model import DynamicProbit
 from .model import RandomEffectsProbit
 
 __all__ = ["DynamicProbit", "RandomEffectsProbit"]

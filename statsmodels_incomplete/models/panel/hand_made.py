@@ -1,27 +1,25 @@
 """Regressors that a user built from earlier outcomes, which the panel's models take as given."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from ...data.products import Product, find_products, named_columns
 from ...data.sample import Sample
-from ...exceptions import Caveat, DataError
-from ...inputs import Options
+from ...exceptions import DataError
 from ...numerics.arrays import Array
+from ...report.notes import Caveat
 
-_KEY = "from_lags"
 _FURTHEST_LAG = 12
 _MOST_ROWS = 100_000
 _FEWEST_MATCHES = 20
 
 
-def checked_options(sample: Sample) -> Options:
-    """Refuse a regressor that is made from a lag. Return, as options, doubts about others."""
+def suspected_lags(sample: Sample) -> dict[str, int] | None:
+    """Refuse a regressor that is made from a lag. Return the distance of each that may be."""
     panel = sample.panel
     if panel is None or panel.periods is None:
-        return {}
+        return None
     columns = named_columns(sample, 0)
     doubts: dict[str, int] = {}
     for distance, rows, lags in _earlier_outcomes(sample):
@@ -39,20 +37,17 @@ def checked_options(sample: Sample) -> Options:
             if product.certain:
                 raise _refusal(product, distance)
             doubts.setdefault(product.name, distance)
-    return {_KEY: doubts} if doubts else {}
+    return doubts or None
 
 
-def caveats(options: Options) -> tuple[Caveat, ...]:
-    """Word the doubts of `checked_options`."""
-    return tuple(
-        Caveat(
-            SpecificationWarning,
+def caveats(suspected: Mapping[str, int]) -> Iterator[Caveat]:
+    """Word the doubts of `suspected_lags`."""
+    for name, distance in suspected.items():
+        yield Caveat(
             f"{name!r} looks like an interaction with {_lag_words(distance)}, or like another "
             "column made from it. If it is one, the estimates are biased or hold it fixed when the "
-            "lag changes, so remove it.",
+            "lag changes, so remove it."
         )
-        for name, distance in options.get(_KEY, {}).items()
-    )
 
 
 def _lag_words(distance: int) -> str:
@@ -81,8 +76,7 @@ def _refusal(product: Product, distance: int) -> DataError:
 
 def _thinned(sample: Sample) -> Array:
     """Return the rows of enough units to judge by."""
-    assert sample.panel is not None
-    return np.flatnonzero(sample.panel.units % (sample.n_rows // _MOST_ROWS + 1) == 0)
+    return np.flatnonzero(sample.as_panel.units % (sample.n_rows // _MOST_ROWS + 1) == 0)
 
 
 def _earlier_outcomes(sample: Sample) -> Iterator[tuple[int, Array, Array]]:
@@ -90,8 +84,7 @@ def _earlier_outcomes(sample: Sample) -> Iterator[tuple[int, Array, Array]]:
 
     A lag that is missing at first has made those rows drop, so their outcomes count too.
     """
-    panel, skipped, rows = sample.panel, sample.source.skipped, _thinned(sample)
-    assert panel is not None
+    panel, skipped, rows = sample.as_panel, sample.source.skipped, _thinned(sample)
     units, periods = panel.units[rows], panel.require_periods()[rows]
     outcomes = sample.outcomes[0, rows]
     if skipped is not None and len(skipped.rows):

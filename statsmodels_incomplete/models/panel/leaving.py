@@ -1,35 +1,34 @@
 """A check of units' means that tell when a unit left, where leaving is itself an outcome."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from ...data.mundlak import mean_name
 from ...data.sample import Sample
 from ...data.trends import changing_with_time_alone
 from ...estimation.covariance import sum_by
-from ...exceptions import Caveat
+from ...report.notes import Caveat
 
 # The two-sided 1% point.
 _CRITICAL_Z = 2.576
 
 
-def leaving_caveats(given: Sample, names: Sequence[str]) -> tuple[Caveat, ...]:
+def leaving_caveats(given: Sample, names: Sequence[str]) -> Iterator[Caveat]:
     """Say if a mean of ``names`` reveals outcomes. ``given`` holds the user's own regressors."""
     if not names or abs(z := leaving_statistic(given)) < _CRITICAL_Z:
-        return ()
+        return
     timed = changing_with_time_alone(given, names)
     if not timed:
-        return ()
+        return
     others = [name for name in names if name not in timed]
     remedy = f"Pass mundlak={others}" if others else "Leave mundlak out"
-    message = (
+    yield Caveat(
         f"Units are likelier to leave the panel after an outcome of {int(z > 0)} (z = "
         f"{abs(z):.1f}), and {[mean_name(name) for name in timed]} tell when a unit left, since "
-        f"those regressors change with time alone. That biases the estimates. {remedy}."
+        "those regressors change with time alone. That biases the estimates.",
+        f"{remedy}.",
     )
-    return (Caveat(SpecificationWarning, message),)
 
 
 def leaving_statistic(sample: Sample) -> float:
@@ -37,8 +36,7 @@ def leaving_statistic(sample: Sample) -> float:
 
     That model has the regressors, and an intercept for each period.
     """
-    panel = sample.panel
-    assert panel is not None
+    panel = sample.as_panel
     units, periods = panel.units[panel.order], panel.periods_or_ranks[panel.order]
     leaves = np.append((np.diff(units) != 0) | (np.diff(periods) > 1), True)
     # A period after which all leave, or none, says nothing.

@@ -8,15 +8,14 @@ import numpy as np
 from scipy import special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from ...data.sample import Sample
-from ...estimation.likelihood import Likelihood, Rows, approach_in_ranges, with_intercepts_only
-from ...estimation.parameters import Block, Parameters, Range, coefficient_blocks
+from ...estimation.likelihood import USUAL_MAXITER, Likelihood, Rows
+from ...estimation.parameters import Block, Parameters, Range
 from ...estimation.probit import Probits, correlation_start
-from ...exceptions import Caveat, IdentificationError
 from ...numerics import newton, normal, quadrature
 from ...numerics.arrays import Array, distinct_rows
 from ...numerics.newton import Callback, Evaluation, Optimum
 from ...numerics.quadrature import Posterior
+from ...report.notes import Caveat
 
 MAX_SIGMA = 50.0
 # The likelihood may rise for ever with the first row's loading. Here that row's latent value has a
@@ -110,7 +109,7 @@ class PanelProbit(Likelihood):
         for rectangle in self.rectangles[:: len(self.rectangles) // 20 + 1]:
             index = np.einsum("k,ktu->tu", pooled, self.columns.take(rectangle.rows, axis=1))
             residual = self.rows.outcomes[0].take(rectangle.rows) - special.ndtr(index)
-            density = np.exp(normal.log_pdf(index))
+            density = normal.pdf(index)
             weights = rectangle.weights / len(index)
             products += (residual.sum(axis=0) ** 2 - (residual**2).sum(axis=0)) @ weights
             densities += (density.sum(axis=0) ** 2 - (density**2).sum(axis=0)) @ weights
@@ -119,7 +118,9 @@ class PanelProbit(Likelihood):
         theta[self._slopes], theta[self._loadings] = pooled, np.sqrt(share)
         return theta / np.sqrt(1 - share)
 
-    def maximize(self, start: Array, maxiter: int, callback: Callback | None = None) -> Optimum:
+    def maximize(
+        self, start: Array, maxiter: int = USUAL_MAXITER, callback: Callback | None = None
+    ) -> Optimum:
         """Take the first steps with a coarse rule."""
         report = callback and (lambda theta: callback(self._with_positive_sigma(theta)))
         rough = newton.approach(
@@ -148,7 +149,7 @@ class PanelProbit(Likelihood):
     def approach(self, start: Array) -> Array | None:
         exact, self.tolerance = self.tolerance, min(_COARSE, 1 / self._total)
         self.rough = True
-        point = approach_in_ranges(self, start)
+        point = super().approach(start)
         if point is None:
             self.tolerance = exact
             return None
@@ -169,28 +170,28 @@ class PanelProbit(Likelihood):
             start[self._loadings] = loadings
             yield start
 
-    def caveats(self, optimum: Optimum) -> tuple[Caveat, ...]:
-        found = Probits(self.rows).caveats(self.pooled)
+    def caveats(self, optimum: Optimum) -> Iterator[Caveat]:
+        yield from Probits(self.rows).caveats(self.pooled)
         if optimum.point[self._sigma] > 0.99 * MAX_SIGMA:
-            message = (
+            yield Caveat(
                 f"sigma ran to its limit of {MAX_SIGMA:g}: the regressors explain almost every "
-                "change of state within units. Use fewer regressors, or more units."
+                "change of state within units.",
+                "Use fewer regressors, or more units.",
+                ConvergenceWarning,
             )
-            found += (Caveat(ConvergenceWarning, message),)
         if len(self._loadings) > 1 and abs(optimum.point[self._loadings[1]]) > _LARGE_LOADING:
-            message = (
+            yield Caveat(
                 "first.loading is very large: the first outcome all but reveals the sign of the "
                 "unit's effect, and the first equation's scale is not pinned down. Standard errors "
-                "are unreliable. Compare initial='wooldridge'."
+                "are unreliable.",
+                "Compare initial='wooldridge'.",
+                ConvergenceWarning,
             )
-            found += (Caveat(ConvergenceWarning, message),)
-        return found
 
     @cached_property
     def pooled(self) -> Optimum:
         """The maximum without the unit's effect."""
-        probit = Probits(self.rows)
-        return probit.maximize(probit.start(), 100)
+        return Probits(self.rows).first_maximum
 
     def _loaded(self, periods: int) -> Array:
         """Return 1 where a loading, by row, applies to a period."""
@@ -237,24 +238,6 @@ class PanelProbit(Likelihood):
         return Evaluation(value, gradient[self._order], hessian[np.ix_(self._order, self._order)])
 
 
-def intercepts_only_loglike(sample: Sample) -> float:
-    """Return the maximum with an intercept and the unit's effect alone."""
-    bare = with_intercepts_only(sample)
-    likelihood = PanelProbit(Rows(bare), Parameters([*coefficient_blocks(bare), SIGMA]))
-    return float(likelihood.maximize(likelihood.start(), 100).evaluation.value)
-
-
-def check_some_unit_changes(sample: Sample) -> None:
-    """Refuse outcomes whose likelihood rises for ever with σ."""
-    assert sample.panel is not None
-    ones = np.bincount(sample.panel.units, sample.outcomes[0])
-    if not ((ones > 0) & (ones < sample.panel.lengths)).any():
-        raise IdentificationError(
-            f"{sample.outcome_names[0]!r} never changes within a unit, so sigma is infinite. "
-            "Fit a plain probit to one row of each unit."
-        )
-
-
 def _node_scores(posterior: Posterior, columns: Array, loaded: Array) -> Array:
     """Return the scores given the effect, as slopes and then loadings, by nodes by units."""
     width, residual = len(columns), posterior.residual
@@ -266,8 +249,7 @@ def _node_scores(posterior: Posterior, columns: Array, loaded: Array) -> Array:
 
 
 def _rectangles(rows: Rows) -> Iterator[Rectangle]:
-    panel, weights = rows.sample.panel, rows.sample.unit_weights.values
-    assert panel is not None
+    panel, weights = rows.sample.as_panel, rows.sample.unit_weights.values
     for units, members in panel.rectangles():
         gaps = None if panel.periods is None else panel.follows_gap(members)
         if rows.inverse is None:

@@ -1,29 +1,135 @@
-"""The model that is tested for state dependence."""
+"""The model that is tested for state dependence, and its results."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from ...base.incomplete_model import SetValuedModel
+from ...base.complete import Counterpart
+from ...base.incomplete_results import IncompleteResults
+from ...base.set_valued_model import SetValuedModel
 from ...data.from_arrays import read_arrays
-from ...docstrings import with_shared_parameters
-from ...exceptions import DataError
+from ...data.reading import Reading
+from ...exceptions import DataError, UnsupportedError
+from ...inference.verdict import Verdict
 from ...inputs import (
     Axes,
     Column,
+    Data,
     Environment,
     Figure,
     Mundlak,
     Outcome,
     Subset,
-    Table,
     Values,
     Vector,
 )
+from ...inputs.arguments import check_probability
 from ...numerics.arrays import Array
+from ...postestimation.effects import Effects, by_differences
 from ...random_sets.plotting import plot_regions
-from . import dynamics
-from .results import PanelResults
+from ...report.notes import Note, warn
+from ...report.summary import Report
+from . import paths
+from .common import PanelOptions
+from .dynamic.model import DynamicProbit
+from .dynamic.specification import Dynamic, DynamicOptions
 from .specification import RandomEffects
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SigmaTestResult(Verdict):
+    """The likelihood-ratio test of σ = 0. It unpacks as ``(statistic, pvalue)``."""
+
+    label = "Unit effect"
+
+    def summary(self) -> Report:
+        """Say what was tested and concluded.
+
+        Returns
+        -------
+        Summary
+            Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+
+        Examples
+        --------
+        >>> "is rejected" in union.lr_test_sigma().summary().as_text()
+        True
+        """
+        note = (
+            f"The null of no unit effect is {self._decision}. It lies on the boundary, so the "
+            "statistic's law is an equal mixture of 0 and chi-square(1)."
+        )
+        return self._report("Likelihood-ratio test of sigma = 0", [], [note])
+
+
+class PanelResults(IncompleteResults[RandomEffects]):
+    """Results of `RandomEffectsProbit`."""
+
+    def _counterpart(self) -> Counterpart:
+        return DynamicProbit, Dynamic, DynamicOptions(self._spec.options.mundlak)
+
+    def intraclass_correlation(self) -> Effects:
+        """Return σ²/(1 + σ²), the share of the latent variance that is due to the unit's effect.
+
+        Returns
+        -------
+        Effects
+            With ``estimate``, ``std_err``, ``conf_int()`` and ``summary()``.
+
+        Examples
+        --------
+        >>> round(float(union.intraclass_correlation()), 3)
+        0.742
+        """
+
+        def share(params: Array) -> Array:
+            return np.array([(self._spec.sigma(params) * self._spec.index_scale(params)) ** 2])
+
+        advice = Note("", "To test that it is 0, use lr_test_sigma().")
+        notes = [] if self._spec.outline.weights.sampling else [advice]
+        found = {"icc": by_differences(share, self._estimates)[0]}
+        return Effects.of(
+            found, self._estimates, "Intraclass correlation", notes, probabilities=True
+        )
+
+    def lr_test_sigma(self, alpha: float = 0.05) -> SigmaTestResult:
+        """Test σ = 0, against the pooled probit, by the likelihood ratio.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of ``critical_value`` and ``reject``.
+
+        Returns
+        -------
+        SigmaTestResult
+            It unpacks as ``(statistic, pvalue)``.
+
+        Examples
+        --------
+        >>> union.lr_test_sigma().reject
+        True
+        """
+        self._spec.outline.weights.refuse_sampling(
+            "A likelihood-ratio test", "Read the interval of intraclass_correlation() instead."
+        )
+        if self.cov_type == "cluster":
+            raise UnsupportedError(
+                "A likelihood-ratio test needs independent units. Fit without clusters to use it."
+            )
+        alpha = check_probability("alpha", alpha)
+        gain = self.llf - self._spec.likelihood.pooled.evaluation.value
+        statistic = max(2 * float(gain), 0.0) if self._spec.sigma(self.params) > 0 else 0.0
+        pvalue = float(special.ndtr(-np.sqrt(statistic))) if statistic > 0 else 1.0
+        critical_value = float(min(special.ndtri(alpha), 0) ** 2)
+        verdict, caveats = (
+            (statistic, pvalue, critical_value, pvalue <= alpha),
+            self._estimates.caveats,
+        )
+        warn(caveats)
+        return SigmaTestResult(*verdict, alpha, self.nobs, caveats=caveats)
 
 
 class RandomEffectsProbit(SetValuedModel[RandomEffects]):
@@ -71,6 +177,7 @@ class RandomEffectsProbit(SetValuedModel[RandomEffects]):
 
     results_class = PanelResults
     _specification_class = RandomEffects
+    _options_class = PanelOptions
 
     def __init__(
         self,
@@ -84,21 +191,14 @@ class RandomEffectsProbit(SetValuedModel[RandomEffects]):
         sampling_weights: Column = None,
         missing: str = "drop",
     ) -> None:
-        reading = dict(
-            groups=groups,
-            time=time,
-            freq_weights=freq_weights,
-            sampling_weights=sampling_weights,
-            missing=missing,
-        )
-        self._build(read_arrays({"endog": endog}, {"exog": exog}, **reading), mundlak=mundlak)
+        reading = Reading(freq_weights, sampling_weights, missing, panel=(groups, time))
+        self._build(read_arrays({"endog": endog}, {"exog": exog}, reading), PanelOptions(mundlak))
 
     @classmethod
-    @with_shared_parameters
     def from_formula(
         cls,
         formula: str,
-        data: Table,
+        data: Data,
         subset: Subset = None,
         *,
         groups: Column,
@@ -134,15 +234,8 @@ class RandomEffectsProbit(SetValuedModel[RandomEffects]):
         >>> model.nobs
         4360
         """
-        reading = dict(
-            groups=groups,
-            time=time,
-            subset=subset,
-            freq_weights=freq_weights,
-            sampling_weights=sampling_weights,
-            missing=missing,
-        )
-        return cls._from_formulas([formula], data, eval_env, {"mundlak": mundlak}, **reading)
+        reading = Reading(freq_weights, sampling_weights, missing, subset, (groups, time))
+        return cls._from_formulas([formula], data, eval_env, reading, PanelOptions(mundlak))
 
     @property
     def groups(self) -> Array:
@@ -154,21 +247,20 @@ class RandomEffectsProbit(SetValuedModel[RandomEffects]):
         """The units, in the order of every result that has a value for each."""
         return self._spec.sample.unit_labels
 
-    def plot_regions(self, params: Vector, beta: Vector, unit: int = 0, ax: Axes = None) -> Figure:
+    def plot_regions(
+        self, params: Vector, beta: Vector, unit: int = 0, ax: Axes | None = None
+    ) -> Figure:
         """Draw the predicted paths over u_t = σA + ε_t in the first two periods of a unit.
 
         ``unit`` is a position in `group_labels`.
 
         Parameters
         ----------
-        params : array_like or mapping
-            A value for each of the model's parameters.
-        beta : float, array_like or mapping
-            One number stands for every β. In a mapping, a β that is not named is 0.
+        {params}
+        {beta}
         unit : int
             The position of the unit to draw.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, a new figure.
+        {ax}
 
         Returns
         -------
@@ -191,9 +283,9 @@ class RandomEffectsProbit(SetValuedModel[RandomEffects]):
         def predicted(*shocks: Array) -> dict[Outcome, Array]:
             latent = index[:, None, None] + shocks
             starts = (np.full(latent.shape[1:], lag) for lag in (0, 1))
-            paths = np.array([dynamics.paths_from(start, latent, beta[0]) for start in starts])
+            both = np.array([paths.paths_from(start, latent, beta[0]) for start in starts])
             return {
-                y: ((paths[:, 0] == y[0]) & (paths[:, 1] == y[1])).any(axis=0)
+                y: ((both[:, 0] == y[0]) & (both[:, 1] == y[1])).any(axis=0)
                 for y in np.ndindex(2, 2)
             }
 

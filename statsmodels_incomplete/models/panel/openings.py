@@ -5,31 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data import tables
 from ...data.sample import Sample, Skipped
-from ...data.variables import prepared
 from ...exceptions import DataError
-from ...inputs import Options
+from ...formulas.variables import prepared
+from ...inputs import Packed, containers
 from ...numerics.arrays import Array
 
-_KEY = "openings"
 
-
-def as_options(sample: Sample) -> Options:
+def remembered(sample: Sample) -> Packed | None:
     """Return such rows in plain form, so that a saved model still has them."""
     found = _openings(sample)
-    return {} if found is None else {_KEY: found._asdict()}
+    return found and found._asdict()
 
 
-def without_openings(options: Options) -> Options:
-    """Forget them, with the rest of the data."""
-    return {name: value for name, value in options.items() if name != _KEY}
-
-
-def recalled(sample: Sample, options: Options) -> Sample:
-    """Undo `as_options`."""
+def recalled(sample: Sample, saved: Packed | None) -> Sample:
+    """Undo `remembered`."""
     empty = np.zeros(0, dtype=np.int64)
-    found = Skipped(**options[_KEY]) if _KEY in options else Skipped(empty, empty, empty, empty)
+    found = Skipped(**saved) if saved else Skipped(empty, empty, empty, empty)
     return replace(sample, source=replace(sample.source, skipped=found))
 
 
@@ -51,9 +43,8 @@ def with_openings(sample: Sample, needed: Sequence[str]) -> Sample:
     added = np.argsort(order)[sample.n_rows :]
     copies = np.concatenate([np.arange(sample.n_rows), sample.source.find(found.anchors)])
     wider = sample.take(copies[order])
-    assert wider.panel is not None
     wider.outcomes[0, added] = found.outcomes
-    wider.panel.require_periods()[added] = found.periods
+    wider.as_panel.require_periods()[added] = found.periods
     wider.designs[0].matrix[added] = np.nan
     wider.designs[0].matrix[added[:, None], columns] = values
     n_missing = sample.source.n_missing - len(added)
@@ -83,7 +74,7 @@ def _values(sample: Sample, found: Skipped, columns: list[int]) -> Array:
     names = [name for name in formula.variables if set(formula.columns_reading(name)) & {*columns}]
     rows, anchors = frame.iloc[found.rows], sample.source.find(found.anchors)
     try:
-        read = {n: formula.variables[n].read(tables.named_column(rows, n)) for n in names}
+        read = {n: formula.variables[n].read(containers.named_column(rows, n)) for n in names}
         known = np.flatnonzero(np.all([column.notna() for column in read.values()], axis=0))
         if len(known):
             variables = sample.variables.iloc[anchors[known]].reset_index(drop=True)

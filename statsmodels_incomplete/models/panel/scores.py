@@ -6,12 +6,12 @@ import numpy as np
 from scipy import special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from ...exceptions import Caveat
 from ...inference.methods import Method
-from ...inference.scores import Scores
+from ...inference.score.scores import Scores
 from ...numerics import newton
 from ...numerics.arrays import Array
 from ...numerics.newton import Evaluation
+from ...report.notes import Caveat
 from .likelihood import PanelProbit, Rectangle
 
 _DAMPING = 1e-8
@@ -78,7 +78,7 @@ def panel_scores(likelihood: PanelProbit, theta: Array, method: Method) -> Score
             message = (
                 "The search for the least favourable score stopped early. Distrust the p-value."
             )
-            caveats.append(Caveat(ConvergenceWarning, message))
+            caveats.append(Caveat(message, category=ConvergenceWarning))
 
     total, raw, by_unit = 0.0, 0.0, np.empty((likelihood.n_units, 1))
     for (path, weight), rectangle in zip(pairs, rectangles, strict=True):

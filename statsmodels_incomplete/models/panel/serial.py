@@ -8,26 +8,28 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import special
-from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWarning
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ...data.design import Design
 from ...data.sample import Sample
 from ...estimation.covariance import sum_by
 from ...estimation.likelihood import Rows
 from ...estimation.probit import Probits
-from ...exceptions import Caveat, IdentificationError
+from ...exceptions import IdentificationError
 from ...inference.methods import Method
-from ...inference.scores import Scores
+from ...inference.score.scores import Scores
 from ...numerics import linalg, newton, normal
 from ...numerics.arrays import Array
 from ...numerics.newton import Evaluation
+from ...report.notes import Caveat
 
 SERIAL_ROBUST = Method(
     "serial-robust",
     own_null=(
         "each period's outcome is a probit in that period's regressors, with any dependence over "
         "time. The regressors are strictly exogenous, have no lagged effect of their own, and are "
-        "independent of the unit's effect unless mundlak= allows for that. Nothing is assumed "
+        "independent of the unit's effect unless their units' means allow for that. Nothing is "
+        "assumed "
         "about the initial condition, and power is not guaranteed."
     ),
 )
@@ -43,14 +45,13 @@ _REMEDY = "Add a strictly exogenous regressor that moves differently over time i
 def serial_scores(sample: Sample) -> Scores:
     """Return the score of a generalised estimating equation with exchangeable correlation."""
     rows, previous = _consecutive_rows(sample)
-    panel, design = sample.panel, sample.designs[0]
-    assert panel is not None
+    panel, design = sample.as_panel, sample.designs[0]
     pooled = _pooled(sample, rows)
-    optimum = pooled.maximize(pooled.start(), 100)
-    caveats = pooled.caveats(optimum)
+    optimum = pooled.first_maximum
+    caveats = list(pooled.caveats(optimum))
     if not optimum.converged:
         message = "The pooled probit did not converge, so the p-value is unreliable."
-        caveats += (Caveat(ConvergenceWarning, message),)
+        caveats.append(Caveat(message, category=ConvergenceWarning))
 
     own = pooled.rows.sample.designs[0]
     kept = [design.names.index(name) for name in own.names]
@@ -70,7 +71,7 @@ def serial_scores(sample: Sample) -> Scores:
     spread = np.sqrt(special.ndtr(index) * special.ndtr(-index))
     sign = 2.0 * sample.outcomes[0, rows] - 1
     residuals = sign * special.ndtr(-sign * index) / spread
-    scale = np.exp(normal.log_pdf(index)) / spread
+    scale = normal.pdf(index) / spread
     lag, foreseen = special.ndtr([index_before, index_before - news @ optimum.point])
     slopes = np.column_stack([lag, lag - foreseen, x]) * scale[:, None]
 
@@ -93,24 +94,24 @@ def serial_scores(sample: Sample) -> Scores:
         )
         message = (
             f"The serial-robust test is weak here: {cause}. It may have little power, and a "
-            f"rejection may come from the probit's shape and not from state dependence. {_REMEDY}"
+            "rejection may come from the probit's shape and not from state dependence."
         )
-        caveats += (Caveat(SpecificationWarning, message),)
+        caveats.append(Caveat(message, _REMEDY))
+
     unit_weights = sample.unit_weights
     return Scores(
         unit_weights.values @ by_unit,
         (by_unit.T * unit_weights.for_squares) @ by_unit,
         information[0, :1],
         lambda: by_unit,
-        caveats=caveats,
+        caveats=tuple(caveats),
         notes=(f"The test uses the {sample.weights.take(rows).nobs:,} rows that have a lag.",),
     )
 
 
 def _consecutive_rows(sample: Sample) -> tuple[Array, Array]:
     """Return the rows whose previous period is observed, and those previous rows."""
-    panel = sample.panel
-    assert panel is not None
+    panel = sample.as_panel
     order, periods = panel.order, panel.require_periods()
     follows = (np.diff(panel.units[order]) == 0) & (np.diff(periods[order]) == 1)
     rows = order[1:][follows]
@@ -174,10 +175,9 @@ def _strength(
     sample: Sample, rows: Array, slopes: Array, residuals: Array, news: Array, theta: Array
 ) -> float:
     """Return the robust F statistic of the coefficients through which the past brings news."""
-    assert sample.panel is not None
     values, vectors = np.linalg.eigh(news.T @ news / len(news))
     carriers = vectors[:, values >= _NONE]
     bread = np.linalg.pinv((slopes.T * sample.weights.values[rows]) @ slopes, hermitian=True)
-    sums = sum_by(sample.panel.units[rows], slopes * residuals[:, None]) @ bread @ carriers
+    sums = sum_by(sample.as_panel.units[rows], slopes * residuals[:, None]) @ bread @ carriers
     cov, tested = (sums.T * sample.unit_weights.for_squares[: len(sums)]) @ sums, theta @ carriers
     return float(tested @ np.linalg.pinv(cov, hermitian=True) @ tested / len(tested))

@@ -1,13 +1,46 @@
-"""The model that is tested for self-selection."""
+"""The model that is tested for self-selection, and its results."""
 
-from ...base.incomplete_model import SetValuedModel
-from ...docstrings import with_shared_parameters
-from ...inputs import Axes, Column, Environment, Figure, Subset, Table, Values, Vector
+from ...base.complete import Counterpart
+from ...base.incomplete_results import IncompleteResults
+from ...base.set_valued_model import SetValuedModel
+from ...data.reading import Reading
+from ...inputs import Axes, Column, Data, Environment, Figure, Subset, Values, Vector
 from ...numerics.arrays import Array
+from ...postestimation.effects import Effects, by_gradient
 from ...random_sets.plotting import plot_regions
-from .results import TriangularResults
+from ...report.notes import Notes, warn
+from .recursive_model import RecursiveProbit
+from .recursive_specification import Recursive, RecursiveOptions
 from .specification import Triangular
 from .treatment import read_treated
+
+
+class TriangularResults(IncompleteResults[Triangular]):
+    """Results of `TriangularProbit`."""
+
+    def _counterpart(self) -> Counterpart:
+        return RecursiveProbit, Recursive, RecursiveOptions()
+
+    def average_treatment_effect(self) -> Effects:
+        """Return the mean change in the outcome's probability, if the treatment is exogenous.
+
+        Terms of a formula that involve the treatment, such as interactions, change with it.
+
+        Returns
+        -------
+        Effects
+            With ``estimate``, ``std_err``, ``conf_int()`` and ``summary()``.
+
+        Examples
+        --------
+        >>> round(float(school.average_treatment_effect()), 3)
+        0.047
+        """
+        means = self._spec.treatment_effects
+        warn(means.caveats)
+        notes: Notes = [*means.caveats, "This assumes that the treatment is exogenous (beta = 0)."]
+        found = {"ATE": by_gradient(means.on_all, self._estimates)}
+        return Effects.of(found, self._estimates, "Average treatment effect", notes)
 
 
 class TriangularProbit(SetValuedModel[Triangular]):
@@ -62,17 +95,14 @@ class TriangularProbit(SetValuedModel[Triangular]):
         sampling_weights: Column = None,
         missing: str = "drop",
     ) -> None:
-        reading = dict(
-            freq_weights=freq_weights, sampling_weights=sampling_weights, missing=missing
-        )
-        self._build(read_treated(endog, exog, treatment, exog_treatment, **reading))
+        reading = Reading(freq_weights, sampling_weights, missing)
+        self._build(read_treated(endog, exog, treatment, exog_treatment, reading))
 
     @classmethod
-    @with_shared_parameters
     def from_formula(
         cls,
         formula: str,
-        data: Table,
+        data: Data,
         subset: Subset = None,
         *,
         treatment: str,
@@ -105,13 +135,8 @@ class TriangularProbit(SetValuedModel[Triangular]):
         >>> model.nobs
         5970
         """
-        reading = dict(
-            subset=subset,
-            freq_weights=freq_weights,
-            sampling_weights=sampling_weights,
-            missing=missing,
-        )
-        return cls._from_formulas([formula, treatment], data, eval_env, {}, **reading)
+        reading = Reading(freq_weights, sampling_weights, missing, subset)
+        return cls._from_formulas([formula, treatment], data, eval_env, reading)
 
     @property
     def treatment(self) -> Array:
@@ -123,21 +148,20 @@ class TriangularProbit(SetValuedModel[Triangular]):
         """The regressors of the treatment's equation."""
         return self.exogs[1]
 
-    def plot_regions(self, params: Vector, beta: Vector, unit: int = 0, ax: Axes = None) -> Figure:
+    def plot_regions(
+        self, params: Vector, beta: Vector, unit: int = 0, ax: Axes | None = None
+    ) -> Figure:
         """Draw the predicted set over the shock U and the treatment's index Z'γ.
 
         The outcome's index and the treatment are those of the unit at position ``unit``.
 
         Parameters
         ----------
-        params : array_like or mapping
-            A value for each of the model's parameters.
-        beta : float, array_like or mapping
-            One number stands for every β. In a mapping, a β that is not named is 0.
+        {params}
+        {beta}
         unit : int
             The position of the unit to draw.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, a new figure.
+        {ax}
 
         Returns
         -------

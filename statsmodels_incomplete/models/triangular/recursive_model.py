@@ -7,18 +7,18 @@ import pandas as pd
 
 from ...base.complete import CompleteModel
 from ...base.results import Results
-from ...data.options import check_choice, check_probability
-from ...docstrings import with_shared_parameters
+from ...data.reading import Reading
 from ...estimation.covariance import Estimates, with_covariance
 from ...estimation.fitting import estimate
-from ...exceptions import DataError, warn
-from ...inputs import Column, Environment, Subset, Table, Values, Vector
+from ...exceptions import DataError
+from ...inputs import Column, Data, Environment, Subset, Values, Vector
+from ...inputs.arguments import check_choice, check_probability
 from ...numerics.arrays import Array
-from ...postestimation.effects import Effects
-from .profile import EffectInterval, effect_interval
-from .recursive import Recursive
-from .sensitivity import Sensitivity
+from ...postestimation.effects import Effects, by_gradient
+from ...report.notes import warn
+from .recursive_specification import Recursive, RecursiveOptions
 from .treatment import read_treated
+from .uncertainty import EffectInterval, Sensitivity, effect_interval
 
 _TITLES = {
     "all": ("ATE", "Average treatment effect"),
@@ -78,10 +78,8 @@ class RecursiveResults(Results[Recursive]):
         (0.056, 0.086)
         """
         label = _TITLES[check_choice("on", on, list(_TITLES))][0]
-        interval, caveats = effect_interval(
-            self._estimates, label, check_probability("alpha", alpha)
-        )
-        warn(caveats)
+        interval = effect_interval(self._estimates, label, check_probability("alpha", alpha))
+        warn(interval.caveats)
         return interval
 
     def sensitivity(self, rhos: Vector = None, on: str = "all", alpha: float = 0.05) -> Sensitivity:
@@ -116,34 +114,28 @@ class RecursiveResults(Results[Recursive]):
         spec, on = self._spec, check_choice("on", on, list(_TITLES))
         alpha = check_probability("alpha", alpha)
         rhos = np.arange(-8, 9) / 10 if rhos is None else np.ravel(rhos)
-        models = [spec.derive(spec.sample, {"rho": rho}).checked() for rho in rhos.tolist()]
+        models = [
+            spec.with_sample(spec.sample, RecursiveOptions(r)).checked() for r in rhos.tolist()
+        ]
         if not models:
             raise DataError("rhos is empty. Give at least one correlation.")
-        rows, caveats = [], dict.fromkeys(spec.treatment_effects.caveats)
+        rows, caveats = [], spec.treatment_effects.caveats
         start = np.concatenate([self.params[span] for span in spec.parameters.equations])
         for model in models:
             estimates = with_covariance(estimate(model, start), self._estimates.covariance)
-            effect = (
-                _effect(replace(estimates, df=self._estimates.df), on).summary_frame(alpha).iloc[0]
-            )
-            rows.append(
-                {
-                    **effect[["estimate", "std_err", "ci_lower", "ci_upper"]],
-                    "llf": estimates.fit.llf,
-                }
-            )
-            caveats.update(dict.fromkeys(estimates.caveats))
-            start = estimates.params
+            effect = _effect(replace(estimates, df=self._estimates.df), on).summary_frame(alpha)
+            rows.append(effect.drop(columns=["z", "pvalue"]).assign(llf=estimates.fit.llf))
+            start, caveats = estimates.params, caveats + estimates.caveats
         warn(caveats)
-        frame = pd.DataFrame(rows, index=pd.Index(rhos, dtype=float, name="rho"))
+        frame = pd.concat(rows).set_axis(pd.Index(rhos, dtype=float, name="rho"))
         fitted = spec.rho(self.params) if "rho" in spec.parameters else None
-        return Sensitivity(frame, _TITLES[on][1], alpha, fitted)
+        return Sensitivity(frame, _TITLES[on][1], alpha, fitted, caveats)
 
 
 def _effect(estimates: Estimates[Recursive], on: str) -> Effects:
     spec, (label, title) = estimates.model, _TITLES[on]
-    notes = (f"Assumed: {spec.assumption}",)
-    return Effects.of_smooth({label: spec.effects()[label]}, estimates, title, notes)
+    found = {label: by_gradient(spec.effects()[label], estimates)}
+    return Effects.of(found, estimates, title, [f"Assumed: {spec.assumption}"])
 
 
 class RecursiveProbit(CompleteModel[Recursive]):
@@ -187,6 +179,7 @@ class RecursiveProbit(CompleteModel[Recursive]):
 
     results_class = RecursiveResults
     _specification_class = Recursive
+    _options_class = RecursiveOptions
 
     def __init__(
         self,
@@ -200,17 +193,15 @@ class RecursiveProbit(CompleteModel[Recursive]):
         sampling_weights: Column = None,
         missing: str = "drop",
     ) -> None:
-        reading = dict(
-            freq_weights=freq_weights, sampling_weights=sampling_weights, missing=missing
-        )
-        self._build(read_treated(endog, exog, treatment, exog_treatment, **reading), rho=rho)
+        reading = Reading(freq_weights, sampling_weights, missing)
+        sample = read_treated(endog, exog, treatment, exog_treatment, reading)
+        self._build(sample, RecursiveOptions(rho))
 
     @classmethod
-    @with_shared_parameters
     def from_formula(
         cls,
         formula: str,
-        data: Table,
+        data: Data,
         subset: Subset = None,
         *,
         treatment: str,
@@ -246,13 +237,9 @@ class RecursiveProbit(CompleteModel[Recursive]):
         >>> model.exog_names[-1]
         'rho'
         """
-        reading = dict(
-            subset=subset,
-            freq_weights=freq_weights,
-            sampling_weights=sampling_weights,
-            missing=missing,
-        )
-        return cls._from_formulas([formula, treatment], data, eval_env, {"rho": rho}, **reading)
+        reading = Reading(freq_weights, sampling_weights, missing, subset)
+        options = RecursiveOptions(rho)
+        return cls._from_formulas([formula, treatment], data, eval_env, reading, options)
 
     @property
     def treatment(self) -> Array:

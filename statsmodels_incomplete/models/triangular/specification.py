@@ -1,32 +1,34 @@
 """The triangular model with nothing assumed about the law of V."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
-from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from ...base.incomplete_specification import IncompleteSpecification
+from ...data.sample import Sample
 from ...estimation.likelihood import Rows
 from ...estimation.probit import Probits
-from ...exceptions import Caveat, UnsupportedError
+from ...exceptions import UnsupportedError
 from ...inference.alternatives import Sides
+from ...inference.intervals.moments.restrictions import Restriction, SmoothLaw
+from ...inference.intervals.profile.protocol import Completions
 from ...inference.methods import EFFICIENT, PUBLISHED, Method
-from ...inference.moments.restrictions import Restriction
-from ...inference.profile.protocol import Family
 from ...inference.protocol import Subject
-from ...inference.scores import Scores, project_scores
-from ...inference.small_samples import Supply, rarer_outcome
+from ...inference.score.scores import Scores, project_scores
+from ...inference.score.small_samples import Supply, rarer_outcome
 from ...numerics import normal
 from ...numerics.arrays import Array, blocks
 from ...random_sets.law import Law
 from ...random_sets.selection import Selection
-from .restrictions import triangular_restrictions
+from ...report.notes import Caveat, Note
 from .treatment import TreatedSpecification
 
 _FEW_UNITS = 30
 _ZERO, _ONE, _EITHER = frozenset([0]), frozenset([1]), frozenset([0, 1])
-GENERALIZED_RESIDUAL = Method("generalized-residual")
+GENERALIZED_RESIDUAL = Method("generalized-residual", alters_score=True)
 # Below this share of the units, a score that uses all of them is worth a mention.
 _SMALL_SHARE = 0.2
 
@@ -52,16 +54,18 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
             "average_treatment_effect() and sensitivity() give the effect, and how it depends on "
             "the strength of selection."
         ),
+        selections=("normal",),
     )
 
-    def family(self, sides: Sides) -> Family:
+    def family(self, sides: Sides) -> Completions:
         raise UnsupportedError(
             "The triangular model has no profile interval, because V is unbounded. "
             "fit_alternative() fits a RecursiveProbit, which takes V to be normal, and its "
             "sensitivity() shows how the effect depends on the strength of selection."
         )
 
-    def make_likelihood(self) -> Probits:
+    @cached_property
+    def likelihood(self) -> Probits:
         return Probits(Rows(self.sample))
 
     def scores(self, theta: Array, method: Method, sides: Sides) -> Scores:
@@ -87,33 +91,35 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
             (multipliers(rows.indices(theta, block)[1], block) != 0) @ rows.copies[block]
             for block in blocks(len(rows))
         )
-        carriers = tuple(int(count) for count in np.ravel(counts))
-        caveats = self._score_caveats(min(carriers))
-        note = (
-            f"Only the {carriers[0]:,} units whose treatment goes against its prediction carry "
-            "this score, so the test may have little power. method='generalized-residual' uses "
-            "every unit, and gains power by assuming that V, the treatment's shock, is normal and "
-            "enters the outcome linearly."
+        carriers = int(np.sum(counts))
+        scores = replace(
+            scores, n_informative=(carriers,), caveats=tuple(self._score_caveats(carriers))
         )
-        few = not by_residual and carriers[0] < max(_SMALL_SHARE * self.sample.nobs, _FEW_UNITS)
-        return replace(scores, n_informative=carriers, caveats=caveats, notes=(note,) * few)
+        if by_residual or carriers >= max(_SMALL_SHARE * self.sample.nobs, _FEW_UNITS):
+            return scores
+        note = Note(
+            f"Only the {carriers:,} units whose treatment goes against its prediction carry this "
+            "score, so the test may have little power.",
+            "method='generalized-residual' uses every unit, and gains power by assuming that V, "
+            "the treatment's shock, is normal and enters the outcome linearly.",
+        )
+        return replace(scores, notes=(note,))
 
     def supplies(self) -> tuple[Supply, ...]:
         return (rarer_outcome(self.sample, 0, needed=5),)
 
-    def _score_caveats(self, carriers: int) -> tuple[Caveat, ...]:
-        messages = []
+    def _score_caveats(self, carriers: int) -> Iterator[Caveat]:
         if not self.has_instrument():
-            messages.append(
+            yield Caveat(
                 "No instrument is excluded from the outcome equation, so only the normal shape of "
-                "the shocks identifies beta. Add a regressor to the treatment equation alone."
+                "the shocks identifies beta.",
+                "Add a regressor to the treatment equation alone.",
             )
         if carriers < _FEW_UNITS:
-            messages.append(
-                f"Only {carriers} units carry the score, too few for the asymptotic p-value. Use "
-                "pvalue_method='bootstrap' or method='generalized-residual'."
+            yield Caveat(
+                f"Only {carriers} units carry the score, too few for the asymptotic p-value.",
+                "Use pvalue_method='bootstrap' or method='generalized-residual'.",
             )
-        return tuple(Caveat(SpecificationWarning, message) for message in messages)
 
     def local_power_basis(self, beta: Array, sides: Sides) -> str:
         raise UnsupportedError(
@@ -133,17 +139,53 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
     def restrictions(self, n_units: float) -> list[Restriction]:
         return triangular_restrictions(self.sample)
 
-    def unit_covariates(self) -> list[Array]:
-        return [self.sample.outcomes[1], *super().unit_covariates()]
+    def _unit_covariates(self) -> list[Array]:
+        return [self.sample.outcomes[1], *super()._unit_covariates()]
 
-    def named_selections(self) -> tuple[str, ...]:
-        return ("normal",)
-
-    def draw(
+    def _draw(
         self, params: Array, beta: Array, selection: Selection, rng: np.random.Generator
     ) -> Array:
         if selection != "normal":
-            return super().draw(params, beta, selection, rng)
+            return super()._draw(params, beta, selection, rng)
         a, b = self.indices(params)
         v = self.draw_treatment_shock(b, rng)
         return (a + beta[0] * v + rng.standard_normal(len(a)) >= 0).astype(np.int8)[None]
+
+
+def triangular_restrictions(sample: Sample) -> list[Restriction]:
+    """Return the outcome's sets, and the treatment's probit, without which γ would be free."""
+    outcome, treated = sample.outcomes
+    x, z = (np.ascontiguousarray(design.matrix.T) for design in sample.designs)
+    return [
+        Restriction(partial(_outcome_law, x, z, treated), [0, 1], outcome, [*x, *z], treated),
+        Restriction(partial(_treatment_law, z), [0, 1], treated, list(z)),
+    ]
+
+
+def _outcome_law(x: Array, z: Array, treated: Array, params: Array, beta: Array) -> SmoothLaw:
+    b = params[len(x) :] @ z
+    index = params[: len(x)] @ x - beta[0] * b
+    one = special.ndtr(index)
+    # V is unbounded on one side, so βV can always produce one of the two outcomes.
+    push = np.sign((2.0 * treated - 1) * beta[0])
+    count = 3 if beta[0] else 2
+    with_zero = np.array([push <= 0, np.zeros_like(push), push > 0])[:count]
+    with_one = np.array([np.zeros_like(push), push >= 0, push < 0])[:count]
+
+    def slopes(weights: Array) -> Array:
+        by_index = weights @ (with_one - with_zero) * normal.pdf(index)
+        return by_index[:, None] * np.vstack([x, -beta[0] * z, -b])
+
+    return SmoothLaw((_ZERO, _ONE, _EITHER)[:count], with_zero * (1 - one) + with_one * one, slopes)
+
+
+def _treatment_law(z: Array, params: Array, beta: Array) -> SmoothLaw:
+    b = params[-len(z) :] @ z
+    one = special.ndtr(b)
+
+    def slopes(weights: Array) -> Array:
+        result = np.zeros((len(weights), len(params) + 1, len(b)))
+        result[:, -len(z) - 1 : -1] = (weights @ [-1, 1])[:, None, None] * (z * normal.pdf(b))
+        return result
+
+    return SmoothLaw((_ZERO, _ONE), np.array([1 - one, one]), slopes)

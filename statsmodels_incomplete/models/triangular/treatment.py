@@ -1,20 +1,25 @@
 """What the models of an outcome and a treatment share."""
 
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+
 import numpy as np
 from scipy import special
-from statsmodels.tools.sm_exceptions import SpecificationWarning
 
-from ...base.specification import Specification
+from ...base.specification import ModelOptions, Specification
 from ...data.from_arrays import read_arrays
+from ...data.reading import Reading
 from ...data.sample import Sample
 from ...estimation.bivariate_probit import BivariateProbit
 from ...estimation.likelihood import multinomial_loglike
 from ...estimation.probit import Probits
-from ...exceptions import Caveat, DataError
-from ...inputs import Options, Outcome, Unchecked, Values
+from ...exceptions import DataError
+from ...inputs import Outcome, Values
 from ...numerics.arrays import Array
 from ...numerics.linalg import varies_apart_from
-from .counterfactual import carriers_of_treatment, counterfactual, hand_made_columns
+from ...report.notes import Caveat
+from .effects import TreatmentEffects, carriers_of_treatment, counterfactual, hand_made_columns
 
 
 class TreatedSpecification(Specification, partial=True):
@@ -22,9 +27,13 @@ class TreatedSpecification(Specification, partial=True):
 
     predictions = ("mean", "linear", "treatment")
     n_endog = 1
-    likelihood: Probits | BivariateProbit
 
-    def prepare(self) -> tuple[Sample, Options]:
+    @property
+    @abstractmethod
+    def likelihood(self) -> Probits | BivariateProbit:
+        """A likelihood that has the two equations' rows."""
+
+    def _prepare(self) -> tuple[Sample, ModelOptions]:
         sample, options = self.sample, self.options
         if len(sample.outcomes) != 2:
             raise DataError("The outcome and the treatment must each be a single column.")
@@ -50,13 +59,9 @@ class TreatedSpecification(Specification, partial=True):
         return slice(1, 2) if which == "treatment" else slice(0, 1)
 
     def predict(self, params: Array, matrices: list[Array], which: str) -> dict[Outcome, Array]:
-        equation = self.equations_for(which)
-        (matrix,), (name,), (span,) = (
-            matrices,
-            self.outline.outcome_names[equation],
-            self.parameters.equations[equation],
-        )
-        index = matrix @ params[span]
+        number = self.equations_for(which).start
+        name = self.outline.outcome_names[number]
+        index = matrices[0] @ params[self.parameters.equations[number]]
         return {name: index if which == "linear" else special.ndtr(index)}
 
     def has_instrument(self) -> bool:
@@ -71,32 +76,38 @@ class TreatedSpecification(Specification, partial=True):
             special.log_ndtr(sign * index) - rng.exponential(size=len(index))
         )
 
-    def counterfactual_regressors(self) -> tuple[list[Array], tuple[Caveat, ...]]:
-        """Return the outcome's regressors with nobody treated and with everybody, and doubts."""
-        matrices, held = counterfactual(self.sample)
-        return matrices, self._held_caveats(held)
+    def fixed_rho(self) -> float:
+        """Return the correlation of the shocks, where it is no parameter."""
+        return 0.0
 
-    def effect_caveats(self, equations: slice) -> tuple[Caveat, ...]:
+    @cached_property
+    def treatment_effects(self) -> TreatmentEffects:
+        """The average effects, with the doubts about what they hold fixed."""
+        matrices, held = counterfactual(self.sample)
+        caveats = tuple(self._held_caveats(held))
+        return TreatmentEffects(self.sample, self.parameters, matrices, self.fixed_rho(), caveats)
+
+    def effect_caveats(self, equations: slice) -> Iterable[Caveat]:
         if equations == self.equations_for("treatment"):
             return ()
         carriers = carriers_of_treatment(self.sample)
         return self._held_caveats(carriers[1:] + hand_made_columns(self.sample))
 
-    def _held_caveats(self, names: list[str]) -> tuple[Caveat, ...]:
+    def _held_caveats(self, names: list[str]) -> Iterator[Caveat]:
         if not names:
-            return ()
-        message = (
+            return
+        yield Caveat(
             f"The regressors {names} seem to change with the treatment "
-            f"{self.outline.outcome_names[1]!r}, but are held fixed in this effect. Write an "
-            "interaction in a formula, with the treatment as one 0/1 column, as in 'd * x'."
+            f"{self.outline.outcome_names[1]!r}, but are held fixed in this effect.",
+            "Write an interaction in a formula, with the treatment as one 0/1 column, as in 'd * "
+            "x'.",
         )
-        return (Caveat(SpecificationWarning, message),)
 
 
 def read_treated(
-    endog: Values, exog: Values, treatment: Values, exog_treatment: Values, **reading: Unchecked
+    endog: Values, exog: Values, treatment: Values, exog_treatment: Values, reading: Reading
 ) -> Sample:
     """Read the arrays of an outcome and a treatment."""
     outcomes = {"endog": endog, "treatment": treatment}
     regressors = {"exog": exog, "exog_treatment": exog_treatment}
-    return read_arrays(outcomes, regressors, treated=True, **reading)
+    return read_arrays(outcomes, regressors, reading, treated=True)

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from datasets import build, made_up, numbers
 from numpy.testing import assert_allclose
-from own_models import Selected, Substitutes
 from scipy.special import ndtr
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 from statsmodels.tools.sm_exceptions import HessianInversionWarning
 
 import statsmodels_incomplete as smi
+from support.datasets import build, made_up, numbers
+from support.own_models import Selected, Substitutes
 
 DATA = made_up(units=300)
 EXAMPLE = runpy.run_path(str(Path(__file__).parents[3] / "examples" / "own_model.py"))

@@ -6,16 +6,16 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-import real_games
-from maxima import gains, null_fit, penalty_matrix
 from numpy.testing import assert_allclose
-from profile_designs import SEVEN, markets
 from scipy import stats
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWarning
 
 import statsmodels_incomplete as smi
 from statsmodels_incomplete.numerics import many_starts
 from statsmodels_incomplete.numerics.newton import Evaluation, Optimum
+from support import real_games
+from support.profile_designs import SEVEN, markets
+from support.random_starts import gains, null_fit, penalty_matrix
 
 misfits = pytest.mark.filterwarnings("ignore:The data reject the model|A model without any")
 
@@ -105,7 +105,9 @@ def test_the_summary_names_a_rival_maximum_and_a_higher_one():
     assert "A rival maximum has beta.WalMart = -0.9" in words(best)
     start = null_fit(model).params.tolist() + [0, 0, 0]
     start[-4:] = -0.5, -0.5, 0.3, 0.5
-    lower = model.fit(start_params=start)
+    with pytest.warns(Warning) as caught:
+        lower = model.fit(start_params=start)
+    assert any("not the highest maximum" in str(warning.message) for warning in caught)
     assert lower.llf < best.llf - 3
     assert "not the highest maximum" in words(pickle.loads(pickle.dumps(lower)))
 

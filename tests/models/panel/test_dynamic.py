@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
-from datasets import build, build_from_arrays, made_up, numbers
 from numpy.testing import assert_allclose
 
 import statsmodels_incomplete as smi
+from support.datasets import build, build_from_arrays, made_up, numbers
 
 DATA = made_up(units=300, periods=5)
 both = pytest.mark.parametrize("kind", ["wooldridge", "heckman"])
@@ -66,7 +66,7 @@ def test_a_unit_is_used_up_to_its_first_gap(kind):
     gappy = DATA.drop([2, 6, 10])  # in the middle, after the first row, and late entry
     model = build(kind, gappy.sample(frac=1, random_state=0))
     assert_allclose(numbers(model), numbers(build(kind, gappy.drop([3, 4, 7, 8, 9]))), rtol=1e-7)
-    facts = dict(model.data.specification.facts())
+    facts = dict(model.data.specification.digest.facts)
     assert (facts["Rows after a gap, unused"], facts["Units left out"]) == (
         "5",
         "01"[kind == "wooldridge"],
@@ -108,12 +108,12 @@ def test_sigma_at_zero_is_the_pooled_probit():
 @pytest.mark.parametrize(
     ("periods", "sigma", "seed"), [(2, 1, 0), (2, 1, 1), (4, 0, 0), (4, 0, 1), (3, 0.3, 2)]
 )
-def test_heckmans_hard_fits_reach_the_maximum_or_warn(periods, sigma, seed, recwarn):
+def test_heckmans_hard_fits_reach_the_maximum(periods, sigma, seed, recwarn):
     model, rng = build("heckman", made_up(seed, 200, periods, sigma)), np.random.default_rng(seed)
     best = model.fit()
-    warned = bool(recwarn.list)
+    assert best.converged
     others = [model.fit(rng.uniform(-1, 1, model.nparams), maxiter=30).llf for _ in range(3)]
-    assert warned or best.llf > max(others) - 1e-4
+    assert best.llf > max(others) - 1e-4
 
 
 def test_what_cannot_be_fitted():

@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 import pytest
-from datasets import build, build_from_arrays
 from numpy.testing import assert_allclose
-from panel_warnings import draw
 from statsmodels.tools.sm_exceptions import SpecificationWarning
+
+from support.datasets import build, build_from_arrays
+from support.panel_designs import draw
 
 
 def persistent():

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from datasets import build, build_from_arrays, fitted_case, made_up, numbers
 from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 import statsmodels_incomplete as smi
+from support.datasets import build, build_from_arrays, fitted_case, made_up, numbers
 
 DATA = made_up().query("index % 9 != 4")
 WAVE = DATA["t"] - 2000
@@ -55,10 +55,10 @@ def test_text_whose_order_is_unclear(make, pattern):
 def test_a_period_lost_to_missing_values_is_a_gap():
     data = made_up(periods=5)
     model = build("panel", data.assign(x=data["x"].mask(data["t"] == 2002)))
-    assert ("Gaps", "150") in model.data.specification.facts()
+    assert ("Gaps", "150") in model.data.specification.digest.facts
     assert ("Gaps", "150") in build(
         "panel", data, subset=data["t"] != 2002
-    ).data.specification.facts()
+    ).data.specification.digest.facts
 
 
 @pytest.mark.parametrize(
@@ -107,7 +107,7 @@ def test_late_entry_single_rows_and_a_lost_unit():
     model = build("panel", data.assign(x=data["x"].mask(data["id"] == 8)))
     assert_allclose(numbers(model), numbers(build("panel", data[data["id"] != 8])))
     assert 8 not in model.group_labels
-    assert ("Rows per unit", "1 to 4") in model.data.specification.facts()
+    assert ("Rows per unit", "1 to 4") in model.data.specification.digest.facts
 
 
 def test_weights_belong_to_units():

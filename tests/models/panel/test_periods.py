@@ -5,11 +5,11 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from datasets import build, build_from_arrays, made_up, numbers
 from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 import statsmodels_incomplete as smi
+from support.datasets import build, build_from_arrays, made_up, numbers
 
 DATA = made_up(units=200, periods=5)
 WAVE = DATA["t"] - 2000
@@ -140,6 +140,6 @@ def test_two_rows_a_unit_and_an_outcome_before_them_are_enough():
     assert_allclose(numbers(found), numbers(expected))
     results = found.fit()
     results.remove_data()
-    assert "openings" not in results.model.data.specification.options
+    assert results.model.data.specification.options.openings is None
     assert_allclose(results.predict(data).dropna(), expected.fit().predict())
     assert np.isnan(results.predict(data)[WAVE == 0]).all()

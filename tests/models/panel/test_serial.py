@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from datasets import build, fitted_case, made_up
 from numpy.testing import assert_allclose
 from scipy.stats import norm
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 import statsmodels_incomplete as smi
+from support.datasets import build, fitted_case, made_up
 
 DATA = made_up(units=200, periods=5).query("(id + 3 * t) % 11 != 0")
 

@@ -1,0 +1,1 @@
+"""Run from the top of the checkout, as in ``python -m benchmarks.accuracy.hybrid``."""

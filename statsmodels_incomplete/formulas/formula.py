@@ -1,0 +1,317 @@
+"""A formula's right-hand side, with what it learnt from the data."""
+
+import re
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..exceptions import DataError
+from ..inputs import Unchecked, Values, columns
+from ..inputs.containers import named_column
+from ..numerics.arrays import Array
+from ..report.notes import Caveat
+from .coding import Term, choose_coding, encode, is_numerical, per_row
+from .earlier import EARLIER_RULES
+from .evaluation import Evaluator, Memory
+from .expressions import Equation, declares_categories, plain_column, references
+from .names import with_lost_functions
+from .variables import Variable, check_categories, prepared
+
+_MAX_REPEATED_ROWS = 10_000_000
+_PROBED_ROWS = 50
+# Python's own logic, and chained comparisons, need one truth value and not a column of them.
+_PYTHON_LOGIC = re.compile(r"\b(and|or|not|if)\b|[<>=]=?[^()<>=]+[<>]")
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """One piece of code in a formula. ``levels`` is None if it gives numbers.
+
+    It is ``relative`` if its value in a row depends on other rows in a way that was not learnt.
+    """
+
+    levels: list[Hashable] | None
+    memory: Memory
+    relative: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """Everything needed to build the same columns from new data.
+
+    ``namespace`` has the caller's names that the formula uses. ``caveats`` are doubts about the
+    terms, for the call that builds the model. ``rules`` is the number of an earlier saved format,
+    if the formula was fitted under it.
+    """
+
+    text: str
+    variables: dict[str, Variable]
+    namespace: dict[str, Unchecked]
+    factors: dict[str, Factor]
+    terms: tuple[Term, ...]
+    names: tuple[str, ...]
+    caveats: tuple[Caveat, ...] = ()
+    rules: int | None = None
+
+    @classmethod
+    def learn(
+        cls,
+        equation: Equation,
+        frame: pd.DataFrame,
+        known: Mapping[str, Variable],
+        namespace: dict[str, Unchecked],
+        counts: Array | None,
+    ) -> tuple["Formula", dict[str, Values]]:
+        """Learn levels, means and knots from ``frame``, and return each factor's value too.
+
+        ``known`` describes the variables whose dtype does not, and ``counts`` repeats the rows.
+        """
+        variables = {name: known.get(name) or Variable.of(frame[name]) for name in frame}
+        names_in_scope = with_lost_functions(namespace)
+        values, memories, relative, caveats = {}, {}, {}, list(equation.caveats)
+        for code in equation.codes:
+            name = plain_column(code)
+            if name in variables and not variables[name].is_number:
+                caveats += check_categories(frame[name])
+            start = partial(Evaluator, code, variables=variables, names=names_in_scope)
+            with explained(code, frame):
+                values[code], memories[code], relative[code] = _learn(start, code, frame, counts)
+        with explained(equation.text, frame):
+            terms, names, levels = choose_coding(equation.text, equation.terms, values)
+        factors = {}
+        for code, value in values.items():
+            computed = plain_column(code, through_c=True) is None
+            if computed and levels[code] and not declares_categories(code):
+                text = [level for level in levels[code] or () if isinstance(level, str)]
+                if len(text) > 10 or not isinstance(per_row(value).dtype, pd.CategoricalDtype):
+                    columns.refuse_numeric_text(pd.Series(text, name=code, dtype=object))
+                if any(frame[n].dtype == np.float32 for n in references(code)[0] if n in frame):
+                    caveats += _empty_bin_caveats(code, per_row(value), levels[code] or [])
+            factors[code] = Factor(levels[code], memories[code], relative[code])
+        return cls(
+            equation.text, variables, namespace, factors, terms, names, tuple(caveats)
+        ), values
+
+    def evaluate(self, frame: pd.DataFrame, values: Mapping[str, Values] | None = None) -> Array:
+        """Build the matrix from cleaned variables, or from the factors' ``values`` on them.
+
+        A row that evaluates to NaN stays as NaN.
+        """
+        matrix = np.empty((len(frame), len(self.names)), order="F")
+        self._fill(matrix, frame, self.factors, values=values)
+        return matrix
+
+    def reevaluate(
+        self,
+        matrix: Array,
+        frame: pd.DataFrame,
+        changed: Collection[str],
+        levels_from: pd.DataFrame | None = None,
+    ) -> Array:
+        """Return a copy of ``matrix`` in which the terms that read ``changed`` are built anew.
+
+        Columns that a model added after the formula's own stay as they are. Factors that have
+        levels are read from ``levels_from``, if it is given.
+        """
+        matrix = np.array(matrix, order="F")
+        self._fill(matrix, frame, self.factors_reading(changed), levels_from)
+        return matrix
+
+    def evaluate_new(self, data: pd.DataFrame) -> Array:
+        """Build the matrix from a user's new data, cleaned as the fitted data were."""
+        read = {name: kind.read(named_column(data, name)) for name, kind in self.variables.items()}
+        frame = pd.DataFrame(read, index=pd.RangeIndex(len(data)))
+        complete = frame.notna().all(axis=1).to_numpy()
+        matrix = np.full((len(frame), len(self.names)), np.nan)
+        if complete.any():
+            matrix[complete] = self.evaluate(prepared(frame[complete]))
+        return matrix
+
+    @property
+    def new_data_caveats(self) -> tuple[Caveat, ...]:
+        """A warning for each term that new rows do not give its fitted meaning."""
+        return tuple(
+            Caveat(
+                f"The term {code!r} depends on the other rows, and is computed again from the new "
+                "ones, so it does not mean what it meant in the fit.",
+                "Use center() or standardize(), which remember the fitted rows, or compute the "
+                "column beforehand.",
+            )
+            for code, factor in self.factors.items()
+            if factor.relative
+        )
+
+    def factors_reading(self, variables: Collection[str]) -> list[str]:
+        """Return the code of each factor that reads one of ``variables``."""
+        return [code for code in self.factors if set(references(code)[0]) & set(variables)]
+
+    def columns_reading(self, variable: str) -> list[int]:
+        """Return the columns of the terms that read ``variable``."""
+        codes = set(self.factors_reading([variable]))
+        spans = zip(self.terms, self.term_columns().values(), strict=True)
+        return [column for term, span in spans if codes & set(term.codes) for column in span]
+
+    def is_spread(self, variable: str) -> bool:
+        """Say whether a variable is in several terms, or in several columns that are no dummies."""
+        codes = self.factors_reading([variable])
+        terms = [term for term in self.terms if set(codes) & set(term.codes)]
+        dummies = all(self.factors[code].levels for code in codes)
+        return len(terms) > 1 or (not dummies and len(self.columns_reading(variable)) > 1)
+
+    def base_level(self, code: str) -> int | None:
+        """Return the position of the level that a factor's dummies omit, if they omit one."""
+        for block in (block for term in self.terms for block in term.blocks):
+            contrast = block.contrasts.get(code, np.eye(1))
+            if np.isin(contrast, (0, 1)).all() and not contrast.any(axis=1).all():
+                return int(contrast.any(axis=1).argmin())
+        return None
+
+    def base_levels(self) -> dict[int, dict[str, Hashable]]:
+        """Map each column to the omitted level of each factor in its term."""
+        omitted = {
+            code: factor.levels[base]
+            for code, factor in self.factors.items()
+            if factor.levels and (base := self.base_level(code)) is not None
+        }
+        spans = zip(self.terms, self.term_columns().values(), strict=True)
+        return {
+            j: {c: omitted[c] for c in t.codes if c in omitted} for t, span in spans for j in span
+        }
+
+    def term_columns(self) -> dict[str, range]:
+        """Map each term's name to its columns."""
+        stops = np.cumsum([term.width for term in self.terms]).tolist()
+        pairs = zip(self.terms, stops, strict=True)
+        return {term.name: range(stop - term.width, stop) for term, stop in pairs}
+
+    def encoded(self, code: str, frame: pd.DataFrame, value: Values = None) -> Array:
+        """Return one factor's columns, or the position of each row's level."""
+        factor, used = self.factors[code], references(code)
+        needed = {n: found for n, found in self.namespace.items() if n in (*used[0], *used[1])}
+        names, kind = with_lost_functions(needed), EARLIER_RULES.get(self.rules, Evaluator)
+        with explained(code, frame):
+            if value is None:
+                value = kind(code, frame, self.variables, names, factor.memory).value()
+            return encode(code, value, factor.levels, len(frame))
+
+    def _fill(
+        self,
+        matrix: Array,
+        frame: pd.DataFrame,
+        codes: Collection[str],
+        levels_from: pd.DataFrame | None = None,
+        values: Mapping[str, Values] | None = None,
+    ) -> None:
+        frame, coded = frame.reset_index(drop=True), {}
+        for term, span in zip(self.terms, self.term_columns().values(), strict=True):
+            if term.codes and not any(code in codes for code in term.codes):
+                continue
+            for code in term.codes:
+                if code not in coded:
+                    smooth = levels_from is None or self.factors[code].levels is None
+                    rows = frame if smooth else levels_from
+                    coded[code] = self.encoded(code, rows, values[code] if values else None)
+                    columns.refuse_infinity(coded[code], code)
+            term.fill(matrix[:, span.start : span.stop], coded)
+            if len(term.codes) > 1:
+                columns.refuse_infinity(matrix[:, span.start : span.stop], term.name)
+
+
+@contextmanager
+def explained(code: str, frame: pd.DataFrame) -> Iterator[None]:
+    """Turn whatever a user's code raises into an error that names the likeliest cause."""
+    try:
+        yield
+    except (DataError, MemoryError, Warning):
+        raise
+    except Exception as error:
+        cause = str(getattr(error, "message", error))
+        for name in frame.select_dtypes(exclude="category"):
+            if name in code and f"C({name}" not in code:
+                columns.refuse_numeric_text(frame[name])
+        if isinstance(error, ValueError) and _PYTHON_LOGIC.search(code):
+            cause += " Join conditions as in I((a > 0) & (b > 0)), with | for 'or'."
+        raise DataError(f"{code!r} cannot be evaluated on these data: {cause}") from error
+
+
+def _learn(
+    start: Callable[..., Evaluator], code: str, frame: pd.DataFrame, counts: Array | None
+) -> tuple[Values, Memory, bool]:
+    """Return a factor's value, what it learnt, and whether it is relative."""
+    first = start(frame)
+    value, memory = first.value(), first.memory
+    if plain_column(code, through_c=True) is not None:
+        return value, memory, False
+    probe = partial(start, memory=memory, guarded=first.overflowed)
+    relative = _is_relative(probe, frame, value, bool(memory.summaries))
+    if relative and memory.summaries:
+        # Remembering did not help, so new rows get what patsy would give them.
+        memory.summaries.clear()
+        relative = _is_relative(probe, frame, value, False)
+    if counts is not None and memory:
+        weighted = start(_repeated(frame, counts, code))
+        weighted.value()
+        memory = Memory(weighted.memory.transforms, memory.summaries and weighted.memory.summaries)
+        value = start(frame, memory=memory).value()
+    return value, memory, relative
+
+
+def _is_relative(
+    start: Callable[..., Evaluator], frame: pd.DataFrame, value: Values, has_summaries: bool
+) -> bool:
+    """Say whether some rows, or one, get other values when taken apart from the rest."""
+    if len(frame) < 2 or np.shape(per_row(value))[:1] != (len(frame),):
+        return False
+    # Growing steps fall in with no pattern of the rows, such as a panel's periods.
+    count = min(_PROBED_ROWS, len(frame) // 2)
+    some = np.unique(np.geomspace(1, len(frame), count).astype(int)) - 1
+    found = np.asarray(per_row(value).take(some, axis=0))
+    # A middling value is neither the least nor the greatest, which a function may divide by.
+    numbers = found.dtype.kind in "biuf"
+    distinct = np.unique(found, return_index=True, axis=0)[1] if numbers else [len(some) - 1]
+    # In single precision, even the order in which a product of matrices is summed shows.
+    tolerance = 1e-6 if np.float32 in list(frame.dtypes) else 1e-9
+    for chosen in (slice(None), [distinct[len(distinct) // 2]]):
+        part, together = frame.iloc[some[chosen]].reset_index(drop=True), found[chosen]
+        try:
+            with np.errstate(all="ignore"):
+                alone = np.asarray(per_row(start(part).value()))
+            if is_numerical(value):
+                scale = np.nanmax(np.abs(together), initial=0)
+                same = np.isclose(alone, together, rtol=0, atol=tolerance * scale, equal_nan=True)
+            else:
+                same = (alone == together) | (pd.isna(alone) & pd.isna(together))
+        except Exception:
+            # Quantiles of a few rows can fail, and new data will show that error itself. But a
+            # supposed summary may be to blame, such as one with an entry for all rows but one.
+            same = len(part) == 1 or not has_summaries
+        if not np.all(same):
+            return True
+    return False
+
+
+def _empty_bin_caveats(code: str, value: Values, levels: list[Hashable]) -> Iterator[Caveat]:
+    """Warn of a bin that is left out because no value in single precision fell into it."""
+    bins = getattr(value.dtype, "categories", ())
+    empty = [level for level in bins if isinstance(level, pd.Interval) and level not in levels]
+    if not empty:
+        return
+    yield Caveat(
+        f"No row falls in the bin {empty[0]} of {code!r}, so it is left out. pandas cuts a float32 "
+        "column in double precision, where its 0.1 is above an edge of 0.1.",
+        "If rows lie on the edges, put the edges between the values.",
+    )
+
+
+def _repeated(frame: pd.DataFrame, counts: Array, code: str) -> pd.DataFrame:
+    if counts.sum() > _MAX_REPEATED_ROWS:
+        raise DataError(
+            f"{code!r} centres or splines a variable, which takes the repeated rows, and "
+            f"freq_weights sum to over {_MAX_REPEATED_ROWS:,}. Compute that column beforehand."
+        )
+    read = frame[[name for name in frame if name in references(code)[0]]]
+    return read.loc[frame.index.repeat(counts.astype(np.int64))].reset_index(drop=True)

@@ -1,0 +1,1 @@
+"""Confidence intervals that hold whether or not β is 0."""

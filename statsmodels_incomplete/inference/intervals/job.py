@@ -1,0 +1,235 @@
+"""Robust and hybrid intervals: a user's request, and the choice of the method that serves it."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from ...estimation.covariance import Estimates
+from ...estimation.replication import check_workers, read_rng
+from ...exceptions import DataError, TooLargeError, UnsupportedError
+from ...inputs import Combination, Seed
+from ...inputs.arguments import check_choice, check_count, check_flag, check_probability
+from ...numerics.arrays import Array
+from ...report.notes import Caveat, Note
+from ..alternatives import Sides
+from ..methods import EFFICIENT
+from ..protocol import Restricted, Testable
+from ..score.procedure import score_test
+from ..score.result import IncompletenessTestResult
+from ..score.scores import Scores
+from .moments.interval import PROCEDURES, robust_interval
+from .moments.setup import MAX_DRAWS, Request, build_problem, count_draws
+from .profile.interval import Profile, identified_targets
+from .profile.protocol import Completable, Completions
+from .result import HybridInterval, RobustInterval
+from .several import IntervalTable
+from .targets import Target, is_several, read_targets
+
+METHODS = (*PROCEDURES, "profile")
+# Up to this inflation, a hybrid interval at 95% covers about 93% of the time at the worst β.
+_HARMLESS = 1.25
+
+
+class Incomplete(Testable, Restricted, Completable, Protocol):
+    """A model that every method can work on."""
+
+
+class IntervalJob:
+    """A user's request. Every option is checked at once, since a hybrid may never search."""
+
+    def __init__(
+        self,
+        estimates: Estimates[Incomplete],
+        param: Combination,
+        method: str | None,
+        alpha: float,
+        request: Request,
+        n_draws: int | None,
+        rng: Seed,
+        n_jobs: int | None,
+        progress: bool | None,
+    ) -> None:
+        self.estimates, self.request, self.rng = estimates, request, read_rng(rng)
+        self.method = method if method is None else check_choice("method", method, METHODS)
+        if method == "profile" and request.cells is not None:
+            raise DataError("cells= has no effect with method='profile'. Leave it out.")
+        self.alpha, self.n_jobs = check_probability("alpha", alpha), check_workers(n_jobs)
+        self.n_draws = n_draws if n_draws is None else check_count("n_draws", n_draws, 1, MAX_DRAWS)
+        self.progress = progress if progress is None else check_flag("progress", progress)
+        params, subject = estimates.model.parameters.names, estimates.model.subject
+        self._names, self._several = [*params, *subject.beta_names], is_several(param)
+        # Where every parameter is asked for, those that have no interval are left out.
+        self._everything = param is None
+        targets = read_targets(param, params, subject.beta_names, subject.effect_names)
+        fixed = [name for name, w in targets if w is not None and request.fixes(w, self._names)]
+        self.targets = [target for target in targets if target.label not in fixed]
+        if fixed and not (self._everything and self.targets):
+            raise DataError(
+                f"{fixed[0]} is fixed by alternative= or bounds=, so it has no interval."
+            )
+
+    def robust(self) -> RobustInterval | IntervalTable:
+        """Find the intervals, without warning."""
+        intervals = self._robust()
+        return IntervalTable.of(intervals) if self._several else intervals[0]
+
+    def hybrid(self) -> HybridInterval | IntervalTable:
+        """Let the score test choose between the Wald and the robust intervals, without warning."""
+        weights = self._null_weights()
+        lacking = [target.label for target in self.targets if target.label not in weights]
+        if lacking and not self._everything:
+            raise DataError(
+                f"{lacking[0]} has no Wald interval: the fit holds beta at 0. Use "
+                "robust_conf_int()."
+            )
+        self.targets = [target for target in self.targets if target.label in weights]
+        if self.method == "profile":
+            self._family_and_targets()
+        estimates, sides, alpha = self.estimates, self.request.sides, self.alpha
+        scores = estimates.model.scores(estimates.fit.theta, EFFICIENT, sides)
+        test = score_test(estimates.fit, estimates.covariance, sides, alpha=alpha, scores=scores)
+        threshold = hybrid_threshold(estimates, test)
+        make = partial(HybridInterval, test=test, threshold=threshold)
+        if test.statistic > threshold:
+            intervals = [
+                make(
+                    *(one.param, one.lower, one.upper, alpha, one.status, "robust"),
+                    robust=one,
+                    wald=one.wald,
+                    assumed=one.assumed,
+                    caveats=test.caveats + one.caveats,
+                )
+                for one in self._robust()
+            ]
+        else:
+            additions, intervals = list(added_covariances(estimates, sides, scores)), []
+            for label, row in weights.items():
+                caveats = (*test.caveats, *inflation_caveats(estimates, additions, label, row))
+                wald = estimates.wald_interval(row, alpha)
+                intervals.append(
+                    make(label, *wald, alpha, "ok", "wald", robust=None, wald=wald, caveats=caveats)
+                )
+        return IntervalTable.of(intervals) if self._several else intervals[0]
+
+    def _robust(self) -> list[RobustInterval]:
+        weights = self._null_weights().items()
+        walds = {label: self.estimates.wald_interval(row, self.alpha) for label, row in weights}
+        return [
+            replace(one, wald=walds.get(one.param), assumed=tuple(self._assumed_ends(one)))
+            for one in self._search()
+        ]
+
+    def _null_weights(self) -> dict[str, Array]:
+        """Return the weights on the null parameters, of each target that involves nothing else."""
+        count = len(self.estimates.params)
+        return {n: w[:count] for n, w in self.targets if w is not None and not w[count:].any()}
+
+    def _search(self) -> Sequence[RobustInterval]:
+        effects = [target.label for target in self.targets if target.combination is None]
+        if effects and self.method in PROCEDURES:
+            raise DataError(
+                f"method={self.method!r} serves parameters and their linear combinations, and "
+                f"{effects[0]} is neither. Use method='profile'."
+            )
+        if effects or self.method == "profile":
+            return self._by_profile(*self._family_and_targets())
+        try:
+            return self._by_moments()
+        except TooLargeError as too_large:
+            if self.method is not None:
+                raise
+            try:
+                family, targets, notes = self._family_and_targets()
+            except UnsupportedError:
+                raise too_large from None
+            note = (
+                f"No method was named, and this problem is too large for 'kms'. {too_large.reason}"
+            )
+            return self._by_profile(family, targets, (*notes, note))
+
+    def _by_moments(self) -> Sequence[RobustInterval]:
+        problem, caveats = build_problem(self.estimates, self.request), self.estimates.caveats
+        # Every target gets the same draws, so a row of a table is the interval of its own call.
+        streams = [*(copy.deepcopy(self.rng) for _ in self.targets[1:]), self.rng]
+        settings = (self.method or "kms", self.alpha, count_draws(self.n_draws, self.alpha))
+        return [
+            robust_interval(
+                problem, (label, row), *settings, rng, self.n_jobs, self.progress, caveats
+            )
+            for (label, row), rng in zip(self.targets, streams, strict=True)
+            if row is not None
+        ]
+
+    def _family_and_targets(self) -> tuple[Completions, list[Target], tuple[str, ...]]:
+        family = self.estimates.model.family(self.request.sides)
+        return family, *identified_targets(family, self.targets, self._names, self._everything)
+
+    def _by_profile(
+        self, family: Completions, targets: list[Target], notes: tuple[str, ...]
+    ) -> Sequence[RobustInterval]:
+        if self.request.cells is not None:
+            notes += ("The cells were not used, since only moment inequalities have them.",)
+        profile = Profile(self.estimates, self._names, family, self.request.bounds)
+        return profile.intervals(targets, self.alpha, notes, self.progress)
+
+    def _assumed_ends(self, interval: RobustInterval) -> Iterator[Note]:
+        """Say of each end whether it is attained where the sign assumed for a β stops that β."""
+        sides = dict(zip(self.estimates.model.subject.beta_names, self.request.sides, strict=True))
+        signed = [
+            name
+            for name, side in sides.items()
+            if side in ("less", "greater") and name not in self.request.bounds
+        ]
+        for end, value, params in (
+            ("lower", interval.lower, interval.lower_params),
+            ("upper", interval.upper, interval.upper_params),
+        ):
+            stopped = [name for name in signed if params and params[name] == 0]
+            # A share cannot be negative under any sign.
+            if not stopped or np.isinf(value) or (interval.param, value) == ("multiplicity", 0):
+                continue
+            how = "is an assumption, and no finding" if value == 0 else "rests on an assumption"
+            yield Note(
+                f"The {end} end for {interval.param} {how}: there the assumed sign stops "
+                f"{' and '.join(stopped)} at 0.",
+                "To let the data set it, pass alternative='two-sided'.",
+            )
+
+
+def hybrid_threshold(estimates: Estimates[Testable], test: IncompletenessTestResult) -> float:
+    """Return the critical value times min(κ, 1), where κ = (ln n)^(−1/2)."""
+    count = estimates.covariance.n_clusters or estimates.model.sample.unit_weights.nobs
+    return float(min(np.log(count) ** -0.5, 1) * test.critical_value)
+
+
+def inflation_caveats(
+    estimates: Estimates[Testable], additions: Sequence[Array], label: str, weights: Array
+) -> Iterator[Caveat]:
+    """Warn if β would inflate the variance of a target, given by weights on the parameters."""
+    added = max(weights @ addition @ weights for addition in additions)
+    inflation = 1 + added / (weights @ estimates.inverse_information @ weights)
+    if inflation > _HARMLESS:
+        yield Caveat(
+            f"This Wald interval for {label} holds beta at 0, but {label} moves with beta: freeing "
+            f"beta would make the interval {np.sqrt(inflation):.1f} times as long. At a beta too "
+            "small for the test to see, it often misses.",
+            "Use robust_conf_int().",
+        )
+
+
+def added_covariances(
+    estimates: Estimates[Testable], sides: Sides, efficient: Scores
+) -> Iterator[Array]:
+    """Yield what estimating β would add to the others' covariance, for each kind of score."""
+    model = estimates.model
+    others = [method for method in model.subject.methods if method.alters_score]
+    for scores in (efficient, *(model.scores(estimates.fit.theta, m, sides) for m in others)):
+        assert scores.drift is not None
+        drift = scores.drift @ model.likelihood.transform[:, : scores.drift.shape[1]].T
+        # If the data cannot tell β from the other parameters, their variance has no bound.
+        information = scores.cov + 1e-9 * np.diag(scores.raw_variance)
+        yield drift.T @ np.linalg.pinv(information, hermitian=True) @ drift

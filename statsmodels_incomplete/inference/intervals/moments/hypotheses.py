@@ -1,0 +1,153 @@
+"""The tests of Bugni, Canay and Shi: that β is 0, and that any parameter value fits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from ....estimation.covariance import Estimates
+from ....numerics.arrays import Array
+from ....report.notes import Caveat
+from ....report.summary import Report
+from ...protocol import Restricted
+from ...score.bootstrap import resampled_critical_value, resampled_pvalue
+from ...verdict import Verdict
+from ..result import FitTest
+from . import bcs, descent
+from .descent import Minimum, criterion
+from .setup import Request, build_problem
+from .system import Moments, draw_multipliers
+
+_RANDOM_STARTS = 6
+# How far a draw may move each coordinate, so that the linear model stays a fair one.
+_LONGEST_STEP = 4.0
+# The least S is found no more exactly than this, and the draws may all be 0.
+_NEGLIGIBLE = 0.01
+_WALL = 3.0
+_ROUNDS = 8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MomentTestResult(Verdict):
+    """The outcome of the moment test of β = 0. It unpacks as ``(statistic, pvalue)``.
+
+    Attributes
+    ----------
+    statistic, pvalue, critical_value, alpha : float
+    reject : bool
+    nobs, n_moments, n_draws : int
+    warnings : tuple of str
+        Every reason found to distrust the p-value.
+    """
+
+    label = "Moment"
+
+    n_moments: int
+    n_draws: int
+
+    def summary(self) -> Report:
+        """Say what was tested and concluded.
+
+        Returns
+        -------
+        Summary
+            Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+
+        Examples
+        --------
+        >>> report = school.moment_inequality_test(n_draws=99, rng=0).summary()
+        """
+        facts = [("Moments", f"{self.n_moments:,}"), ("Draws", f"{self.n_draws:,}")]
+        notes = [
+            "Tested: that some value of the other parameters satisfies the model's restrictions at "
+            "beta = 0, by the minimum-resampling test of Bugni, Canay and Shi.",
+            f"Conclusion: the null is {self._decision}. This test responds to any misfit of the "
+            "null model, and has less power against small beta than the score test.",
+        ]
+        return self._report("Moment test of beta = 0", facts, notes)
+
+
+def moment_test(
+    estimates: Estimates[Restricted],
+    request: Request,
+    alpha: float,
+    n_draws: int,
+    rng: np.random.Generator,
+) -> MomentTestResult:
+    """Test whether the moments can hold with β fixed at 0."""
+    at_zero = request.bounds | dict.fromkeys(estimates.model.subject.beta_names, (0.0, 0.0))
+    problem, caveats = build_problem(estimates, request._replace(bounds=at_zero)), estimates.caveats
+    (box,) = problem.boxes()
+    moments = Moments(problem, box, draw_multipliers(problem, n_draws, rng))
+    basis = np.eye(len(moments.scales))
+    starts = [*moments.guesses(), *moments.scattered(_RANDOM_STARTS, rng)]
+    minima = [descent.minimize(moments, x, basis) for x in starts]
+    lowest = min(minima, key=lambda minimum: minimum.value)
+    statistic = lowest.value if lowest.value > 1e-8 else 0.0
+    draws = bcs.Resampling(moments, bcs.minimizers(minima), basis).all_draws()
+    pvalue = resampled_pvalue(statistic, draws)
+
+    room = np.minimum(lowest.point - moments.lower, moments.upper - lowest.point)
+    at_limit = np.array(problem.names)[moments.free][room < 1e-6].tolist()
+    if not lowest.converged or (at_limit and pvalue <= alpha):
+        cause = f"stopped at the bounds of {at_limit}" if at_limit else "did not converge"
+        message = f"The search for the best fit {cause}, so the p-value may be too small."
+        caveats += (Caveat(message, category=ConvergenceWarning),)
+    moments.require_valid(lowest.point)
+    return MomentTestResult(
+        statistic=statistic,
+        pvalue=pvalue,
+        critical_value=resampled_critical_value(draws, alpha),
+        reject=pvalue <= alpha,
+        alpha=alpha,
+        nobs=estimates.model.sample.nobs,
+        n_moments=len(moments.is_equality),
+        n_draws=n_draws,
+        caveats=caveats + moments.caveats,
+    )
+
+
+def fit_test(moments: Moments, lowest: Minimum, alpha: float) -> FitTest:
+    """Compare the least S in a box with the smaller of the discarding and the penalised draws."""
+    statistic = lowest.value if lowest.value > _NEGLIGIBLE else 0.0
+    t, noise = moments.with_noise(lowest.point)
+    kept = moments.is_equality | (t <= moments.kappa)
+    penalised = _least_criteria(
+        noise + t / moments.kappa,
+        moments.jacobian(lowest.point),
+        moments.is_equality,
+        (moments.room(lowest.point) / moments.kappa).clip(0, _LONGEST_STEP),
+    )
+    draws = np.minimum(criterion(noise[:, kept], moments.is_equality[kept]), penalised)
+    pvalue = resampled_pvalue(statistic, draws)
+    return FitTest(
+        statistic=statistic,
+        pvalue=pvalue,
+        critical_value=resampled_critical_value(draws, alpha),
+        reject=pvalue <= alpha,
+        alpha=alpha,
+        nobs=round(float(moments.problem.weights.sum())),
+        description="the minimum-resampling test of Bugni, Canay and Shi",
+    )
+
+
+def _least_criteria(values: Array, slopes: Array, is_equality: Array, room: Array) -> Array:
+    """Bound each draw's least S of ``values + slopes @ step`` from above, over steps in a box.
+
+    Newton's method runs on all draws at once, with the box's walls as further inequalities.
+    """
+    size = slopes.shape[1]
+    rows = np.vstack([slopes, _WALL * np.eye(size), -_WALL * np.eye(size)])
+    padded = np.hstack([values, np.tile(_WALL * room.ravel(), (len(values), 1))])
+    binds = np.append(is_equality, np.zeros(2 * size, dtype=bool))
+    outer = np.einsum("ji,jk->jik", rows, rows).reshape(len(rows), -1)
+    steps, least = np.zeros((len(values), size)), criterion(values, is_equality)
+    for number in range(_ROUNDS):
+        now = padded + steps @ rows.T
+        broken = (binds | (now < 0)).astype(float)
+        curvature = (broken @ outer).reshape(-1, size, size) + 0.5**number * np.eye(size)
+        steps -= np.linalg.solve(curvature, ((broken * now) @ rows)[..., None])[..., 0]
+        if number >= _ROUNDS - 3:
+            inside = steps.clip(-room[0], room[1])
+            least = np.minimum(least, criterion(values + inside @ slopes.T, is_equality))
+    return least

@@ -1,0 +1,232 @@
+"""Calibrated projection (Kaido, Molinari and Stoye, 2019)."""
+
+import math
+
+import numpy as np
+from scipy import optimize, special
+
+from ....numerics.arrays import Array
+from . import descent
+from .descent import Minimum
+from .programmes import Programmes, maxima
+from .projection import PRECISION, Candidate, settle
+from .system import Moments
+
+_MOST_FORCED_TRIALS = 4
+# One more moment seldom raises ĉ by more than this.
+_LARGEST_JUMP = 0.2
+# ĉ is a quantile of finitely many draws, and wavers by about this much between nearby points. No
+# search can find every such ripple, so ends are rounded outwards by it. It also leaves the set an
+# interior where λ absorbs every equality and ĉ is 0.
+ALLOWANCE = 0.05
+# About a standard error of β, on the scale of the search.
+_SIGN_REACH = 3.0
+# SLSQP's first step has length 1, and an end is several standard errors away.
+_STRIDE = 4.0
+
+
+class CalibratedProjection:
+    """The confidence set {x: every moment's violation is at most ĉ(x)}, seen along a direction."""
+
+    def __init__(self, moments: Moments, direction: Array, alpha: float) -> None:
+        self.moments, self.direction, self.alpha = moments, direction, alpha
+        count, size = len(moments.is_equality) + moments.is_equality.sum(), len(direction)
+        miss = -np.expm1(np.log1p(-0.01 / max(math.comb(count, size), 1)) / size)
+        self._radius = -special.ndtri(miss / 2)
+        # Bonferroni's bound on ĉ, with an allowance for the draws' error.
+        self._hopeless = 0.2 - special.ndtri(alpha / count)
+        self._basis = descent.slice_basis(direction)
+        self._signs = moments.natural & moments.is_beta
+
+    def programmes(self, x: Array) -> Programmes:
+        """Return the linear programmes at x, with the moments that are near to binding."""
+        moments = self.moments
+        kept = moments.is_equality | (moments.studentized(x) <= moments.kappa)
+        # A sign restriction on β is selected like a moment, since the truth may well lie on it.
+        # Crediting the distance from it as room for λ would make ĉ too small at β = 0.
+        room = moments.room(x)
+        on_sign = self._signs & (room < _SIGN_REACH * moments.kappa)
+        room = np.where(on_sign, 0, room.clip(0, self._radius))
+        noise, slopes = moments.noise(x, kept), moments.jacobian(x)[kept]
+        twice = moments.is_equality[kept]
+        return Programmes(
+            np.hstack([-noise, noise[:, twice]]),
+            np.vstack([-slopes, slopes[twice]]),
+            self.direction,
+            -room[0],
+            room[1],
+        )
+
+    def critical_value(self, x: Array) -> float:
+        """Return ĉ(x)."""
+        programmes = self.programmes(x)
+        return programmes.quantile(self.alpha) if len(programmes.slopes) else 0.0
+
+    def excess(self, x: Array) -> Array:
+        """Return the moments with signs flipped to be at most 0, and each equality twice."""
+        return self._both_ways(self.moments.studentized(x))
+
+    def judge(self, x: Array, converged: bool = True) -> Candidate:
+        """Compare the largest violation at x with ĉ(x) and the allowance."""
+        x = x.clip(self.moments.lower, self.moments.upper)
+        critical = self.critical_value(x) + ALLOWANCE
+        return Candidate(x, float(self.excess(x).max()), critical, converged)
+
+    def accepted_points(self, minima: list[Minimum]) -> list[Candidate]:
+        """Return points of the set at or near these minima of S."""
+        starts, everywhere = [minimum.point for minimum in minima], np.eye(len(self.direction))
+        point = self.judge(starts[0])
+        if point.accepted:
+            return [point]
+        found = self._seek(starts, everywhere, point.critical)
+        return [] if found is None else [found]
+
+    def attempt(self, value: float, starts: list[Array], critical: float) -> Candidate | None:
+        """Return an accepted point where ``direction @ x`` is ``value``, if one is found."""
+        starts = [descent.onto_slice(self.moments, self.direction, value, x) for x in starts]
+        return self._seek(starts, self._basis, critical)
+
+    def extend(self, sign: float, start: Candidate) -> Candidate:
+        """Return the furthest accepted point that a local search reaches from this one."""
+        direction = sign * self.direction
+        best = latest = self._creep(self._settle(start, direction, np.arange(0)), direction)
+        # ĉ jumps up where another moment comes near to binding, so try making each do so.
+        tried: list[int] = []
+        while len(tried) < _MOST_FORCED_TRIALS:
+            moment = self._most_promising(latest, direction, tried)
+            if moment is None:
+                break
+            tried.append(moment)
+            forced = np.append(self._kept(latest.x), moment)
+            level = latest.critical - PRECISION / 3
+            trial = self.judge(*self._push(level, latest.x, direction, forced))
+            if trial.accepted and trial.critical > latest.critical + PRECISION:
+                trial = latest = self._settle(trial, direction, forced)
+            if trial.accepted and direction @ (trial.x - best.x) > 0:
+                best = latest = trial
+        return best
+
+    def outermost(self, sign: float, start: Array, level: float) -> Array:
+        """Go outwards from ``start`` as far as a statistic of at most ``level`` allows."""
+        x = self._push(level, start, sign * self.direction, np.arange(0))[0]
+        return x if self.excess(x).max() < level + PRECISION else start
+
+    def normals(self, x: Array) -> Array:
+        """Return the outward normals of the moments that bind at x."""
+        excess = self.excess(x)
+        return self._both_ways(self.moments.jacobian(x))[excess > excess.max() - PRECISION]
+
+    def _seek(self, starts: list[Array], basis: Array, critical: float) -> Candidate | None:
+        """Minimise the violations beyond ĉ from each start, updating ĉ where they are small."""
+        seen: list[Array] = []
+        for x in starts:
+            level = critical
+            for _ in range(3):
+                allowed = max(level - 5 * PRECISION, PRECISION)
+                x = descent.minimize(self.moments, x, basis, allowed, tolerance=0.03).point
+                if self.excess(x).max() > self._hopeless:
+                    break
+                if level == critical and any(np.abs(x - other).max() < 0.5 for other in seen):
+                    break
+                seen.append(x)
+                point = self.judge(x)
+                if point.accepted:
+                    return point
+                # No point nearby has a largest violation below this weighted mean of them.
+                beyond = (self.excess(x) - allowed).clip(0)
+                least = allowed + beyond @ beyond / beyond.sum() if beyond.sum() > 0.02 else -np.inf
+                if least > point.critical or abs(point.critical - level) < PRECISION:
+                    break
+                level = point.critical
+        return None
+
+    def _settle(self, start: Candidate, direction: Array, forced: Array) -> Candidate:
+        latest = [start.x]
+
+        def push(level: float, fallback: Array) -> Candidate:
+            x, converged = self._push(level, latest[0], direction, forced)
+            if not converged:
+                x, converged = self._push(level, (x + fallback) / 2, direction, forced)
+            latest[0] = x if converged else fallback
+            return self.judge(x, converged)
+
+        return settle(push, start, direction)
+
+    def _creep(self, best: Candidate, direction: Array) -> Candidate:
+        """Use up the slack at a point from which every full push lands where ĉ is smaller."""
+        for _ in range(3):
+            if best.critical - best.statistic < 2 * PRECISION:
+                break
+            level = best.critical - PRECISION
+            step = self._push(level, best.x, direction, self._kept(best.x))[0] - best.x
+            shares = [share for share in (1, 0.5, 0.2) if share * direction @ step > PRECISION]
+            trials = (self.judge(best.x + share * step) for share in shares)
+            found = next((trial for trial in trials if trial.accepted), None)
+            if found is None:
+                break
+            best = found
+        return best
+
+    def _kept(self, x: Array) -> Array:
+        return np.flatnonzero(self._slack(x) <= 0)
+
+    def _both_ways(self, values: Array) -> Array:
+        return np.concatenate([-values, values[self.moments.is_equality]])
+
+    def _slack(self, x: Array) -> Array:
+        """Return how far each inequality, and each sign of β, is from counting in ĉ."""
+        moments = self.moments
+        t = moments.studentized(x)[~moments.is_equality]
+        return np.append(t, moments.room(x)[self._signs] / _SIGN_REACH) - moments.kappa
+
+    def _slack_slopes(self, x: Array) -> Array:
+        signs = np.array([np.eye(len(x)), -np.eye(len(x))])[self._signs] / _SIGN_REACH
+        return np.vstack([self.moments.jacobian(x)[~self.moments.is_equality], signs])
+
+    def _push(
+        self, level: float, start: Array, direction: Array, forced: Array
+    ) -> tuple[Array, bool]:
+        """Maximise along ``direction`` with no violation above ``level``, and ``forced`` kept."""
+        moments, sides = self.moments, np.vstack([np.eye(len(start)), -np.eye(len(start))])
+
+        # The box goes in as constraints: as bounds, SciPy warns whenever rounding oversteps one.
+        def room(step: Array) -> Array:
+            x = start + _STRIDE * step
+            kept = -PRECISION - self._slack(x)[forced]
+            return np.concatenate(
+                [level - self.excess(x), kept, x - moments.lower, moments.upper - x]
+            )
+
+        def room_slopes(step: Array) -> Array:
+            x = start + _STRIDE * step
+            slopes = self._both_ways(moments.search_slopes(x))
+            return _STRIDE * np.vstack([-slopes, -self._slack_slopes(x)[forced], sides])
+
+        found = optimize.minimize(
+            lambda step: (-direction @ step, -direction),
+            np.zeros(len(start)),
+            jac=True,
+            method="SLSQP",
+            constraints={"type": "ineq", "fun": room, "jac": room_slopes},
+            options={"maxiter": 30 + 4 * len(start), "ftol": PRECISION / 20},
+        )
+        if not np.isfinite(found.x).all():
+            return start, False
+        return (start + _STRIDE * found.x).clip(moments.lower, moments.upper), bool(found.success)
+
+    def _most_promising(self, best: Candidate, direction: Array, tried: list[int]) -> int | None:
+        """Return the slack moment that costs least to bring near to binding, by a linear model."""
+        slack = self._slack(best.x)
+        candidates = np.setdiff1d(np.flatnonzero(slack > 0), tried)
+        if not len(candidates):
+            return None
+        slopes = self._both_ways(self.moments.jacobian(best.x))
+        allowed = np.tile(best.critical + _LARGEST_JUMP - self.excess(best.x), (len(candidates), 1))
+        one_each = np.where(np.eye(len(candidates), dtype=bool), -slack[candidates], 1e6)
+        gains = maxima(
+            direction,
+            np.vstack([slopes, self._slack_slopes(best.x)[candidates]]),
+            np.hstack([allowed, one_each]),
+            self.moments.room(best.x).clip(0, 4 * self._radius),
+        )
+        return int(candidates[gains.argmax()]) if gains.max() > PRECISION else None

@@ -1,0 +1,160 @@
+"""From a fit and a user's options to a moment-inequality problem."""
+
+from collections.abc import Mapping, Sequence
+from itertools import compress
+from numbers import Integral
+from typing import NamedTuple
+
+import numpy as np
+
+from ....data.clusters import read_unit_labels
+from ....estimation.covariance import Estimates
+from ....estimation.parameters import REAL
+from ....exceptions import DataError, TooLargeError, UnsupportedError
+from ....inputs import Alternative, Column, Options, Vector
+from ....inputs.arguments import check_count, check_keys, distinct_names, read_vector
+from ....numerics.arrays import Array
+from ...alternatives import Sides
+from ...protocol import Restricted
+from .problem import Problem, check_size, offset_beta, orthogonal_axes
+
+# β is searched up to this size, and each other coordinate this many times √n standard errors from
+# its estimate. Either moves a probit's index far enough to make an outcome all but certain.
+_REACH = 3.0
+MAX_DRAWS = 100_000
+_SIDES = {
+    "less": (-np.inf, 0.0),
+    "greater": (0.0, np.inf),
+    "two-sided": (-np.inf, np.inf),
+    None: (0.0, 0.0),
+}
+
+
+def count_draws(n_draws: int | None, alpha: float) -> int:
+    """Return enough draws to have a 1 − α quantile. By default, at least ten lie beyond it."""
+    fewest = int(np.ceil(1 / alpha)) - 1
+    if fewest > MAX_DRAWS:
+        raise TooLargeError(
+            f"Resampling is limited to {MAX_DRAWS:,} draws, which give no critical value at "
+            f"alpha={alpha:g}.",
+            "Use a larger alpha.",
+        )
+    if n_draws is None:
+        return int(np.clip(round(10 / alpha) - 1, 999, MAX_DRAWS))
+    return check_count("n_draws", n_draws, fewest, MAX_DRAWS)
+
+
+class Request(NamedTuple):
+    """A user's options, checked. ``cells`` is a number of bins, or a label for each unit."""
+
+    sides: Sides
+    cells: Array | int | None
+    bounds: dict[str, tuple[float, float]]
+
+    def fixes(self, combination: Array, names: Sequence[str]) -> bool:
+        """Say whether a target cannot move."""
+        limits = {
+            name: _SIDES[side] for name, side in zip(names[::-1], self.sides[::-1], strict=False)
+        }
+        limits |= self.bounds
+        used = (limits.get(name, (0, 1)) for name in compress(names, combination))
+        return all(low == high for low, high in used)
+
+
+def read_request(
+    model: Restricted, alternative: Alternative, cells: Column, bounds: Options | None
+) -> Request:
+    """Check the options. This is quick, and knows no limit of size."""
+    names = [*model.parameters.names, *model.subject.beta_names]
+    distinct_names(names)
+    if isinstance(cells, Integral):
+        cells = check_count("cells", cells, 1, 1000)
+    elif cells is not None:
+        cells = read_unit_labels(model.sample, cells, "cells")
+    if not isinstance(bounds, Mapping | None):
+        raise DataError(f"bounds must be a dict from names to (lower, upper), not {bounds!r}.")
+    check_keys("bounds", bounds or {}, names)
+    ranges = {name: _read_range(name, pair, model) for name, pair in (bounds or {}).items()}
+    return Request(model.subject.sides(alternative), cells, ranges)
+
+
+def build_problem(results: Estimates[Restricted], request: Request) -> Problem:
+    """Collapse the data to distinct rows, and set the space to search."""
+    covariance = results.covariance.without_strata()
+    if covariance.n_second:
+        raise UnsupportedError(
+            "Moment inequalities resample independent clusters, which two-way clusters are not. "
+            "Cluster one way."
+        )
+    model, clusters, cells = results.model, covariance.clusters, request.cells
+    names, betas = [*model.parameters.names, *model.subject.beta_names], model.subject.beta_names
+    own = model.search_bounds(results.params)
+    default_betas = np.array([own.get(name, (-_REACH, _REACH)) for name in betas], dtype=float)
+    default_betas = np.where(
+        np.isinf(default_betas), _REACH * np.sign(default_betas), default_betas
+    )
+    limits = {
+        name: request.bounds.get(name, np.clip(default, *_SIDES[side]))
+        for name, default, side in zip(betas, default_betas, request.sides, strict=True)
+    }
+    model.check_moment_size(bool(np.any(list(limits.values()))))
+    check_size(0, len(names))
+    labels = cells if isinstance(cells, np.ndarray) else None
+    extra = [column for column in (model.observed()[1], clusters, labels) if column is not None]
+    distinct, kinds = model.distinct_units(results.params, extra)
+    check_size(len(kinds.rows), len(names))
+    weights = np.bincount(kinds.inverse, model.sample.unit_weights.values)
+
+    stated = np.array([(own | request.bounds).get(name, REAL[:2]) for name in names], dtype=float).T
+    movable, count, root_n = np.isinf(stated), len(results.params), np.sqrt(weights.sum())
+    axes, guess, errors = _coordinates(results, ~movable.all(axis=0))
+    given = stated[:, :count]
+    around = guess.clip(*given) + np.outer([-1, 1], _REACH * root_n * errors)
+    box = np.hstack([np.where(movable[:, :count], around, given), np.transpose([*limits.values()])])
+    # On a boundary, as at σ = 0, a standard error says nothing of the scale.
+    widths = np.array([np.ptp(own.get(name, REAL[:2])) for name in model.parameters.names])
+    scales = np.minimum(errors, np.where(widths > 0, 2 * widths / root_n, np.inf))
+    problem = Problem(
+        restrictions=distinct.restrictions(weights.sum()),
+        weights=weights,
+        squares=np.bincount(kinds.inverse, model.sample.unit_weights.for_squares),
+        clusters=None if clusters is None else clusters[kinds.rows],
+        cells=cells if labels is None else labels[kinds.rows],
+        names=names,
+        n_beta=len(betas),
+        guess=np.append(guess, np.zeros(len(betas))),
+        scales=np.append(scales, np.abs(default_betas).max(axis=1).clip(1e-8) / (2 * root_n)),
+        lower=box[0],
+        upper=box[1],
+        natural=(box == 0) & np.isin(names, [*betas, *model.subject.nonnegative]),
+        movable=movable,
+        axes=axes,
+    )
+    return offset_beta(problem)
+
+
+def _coordinates(results: Estimates[Restricted], is_bounded: Array) -> tuple[Array, Array, Array]:
+    """Return the axes of the search, and the estimates and their standard errors along them."""
+    sample, count = results.model.sample, len(results.params)
+    has_equations = any(block.equation is not None for block in results.model.parameters.blocks)
+    designs = [design.matrix for design in sample.designs] if has_equations else []
+    axes = orthogonal_axes(designs, sample.weights.values, is_bounded)
+    inverse = np.linalg.inv(axes[:count, :count])
+    variances = np.diag(inverse @ results.inverse_information @ inverse.T)
+    if not (np.isfinite(variances) & (variances > 0)).all():
+        raise DataError(
+            "The fit has no standard errors to scale the search by. Fit it to convergence."
+        )
+    return axes, inverse @ results.params, np.sqrt(variances)
+
+
+def _read_range(name: str, pair: Vector, model: Restricted) -> tuple[float, float]:
+    low, high = read_vector(f"bounds[{name!r}]", pair, ["lower", "upper"])
+    ranges = dict(zip(model.parameters.names, model.parameters.ranges, strict=True))
+    least, most = ranges.get(name, REAL)[:2]
+    if not least < low <= high < most:
+        raise DataError(
+            f"bounds[{name!r}] must be (lower, upper), in that order and strictly between "
+            f"{least:g} and {most:g}, not {pair!r}."
+        )
+    return low, high

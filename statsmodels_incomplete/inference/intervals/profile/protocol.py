@@ -1,0 +1,72 @@
+"""What a profile interval needs of a model."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple, Protocol, TypeVar
+
+from ....data.clusters import CovarianceSpec
+from ....estimation.covariance import Estimates
+from ....estimation.protocol import Estimable
+from ....inputs import Options
+from ....numerics.arrays import Array
+from ....numerics.newton import Evaluation, Objective, Optimum
+from ....report.notes import Caveat
+from ...alternatives import Sides
+from ...protocol import Subject
+from ..result import FitTest
+
+C = TypeVar("C", bound="Complete")
+Limits = Mapping[str, tuple[float, float]]
+
+
+class Complete(Estimable, Protocol):
+    """A likelihood in which β is free."""
+
+    def effects(self) -> Mapping[str, Objective]:
+        """Return functions of the reported parameters, each with its two derivatives."""
+
+    def with_clusters(self: C, cov_type: str, cov_kwds: Options | None) -> tuple[C, CovarianceSpec]:
+        """Read a request for a covariance."""
+
+
+class Completion(NamedTuple):
+    """A complete model, with what a search over it should know.
+
+    ``names`` are its parameters' names, the null model's where it has them. ``objective`` is what
+    its fit maximises, as a function of θ. ``limits`` narrow the parameters' ranges.
+    ``other_starts`` takes the point at which a search ended, and whether to look widely, and gives
+    starts from which another search might do better.
+    """
+
+    model: Complete
+    names: Sequence[str]
+    objective: Callable[[Array], Evaluation]
+    limits: Limits
+    other_starts: Callable[[Optimum, bool], Iterable[Array]]
+
+
+class Completions(NamedTuple):
+    """The complete models over which a likelihood is maximised, and what they assume together.
+
+    ``unidentified`` maps each null parameter that they lack to a direction, by name, in which the
+    null parameters can move without changing them. ``why_unidentified`` gives the reason.
+    ``other_misfits`` looks for evidence against the model beside that of ``check_fit``.
+    """
+
+    members: Sequence[Completion]
+    check_fit: Callable[[Estimates, float], FitTest] | None
+    assumption: str
+    notes: tuple[str, ...] = ()
+    unidentified: Mapping[str, Mapping[str, float]] = {}
+    why_unidentified: str = ""
+    other_misfits: Callable[[Estimates], Iterable[Caveat]] = lambda estimates: ()
+
+
+class Completable(Estimable, Protocol):
+    """A model at β = 0 that knows how to make itself complete."""
+
+    @property
+    def subject(self) -> Subject:
+        """What β is."""
+
+    def family(self, sides: Sides) -> Completions:
+        """Return the complete models for these signs of β, or raise `UnsupportedError`."""

@@ -1,0 +1,96 @@
+"""An interval from a profile likelihood."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import interpolate
+
+from ....inputs import Axes, Figure
+from ....report.axes import new_axes
+from ....report.cells import format_number
+from ....report.notes import Note
+from ....report.summary import Facts
+from ..result import RobustInterval, Row
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ProfileInterval(RobustInterval):
+    """The values whose likelihood ratio is within a cutoff. It unpacks as ``(lower, upper)``.
+
+    It has the attributes of `RobustInterval`, and those below. ``lower_params`` and
+    ``upper_params`` also hold the parameters of the model of selection.
+
+    Attributes
+    ----------
+    estimate : float
+        The value at which the likelihood is highest.
+    assumption : str
+        What the interval assumes about selection.
+    cutoff : float
+        The quantile of χ²₁.
+    scale : float
+        What the ratio was divided by: the sandwich variance over the Hessian variance, or 1.
+    curve : tuple of (value, ratio)
+        The points of the profile that the search found, in order.
+    notes : tuple of str
+        Such as which rows were not used.
+    """
+
+    estimate: float
+    cutoff: float
+    scale: float
+    curve: tuple[tuple[float, float], ...]
+    assumption: str
+    notes: tuple[str, ...]
+
+    @property
+    def explanation(self) -> tuple[Note | str, ...]:
+        """How the interval was found and what it assumes, in paragraphs."""
+        found = "Found by profile likelihood, with a chi-square(1) cutoff."
+        if self.scale != 1:
+            found += " The ratio is divided by the sandwich variance over the Hessian variance."
+        return (*self.assumed, f"{found} {self.assumption}", *self.notes)
+
+    @property
+    def row(self) -> Row:
+        """What a table or a forest plot shows of this."""
+        return super().row._replace(estimate=self.estimate)
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Draw the likelihood ratio against the parameter, with the cutoff and the interval.
+
+        Parameters
+        ----------
+        {ax}
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Dots mark the points that were computed, and the line interpolates them.
+
+        Examples
+        --------
+        >>> figure = short.robust_conf_int("beta", "profile").plot()
+        """
+        ax, (values, ratios) = new_axes(ax), np.array(self.curve).T
+        ends = np.where(np.isinf([*self]), values[[0, -1]], [*self])
+        shown = f"{self._level} interval [{format_number(self.lower)}, {format_number(self.upper)}]"
+        ax.axvspan(*ends, color="0.9", label=shown)
+        if len(values) > 1:
+            # The signed root of the ratio is nearly a line.
+            roots = np.sign(values - self.estimate) * np.sqrt(ratios)
+            grid = np.linspace(values[0], values[-1], 301)
+            ax.plot(grid, interpolate.PchipInterpolator(values, roots)(grid) ** 2, "k-")
+        ax.plot(values, ratios, "ko", markersize=3, label="Likelihood ratio, all else maximised")
+        ax.axhline(self.cutoff, color="0.3", linestyle="--", label=f"Cutoff, {self.cutoff:.2f}")
+        ax.set_ylim(-0.03 * self.cutoff, 1.9 * self.cutoff)
+        ax.set_xlabel(self.param, parse_math=False)
+        ax.set_ylabel("Likelihood ratio" + ("" if self.scale == 1 else f" / {self.scale:.3g}"))
+
+        ax.set_title(f"Profile likelihood of {self.row.caption}", parse_math=False)
+        ax.legend(loc="upper center", framealpha=1)
+        return ax.figure
+
+    def _own_facts(self) -> Facts:
+        scale = [] if self.scale == 1 else [("Ratio divided by", format_number(self.scale))]
+        return [("Estimate", format_number(self.estimate)), *scale]

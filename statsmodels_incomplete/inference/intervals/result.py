@@ -1,0 +1,367 @@
+"""Intervals that say how they were found and whether they can be trusted."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...inputs import Axes, Figure, Options, Plain
+from ...report.axes import new_axes
+from ...report.cells import ABSENT, Entry, Section, Style, format_number, format_pvalue
+from ...report.notes import Note
+from ...report.summary import Facts, Report, Summarized
+from ..score.result import IncompletenessTestResult
+from ..verdict import Verdict
+
+_PROCEDURES = {
+    "kms": "calibrated projection (Kaido, Molinari and Stoye)",
+    "bcs": "inverting the minimum-resampling test (Bugni, Canay and Shi)",
+}
+
+
+class Row(NamedTuple):
+    """One parameter's interval, its estimate or NaN, and its Wald interval at β = 0 if any."""
+
+    label: str
+    status: str
+    ends: tuple[float, float]
+    estimate: float
+    wald: tuple[float, float] | None
+
+    @property
+    def caption(self) -> str:
+        """The label, with a status that is not "ok"."""
+        return self.label if self.status == "ok" else f"{self.label} ({self.status})"
+
+
+def forest(rows: Sequence[Row], kind: str, level: str, ax: Axes | None) -> Figure:
+    """Draw each interval in black, above its Wald interval in grey. An arrow marks an open end."""
+    ax = new_axes(ax, height=1.7 + 0.42 * len(rows))
+    values = np.array([value for row in rows for value in (*row.ends, *(row.wald or ()))])
+    values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    margin = 0.08 * (np.ptp(values) or 1.0)
+    edges = values.min() - margin, values.max() + margin
+    handles = {}
+    for height, row in enumerate(rows):
+        shift = 0.14 * (row.wald is not None)
+        ends, line = np.clip(row.ends, *edges), [height - shift] * 2
+        (handles[kind],) = ax.plot(ends, line, "k-", linewidth=2, solid_capstyle="butt")
+        for end, place, arrow in zip(row.ends, ends, "<>", strict=True):
+            ax.plot(place, line[0], color="k", marker=arrow if np.isinf(end) else "|")
+        if np.isfinite(row.estimate):
+            (handles["Estimate"],) = ax.plot(row.estimate, line[0], "ko", markersize=4, mfc="w")
+        if row.wald is not None:
+            (handles["Wald, assuming β = 0"],) = ax.plot(
+                row.wald, [height + shift] * 2, "|-", color="0.6", linewidth=2
+            )
+    if edges[0] < 0 < edges[1]:
+        ax.axvline(0, color="0.4", linewidth=0.8, linestyle=":", zorder=0)
+
+    ax.set_yticks(range(len(rows)), [row.caption for row in rows], parse_math=False)
+    ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel="Value")
+    ax.set_title(f"{level} confidence interval{'s' if len(rows) > 1 else ''}", pad=24)
+    above: Options = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
+    ax.legend(handles.values(), handles, ncols=3, frameon=False, fontsize="small", **above)
+    return ax.figure
+
+
+class End(NamedTuple):
+    """One end: ±inf if open, NaN if there is none. ``limits`` names the bounds that set it.
+
+    ``leeway`` is how much further out other random draws might have put it.
+    """
+
+    value: float
+    params: dict[str, float] | None
+    limits: tuple[str, ...] = ()
+    converged: bool = True
+    leeway: float = 0.0
+
+
+NO_END = End(np.nan, None)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitTest(Verdict):
+    """The test that the model fits at some β. It unpacks as ``(statistic, pvalue)``.
+
+    Attributes
+    ----------
+    statistic, pvalue, critical_value, alpha : float
+        ``pvalue`` is NaN if the model has as many parameters as the data have frequencies, or
+        if a profile has fewer than 10 clusters.
+    reject : bool
+    nobs : int
+        The number of units.
+    description : str
+    """
+
+    description: str
+
+    def summary(self) -> Report:
+        """Say what was tested and concluded.
+
+        Returns
+        -------
+        Summary
+            Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+
+        Examples
+        --------
+        >>> report = short.robust_conf_int("beta", "profile").fit_test.summary()
+        """
+        tested = (
+            "Tested: that some value of the parameters within the bounds, beta included, fits the "
+            f"data, by {self.description}."
+        )
+        conclusion = f"Conclusion: the model is {self._decision}."
+        if np.isnan(self.pvalue):
+            conclusion = "Conclusion: the data have too few values, or clusters, for a test of fit."
+        return self._report("Test of the model's fit", [], [tested, conclusion])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Interval(Summarized):
+    """Two limits and their standing. It unpacks as ``(lower, upper)``."""
+
+    param: str
+    lower: float
+    upper: float
+    alpha: float
+    status: str
+    wald: tuple[float, float] | None = field(default=None, kw_only=True)
+    # The ends at which an assumed sign stops a β.
+    assumed: tuple[Note, ...] = field(default=(), kw_only=True)
+
+    kind: ClassVar[str]
+    if TYPE_CHECKING:  # Each kind of interval has these, as fields or as properties.
+        method = shared_facts = explanation = property()
+
+    def __iter__(self) -> Iterator[float]:
+        return iter((self.lower, self.upper))
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}(param={self.param!r}, lower={self.lower:.6g}, "
+            f"upper={self.upper:.6g}, status={self.status!r})"
+        )
+
+    def __setstate__(self, state: dict[str, Plain]) -> None:
+        # Release 0.3 kept the messages alone.
+        super().__setstate__({"assumed": tuple(map(Note, state.pop("assumed_ends", ()))), **state})
+
+    @property
+    def assumed_ends(self) -> tuple[str, ...]:
+        """A sentence for each end at which the sign given by ``alternative`` stops a β at 0."""
+        return tuple(note.message for note in self.assumed)
+
+    def table_part(self, style: Style) -> Iterator[Entry | Note]:
+        """Yield the rows and notes that stand for this in a table."""
+        ends = ABSENT if np.isnan(self.lower) else f"[{', '.join(map(style.number, self))}]"
+        yield Entry(Section.TESTS, f"{self._level} interval for {self.param}", ends)
+        yield from self.assumed
+
+    @property
+    def row(self) -> Row:
+        """What a table or a forest plot shows of this."""
+        return Row(self.param, self.status, (self.lower, self.upper), np.nan, self.wald)
+
+    @property
+    def _level(self) -> str:
+        return f"{100 * (1 - self.alpha):g}%"
+
+    def summary(self) -> Report:
+        """Show the interval, how it was found and what it assumes.
+
+        Returns
+        -------
+        Summary
+            Print it, or call ``as_text``, ``as_html`` or ``as_latex``.
+
+        Examples
+        --------
+        >>> report = short.robust_conf_int("beta", "profile").summary()
+        """
+        ends = [ABSENT if np.isnan(end) else format_number(end) for end in self]
+        facts = [("Lower", ends[0]), ("Upper", ends[1]), ("Status", self.status)]
+        title = f"{self.kind} {self._level} confidence interval for {self.param}"
+        facts += self.shared_facts + self._own_facts()
+        return Report(title, facts, self._frames(), [*self.caveats, *self.explanation])
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Draw the interval, beside the Wald interval of the fit at β = 0 if there is one.
+
+        Parameters
+        ----------
+        {ax}
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the axes.
+
+        Examples
+        --------
+        >>> figure = short.hybrid_conf_int("married", method="profile").plot()
+        """
+        return forest([self.row], f"{self.kind} ({self.method})", self._level, ax)
+
+    def _own_facts(self) -> Facts:
+        return []
+
+    def _frames(self) -> list[pd.DataFrame]:
+        return []
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RobustInterval(Interval):
+    """An interval that holds whether or not β is 0. It unpacks as ``(lower, upper)``.
+
+    Attributes
+    ----------
+    param : str
+    lower, upper : float
+        Infinite where the model leaves the end open, and NaN if the status is "rejected".
+    status : {"not-converged", "rejected", "misfit", "at-bound", "unbounded", "unsteady", "ok"}
+        The first that applies. Each that applies, but "ok", comes with a warning.
+    lower_params, upper_params : dict or None
+        All the parameters, β included, at an accepted point that attains the end. For an open
+        end, at the furthest such point within ``bounds``.
+    fit_test : FitTest
+        The test that some parameter value fits. None in an interval saved by release 0.1.
+    lower_at_bound, upper_at_bound : bool
+        Whether the bounds of the search, and not the data, set that end.
+    bounds : dict
+        The range that was searched, for each parameter.
+    alpha : float
+    method : {"kms", "bcs", "profile"}
+    n_moments, n_draws : int
+        0 for "profile".
+    wald : tuple of float or None
+        The Wald interval of the fit at β = 0, if there is one.
+    warnings : tuple of str
+    assumed_ends : tuple of str
+        A sentence for each end at which the sign given by ``alternative`` stops a β at 0.
+    """
+
+    method: str
+    lower_at_bound: bool
+    upper_at_bound: bool
+    bounds: dict[str, tuple[float, float]]
+    n_moments: int = 0
+    n_draws: int = 0
+    lower_params: dict[str, float] | None = None
+    upper_params: dict[str, float] | None = None
+    fit_test: FitTest | None = None
+
+    kind = "Robust"
+
+    @property
+    def explanation(self) -> tuple[Note | str, ...]:
+        """How the interval was found and what it assumes, in paragraphs."""
+        return (
+            *self.assumed,
+            f"Found by {_PROCEDURES[self.method]}. It covers the true value however outcomes are "
+            "selected, if the model is right and the parameters lie within the bounds.",
+        )
+
+    @property
+    def shared_facts(self) -> Facts:
+        """What is the same for every parameter of a table."""
+        facts = [("Method", self.method)]
+        if self.fit_test is not None:
+            pvalue = self.fit_test.pvalue
+            shown = "no test" if np.isnan(pvalue) else format_pvalue(pvalue)
+            facts.append(("Test of fit, p-value", shown))
+        return facts
+
+    def _frames(self) -> list[pd.DataFrame]:
+        points = {
+            f"{'At' if np.isfinite(end) else 'Towards'} the {name} end": {
+                key: format_number(value) for key, value in params.items()
+            }
+            for name, end, params in (
+                ("lower", self.lower, self.lower_params),
+                ("upper", self.upper, self.upper_params),
+            )
+            if params
+        }
+        return [pd.DataFrame(points)] if points else []
+
+    def _own_facts(self) -> Facts:
+        counts = {"Moments": self.n_moments, "Draws": self.n_draws}
+        return [(name, f"{count:,}") for name, count in counts.items() if count]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class HybridInterval(Interval):
+    """The Wald or the robust interval, as the score test decides. It unpacks as ``(lower, upper)``.
+
+    Attributes
+    ----------
+    param : str
+    lower, upper : float
+    branch : {"wald", "robust"}
+    reason : str
+        Why that branch was taken.
+    test : IncompletenessTestResult
+    threshold : float
+        The shrunken critical value that the statistic was compared with.
+    robust : RobustInterval or None
+        On the robust branch, with the parameters at each end and the test of fit.
+    status, method : str
+        Those of ``robust``; "ok" and "wald" on the Wald branch.
+    wald : tuple of float
+        The Wald interval, on either branch.
+    alpha : float
+    warnings : tuple of str
+    """
+
+    branch: str
+    test: IncompletenessTestResult
+    threshold: float
+    robust: RobustInterval | None
+
+    kind = "Hybrid"
+
+    @property
+    def method(self) -> str:
+        """That of ``robust``, or "wald"."""
+        return "wald" if self.robust is None else self.robust.method
+
+    @property
+    def reason(self) -> str:
+        """Why this branch was taken."""
+        relation, choice = ("is at most", "Wald") if self.robust is None else ("exceeds", "robust")
+        return (
+            f"The score statistic, {self.test.statistic:.3f}, {relation} {self.threshold:.3f}, the "
+            f"critical value shrunk by 1/sqrt(ln n), so this is the {choice} interval."
+        )
+
+    @property
+    def explanation(self) -> tuple[Note | str, ...]:
+        """Why this branch was taken and what it assumes, in paragraphs."""
+        assumed = ("The Wald interval takes beta to be 0, where there is nothing to select.",)
+        return (
+            self.reason,
+            *(assumed if self.robust is None else self.robust.explanation),
+            "Chen and Kaido offer this two-step rule as a heuristic, without a proof of coverage.",
+        )
+
+    @property
+    def shared_facts(self) -> Facts:
+        """What is the same for every parameter of a table."""
+        return [
+            ("Branch", self.branch),
+            ("Score statistic", format_number(self.test.statistic)),
+            ("Threshold", format_number(self.threshold)),
+            *([] if self.robust is None else self.robust.shared_facts),
+        ]
+
+    @property
+    def row(self) -> Row:
+        """What a table or a forest plot shows of this."""
+        own = super().row
+        return own if self.robust is None else own._replace(estimate=self.robust.row.estimate)

@@ -1,0 +1,105 @@
+"""Intervals for several parameters."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ...inputs import Axes, Figure
+from ...report.cells import Entry, Style, format_number
+from ...report.notes import Caveat, Note, Warned
+from ...report.summary import Report
+from .result import HybridInterval, RobustInterval, forest
+
+
+class IntervalTable(Warned, pd.DataFrame):
+    """An interval in each row. It is a DataFrame in all but `summary` and `plot`.
+
+    The columns are ``lower``, ``upper``, ``estimate`` (NaN where the method has none), ``status``,
+    ``method``, and ``wald_lower`` and ``wald_upper`` from the fit at β = 0.
+
+    Attributes
+    ----------
+    intervals : dict
+        The whole result for each row's label.
+    warnings : tuple of str
+    """
+
+    _metadata = ["intervals"]
+    intervals: dict[str, RobustInterval | HybridInterval]
+
+    @classmethod
+    def of(cls, intervals: Sequence[RobustInterval | HybridInterval]) -> "IntervalTable":
+        """Lay intervals of one level and method out as rows."""
+        rows = [
+            (*one, one.row.estimate, one.status, one.method, *(one.wald or (np.nan, np.nan)))
+            for one in intervals
+        ]
+        columns = ["lower", "upper", "estimate", "status", "method", "wald_lower", "wald_upper"]
+        table = cls(rows, index=[one.param for one in intervals], columns=columns)
+        table.intervals = {one.param: one for one in intervals}
+        return table
+
+    def __repr__(self) -> str:
+        return str(self.to_string(float_format=format_number, na_rep=""))
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    @property
+    def caveats(self) -> tuple[Caveat, ...]:  # type: ignore[override]
+        """Those of every row."""
+        return tuple(caveat for one in self.intervals.values() for caveat in one.caveats)
+
+    def table_part(self, style: Style) -> Iterator[Entry | Note]:
+        """Yield the rows and notes that stand for this in a table."""
+        return (part for one in self.intervals.values() for part in one.table_part(style))
+
+    def summary(self) -> Report:
+        """Show the intervals, how they were found and what they assume.
+
+        Returns
+        -------
+        Summary
+            Print it, or call ``as_text``, ``as_html`` or ``as_latex``.
+
+        Examples
+        --------
+        >>> report = short.robust_conf_int(["married", "beta"], "profile").summary()
+        """
+        intervals = list(self.intervals.values())
+        first, names = intervals[0], {"wald_lower": "Wald lower", "wald_upper": "Wald upper"}
+        whole = pd.DataFrame(self.of(intervals))
+        numbers = (
+            whole[["estimate", "lower", "upper", *names]]
+            .rename(columns=names)
+            .dropna(axis=1, how="all")
+        )
+        shown = numbers.map(lambda value: "" if np.isnan(value) else format_number(value))
+        shown["status"] = whole["status"]
+        notes: list[Note | str] = [*self.caveats]
+        notes += [note for one in intervals for note in one.assumed]
+        notes += [note for one in intervals for note in one.explanation]
+        if "Wald lower" in shown:
+            notes.append("The Wald limits are those of the fit, which holds beta at 0.")
+        title = f"{first.kind} {100 * (1 - first.alpha):g}% confidence intervals"
+        return Report(title, first.shared_facts, [shown], notes)
+
+    def plot(self, ax: Axes | None = None) -> Figure:  # type: ignore[override, unused-ignore]
+        """Draw a forest plot of the intervals, beside the Wald intervals of the fit at β = 0.
+
+        Parameters
+        ----------
+        {ax}
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the axes.
+
+        Examples
+        --------
+        >>> figure = short.robust_conf_int(["married", "beta"], "profile").plot()
+        """
+        first, rows = next(iter(self.intervals.values())), [i.row for i in self.intervals.values()]
+        return forest(rows, f"{first.kind} ({first.method})", f"{100 * (1 - first.alpha):g}%", ax)

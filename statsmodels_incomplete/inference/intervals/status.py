@@ -1,0 +1,106 @@
+"""The status of an interval and the warnings behind it, whichever method found its ends."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from ...report.cells import format_pvalue
+from ...report.notes import Caveat
+from .result import End, FitTest
+
+_CHECK = "Check the specification, and the sign of beta given by alternative=."
+_CLOSE = (
+    "Only a further assumption can close it, such as a sign for beta (alternative=) or a limit on "
+    "a parameter (bounds=)."
+)
+# The share of an interval's length by which chance may move an end without a warning.
+_STEADY = 0.1
+
+
+class Advice(NamedTuple):
+    """What to say, for one kind of method, of a search that failed and of a model that misfits."""
+
+    search: str
+    misfit: str
+
+
+MOMENT_ADVICE = Advice(
+    "Try another rng, narrower bounds or fewer cells.",
+    "Few parameter values then pass, so a short interval for {} shows misfit and not precision.",
+)
+PROFILE_ADVICE = Advice(
+    "Try narrower bounds or fewer regressors.",
+    "A likelihood has a maximum all the same, so the interval describes only the nearest model.",
+)
+
+
+def interval_fields(
+    label: str,
+    lower: End,
+    upper: End,
+    fit: FitTest | None,
+    known: Iterable[Caveat],
+    advice: Advice = MOMENT_ADVICE,
+    misfits: tuple[Caveat, ...] = (),
+) -> dict[str, Any]:
+    """Return the fields of a `RobustInterval` that follow from its ends and its test of fit.
+
+    The status is the gravest that applies. Each that does adds a caveat to those ``known``.
+
+    ``misfits`` are evidence against the model beside the test of fit.
+    """
+    found: list[tuple[str, Caveat]] = []
+    ends = {"lower": lower, "upper": upper}
+    evidence = "" if fit is None else f"the test of fit has p = {format_pvalue(fit.pvalue)}"
+    if not (lower.converged and upper.converged):
+        text = (
+            f"The search for {label} did not converge, so the interval may be too short or missing."
+        )
+        found.append(("not-converged", Caveat(text, advice.search, ConvergenceWarning)))
+    elif np.isnan(lower.value):
+        text = (
+            f"The data reject the model within the bounds ({evidence}), so there is no interval "
+            f"for {label}."
+        )
+        found.append(("rejected", Caveat(text, _CHECK)))
+    if fit is not None and fit.reject and not np.isnan(lower.value):
+        text = f"The data reject the model ({evidence}). {advice.misfit.format(label)}"
+        found.append(("misfit", Caveat(text, _CHECK)))
+    found += (("misfit", caveat) for caveat in misfits)
+    for name, end in ends.items():
+        if end.limits:
+            text = (
+                f"The {name} end for {label} is set by the bounds on {list(end.limits)}, not by "
+                "the data."
+            )
+            found.append(
+                ("at-bound", Caveat(text, "Widen them with bounds= to see how far it goes."))
+            )
+    unbounded = [name for name, end in ends.items() if np.isinf(end.value)]
+    if unbounded:
+        sides = "both ends" if len(unbounded) == 2 else f"the {unbounded[0]} end"
+        text = (
+            f"The model leaves {sides} for {label} open, so the interval is unbounded: however far "
+            "out the value, some selection from the predicted sets fits the data."
+        )
+        found.append(("unbounded", Caveat(text, _CLOSE)))
+    if not {"not-converged", "misfit"}.intersection(status for status, _ in found):
+        for name, end in ends.items():
+            if end.leeway > _STEADY * (upper.value - lower.value):
+                text = (
+                    f"The {name} end for {label} is unsteady: the moments hardly change beyond it, "
+                    f"so another rng could move it out by {end.leeway:.2g}."
+                )
+                remedy = "Raise n_draws, and report the end with that margin."
+                found.append(("unsteady", Caveat(text, remedy)))
+    status, caveats = found[0][0] if found else "ok", (*known, *(caveat for _, caveat in found))
+    fields: dict[str, Any] = {"param": label, "status": status, "caveats": caveats, "fit_test": fit}
+    for name, end in ends.items():
+        fields |= {
+            name: end.value,
+            f"{name}_params": end.params,
+            f"{name}_at_bound": bool(end.limits),
+        }
+    return fields

@@ -1,0 +1,77 @@
+"""What an interval is for: combinations of the parameters, and effects."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...estimation.parameters import read_restrictions
+from ...exceptions import DataError
+from ...inputs import Combination
+from ...inputs.arguments import distinct_names, read_vector
+from ...numerics.arrays import Array
+
+
+class Target(NamedTuple):
+    """A label, and weights on the parameters followed by β. An effect has None for those."""
+
+    label: str
+    combination: Array | None
+
+
+def is_several(param: Combination) -> bool:
+    """Tell a list of targets, or None for all, from a list of weights."""
+    if isinstance(param, pd.Series):
+        param = param.to_numpy()
+    if not isinstance(param, list | tuple | np.ndarray | pd.Index):
+        return param is None
+    return not len(param) or any(isinstance(item, str | Mapping) or np.ndim(item) for item in param)
+
+
+def read_targets(
+    param: Combination, params: Sequence[str], betas: Sequence[str], effects: Sequence[str]
+) -> list[Target]:
+    """Read one target or several. A parameter's name comes before an effect's."""
+    names = [*params, *betas]
+    if param is None:
+        return [Target(name, row) for name, row in zip(names, np.eye(len(names)), strict=True)]
+
+    def read(item: Combination) -> Target:
+        if not isinstance(item, str):
+            return _read_combination(item, params, betas)
+        if item not in names:
+            for effect in effects:
+                if item.replace(" ", "_") == effect.replace(" ", "_"):
+                    return Target(effect, None)
+        try:
+            return _read_combination(str(item), params, betas)
+        except DataError as error:
+            if not effects:
+                raise
+            raise DataError(f"{error} The effects are {list(effects)}, one at a time.") from error
+
+    targets = [read(item) for item in (param if is_several(param) else [param])]
+    if not targets:
+        raise DataError("param is empty. Name a parameter, or leave param out to get all.")
+    return list({target.label: target for target in targets}.values())
+
+
+def _read_combination(param: Combination, params: Sequence[str], betas: Sequence[str]) -> Target:
+    """Read text or weights."""
+    names = [*params, *betas]
+    distinct_names(names)
+    if isinstance(param, str):
+        matrix, constants = read_restrictions(param, names)
+        if len(matrix) > 1 or constants.any():
+            raise DataError(f"param must be one combination without a constant, not {param!r}.")
+        return Target(param, matrix[0])
+    if not isinstance(param, Mapping | pd.Series) and np.size(param) == len(params):
+        param = np.append(param, np.zeros(len(betas)))
+    combination = read_vector("param", param, names, default=0.0)
+    if not combination.any():
+        raise DataError("param has only zeros. Give at least one parameter a weight.")
+    terms = [
+        f"{c:g} * {n}".removeprefix("1 * ") for c, n in zip(combination, names, strict=True) if c
+    ]
+    return Target(" + ".join(terms).replace("+ -", "- "), combination)

@@ -1,0 +1,214 @@
+"""The result of the score test, in numbers, words and a picture."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...inputs import Axes, Figure
+from ...numerics.arrays import Array
+from ...report.axes import new_axes
+from ...report.cells import format_number, format_pvalue
+from ...report.notes import Note, Notes
+from ...report.summary import Report
+from .. import alternatives
+from ..alternatives import Sides
+from ..methods import EFFICIENT, PUBLISHED
+from ..protocol import Subject
+from ..verdict import Verdict
+from .statistic import Rule
+
+_TICKS = (0, 1, 2, 5, 10, 20, 40, 60, 100, 200)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class IncompletenessTestResult(Verdict):
+    """The outcome of a score test of β = 0. It unpacks as ``(statistic, pvalue)``.
+
+    Attributes
+    ----------
+    statistic, pvalue, critical_value : float
+    reject : bool
+        Whether ``pvalue`` is at most ``alpha``.
+    alpha : float
+    alternative : str or tuple
+        One word, or a side for each β if they differ.
+    method, pvalue_method, cov_type : str
+    nobs : int
+        The number of rows, counting frequency weights.
+    rank : int
+        The number of directions in which the data can tell β from 0.
+    score : Series
+        The score for each β under test, summed over the sample.
+    cov : DataFrame
+        The variance of ``score``.
+    n_informative : tuple of int or None
+        In the triangular model, how many units carry each score.
+    n_draws : int or None
+        The number of simulated or bootstrap draws, or of patterns of signs if all were listed.
+    n_failed : int
+        The number of bootstrap refits that failed.
+    warnings : tuple of str
+        Every reason found to distrust the p-value.
+    """
+
+    label = "Score"
+
+    alternative: str | Sides
+    method: str
+    pvalue_method: str
+    cov_type: str
+    rank: int
+    score: pd.Series
+    cov: pd.DataFrame
+    n_informative: tuple[int, ...] | None
+    n_draws: int | None
+    n_failed: int
+    _subject: Subject
+    _rule: Rule
+    _draws: Array | None
+    _remarks: tuple[Note | str, ...] = ()
+
+    def summary(self) -> Report:
+        """Say what was tested, concluded and assumed.
+
+        Returns
+        -------
+        Summary
+            Print it, or call ``as_text``, ``as_html`` or ``as_latex``.
+
+        Examples
+        --------
+        >>> "is rejected" in union.score_test_incompleteness().summary().as_text()
+        True
+        """
+        source = self.pvalue_method + (f" ({self.n_draws:,} draws)" if self.n_draws else "")
+        covariance = self.cov_type
+        if self.method == PUBLISHED.name and covariance == "nonrobust":
+            covariance = "outer product"
+        side = self.alternative if isinstance(self.alternative, str) else "mixed"
+        facts = [
+            ("Method", self.method),
+            ("Alternative", side),
+            ("Covariance", covariance),
+            ("P-value from", source),
+        ]
+        errors = pd.Series(np.sqrt(np.maximum(np.diag(self.cov), 0)), index=self.score.index)
+        ratios = (self.score / errors).where(self._rule.identified)
+        signs = ratios.map(
+            lambda z: "nothing" if np.isnan(z) else "positive" if z > 0 else "negative"
+        )
+        table = pd.DataFrame({"z of the score": ratios.map(format_number), "suggests": signs})
+        table.index = [f"Evidence on {name}" for name in table.index]
+        if self.n_informative is not None:
+            table["units that carry it"] = [f"{count:,}" for count in self.n_informative]
+        topic = "" if self._subject.topic == "incompleteness" else f": {self._subject.topic}"
+        return self._report(f"Score test of incompleteness{topic}", facts, self._notes(), [table])
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Draw the statistic's density under the null, the rejection region and the statistic.
+
+        The axis is a square-root scale, on which both the bulk and the far tail can be seen.
+
+        Parameters
+        ----------
+        {ax}
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the axes.
+
+        Examples
+        --------
+        >>> figure = union.score_test_incompleteness().plot()
+        """
+        ax = new_axes(ax)
+        critical = np.sqrt(self.critical_value) if np.isfinite(self.critical_value) else np.nan
+        bulk = np.fmax(critical, 1) + 2
+        reach = max(bulk, min(1.12 * np.sqrt(self.statistic), 2.6 * bulk))
+        roots, density, at_zero = self._null_density(bulk, reach)
+        law = "Null density" + (f" of {self.n_draws:,} draws" if self._draws is not None else "")
+        ax.plot(
+            roots**2,
+            density,
+            color="0.2",
+            label=law + (f"; {at_zero:.0%} of the mass is at 0" if at_zero > 0.005 else ""),
+        )
+        if np.isfinite(critical):
+            tail = np.append(critical, roots[roots > critical])
+            label = f"Rejection region at {self._level}: above {self.critical_value:.2f}"
+            ax.fill_between(
+                tail**2, np.interp(tail, roots, density), color="0.6", linewidth=0, label=label
+            )
+            ax.axvline(self.critical_value, color="0.45", linestyle="--", linewidth=1)
+        beyond = self.statistic > reach**2
+        position, height = (
+            min(self.statistic, (0.985 * reach) ** 2) if beyond else self.statistic,
+            0.35 * density.max(),
+        )
+        ax.vlines(position, 0, height, color="k", linewidth=0 if beyond else 2)
+        label = f"Observed: {self.statistic:,.2f}" + (", off the scale" if beyond else "")
+        label += f", p = {format_pvalue(self.pvalue)}".replace("= <", "< ")
+        ax.plot(position, height, "k>" if beyond else "ko", clip_on=False, label=label)
+        ax.set_xscale(
+            "function",
+            functions=(lambda s: np.sign(s) * np.sqrt(np.abs(s)), lambda r: r * np.abs(r)),
+        )
+        ticks = [tick for tick in _TICKS if tick == 0 or reach / 9 < np.sqrt(tick) < reach]
+        ax.set_xticks(ticks, labels=[f"{tick:g}" for tick in ticks])
+        ax.set(xlim=(0, reach**2), ylim=(0, 1.4 * density.max()), ylabel="Density")
+        ax.set(
+            xlabel="Statistic (square-root scale)", title=f"Score test of no {self._subject.topic}"
+        )
+        ax.legend(loc="upper right", framealpha=1)
+        return ax.figure
+
+    def _null_density(self, bulk: float, reach: float) -> tuple[Array, Array, float]:
+        """Return roots of the statistic, their density, and the mass at 0."""
+        edges = np.linspace(0, reach, 240 if self._draws is None else int(16 * reach / bulk))
+        if self._draws is None:
+            tails = np.array([self._rule.tail(edge**2) for edge in edges])
+        else:
+            tails = np.array([(self._draws > max(edge**2, 1e-12)).mean() for edge in edges])
+        density = np.maximum(-np.diff(tails) / np.diff(edges), 1e-300)
+        roots = np.concatenate([[0], (edges[1:] + edges[:-1]) / 2, [reach]])
+        return roots, np.pad(density, 1, mode="edge"), float(1 - tails[0])
+
+    @property
+    def _variant(self) -> str:
+        return "" if self.method == EFFICIENT.name else f" ({self.method})"
+
+    def _notes(self) -> Notes:
+        subject = self._subject
+        sides = subject.sides(self.alternative)
+        meaning = {frozenset(["less"]): subject.less, frozenset(["greater"]): subject.greater}
+        found = meaning.get(frozenset(side for side in sides if side), subject.topic)
+        if self.reject:
+            reading = (
+                f"The data point to {found}, so the estimates, which assume that there is none, "
+                "may be biased."
+            )
+        else:
+            reading = (
+                f"The test finds no evidence of {found}, which does not prove that there is none."
+            )
+            if self.statistic == 0:
+                reading += " The statistic is 0 because the score points away from the alternative."
+        yield (
+            f"Tested: the null of no {subject.topic} (beta = 0), under which the model predicts "
+            f"one outcome, against {alternatives.describe(sides, subject.beta_names)}. The test "
+            "does not estimate beta."
+        )
+        yield f"Conclusion: the null is {self._decision}. {reading}"
+        yield Note(f"Assumed: {subject.assumptions}", subject.relaxations)
+        if self.reject:
+            yield Note("", f"Next: {subject.after_rejection}")
+        if self.rank < len(self.score):
+            yield f"The scores have rank {self.rank}: the data cannot tell them all apart."
+        if self.method == PUBLISHED.name:
+            yield (
+                "This method treats the other parameters as known, as Chen and Kaido do. It "
+                "tends to reject less often than its level says."
+            )
+        yield from self._remarks

@@ -1,0 +1,70 @@
+"""The score for β, freed of the nuisance parameters."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...numerics.arrays import Array, blocks
+from ...report.notes import Caveat, Note
+from ..methods import Method
+
+# For a block of rows: the observed scores, β above δ with one column for each row, and matrices F
+# of that shape whose products F F' sum to the expected information.
+ScoreTerms = Callable[[slice], tuple[Array, Iterable[Array]]]
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """The summed score g, with what is needed to judge its size.
+
+    ``cov`` is the variance under the model, and ``raw_variance`` the yardstick for a variance of
+    zero. ``by_unit`` gives one row for each independent unit. If ``kinked``, the two columns are
+    the scores of one β to the right and to the left of 0. ``notes`` go into the summary.
+    ``drift`` has a row for each β, of how far a unit of it moves the null estimates of θ. It
+    may leave out the last elements of θ, if they do not move.
+    """
+
+    total: Array
+    cov: Array
+    raw_variance: Array
+    by_unit: Callable[[], Array]
+    kinked: bool = False
+    n_informative: tuple[int, ...] | None = None
+    caveats: tuple[Caveat, ...] = ()
+    notes: tuple[Note | str, ...] = ()
+    drift: Array | None = None
+
+
+def project_scores(
+    terms: ScoreTerms, size: int, weights: Array, inverse: Array | None, method: Method
+) -> Scores:
+    """Sum the scores of ``size`` components of β over independent rows.
+
+    Unless the method is the published one, first subtract their regression on the scores of δ.
+    ``inverse`` maps units to rows where identical units were grouped.
+    """
+    total: Array = np.zeros(())
+    information: Array = np.zeros(())
+    for block in blocks(len(weights)):
+        observed, factors = terms(block)
+        total = total + observed @ weights[block]
+        for factor in factors:
+            information = information + (factor * weights[block]) @ factor.T
+
+    projection = np.eye(size, len(total))
+    if not method.published:
+        scale = np.sqrt(np.diag(information)[size:])
+        scale = np.where(scale > 0, scale, 1.0)
+        nuisance = information[size:, size:] / np.outer(scale, scale)
+        cross = information[size:, :size] / scale[:, None]
+        projection[:, size:] = -np.linalg.lstsq(nuisance, cross, rcond=1e-13)[0].T / scale
+
+    def by_unit() -> Array:
+        rows = np.hstack([projection @ terms(block)[0] for block in blocks(len(weights))]).T
+        return rows if inverse is None else rows[inverse]
+
+    cov = projection @ information @ projection.T
+    return Scores(
+        projection @ total, cov, np.diag(information)[:size], by_unit, drift=-projection[:, size:]
+    )

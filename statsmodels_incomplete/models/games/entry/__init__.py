@@ -1,0 +1,1 @@
+"""The game of two players, made complete by a rule of selection."""

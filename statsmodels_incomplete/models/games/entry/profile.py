@@ -1,0 +1,104 @@
+"""The entry games over which a game's likelihood is profiled."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from ....data.sample import Sample
+from ....estimation.bivariate_probit import RHO_LIMITS
+from ....estimation.covariance import Estimates
+from ....exceptions import UnsupportedError
+from ....inference.alternatives import Sides
+from ....inference.intervals.profile.protocol import Completion, Completions
+from ....inference.intervals.result import FitTest
+from ....inference.verdict import chi_square
+from ....numerics.arrays import Array
+from ....numerics.newton import Optimum
+from .checks import check_fit, exclusion_caveats
+from .specification import EntryOptions, EntrySpecification
+
+_SIDES = ("less", "greater")
+# At β = 0 selection has no effect, yet a small β may pay under some selection.
+_SMALL_BETA = 0.03
+
+
+def entry_family(
+    sample: Sample, correlated: bool, sides: Sides, betas: Sequence[str]
+) -> Completions:
+    """Return a game of substitutes, one of complements, or both. Other β are held at 0."""
+    if len(sample.outcomes) != 2:
+        raise UnsupportedError(
+            "Profile intervals need a game of two players, since only that has a complete model "
+            "here. Use method='kms', which serves up to 4 players."
+        )
+    if set(sides) == set(_SIDES):
+        raise UnsupportedError(
+            "With effects of opposite signs some markets have no equilibrium in pure strategies, "
+            "so there is no complete model and no profile interval. Use method='kms'."
+        )
+    members = []
+    for side in _SIDES:
+        held = [given not in (side, "two-sided") for given in sides]
+        if not all(held):
+            game = EntrySpecification(sample, EntryOptions("flexible", correlated, side)).checked()
+            limits = {name: (0.0, 0.0) for name, h in zip(betas, held, strict=True) if h}
+            limits |= {"rho": RHO_LIMITS} if correlated else {}
+            starts = partial(_other_starts, game)
+            renamed = dict(zip(game.beta_names, betas, strict=True))
+            names = [renamed.get(name, name) for name in game.parameters.names]
+            members.append(Completion(game, names, game.likelihood.penalized, limits, starts))
+    assumption = f"{_selection(game)} {_signs(betas, sides)}"
+    return Completions(members, _check_fit, assumption, other_misfits=exclusion_caveats)
+
+
+def _selection(game: EntrySpecification) -> str:
+    if game.choice.n_cells:
+        return (
+            "Nothing is assumed about which of two equilibria is played: that chance is free in "
+            f"each of the {game.choice.n_cells:,} cells of covariates."
+        )
+    return (
+        "Assumed about selection: where there are two equilibria, the chance of each is close to a "
+        "logit in the players' two indices, as a penalty keeps the other slopes near 0. The "
+        "interval need not hold under other selections."
+    )
+
+
+def _signs(betas: Sequence[str], sides: Sides) -> str:
+    if "two-sided" in sides and None not in sides:
+        stated = [
+            f" {name} is at {'most' if side == 'less' else 'least'} 0."
+            for name, side in zip(betas, sides, strict=True)
+            if side in _SIDES
+        ]
+        return (
+            "It covers the true value only if the two betas do not have opposite signs: a game "
+            "with opposite signs has no complete model, and is left out." + "".join(stated)
+        )
+    words = {"less": "at most 0", "greater": "at least 0", "two-sided": "of any sign", None: "0"}
+    first, second = (words[side] for side in sides)
+    if first == second:
+        return f"Both betas are taken to be {first}."
+    return f"{betas[0]} is taken to be {first}, and {betas[1]} {second}."
+
+
+def _other_starts(game: EntrySpecification, optimum: Optimum, widely: bool) -> Iterator[Array]:
+    """Try a fresh start, selections that favour each player, and other sizes of the two β."""
+    likelihood, theta = game.likelihood, optimum.point.copy()
+    betas = [game.parameters.position(name) for name in game.beta_names]
+    theta[betas] = game.sign * np.maximum(np.abs(theta[betas]), _SMALL_BETA)
+    yield likelihood.start()
+    yield from (likelihood.with_chance(theta, chance) for chance in game.choice.other_chances)
+    # A product of the two β can be small in two ways.
+    for factors in ((1.5, 0.3), (0.3, 1.5), (1.0, 1.0)) if widely else ():
+        start = theta.copy()
+        start[betas] *= factors
+        yield start
+
+
+def _check_fit(estimates: Estimates[EntrySpecification], alpha: float) -> FitTest:
+    test = check_fit(estimates, alpha)
+    how = "the likelihood ratio" if test.kind == "likelihood ratio" else "the residuals"
+    how += f" in {test.n_cells:,} cells of covariates, with {test.df} degrees of freedom"
+    return FitTest(*chi_square(test.statistic, test.df, alpha), test.nobs, how)

@@ -1,0 +1,97 @@
+"""What the static and the dynamic panel share."""
+
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+from scipy import special
+
+from ...base.specification import ModelOptions, Specification
+from ...data.panel import Panel
+from ...estimation.likelihood import Rows, with_intercepts_only
+from ...estimation.parameters import Parameters, coefficient_blocks
+from ...exceptions import DataError, IdentificationError
+from ...inputs import Mundlak, Outcome, Packed
+from ...numerics.arrays import Array
+from ...report.notes import Caveat
+from . import hand_made
+from .likelihood import SIGMA, PanelProbit
+
+
+@dataclass(frozen=True)
+class PanelOptions(ModelOptions):
+    """``mundlak`` lists who gets a mean, once the model is built.
+
+    ``from_lags`` has the regressors that may be made from a lag, and ``openings`` the first rows
+    that lack a regressor.
+    """
+
+    mundlak: Mundlak = None
+    _: KW_ONLY
+    from_lags: dict[str, int] | None = None
+    openings: Packed | None = None
+
+    @property
+    def with_means(self) -> list[str]:
+        """``mundlak``, in a model that is built."""
+        return cast(list[str], self.mundlak)
+
+
+class PanelSpecification(Specification, partial=True):
+    """Probits that share a normal effect within each unit."""
+
+    predictions = ("mean", "conditional", "linear")
+    options: PanelOptions
+
+    @property
+    def panel(self) -> Panel:
+        """The units and periods of the rows in use."""
+        return self.sample.as_panel
+
+    @cached_property
+    def likelihood(self) -> PanelProbit:
+        return PanelProbit(Rows(self.sample), self.parameters)
+
+    def sigma(self, params: Array) -> float:
+        """Return the standard deviation of the unit's effect."""
+        return self.parameters.value(params, "sigma")
+
+    def index_scale(self, params: Array) -> float:
+        return float(1 / np.hypot(1, self.sigma(params)))
+
+    def predict(self, params: Array, matrices: list[Array], which: str) -> dict[Outcome, Array]:
+        indices = self.indices(params, matrices)
+        if which == "mean":
+            indices /= np.hypot(1, self._loadings(params)[: len(indices), None])
+        index = indices.sum(axis=0)
+        return {self.outcome_name: index if which == "linear" else special.ndtr(index)}
+
+    def intercepts_only_loglike(self) -> float:
+        bare = with_intercepts_only(self.sample)
+        likelihood = PanelProbit(Rows(bare), Parameters([*coefficient_blocks(bare), SIGMA]))
+        return float(likelihood.first_maximum.evaluation.value)
+
+    def check_outcomes(self) -> None:
+        super().check_outcomes()
+        if not self.panel.changes(self.sample.outcomes[0]).any():
+            raise IdentificationError(
+                f"{self.outcome_name!r} never changes within a unit, so sigma is infinite. "
+                "Fit a plain probit to one row of each unit."
+            )
+
+    def outcome_caveats(self) -> Iterable[Caveat]:
+        return self.effect_caveats(slice(None))
+
+    def effect_caveats(self, equations: slice) -> Iterable[Caveat]:
+        return hand_made.caveats(self.options.from_lags or {})
+
+    def _require_one_outcome(self) -> None:
+        if len(self.sample.outcomes) != 1:
+            raise DataError("endog must be one column, with a row for each unit and period.")
+
+    def _loadings(self, params: Array) -> Array:
+        """Return what multiplies the unit's effect in each equation."""
+        names = [name for name in ("sigma", "first.loading") if name in self.parameters]
+        return np.array([self.parameters.value(params, name) for name in names])

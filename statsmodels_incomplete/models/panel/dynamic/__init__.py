@@ -1,0 +1,1 @@
+"""The panel, made complete by a model of its first outcome."""

@@ -1,0 +1,124 @@
+"""The lags and units' columns of new rows, for which a dynamic probit predicts."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ....data import mundlak as means
+from ....data.new_data import read_new_data
+from ....data.sample import Sample
+from ....exceptions import DataError
+from ....inputs import Packed, containers
+from ....inputs.binary import NO_LABELS, binary_floats
+from ....inputs.columns import MISSING_CODE, read_labels
+from ....inputs.periods import place_periods, previous_periods, times_of
+from ....numerics.arrays import Array
+from ....storage.plain import pack_frame, pack_index, unpack_frame, unpack_index
+from .lags import INITIAL, first_value_name
+
+
+def remember(given: Sample, by_unit: pd.DataFrame) -> Packed:
+    """Return, in plain form, what predictions need to know of the fitted units and times."""
+    panel, frame = given.as_panel, given.source.frame
+    times = panel.times
+    # A panel that was loaded from a file has only its frame to tell the times.
+    if times is None and frame is not None and panel.time_name in [*frame, *frame.index.names]:
+        column = containers.named_column(frame, str(panel.time_name))
+        times = times_of(column, place_periods(column)[0])
+    entry = panel.require_periods()[panel.first_rows]
+    if times is None or len(times) <= panel.require_periods().max():
+        times, entry = pd.Series([], dtype=float), entry[:0]
+    return {
+        "units": pack_index(by_unit.index),
+        "columns": pack_frame(
+            by_unit.astype({INITIAL: np.int8}) if INITIAL in by_unit else by_unit
+        ),
+        "times": pack_frame(times.to_frame("time")),
+        "n_times": len(times),
+        "entry": entry,
+    }
+
+
+class NewPanel:
+    """New rows, placed among the units and periods of the fit, which was read as ``given``."""
+
+    def __init__(self, frame: pd.DataFrame, given: Sample, memory: Packed) -> None:
+        panel, outcome = given.as_panel, given.outcome_names[0]
+        for name in (panel.group_name, panel.time_name):
+            if name not in [*frame.columns, *frame.index.names]:
+                raise DataError(
+                    f"The new data have no column {name!r}. A dynamic probit predicts from the "
+                    f"rows of a panel, with {panel.group_name!r}, {panel.time_name!r} and "
+                    f"{outcome!r}, or from a column 'lag' and the parameters' other columns."
+                )
+        self._frame, self._given, fitted_labels = frame, given, unpack_index(memory["units"])
+        self._fitted: pd.DataFrame = unpack_frame(memory["columns"], fitted_labels)
+        self.units, labels = read_labels(containers.named_column(frame, panel.group_name))
+        self._known = np.append(fitted_labels.get_indexer(labels), -1)[self.units]
+
+        seen: pd.DataFrame = unpack_frame(memory["times"], pd.RangeIndex(memory["n_times"]))
+        time = containers.named_column(frame, str(panel.time_name))
+        periods, positions = place_periods(_joined(seen["time"], time))
+        self.periods, fitted = periods[len(seen) :], periods[: len(seen)]
+        previous = previous_periods(positions, fitted[fitted != MISSING_CODE])
+        self._previous = np.append(previous, MISSING_CODE)[self.periods]
+        self._placed = (self.units != MISSING_CODE) & (self.periods != MISSING_CODE)
+        self._keys = pd.MultiIndex.from_arrays([self.units, self.periods])
+        earliest = pd.Series(self.periods).where(self._placed).groupby(self.units).transform("min")
+        entry = earliest.to_numpy(dtype=float, copy=True)
+        if len(seen):
+            entry[self._known >= 0] = periods[memory["entry"][self._known[self._known >= 0]]]
+        self.is_first = self._placed & (self.periods == entry)
+
+    def lags(self) -> Array:
+        """Return the outcome in each row's previous period, or NaN if the new rows lack that."""
+        keys = self._keys[self._placed]
+        if not keys.is_unique:
+            raise DataError(
+                "The new data repeat a unit's period, so the lag is unclear. Give a column 'lag'."
+            )
+        before = keys.get_indexer(pd.MultiIndex.from_arrays([self.units, self._previous]))
+        return np.append(self._outcomes()[self._placed], np.nan)[before]
+
+    def unit_column(self, name: str, regressors: Sequence[str], with_first: bool) -> Array:
+        """Give a fitted unit its fitted value, and another the value that its new rows imply."""
+        values = np.append(self._fitted[name].to_numpy(dtype=float), np.nan)[self._known]
+        others = (self._known < 0) & self._placed
+        if not others.any():
+            return values
+        if name == INITIAL:
+            own, rows = self._outcomes(), self.is_first
+        else:
+            firsts = {first_value_name(regressor): regressor for regressor in regressors}
+            sources = {means.mean_name(regressor): regressor for regressor in regressors} | firsts
+            own = self._regressors[:, self._given.designs[0].names.index(sources[name])]
+            rows = self.is_first if name in firsts else ~self.is_first | with_first
+        implied = pd.Series(own).where(rows & self._placed).groupby(self.units).transform("mean")
+        return np.where(others, implied, values)
+
+    @cached_property
+    def _regressors(self) -> Array:
+        return read_new_data(self._given.designs[:1], slice(None), self._frame, True)[0][0]
+
+    def _outcomes(self) -> Array:
+        name = self._given.outcome_names[0]
+        if name not in self._frame.columns:
+            raise DataError(
+                f"The new data have no column {name!r} to take the lag from. Add it, or a column "
+                "'lag' with the previous period's outcome."
+            )
+        return binary_floats(
+            containers.named_column(self._frame, name), self._given.labels.get(name, NO_LABELS)
+        )
+
+
+def _joined(seen: pd.Series, new: pd.Series) -> pd.Series:
+    """Put the fit's times before the new ones, in one order of categories if either has all."""
+    both = (pd.concat([seen, new]) if len(seen) else new).rename(new.name)
+    for dtype in (seen.dtype, new.dtype):
+        ordered = isinstance(dtype, pd.CategoricalDtype) and dtype.ordered
+        if ordered and both.dropna().isin(dtype.categories).all():
+            return both.astype(object).astype(dtype)
+    return both

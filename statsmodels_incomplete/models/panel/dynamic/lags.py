@@ -1,0 +1,154 @@
+"""From the rows of a panel to the equations of a dynamic probit."""
+
+from collections import ChainMap
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+
+from ....data import mundlak as means
+from ....data.design import Design
+from ....data.from_formulas import learnt_on, read_formulas, without_rows
+from ....data.panel import Panel
+from ....data.reading import Reading
+from ....data.sample import Sample
+from ....exceptions import DataError, IdentificationError
+from ....formulas.expressions import Equation
+from ....inputs.arguments import distinct_names
+from ....numerics.arrays import Array
+from ....numerics.linalg import independent_columns
+
+LAG = "beta"
+INITIAL = "initial"
+
+
+class Spells(NamedTuple):
+    """Each unit's rows up to its first gap: the first, the later ones, and the row before each."""
+
+    first: Array
+    later: Array
+    previous: Array
+
+    @classmethod
+    def of(cls, panel: Panel) -> "Spells":
+        """Find them. ``later`` keeps the order in which the rows came."""
+        order, starts = panel.order, panel.starts[panel.units[panel.order]]
+        periods, rank = panel.require_periods()[order], np.arange(len(order)) - starts
+        places = np.flatnonzero((periods - periods[starts] == rank) & (rank > 0))
+        places = places[np.argsort(order[places])]
+        return cls(panel.first_rows, order[places], order[places - 1])
+
+    @property
+    def rows(self) -> Array:
+        """The first rows, and then the later ones."""
+        return np.concatenate([self.first, self.later])
+
+
+def first_value_name(name: str) -> str:
+    """Return the name of a regressor's value in a unit's first row."""
+    return f"{name}_initial"
+
+
+def unit_means(given: Sample, rows: Array, names: Sequence[str]) -> pd.DataFrame:
+    """Return each unit's means of some regressors over these rows."""
+    design, panel = given.designs[0], given.as_panel
+    values = design.matrix[rows][:, [design.names.index(name) for name in names]]
+    sums = [np.bincount(panel.units[rows], column, len(panel.labels)) for column in values.T]
+    lengths = np.maximum(np.bincount(panel.units[rows], minlength=len(panel.labels)), 1)
+    columns = {means.mean_name(n): total / lengths for n, total in zip(names, sums, strict=True)}
+    return pd.DataFrame(columns, index=panel.labels)
+
+
+def with_columns(
+    design: Design, columns: Mapping[str, Array], optional: Container[str] = ()
+) -> Design:
+    """Append columns. One that is ``optional`` is left out if those before it span it."""
+    names = (*design.names, *columns)
+    matrix = np.column_stack([design.matrix, *columns.values()])
+    kept = list(range(len(names)))
+    if any(name in optional for name in columns):
+        independent = independent_columns(matrix)
+        kept = [
+            j
+            for j, name in enumerate(names)
+            if j in independent or j < len(design.names) or name not in optional
+        ]
+    return replace(
+        design, matrix=np.asfortranarray(matrix[:, kept]), names=tuple(names[j] for j in kept)
+    )
+
+
+def later_equation(given: Sample, spells: Spells, by_unit: pd.DataFrame) -> Sample:
+    """Return the later rows, with the units' columns and the lag after their own regressors."""
+    if not len(spells.later):
+        raise IdentificationError(
+            f"No unit is seen in its first two periods of {given.as_panel.time_name!r}, so no "
+            "outcome "
+            "has a lag. Check that time= counts consecutive periods, as a wave's number does."
+        )
+    later = learnt_on(replace(given, designs=given.designs[:1]), spells.later)
+    if later.n_rows < len(spells.later):
+        raise DataError(
+            "A term has missing values once first rows are left out. Compute that column "
+            "beforehand."
+        )
+    columns = {
+        name: column.to_numpy()[given.as_panel.units[spells.later]]
+        for name, column in by_unit.items()
+    }
+    columns[LAG] = given.outcomes[0, spells.previous].astype(float)
+    distinct_names([*later.designs[0].names, *columns])
+    design = with_columns(later.designs[0], columns, optional=set(by_unit) - {INITIAL})
+    return replace(later, designs=(design,))
+
+
+def first_equation(given: Sample, spells: Spells, by_unit: pd.DataFrame) -> Design:
+    """Return the regressors of first rows: all those that can be told apart there."""
+    columns = {name: column.to_numpy() for name, column in by_unit.items()}
+    design = given.designs[0]
+    columns = dict(zip(design.names, design.matrix[spells.first].T, strict=True)) | columns
+    return with_columns(Design(np.empty((len(spells.first), 0)), ()), columns, optional=columns)
+
+
+def read_first_formula(
+    given: Sample, text: str, scope: Mapping[str, object]
+) -> tuple[Sample, Design]:
+    """Evaluate a right-hand side on first rows, without the units that lack a value there."""
+    formula, source, panel = given.designs[0].formula, given.source, given.as_panel
+    if formula is None or source.frame is None:
+        raise DataError("first= is a formula only in from_formula. With arrays, pass a matrix.")
+    if not isinstance(text, str) or text.partition("~")[0].strip() and "~" in text:
+        raise DataError(f"first must be a right-hand side such as 'x + z', not {text!r}.")
+    positions = source.positions
+    subset = np.isin(np.arange(len(source.index)), positions[panel.first_rows])
+    whole = f"{Equation.parse(formula.text).response} ~ {text.strip().removeprefix('~')}"
+    found = read_formulas(
+        [whole],
+        source.frame,
+        ChainMap(formula.namespace, cast(dict[str, object], scope)),
+        Reading(missing=source.missing, subset=subset),
+    )
+    if found.designs[0].involves(given.outcome_names[0], found.outcomes[0]):
+        raise DataError(f"first={text!r} holds the outcome itself. Remove it.")
+    usable = np.arange(found.n_rows) if found.source.kept is None else found.source.kept
+    lost = ~np.isin(positions[panel.first_rows], usable)
+    if lost.any():
+        return read_first_formula(without_rows(given, {text: lost[panel.units]}), text, scope)
+    design = found.designs[0].take(np.searchsorted(usable, positions[panel.first_rows]))
+    assert design.formula is not None
+    # A model that is built again, without some rows, then still finds the caller's names.
+    formula = replace(formula, namespace={**design.formula.namespace, **formula.namespace})
+    return replace(given, designs=(replace(given.designs[0], formula=formula),)), design
+
+
+def stacked(given: Sample, spells: Spells, later: Design, first: Design) -> Sample:
+    """Return first and later rows together. Each design is 0 in the other's rows."""
+    rows = np.sort(spells.rows)
+    designs = []
+    for design, own in ((later, spells.later), (first, spells.first)):
+        matrix = np.zeros((len(rows), len(design.names)), order="F")
+        matrix[np.searchsorted(rows, own)] = design.matrix
+        designs.append(replace(design, matrix=matrix))
+    return replace(given.take(rows), designs=tuple(designs))

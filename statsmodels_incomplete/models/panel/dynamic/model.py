@@ -1,0 +1,188 @@
+"""The dynamic probit, and its state dependence."""
+
+import pandas as pd
+
+from ....base.complete import CompleteModel
+from ....base.results import Results
+from ....data.from_arrays import read_arrays
+from ....data.reading import Reading
+from ....estimation.covariance import Estimates
+from ....exceptions import DataError
+from ....formulas.names import caller_scope
+from ....inputs import Column, Data, Environment, Mundlak, Subset, Values
+from ....numerics.arrays import Array
+from ....postestimation.effects import Effects, by_gradient
+from ....report.notes import Notes, warn
+from .effects import STATE_DEPENDENCE
+from .specification import Dynamic, DynamicOptions
+
+
+class DynamicResults(Results[Dynamic]):
+    """Results of `DynamicProbit`."""
+
+    def state_dependence(self) -> Effects:
+        """Return how much likelier the outcome is, on average, after a 1 than after a 0.
+
+        It is averaged over the unit's effect, and over the rows that have a lag.
+
+        Returns
+        -------
+        Effects
+            With ``estimate``, ``std_err``, ``conf_int()`` and ``summary()``.
+
+        Examples
+        --------
+        >>> print(round(float(union.fit_alternative(initial="heckman").state_dependence()), 4))
+        0.1735
+        """
+        spec, estimates = self._spec, self._estimates
+        found = {"state dependence": by_gradient(spec.effects()[STATE_DEPENDENCE], estimates)}
+        caveats = tuple(spec.effect_caveats(slice(0, 1)))
+        warn(caveats)
+        notes: Notes = [*caveats, f"Assumed: {spec.assumption}"]
+        return Effects.of(found, estimates, "Average state dependence", notes)
+
+    def _for_margins(self) -> Estimates[Dynamic]:
+        return self._estimates.of(self._spec.later_rows_only())
+
+
+class DynamicProbit(CompleteModel[Dynamic]):
+    """A binary panel in which last period's outcome has the coefficient ``beta``.
+
+    P(Y_t = 1 | past, A) = Φ(x_t'η + βy_{t−1} + σA), where A is the unit's standard normal effect.
+    The model builds the lag itself, and uses each unit up to its first gap.
+
+    Parameters
+    ----------
+    endog : array_like
+        The outcome.
+    exog : array_like
+        The regressors, without the lagged outcome. No intercept is added.
+    groups : array_like
+        The unit of each row.
+    time : array_like
+        The period of each row.
+    initial : {"wooldridge", "heckman"}
+        Condition on each unit's first outcome, which enters the index as ``initial``; or give it a
+        probit of its own, with the parameters ``first.*`` and ``first.loading``.
+    mundlak : bool or list of str, optional
+        Let the effect depend on these regressors. True takes all that vary in time.
+        Wooldridge's model adds their means over later rows (``<regressor>_mean``) and their first
+        values (``<regressor>_initial``). Heckman's adds their means over all rows in use. Added
+        columns that are collinear are left out.
+    first : array_like, optional
+        The regressors of Heckman's first equation, with a row for each row of ``exog``. By default
+        they are ``exog``, less the columns that are collinear in first rows.
+    freq_weights : array_like, optional
+        How often each unit is repeated; the same in all its rows.
+    sampling_weights : array_like, optional
+        One over each unit's chance of being sampled, on any scale; the same in all its rows.
+        Covariances are then sandwiches.
+    missing : {"drop", "raise"}
+        What to do with a row that has a missing value.
+
+    References
+    ----------
+    Heckman (1981), "The Incidental Parameters Problem and the Problem of Initial Conditions", in
+    Structural Analysis of Discrete Data with Econometric Applications.
+
+    Wooldridge (2005), "Simple Solutions to the Initial Conditions Problem", Journal of Applied
+    Econometrics 20.
+
+    Rabe-Hesketh and Skrondal (2013), "Avoiding Biased Versions of Wooldridge's Simple Solution to
+    the Initial Conditions Problem", Economics Letters 120.
+
+    Examples
+    --------
+    >>> model = smi.DynamicProbit.from_formula(
+    ...     "union ~ married + C(year)", men, groups="nr", time="year", mundlak=["married"])
+    >>> model.exog_names[-5:]
+    ['married_mean', 'married_initial', 'initial', 'beta', 'sigma']
+    """
+
+    results_class = DynamicResults
+    _specification_class = Dynamic
+    _options_class = DynamicOptions
+
+    def __init__(
+        self,
+        endog: Values,
+        exog: Values,
+        groups: Column,
+        time: Column,
+        *,
+        initial: str = "wooldridge",
+        mundlak: Mundlak = None,
+        first: Values = None,
+        freq_weights: Column = None,
+        sampling_weights: Column = None,
+        missing: str = "drop",
+    ) -> None:
+        if isinstance(first, str):
+            raise DataError("first= is a formula only in from_formula. With arrays, pass a matrix.")
+        regressors = {"exog": exog} if first is None else {"exog": exog, "first": first}
+        reading = Reading(freq_weights, sampling_weights, missing, panel=(groups, time))
+        self._build(
+            read_arrays({"endog": endog}, regressors, reading), DynamicOptions(mundlak, initial)
+        )
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Data,
+        subset: Subset = None,
+        *,
+        groups: Column,
+        time: Column,
+        initial: str = "wooldridge",
+        mundlak: Mundlak = None,
+        first: str | None = None,
+        freq_weights: Column = None,
+        sampling_weights: Column = None,
+        missing: str = "drop",
+        eval_env: Environment = None,
+    ) -> "DynamicProbit":
+        """Build the model from a formula, which must not hold the lagged outcome.
+
+        Parameters
+        ----------
+        formula : str
+            Such as ``"y ~ x + C(year)"``.
+        {data}
+        {panel}
+        initial : {"wooldridge", "heckman"}
+            Condition on each unit's first outcome, or give it a probit of its own.
+        mundlak : bool or list of str, optional
+            Let the unit's effect depend on these regressors. True takes all that vary in time.
+        first : str, optional
+            The right-hand side of Heckman's first equation, such as ``"educ + black"``. Its
+            variables may be missing in later rows.
+        {weights}
+        {eval_env}
+
+        Returns
+        -------
+        DynamicProbit
+            The model, ready for ``fit()``.
+
+        Examples
+        --------
+        >>> model = smi.DynamicProbit.from_formula(
+        ...     "union ~ married + C(year)", men, groups="nr", time="year")
+        >>> model.nobs
+        3815
+        """
+        options = DynamicOptions(mundlak, initial, first, scope=caller_scope(eval_env, depth=1))
+        reading = Reading(freq_weights, sampling_weights, missing, subset, (groups, time))
+        return cls._from_formulas([formula], data, eval_env, reading, options)
+
+    @property
+    def groups(self) -> Array:
+        """The unit of each row in use."""
+        return self._spec.panel.labels.to_numpy()[self._spec.panel.units]
+
+    @property
+    def group_labels(self) -> pd.Index:
+        """The units, in the order of every result that has a value for each."""
+        return self._spec.sample.unit_labels

@@ -1,0 +1,104 @@
+"""The dynamic probit over which a panel's likelihood is profiled."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from ....data import mundlak as means
+from ....data.design import Design
+from ....data.sample import Sample
+from ....data.trends import changing_with_time_alone
+from ....exceptions import IdentificationError
+from ....inference.alternatives import Sides
+from ....inference.intervals.profile.protocol import Completion, Completions
+from ....numerics.arrays import Array
+from ....numerics.linalg import independent_columns
+from ....numerics.newton import Optimum
+from ..likelihood import MAX_LOADING, MAX_SIGMA
+from . import lags
+from .goodness import check_fit
+from .specification import Dynamic, DynamicOptions
+
+_ASSUMPTION = (
+    "Assumed about the initial condition: it may depend on the regressors and on the unit's "
+    "effect, but not on later shocks, and the first outcome's law is close to a probit in its own "
+    "regressors, the unit's means and the effect (Heckman). The interval need not hold otherwise."
+)
+_SIGNS = {
+    "less": ((-np.inf, 0.0), " beta is taken to be at most 0."),
+    "greater": ((0.0, np.inf), " beta is taken to be at least 0."),
+    "two-sided": ((-np.inf, np.inf), ""),
+}
+_WHY_UNIDENTIFIED = (
+    "each unit's first period has an equation of its own, and in later periods these regressors "
+    "are collinear, as period dummies are with an intercept. Ask for a combination that later "
+    "periods determine, such as the difference of two period effects."
+)
+
+
+def dynamic_family(sample: Sample, sides: Sides) -> Completions:
+    """Return Heckman's model on the null model's own columns, so that each keeps its meaning."""
+    panel, design = sample.as_panel, sample.designs[0]
+    spells, names = lags.Spells.of(panel), np.array(design.names)
+    if np.ptp(sample.outcomes[0, spells.first]) == 0:
+        raise IdentificationError(
+            "Every unit has the same first outcome, so the probit for it that a profile interval "
+            "needs cannot be fitted. Leave the first period out of the data."
+        )
+    later = design.matrix[spells.later]
+    kept = independent_columns(later) if len(later) else list(range(len(names)))
+    first = lags.first_equation(sample, spells, _untimed_means(sample, spells))
+    designs = (
+        Design(np.asfortranarray(design.matrix[:, kept]), tuple(names[kept].tolist())),
+        Design(np.asfortranarray(first.matrix[panel.units]), first.names),
+    )
+
+    model = Dynamic(replace(sample, designs=designs), DynamicOptions(initial="heckman")).checked()
+
+    beta, sign_note = _SIGNS[str(sides[0])]
+    limits = {
+        lags.LAG: beta,
+        "sigma": (0.0, MAX_SIGMA - 1),
+        "first.loading": (-MAX_LOADING, MAX_LOADING),
+    }
+    starts = partial(_other_starts, model)
+    member = Completion(model, model.parameters.names, model.likelihood.evaluate, limits, starts)
+    lost = sample.nobs - model.sample.nobs
+    note = f"A unit is used up to its first gap, which leaves out {lost:,} of {sample.nobs:,} rows."
+    unidentified = _flat_directions(later, design.names, kept)
+    assumption = _ASSUMPTION + sign_note
+    return Completions(
+        [member], check_fit, assumption, (note,) if lost else (), unidentified, _WHY_UNIDENTIFIED
+    )
+
+
+def _untimed_means(sample: Sample, spells: lags.Spells) -> pd.DataFrame:
+    """Leave out the means that tell when a unit left, since that may depend on its outcomes."""
+    varying = means.varying_names(sample, True)
+    timed = changing_with_time_alone(sample, varying)
+    return lags.unit_means(sample, spells.rows, [name for name in varying if name not in timed])
+
+
+def _flat_directions(
+    matrix: Array, names: tuple[str, ...], kept: list[int]
+) -> dict[str, dict[str, float]]:
+    """For each column that the ``kept`` ones span, give coefficients that leave the index at 0."""
+    lengths, found = np.linalg.norm(matrix, axis=0), {}
+    for j in sorted(set(range(len(names))) - set(kept)):
+        parts = np.linalg.lstsq(matrix[:, kept] / lengths[kept], matrix[:, j], rcond=None)[0]
+        found[names[j]] = {names[j]: -1.0} | {
+            names[k]: float(part / lengths[k])
+            for k, part in zip(kept, parts, strict=True)
+            if abs(part) > 1e-8 * lengths[j]
+        }
+    return found
+
+
+def _other_starts(model: Dynamic, optimum: Optimum, widely: bool) -> Iterator[Array]:
+    """Start afresh, and with other loadings where the effect is weak."""
+    yield model.likelihood.start()
+    yield from islice(model.likelihood.other_starts(optimum), None if widely else 1)

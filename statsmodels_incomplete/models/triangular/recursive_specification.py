@@ -1,0 +1,181 @@
+"""The triangular model with a normal V, which is complete."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+
+import numpy as np
+
+from ...base.complete import CompleteSpecification
+from ...base.specification import ModelOptions
+from ...data.sample import Sample
+from ...estimation.bivariate_probit import RHO, BivariateProbit, correlation
+from ...estimation.covariance import Estimates
+from ...estimation.fitting import estimate
+from ...estimation.likelihood import Rows, with_intercepts_only
+from ...estimation.parameters import Block, Parameters, coefficient_blocks
+from ...exceptions import DataError
+from ...numerics import newton
+from ...numerics.arrays import Array
+from ...numerics.linalg import varies_apart_from
+from ...numerics.newton import Objective, Optimum
+from ...report.notes import Caveat, Notes
+from .treatment import TreatedSpecification
+
+_WEAK_INSTRUMENTS = 10
+_SMALL_CELL = 50
+_CORRELATIONS = (0.3, 0.6, 0.8, 0.92, 0.98)
+# With a larger standard error of ρ, the likelihood often has a second maximum.
+_SURE_OF_RHO = 0.03
+
+
+class RecursiveLikelihood(BivariateProbit):
+    """A bivariate probit in which one outcome is a regressor of the other."""
+
+    remedy = "fix it with rho="
+
+    def __init__(
+        self, rows: Rows, parameters: Parameters, fixed: float, instrumented: bool
+    ) -> None:
+        super().__init__(rows, parameters, fixed)
+        self._instrumented = instrumented
+
+    def other_starts(self, optimum: Optimum) -> Iterable[Array]:
+        """Scan ρ, at each value of which the likelihood is concave, for other peaks."""
+        if "rho" not in self.parameters:
+            return
+        at = self.parameters.position("rho")
+        variance = np.linalg.pinv(-optimum.evaluation.hessian, hermitian=True)[at, at]
+        precise = 0 < variance * self.rows.weights.sum() / self.rows.sample.nobs < _SURE_OF_RHO**2
+        if optimum.converged and precise and self._instrumented:
+            return
+        coefficients = Parameters(coefficient_blocks(self.rows.sample))
+        found = {0.0: (self.margins.evaluation.value, self.margins.point)}
+        for sign in (-1, 1):
+            theta = self.margins.point
+            for rho in sign * np.array(_CORRELATIONS):
+                at_rho = BivariateProbit(self.rows, coefficients, rho)
+                theta, (value, _, _), _, _ = newton.maximize(
+                    at_rho.evaluate, theta, 30, tolerance=0.1
+                )
+                found[rho] = value, theta
+                if value < optimum.evaluation.value - 200:
+                    break
+        rhos = sorted(found)
+        values = np.array([-np.inf, *(found[rho][0] for rho in rhos), -np.inf])
+        for peak in np.flatnonzero((values[1:-1] >= values[:-2]) & (values[1:-1] >= values[2:])):
+            yield np.insert(found[rhos[peak]][1], at, rhos[peak])
+
+
+@dataclass(frozen=True)
+class RecursiveOptions(ModelOptions):
+    """``rho`` fixes the correlation of the shocks."""
+
+    rho: float | None = None
+
+
+class Recursive(TreatedSpecification, CompleteSpecification):
+    """Y = 1{a + U ≥ 0} and D = 1{b + V ≥ 0}, with U and V standard normal and correlated by ρ."""
+
+    title = "Recursive probit"
+    options: RecursiveOptions
+
+    @property
+    def assumption(self) -> str:
+        fixed = self.options.rho
+        return "the shocks of the treatment and of the outcome are jointly normal, with the " + (
+            "correlation rho for everyone." if fixed is None else f"correlation fixed at {fixed:g}."
+        )
+
+    def _prepare(self) -> tuple[Sample, ModelOptions]:
+        rho = self.options.rho
+        if rho is not None and (
+            isinstance(rho, bool) or not isinstance(rho, Real) or not abs(float(rho)) < 1 - 1e-6
+        ):
+            raise DataError(
+                f"rho must be a number between -1 and 1, or None to estimate it, not {rho!r}."
+            )
+        return super()._prepare()[0], RecursiveOptions(None if rho is None else float(rho))
+
+    def _blocks(self) -> list[Block]:
+        return super()._blocks() + ([RHO] if self.options.rho is None else [])
+
+    def rho(self, params: Array) -> float:
+        """Return the correlation of the shocks."""
+        return correlation(self.parameters, params, self.fixed_rho())
+
+    @cached_property
+    def likelihood(self) -> RecursiveLikelihood:
+        rows = Rows(self.sample)
+        instrumented = varies_apart_from(rows.columns[1], rows.columns[0])
+        return RecursiveLikelihood(rows, self.parameters, self.fixed_rho(), instrumented)
+
+    def intercepts_only_loglike(self) -> float:
+        return estimate(self.with_sample(with_intercepts_only(self.sample))).llf
+
+    def outcome_caveats(self) -> Iterator[Caveat]:
+        if self.options.rho is not None:
+            return
+        remedy = "Add an instrument, or see how the effect depends on rho with sensitivity()."
+        if not self.has_instrument():
+            yield Caveat(
+                "No instrument is excluded from the outcome equation, so only the normal shape of "
+                "the shocks identifies rho and the treatment's effect.",
+                remedy,
+            )
+        elif (strength := self._instrument_strength()) < _WEAK_INSTRUMENTS:
+            yield Caveat(
+                f"The instruments are weak (F = {strength:.1f}), so rho and the treatment's effect "
+                "rest on the normal shape of the shocks, and Wald intervals can miss.",
+                remedy,
+            )
+
+    def findings(self, estimates: Estimates["Recursive"]) -> Notes:
+        sample = self.sample
+        counts = np.bincount(2 * sample.outcomes[0] + sample.outcomes[1], sample.weights.counts, 4)
+        if counts.min() < _SMALL_CELL:
+            values = zip(sample.outcome_names, divmod(int(counts.argmin()), 2), strict=True)
+            cell = " and ".join(f"{name} = {value}" for name, value in values)
+            yield Caveat(
+                f"Only {counts.min():.0f} rows have {cell}. With fewer than {_SMALL_CELL} in a "
+                "cell of outcome by treatment, Wald intervals for the treatment's effect can miss "
+                "often.",
+                "Use effect_conf_int().",
+            )
+
+    def effects(self) -> dict[str, Objective]:
+        """Return the average effects on all and on the treated."""
+        means = self.treatment_effects
+        return {"ATE": means.on_all, "ATT": means.on_treated}
+
+    def fixed_rho(self) -> float:
+        return self.options.rho or 0.0
+
+    def draw(self, params: Array, rng: np.random.Generator) -> Array:
+        (a, b), rho = self.indices(params), self.rho(params)
+        shock = rho * self.draw_treatment_shock(b, rng) + np.sqrt(1 - rho**2) * rng.standard_normal(
+            len(a)
+        )
+        return (a + shock >= 0).astype(np.int8)[None]
+
+    def _instrument_strength(self) -> float:
+        """Return the F statistic of the excluded regressors, in a linear model of the treatment."""
+        sample, rows = self.sample, self.likelihood.rows
+        (x, z), treated = rows.columns, rows.outcomes[1]
+        weights = rows.weights * (sample.nobs / rows.weights.sum())
+        gram, moment = (z * weights) @ z.T, z @ (weights * treated)
+        cross = (x * weights) @ z.T
+        unexplained = gram - cross.T @ np.linalg.lstsq((x * weights) @ x.T, cross, rcond=None)[0]
+        values, vectors = np.linalg.eigh(unexplained / sample.nobs)
+        shared = vectors[:, values < 1e-9]
+
+        def explained(basis: Array) -> float:
+            part = moment @ basis
+            return float(part @ np.linalg.lstsq(basis.T @ gram @ basis, part, rcond=None)[0])
+
+        everything, excluded = explained(np.eye(len(z))), max(len(z) - shared.shape[1], 1)
+        noise = max(weights @ treated - everything, 1e-12) / sample.nobs
+        if sample.weights.sampling:  # Kish's design effect
+            noise *= sample.weights.for_squares.mean() / sample.weights.values.mean() ** 2
+        return (everything - (explained(shared) if shared.size else 0)) / excluded / noise

@@ -1,0 +1,100 @@
+"""How sure a treatment's effect is: its likelihood-ratio interval, and its dependence on ρ."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import pandas as pd
+
+from ...estimation.bivariate_probit import RHO_LIMITS
+from ...estimation.covariance import Estimates
+from ...inference.intervals.profile.interval import Profile
+from ...inference.intervals.profile.protocol import Completion, Completions
+from ...inference.intervals.profile.result import ProfileInterval
+from ...inference.intervals.targets import Target
+from ...inputs import Axes, Figure
+from ...numerics.arrays import Array
+from ...numerics.newton import Optimum
+from ...report.axes import new_axes
+from ...report.notes import Caveat, Warned
+from .recursive_specification import Recursive
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class EffectInterval(ProfileInterval):
+    """A `ProfileInterval` for an effect in a complete model. Its ``fit_test`` is None."""
+
+    kind = "Likelihood-ratio"
+
+
+def effect_interval(estimates: Estimates[Recursive], label: str, alpha: float) -> EffectInterval:
+    """Invert the likelihood ratio for one of the model's effects, without warning."""
+    model, names = estimates.model, estimates.model.parameters.names
+    starts = partial(_other_starts, model)
+    member = Completion(model, names, model.likelihood.evaluate, {"rho": RHO_LIMITS}, starts)
+    profile = Profile(
+        estimates, names, Completions([member], None, f"Assumed: {model.assumption}"), {}
+    )
+    (interval,) = profile.intervals([Target(label, None)], alpha, (), False)
+    caveats = interval.caveats + model.treatment_effects.caveats
+    return replace(EffectInterval(**vars(interval)), caveats=caveats)
+
+
+def _other_starts(model: Recursive, optimum: Optimum, widely: bool) -> Iterator[Array]:
+    """Start afresh, and with strong selection of each sign."""
+    yield model.likelihood.start()
+    if "rho" in model.parameters:
+        for rho in (-0.7, 0.7):
+            start = model.likelihood.start()
+            start[model.parameters.position("rho")] = rho
+            yield start
+
+
+class Sensitivity(Warned, pd.DataFrame):
+    """The effect at each fixed ρ, which is the index.
+
+    The columns are ``estimate``, ``std_err``, ``ci_lower``, ``ci_upper`` and the log-likelihood
+    ``llf``. It is a DataFrame in all but `plot` and ``warnings``.
+    """
+
+    _metadata = ["_label", "_alpha", "_fitted_rho", "caveats"]
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        label: str = "Effect",
+        alpha: float = 0.05,
+        fitted_rho: float | None = None,
+        caveats: tuple[Caveat, ...] = (),
+    ) -> None:
+        super().__init__(frame)
+        self._label, self._alpha, self._fitted_rho, self.caveats = label, alpha, fitted_rho, caveats
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Draw the effect and its interval against ρ.
+
+        Parameters
+        ----------
+        {ax}
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the axes.
+
+        Examples
+        --------
+        >>> figure = school.fit_alternative().sensitivity([-0.5, 0, 0.5]).plot()
+        """
+        ax, rows = new_axes(ax), self.sort_index()
+        band = f"{100 * (1 - self._alpha):g}% interval at that ρ"
+        ax.fill_between(rows.index, rows["ci_lower"], rows["ci_upper"], color="0.85", label=band)
+        ax.plot(rows.index, rows["estimate"], "ko-", markersize=3, label="Estimate")
+        ax.axhline(0, color="0.4", linewidth=0.8)
+        if self._fitted_rho is not None:
+            label = f"Estimated ρ = {self._fitted_rho:.2f}"
+            ax.axvline(self._fitted_rho, color="0.3", linestyle="--", label=label)
+        ax.set(xlabel="ρ, the correlation of the two equations' shocks", ylabel=self._label)
+        ax.set_title("How the effect depends on selection")
+        ax.legend()
+        return ax.figure

@@ -1,0 +1,30 @@
+"""From derivatives by a few indices to derivatives by the parameters behind them."""
+
+import numpy as np
+
+from .arrays import Array
+
+
+class ChainRule:
+    """Each parameter acts through one index. ``arguments`` gives its number, in runs."""
+
+    def __init__(self, arguments: Array) -> None:
+        found = np.unique(arguments, return_index=True, return_counts=True)
+        self.arguments = arguments
+        self._spans = [
+            (j, slice(start, start + count)) for j, start, count in zip(*found, strict=True)
+        ]
+
+    def total(
+        self, chain: Array, weights: Array, first: Array, second: Array
+    ) -> tuple[Array, Array]:
+        """Sum a gradient and a Hessian over rows, which are on the last axis of every array.
+
+        ``chain`` has the derivative of each parameter's index by that parameter.
+        """
+        hessian = np.zeros((len(chain), len(chain)))
+        for argument, span in self._spans:
+            later = slice(span.start, None)
+            weighted = (weights * second[argument])[self.arguments[later]]
+            hessian[span, later] = chain[span] @ (weighted * chain[later]).T
+        return (chain * first[self.arguments]) @ weights, np.triu(hessian) + np.triu(hessian, 1).T

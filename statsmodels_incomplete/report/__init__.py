@@ -1,0 +1,1 @@
+"""Notes and tables, as text, HTML and LaTeX."""

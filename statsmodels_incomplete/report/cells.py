@@ -1,0 +1,86 @@
+"""Numbers as text, and the rows that results offer to a table."""
+
+from collections.abc import Iterator, Mapping
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+_STARS = ((0.01, "***"), (0.05, "**"), (0.1, "*"))
+ABSENT = "none"
+
+
+def format_pvalue(pvalue: float) -> str:
+    """Show small p-values in full, and never as 0."""
+    if pvalue < 1e-300:
+        return "<1e-300"
+    return f"{pvalue:.4f}" if pvalue >= 1e-4 else f"{pvalue:.2e}"
+
+
+def format_number(value: float) -> str:
+    """Show four decimals, or an exponent where that would hide the value."""
+    return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e6 else f"{value:.3e}"
+
+
+def coefficient_table(frame: pd.DataFrame) -> pd.DataFrame:
+    """Format estimates, errors, z, p-values and limits for a summary."""
+    # An exponent helps only in a row whose scale would hide the digits.
+    ordinary = ~(frame.iloc[:, 1] < 1e-3) & (frame.abs().max(axis=1) < 1e6)
+    table = frame.map("{:.4f}".format).where(ordinary, frame.map(format_number), axis=0)
+    for name in frame.columns[2:4]:
+        table[name] = frame[name].map("{:.3f}".format)
+    return table.mask(frame.isna(), ABSENT)
+
+
+def column_headers(letter: str, alpha: float) -> list[str]:
+    """Head the columns that follow the estimates, where the test is by ``letter``, z or t."""
+    return ["std err", letter, f"P>|{letter}|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+
+
+class Section(IntEnum):
+    """The parts of a table, from the top down."""
+
+    COEFFICIENTS, EFFECTS, TESTS, FIT = range(4)
+
+
+# A regressor's name with its factors in a fixed order, and the base level of each of those.
+Regressor = tuple[str, dict[str, str]]
+
+
+class Entry(NamedTuple):
+    """One row's part of a column. ``below`` goes on a line of its own."""
+
+    section: Section
+    name: str
+    text: str
+    below: str = ""
+    regressor: Regressor | None = None
+
+
+class Style(NamedTuple):
+    """How a table shows numbers."""
+
+    digits: int
+    stars: bool
+
+    def number(self, value: float) -> str:
+        """Show so many decimals, or an exponent where they would hide the value."""
+        if not np.isfinite(value):
+            return ABSENT if np.isnan(value) else str(value).replace("inf", "∞")
+        hidden = 0 < abs(value) < 0.5 * 10.0**-self.digits or abs(value) >= 1e6
+        return f"{value:.2e}" if hidden else f"{value:.{self.digits}f}"
+
+    def pvalue(self, pvalue: float) -> str:
+        """Show a p-value, and never as 0."""
+        digits = max(self.digits, 1)
+        return f"<{10.0**-digits:.{digits}f}" if pvalue < 10.0**-digits else f"{pvalue:.{digits}f}"
+
+    def estimates(
+        self, section: Section, frame: pd.DataFrame, regressors: Mapping[str, Regressor]
+    ) -> Iterator[Entry]:
+        """Yield each row of a frame that is laid out for `coefficient_table`."""
+        for name, value, error, _, pvalue, *_ in frame.itertuples():
+            marks = next((marks for level, marks in _STARS if self.stars and pvalue < level), "")
+            text, below = self.number(value) + marks, f"({self.number(error)})"
+            yield Entry(section, str(name), text, below, regressors.get(name))

@@ -1,0 +1,1 @@
+"""The saved format, and the paths that old files name."""

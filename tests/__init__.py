@@ -1,0 +1,1 @@
+"""The tests. This file lets the benchmarks import ``tests.support``."""

@@ -1,0 +1,1 @@
+"""Generators and referees, which the tests and the benchmarks share."""
