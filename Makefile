@@ -30,6 +30,7 @@ replicate: $(VENV)/installed-examples $(VENV)/installed-plot
 
 bench: $(VENV)/installed-bench
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.ratios
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.serial
 
 $(VENV)/installed-%: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"

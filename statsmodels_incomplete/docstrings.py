@@ -39,6 +39,11 @@ _SHARED = {
         beta : float, array_like or mapping
             One number stands for every β. In a mapping, a β that is not named is 0.
         """,
+    "over": """
+        over : str, list of str or array_like, optional
+            Give a row for each group of the fitted rows: by a column, by several, or by a label for
+            each row.
+        """,
     "ax": """
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, a new figure.

@@ -117,7 +117,8 @@ class IncompleteResults(Results[S]):
         Parameters
         ----------
         **options
-            Those of that model (such as ``initial``, ``rho`` or ``selection``), and of ``fit``.
+            Those of that model (such as ``initial``, ``lags``, ``serial``, ``rho`` or
+            ``selection``), and of ``fit``. In a panel, ``lag_terms="lag:x"`` adds such terms.
 
         Returns
         -------
@@ -197,6 +198,7 @@ class IncompleteResults(Results[S]):
         n_draws: int | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
+        serial: str | None = None,
     ) -> RobustInterval | IntervalTable:
         """Return a confidence interval that holds whether or not β is 0.
 
@@ -234,6 +236,9 @@ class IncompleteResults(Results[S]):
             The number of joblib workers; the two ends are searched apart.
         progress : bool, optional
             Show a bar. By default, after two seconds on a terminal or in a notebook.
+        serial : {None, "ar1"}
+            In a panel, let "profile" allow for AR(1) shocks. Otherwise every method takes the
+            shocks to be independent over time.
 
         Returns
         -------
@@ -272,7 +277,7 @@ class IncompleteResults(Results[S]):
         """
         request = read_request(self._spec, alternative, cells, bounds)
         job = IntervalJob(
-            self._estimates, param, method, alpha, request, n_draws, rng, n_jobs, progress
+            self._estimates, param, method, alpha, request, n_draws, rng, n_jobs, progress, serial
         )
         found = job.robust()
         warn(found.caveats)

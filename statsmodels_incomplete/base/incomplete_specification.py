@@ -63,7 +63,7 @@ class IncompleteSpecification(Specification, partial=True):
             "to simulate the power under one that you name."
         )
 
-    def family(self, sides: Sides) -> Completions:
+    def family(self, sides: Sides, serial: str | None = None) -> Completions:
         """Return the complete models over which a profile interval maximises."""
         raise UnsupportedError(
             "Profile intervals need a complete model, which only games of two players and panels "

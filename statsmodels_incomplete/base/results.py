@@ -17,7 +17,7 @@ from ..estimation.fitting import SCIPY_METHODS, failure_caveats
 from ..estimation.parameters import read_restrictions
 from ..estimation.replication import draw_entropy
 from ..exceptions import DataError, UnsupportedAttributeError, refusal
-from ..inputs import Combination, File, Options, Seed, Values
+from ..inputs import Column, Combination, File, Options, Seed, Values
 from ..inputs.arguments import check_choice, check_count, check_probability
 from ..numerics.arrays import Array
 from ..postestimation.effects import Effects
@@ -317,6 +317,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         at: Options | None = None,
         *,
         which: str = "mean",
+        over: Column = None,
     ) -> Effects:
         """Return the average effect of each variable, as Stata's ``margins, dydx(*)`` does.
 
@@ -326,11 +327,13 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         Parameters
         ----------
         variables : str or list of str, optional
-            By default, all. In a model built from arrays, each column is a variable.
+            By default, all. In a model built from arrays, each column is a variable. In a dynamic
+            probit, ``"lag"`` can be named too, here and in ``at``.
         at : dict, optional
             Values that variables take in every row. A list gives the effects at each value.
         which : str
             The prediction on which the effects are, as in `predict`.
+        {over}
 
         Returns
         -------
@@ -348,7 +351,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         >>> list(results.margins("exper", at={"exper": [2, 10]}).estimate.index)
         ['exper at exper=2', 'exper at exper=10']
         """
-        return margins(self._for_margins(), variables, at, which)
+        return margins(self._for_margins(), variables, at, which, over)
 
     def get_margeff(
         self,

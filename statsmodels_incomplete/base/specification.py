@@ -191,6 +191,10 @@ class Specification(ABC):
         """Name the regressors that the model added, which have no marginal effect."""
         return []
 
+    def settable_columns(self) -> dict[str, str]:
+        """Map the names by which users may set some of those, in the first equation, to theirs."""
+        return {}
+
     # What follows from those
 
     @property

@@ -137,7 +137,7 @@ class CovarianceSpec:
         )
 
 
-class _Labels(NamedTuple):
+class RowLabels(NamedTuple):
     """A column's name, its code in each of the user's rows, and the label of each code.
 
     ``given`` flags the rows that the column covers.
@@ -154,7 +154,7 @@ class CovarianceRequest:
     """A user's checked request. ``labels`` may have "groups", "second" and "strata"."""
 
     kind: str
-    labels: dict[str, _Labels] = field(default_factory=dict)
+    labels: dict[str, RowLabels] = field(default_factory=dict)
     use_correction: bool = True
 
     @classmethod
@@ -185,13 +185,13 @@ class CovarianceRequest:
                 "independent, repeat the rows instead."
             )
         labels = {
-            key: _read(sample, column, "cluster groups")
+            key: read_row_labels(sample, column, "cluster groups")
             for key, column in zip(("groups", "second"), _groupings(groups), strict=False)
         }
         if strata is not None:
             if "second" in labels:
                 raise DataError("Strata cannot be combined with two-way clusters. Leave one out.")
-            labels["strata"] = _read(sample, strata, "strata")
+            labels["strata"] = read_row_labels(sample, strata, "strata")
         return cls(
             "cluster", labels, check_flag("use_correction", options.get("use_correction", True))
         )
@@ -310,7 +310,7 @@ def _groupings(groups: Column) -> list[Column]:
     return columns
 
 
-def _read(sample: Sample, values: Column, name: str) -> _Labels:
+def read_row_labels(sample: Sample, values: Column, name: str) -> RowLabels:
     """Read labels given for the user's rows, for the rows in use, or for the complete rows."""
     source = sample.source
     length = None if isinstance(values, str) else len(containers.as_columns(values, name))
@@ -325,12 +325,12 @@ def _read(sample: Sample, values: Column, name: str) -> _Labels:
         rows = np.arange(len(column))
     codes, given = np.full(len(source.index), MISSING_CODE), np.zeros(len(source.index), dtype=bool)
     (codes[rows], distinct), given[rows] = read_labels(column), True
-    return _Labels(str(column.name), codes, distinct, given)
+    return RowLabels(str(column.name), codes, distinct, given)
 
 
 def read_unit_labels(sample: Sample, labels: Column, name: str) -> Array:
     """Return a code for each independent unit, from a column's name or a label for each row."""
-    codes = _read(sample, labels, name).codes[sample.source.positions]
+    codes = read_row_labels(sample, labels, name).codes[sample.source.positions]
     if (codes == MISSING_CODE).any():
         raise DataError(f"{name} has missing values. Give every row in use a label.")
     codes = np.unique(codes, return_inverse=True)[1]

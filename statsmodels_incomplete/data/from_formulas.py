@@ -1,8 +1,9 @@
 """From formulas and a table to a `Sample`."""
 
+from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -88,6 +89,36 @@ def learnt_on(sample: Sample, rows: Array) -> Sample:
     A sample that was read from arrays has nothing to learn.
     """
     return _relearnt(sample.take(rows))
+
+
+def with_equation(
+    sample: Sample, equation: Equation, made: Mapping[str, Array], scope: Mapping[str, object]
+) -> Sample:
+    """Give a sample the regressors of ``equation`` alone, without rows that lack a value for it.
+
+    It may read the sample's variables, the columns that a model ``made``, and the user's others.
+    """
+    source, formula = sample.source, sample.designs[0].formula
+    assert sample.variables is not None
+    variables = sample.variables.assign(**made)
+    frame = pd.DataFrame(index=source.index) if source.frame is None else source.frame
+    # The names that are known must resolve, but their values come from ``variables``.
+    known = {name: 0 for name in variables if name in made or name not in frame.columns}
+    names = ChainMap(formula.namespace if formula else {}, cast(dict[str, object], scope))
+    found = Names(frame.assign(**known), source.by_label, names)
+    read = list(dict.fromkeys(name for code in equation.codes for name in found.resolve(code)))
+    kinds = formula.variables if formula else {}
+    integers = {name for name, variable in kinds.items() if variable.kind == "integer"}
+    for name in (name for name in read if name not in variables):
+        column = found.columns[name]
+        integers |= {name} if types.infer_dtype(column) == "integer" else set()
+        variables[name] = clean_variable(column.iloc[source.positions].reset_index(drop=True))
+    flags = {name: variables[name].isna().to_numpy() for name in read}
+    sample = complete_rows(replace(sample, variables=variables), flags)
+    sample = _with_designs(sample, [_Recipe(equation, read, integers, found.namespace)])
+    said = formula.caveats if formula else ()
+    warn(c for d in sample.designs if d.formula for c in d.formula.caveats if c not in said)
+    return sample
 
 
 def without_rows(sample: Sample, flags: Mapping[str, Array]) -> Sample:

@@ -1,6 +1,7 @@
 """A test of a complete model's fit, from its residuals in cells."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,16 +10,87 @@ from ..estimation.covariance import Estimates, sum_by
 from ..estimation.protocol import Estimable
 from ..exceptions import IdentificationError
 from ..numerics.arrays import Array, distinct_rows
+from ..report.cells import format_pvalue
 from ..report.notes import Caveat
+from ..report.summary import Report
 from .methods import EFFICIENT
 from .score.scores import project_scores
 from .score.statistic import Rule
+from .verdict import Verdict
 
 # For a block of rows: each outcome's chance, and its derivative by each parameter that was fitted.
 Chances = Callable[[slice], tuple[Array, Array]]
 
 _FEWEST_CLUSTERS = 10
 _FEWEST_EXPECTED = 1.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitTestResult(Verdict):
+    """The outcome of a test of fit. It unpacks as ``(statistic, pvalue)``.
+
+    Attributes
+    ----------
+    statistic, pvalue, critical_value, alpha : float
+        ``pvalue`` is NaN if the model has as many parameters as the cells have frequencies, or
+        if there are fewer than 10 clusters.
+    reject : bool
+        Whether the data reject the model.
+    df, n_cells, nobs : int
+        The degrees of freedom, and the numbers of cells and of independent units.
+    kind : {"likelihood ratio", "moments"}
+        G² against the saturated model, or a chi-square of the residuals' sums in cells.
+    """
+
+    label = "Fit"
+
+    df: int
+    n_cells: int
+    kind: str
+    _model: str = "game"
+    _cells: str = "covariates"
+
+    @property
+    def conclusion(self) -> str:
+        """The result in a sentence or two."""
+        if not self.df:
+            return "The fit cannot be tested: there are too few values of covariates, or clusters."
+        symbol = "G2" if self.kind == "likelihood ratio" else "chi2"
+        found = (
+            f"against {self.n_cells:,} cells of {self._cells}, {symbol}({self.df}) = "
+            f"{self.statistic:.2f} and p = {format_pvalue(self.pvalue)}."
+        )
+        if self.reject:
+            return (
+                f"The data reject the model: {found} Its estimates describe the nearest "
+                f"{self._model}, "
+                "and their errors do not allow for that."
+            )
+        return f"The data do not reject the model: {found}"
+
+    @property
+    def description(self) -> str:
+        """How the model was tested."""
+        how = "the likelihood ratio" if self.kind == "likelihood ratio" else "the residuals"
+        return (
+            f"{how} in {self.n_cells:,} cells of {self._cells}, with {self.df} degrees of freedom"
+        )
+
+    def summary(self) -> Report:
+        """Say what was tested and concluded.
+
+        Returns
+        -------
+        Summary
+            Print it, or call ``as_text``, ``as_html`` or ``as_latex``.
+
+        Examples
+        --------
+        >>> estimated = spouses.fit_alternative(alternative="greater", selection=0.5)
+        >>> report = estimated.goodness_of_fit().summary()
+        """
+        facts = [("Degrees of freedom", str(self.df)), ("Kind", self.kind)]
+        return self._report(f"Test of the {self._model}'s fit", facts, [self.conclusion])
 
 
 def untestable_caveats(covariance: CovarianceSpec) -> Iterator[Caveat]:
@@ -37,11 +109,15 @@ def residual_statistic(
     n_outcomes: int,
     observed: Array,
     cells: Array,
+    n_tested: int = 0,
+    with_cells: bool = True,
 ) -> tuple[float, int]:
     """Sum each outcome's residual in each cell, freed of what the parameters can fit.
 
     Return a chi-square and its degrees of freedom. In a panel, a row's chances and its cell may
     depend on the unit's earlier outcomes, since the residuals are then still uncorrelated.
+    The first ``n_tested`` derivatives are by parameters that were not fitted, and are tested
+    too, or alone if not ``with_cells``.
     """
     if any(untestable_caveats(estimates.covariance)):
         return 0.0, 0
@@ -65,12 +141,13 @@ def residual_statistic(
         ]
         return np.choose(observed[block], by_outcome), factors
 
-    scores = project_scores(terms, count, sample.weights.values, None, EFFICIENT)
+    scores = project_scores(terms, count + n_tested, sample.weights.values, None, EFFICIENT)
     # One case of a very rare outcome would reject alone. Leaving out its sum, and the largest one
     # of its cell, which the others imply, merges the two outcomes.
-    variances = scores.raw_variance.reshape(n_outcomes, n_cells)
+    variances = scores.raw_variance[:count].reshape(n_outcomes, n_cells)
     largest = np.arange(n_outcomes)[:, None] == variances.argmax(axis=0)
-    kept = np.flatnonzero((variances >= _FEWEST_EXPECTED) & ~largest)
+    sums = np.flatnonzero((variances >= _FEWEST_EXPECTED) & ~largest & with_cells)
+    kept = np.r_[sums, count : count + n_tested]
     cov, signs = scores.cov[np.ix_(kept, kept)], np.zeros(len(kept))
     try:
         rule = Rule(cov, scores.raw_variance[kept], signs, published=False, kinked=False)

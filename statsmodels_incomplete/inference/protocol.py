@@ -27,6 +27,7 @@ class Subject:
     ``relaxations`` says which calls assume less. ``effect_names`` are the effects that a profile
     serves, and ``selections`` those that only this model has. The parameters in ``nonnegative``
     are so by definition. ``outcomes`` lists every outcome, where no predicted set need hold one.
+    ``serial_forms`` are the kinds of serial correlation that a profile can allow for.
     """
 
     beta_names: tuple[str, ...]
@@ -42,6 +43,7 @@ class Subject:
     selections: tuple[str, ...] = ()
     nonnegative: tuple[str, ...] = ()
     outcomes: tuple[Outcome, ...] = ()
+    serial_forms: tuple[str, ...] = ()
 
     def sides(self, alternative: Alternative = None) -> Sides:
         """Read a user's alternative."""

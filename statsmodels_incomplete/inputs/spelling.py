@@ -54,7 +54,7 @@ _FUNCTIONS = {
 _LAGS = (
     "Formulas have no lags, leads or differences: compute the column first, as in "
     "data.groupby(unit)[x].shift(). The lagged outcome needs no term: the test adds it, and "
-    "DynamicProbit estimates its effect."
+    "DynamicProbit estimates its effect. Its formulas take lag:x, and its lags= adds further lags."
 )
 _NO_TERM = {
     **dict.fromkeys(("lag", "lead", "diff", "L", "F", "D", "l", "f", "d"), _LAGS),

@@ -59,17 +59,7 @@ def posteriors(
         lower, upper = np.outer([-1, 1], np.full(index.shape[1], _COMMON_REACH))
     else:
         lower, upper = _window(offset, slope, depth=-np.log(tolerance))
-    counts = np.ceil((upper - lower) / step).astype(np.int64) + 1
-    # Units that need about as many nodes go together, so that few nodes are wasted.
-    order = np.argsort(counts, kind="stable")
-    stop = len(order)
-    while stop > 0:
-        count = counts[order[stop - 1]]
-        start = max(stop - max(_ELEMENTS_PER_BLOCK // (count * periods), 1), 0)
-        units, stop = order[start:stop], start
-        nodes = (lower[units] + upper[units]) / 2 + step * (
-            np.arange(count)[:, None] - (count - 1) / 2
-        )
+    for units, nodes in node_groups(lower, upper, step, _ELEMENTS_PER_BLOCK // periods):
         z = slope.take(units, axis=1)[:, None] * nodes
         z += offset.take(units, axis=1)[:, None]
         log_cdf, mills = log_cdf_and_mills(z)
@@ -81,6 +71,22 @@ def posteriors(
         z *= mills
         mills *= sign.take(units, axis=1)[:, None]
         yield Posterior(units, largest + np.log(total * step), nodes, weights / total, mills, z)
+
+
+def node_groups(
+    lower: Array, upper: Array, step: float, size: int
+) -> Iterator[tuple[Array, Array]]:
+    """Yield units, and nodes by units that cover their windows, about ``size`` nodes at a time."""
+    counts = np.ceil((upper - lower) / step).astype(np.int64) + 1
+    # Units that need about as many nodes go together, so that few nodes are wasted.
+    order = np.argsort(counts, kind="stable")
+    stop = len(order)
+    while stop > 0:
+        count = counts[order[stop - 1]]
+        start = max(stop - max(size // count, 1), 0)
+        units, stop = order[start:stop], start
+        offsets = step * (np.arange(count)[:, None] - (count - 1) / 2)
+        yield units, (lower[units] + upper[units]) / 2 + offsets
 
 
 def _window(offset: Array, slope: Array, depth: float) -> tuple[Array, Array]:

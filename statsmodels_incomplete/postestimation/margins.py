@@ -8,12 +8,13 @@ import numpy as np
 
 from ..estimation.covariance import Estimates
 from ..exceptions import DataError
-from ..inputs import Options
+from ..inputs import Column, Options
 from ..inputs.arguments import check_choice, check_keys
 from ..numerics.arrays import Array
 from ..report.cells import Regressor
 from ..report.notes import Note, Notes, warn
 from .effects import Effects, Linearized, by_differences
+from .groups import Groups
 from .prediction import refuse_large_prediction
 from .protocol import Predictive
 from .scenarios import Scenario
@@ -37,13 +38,17 @@ def margins(
     variables: str | Sequence[str] | None,
     at: Options | None,
     which: str,
+    over: Column,
 ) -> Effects:
     """Average each variable's effect on the model's own prediction."""
     model, params = estimates.model, estimates.params
     equations = model.equations_for(check_choice("which", which, model.predictions))
-    observed = Scenario.as_observed(model.sample, equations, model.constructed_names())
+    observed = Scenario.as_observed(model, equations)
     refuse_large_prediction(which, observed.matrices)
     names, notes = _chosen(observed, variables), []
+    if variables is None:
+        names = [name for name in names if name not in model.settable_columns()]
+    groups = Groups.read(model, over)
     outcomes = list(model.predict(params, observed.matrices, which))
 
     rows: list[tuple[int, str, Linearized]] = []
@@ -52,10 +57,13 @@ def margins(
         for name in names:
             found = False
             for contrast in _contrasts(scenario, name):
-                found, effect = True, _average_effect(model, contrast, which)
-                for j, (value, errors) in enumerate(by_differences(effect, estimates)):
+                found, effect = True, _average_effect(model, contrast, which, groups)
+                pairs = product(range(len(outcomes)), groups.suffixes)
+                for (j, group), (value, errors) in zip(
+                    pairs, by_differences(effect, estimates), strict=True
+                ):
                     prefix = f"{outcomes[j]}." if len(outcomes) > 1 else ""
-                    label = prefix + contrast.label + suffix
+                    label = prefix + contrast.label + suffix + group
                     # A variable of one equation may have no bearing on another's outcome.
                     if value != 0 or np.nan_to_num(errors).any() or len(outcomes) == 1:
                         rows.append((j, label, Linearized(value, errors)))
@@ -75,7 +83,12 @@ def margins(
     caveats = tuple(model.effect_caveats(equations))
     warn(caveats)
     effects = {label: effect for _, label, effect in sorted(rows, key=lambda row: row[0])}
-    said: Notes = (*caveats, *_description(model, observed, at, which), *notes)
+    said: Notes = (
+        *caveats,
+        *_description(model, observed, names, at, which),
+        *groups.notes,
+        *notes,
+    )
     return Effects.of(effects, estimates, "Average marginal effects", said, regressors=regressors)
 
 
@@ -144,18 +157,19 @@ def _spreads(matrix: Array) -> Array:
     return np.where(spreads > 0, spreads, 1.0)
 
 
-def _average_effect(model: Predictive, contrast: _Contrast, which: str) -> Callable[[Array], Array]:
+def _average_effect(
+    model: Predictive, contrast: _Contrast, which: str, groups: Groups
+) -> Callable[[Array], Array]:
     def effect(params: Array) -> Array:
         low = model.predict(params, contrast.low, which)
         high = model.predict(params, contrast.high, which)
-        mean = model.sample.weights.mean
-        return np.array([mean((high[y] - low[y]) / contrast.width) for y in high])
+        return np.concatenate([groups.means((high[y] - low[y]) / contrast.width) for y in high])
 
     return effect
 
 
 def _description(
-    model: Predictive, observed: Scenario, at: Options | None, which: str
+    model: Predictive, observed: Scenario, names: list[str], at: Options | None, which: str
 ) -> list[str]:
     quantity = "the probability of the outcome" if which == "mean" else f"the {which!r} prediction"
     notes = [
@@ -163,10 +177,11 @@ def _description(
         "and 1 change from 0 to 1, categories change from their base level, and the others have "
         "a derivative."
     ]
-    if observed.positions:
+    if observed.designs[0].formula is None:
         notes.append("The model has no formula, so each column changes by itself.")
-    if model.constructed_names():
-        notes.append(f"Held fixed: {', '.join(model.constructed_names())}.")
+    changed = {model.settable_columns().get(name) for name in (*names, *(at or ()))}
+    if held := [name for name in model.constructed_names() if name not in changed]:
+        notes.append(f"Held fixed: {', '.join(held)}.")
     if at:
         notes.append(f"Set in every row: {', '.join(f'{n}={v}' for n, v in at.items())}.")
     return notes

@@ -1,6 +1,6 @@
 """What post-estimation needs of a model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Protocol
 
 import pandas as pd
@@ -9,6 +9,7 @@ from ..data.sample import Sample
 from ..estimation.protocol import Estimable
 from ..inputs import Outcome, Values
 from ..numerics.arrays import Array
+from ..numerics.newton import Objective
 from ..report.notes import Caveat
 
 
@@ -44,5 +45,15 @@ class Predictive(Estimable, Protocol):
     def constructed_names(self) -> list[str]:
         """Name the regressors that the model added, which have no marginal effect."""
 
+    def settable_columns(self) -> dict[str, str]:
+        """Map the names by which users may set some of those, in the first equation, to theirs."""
+
     def effect_caveats(self, equations: slice) -> Iterable[Caveat]:
         """Return reasons why these equations' variables cannot be changed one at a time."""
+
+
+class WithEffects(Predictive, Protocol):
+    """A model that has average effects of its own."""
+
+    def effects(self) -> Mapping[str, Objective]:
+        """Return functions of the reported parameters, each with its two derivatives."""

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ..data.design import Design
-from ..data.sample import Sample
 from ..exceptions import DataError
 from ..formulas.expressions import plain_column
 from ..formulas.formula import Formula
@@ -15,6 +14,7 @@ from ..formulas.variables import prepared
 from ..inputs import Unchecked, columns
 from ..inputs.binary import binary_floats
 from ..numerics.arrays import Array
+from .protocol import Predictive
 
 _STEP = 1e-5
 
@@ -24,7 +24,7 @@ class Scenario:
     """The matrices of some equations, with the values of the variables behind them.
 
     In a model from arrays, each column is a variable, and ``positions`` says where it stands.
-    Columns that a model constructed belong to no variable, and so never change.
+    Columns that a model constructed belong to no variable, unless it lets users set them.
     """
 
     designs: Sequence[Design]
@@ -34,10 +34,9 @@ class Scenario:
     positions: dict[str, list[tuple[int, int]]]
 
     @classmethod
-    def as_observed(
-        cls, sample: Sample, equations: slice, constructed: Collection[str]
-    ) -> "Scenario":
+    def as_observed(cls, model: Predictive, equations: slice) -> "Scenario":
         """Start from the sample's own values."""
+        sample, constructed = model.sample, model.constructed_names()
         designs = sample.designs[equations]
         matrices, positions = [design.matrix for design in designs], {}
         formulas = [design.formula for design in designs if design.formula is not None]
@@ -47,6 +46,9 @@ class Scenario:
         else:
             positions = _column_positions(designs, sample.equation_names[equations], constructed)
             values = pd.DataFrame({n: matrices[i][:, j] for n, ((i, j), *_) in positions.items()})
+        for name, column in model.settable_columns().items():
+            positions[name] = [(0, designs[0].names.index(column))]
+            values[name] = matrices[0][:, designs[0].names.index(column)].astype(np.int64)
         return cls(designs, matrices, values, values, positions)
 
     @property
@@ -57,7 +59,7 @@ class Scenario:
     def read(self, name: str, value: Unchecked) -> Hashable:
         """Read one value that a user gave for a variable, as `predict` would."""
         column = pd.Series([value], name=name)
-        if self.positions:
+        if name in self.positions:
             number, position = self.positions[name][0]
             design = self.designs[number]
             labels = design.binary.get(design.names[position])
@@ -116,7 +118,7 @@ class Scenario:
 
     def slopes(self, name: str) -> list[Array]:
         """Return the derivative of each matrix by a continuous variable. Jumps do not count."""
-        if self.positions:
+        if name in self.positions:
             one, zero = self.at(name, 1.0).matrices, self.at(name, 0.0).matrices
             return [high - low for high, low in zip(one, zero, strict=True)]
         points = _points_around(

@@ -22,7 +22,7 @@ MOVED = {
     "inference.score_result": "inference.score.result",
     "inference.statistic": "inference.score.statistic",
     "models.effects": "postestimation.effects",
-    "models.games.goodness": "models.games.entry.checks",
+    "models.games.goodness": "inference.goodness",
     "models.margins": "postestimation.margeff",
     "models.panel.results": "models.panel.model",
     "models.triangular.profile": "models.triangular.uncertainty",

@@ -24,6 +24,7 @@ from support.datasets import (
     MODELS,
     build,
     build_from_arrays,
+    every_exact_kind,
     every_kind,
     family,
     made_up,
@@ -268,7 +269,7 @@ def test_wald_tests_see_every_equation_in_any_units():
         plain.t_test("y.X")
 
 
-@every_kind
+@every_exact_kind
 @pytest.mark.parametrize("fit", [{}, {"cov_type": "HC0"}, CLUSTERED])
 @pytest.mark.filterwarnings("ignore:The data reject the model")
 def test_weights_equal_repeated_rows(kind, fit):
@@ -422,7 +423,7 @@ RIGHT_AS_INHERITED = {
 }  # fmt: skip
 
 
-@every_kind
+@every_exact_kind
 def test_every_inherited_name_has_been_looked_at(kind):
     results = build(kind, DATA).fit()
     for ours, base in (

@@ -15,7 +15,7 @@ from support.datasets import (
     KINDS,
     build,
     build_from_arrays,
-    every_kind,
+    every_exact_kind,
     every_kind_slowly,
     made_up,
     numbers,
@@ -37,7 +37,7 @@ def dense_panel_loglike(model, params):
     return (special.logsumexp(by_unit + stats.norm.logpdf(grid), axis=1) + np.log(step)).sum()
 
 
-@every_kind
+@every_exact_kind
 @settings(max_examples=8)
 @given(seed=st.integers(0, 2**32))
 def test_derivatives_match_finite_differences(kind, seed):

@@ -23,7 +23,15 @@ from statsmodels_incomplete.data.weights import Weights
 from statsmodels_incomplete.estimation.covariance import outer_product
 from statsmodels_incomplete.inference.methods import EFFICIENT
 from statsmodels_incomplete.inference.score.statistic import Rule
-from support.datasets import KINDS, MODELS, build, build_from_arrays, every_kind, made_up, numbers
+from support.datasets import (
+    KINDS,
+    MODELS,
+    build,
+    build_from_arrays,
+    every_exact_kind,
+    made_up,
+    numbers,
+)
 from support.own_models import Substitutes
 
 DATA = made_up().assign(
@@ -84,7 +92,7 @@ def linearised(results, strata, clusters, inside):
 
 
 @few_clusters
-@every_kind
+@every_exact_kind
 @pytest.mark.filterwarnings("ignore:The model's fit cannot be tested")
 @pytest.mark.parametrize("keys", [["groups"], ["strata"], ["groups", "strata"]], ids=str)
 def test_a_subpopulation_counts_the_clusters_and_units_outside_it(kind, keys):
@@ -178,7 +186,7 @@ def test_nhanes(tmp_path):
         smi.ProbitGame.from_formula(formulas, data, freq_weights=data["WTMEC2YR"].round())
 
 
-@every_kind
+@every_exact_kind
 @pytest.mark.filterwarnings("ignore:The data reject the model")
 def test_scale_is_irrelevant_and_estimates_are_those_of_repeated_rows(kind):
     weights = DATA["unit_weight"]

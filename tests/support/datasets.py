@@ -14,6 +14,7 @@ import statsmodels_incomplete as smi
 
 CASES = json.loads((Path(__file__).parents[1] / "reference" / "cases.json").read_text())
 ESTIMATES = json.loads((Path(__file__).parents[1] / "reference" / "estimates.json").read_text())
+RICHER = json.loads((Path(__file__).parents[1] / "reference" / "richer.json").read_text())
 KINDS = ["game", "triangular", "panel"]
 # Each kind of model: its family, its class and its options.
 MODELS = {
@@ -25,8 +26,12 @@ MODELS = {
     "wooldridge": ("panel", smi.DynamicProbit, {}),
     "heckman": ("panel", smi.DynamicProbit, {"initial": "heckman"}),
 }
+# This one reads its data as Heckman's does. It is slower, and right to six digits.
+WITH_AR1 = {**MODELS, "ar1": ("panel", smi.DynamicProbit, {"initial": "heckman", "serial": "ar1"})}
+AR1 = pytest.param("ar1", marks=[pytest.mark.slow, pytest.mark.filterwarnings("ignore:A rival")])
 COMPLETE_KINDS = [kind for kind in MODELS if kind not in KINDS]
-every_kind = pytest.mark.parametrize("kind", MODELS)
+every_kind = pytest.mark.parametrize("kind", [*MODELS, AR1])
+every_exact_kind = pytest.mark.parametrize("kind", MODELS)
 # For the many tests of input, which all models read through the same code.
 every_kind_slowly = pytest.mark.parametrize(
     "kind", [*KINDS, *(pytest.param(kind, marks=pytest.mark.slow) for kind in COMPLETE_KINDS)]
@@ -34,7 +39,7 @@ every_kind_slowly = pytest.mark.parametrize(
 
 
 def family(kind):
-    return MODELS[kind][0]
+    return WITH_AR1[kind][0]
 
 
 def airline():
@@ -46,6 +51,16 @@ def airline():
         )
     data = pd.read_csv(path, names=["lccpres", "oapres", "size", "lcc", "oa"])
     return data.assign(**{f"{x}_hi": (data[x] >= data[x].median()) * 1 for x in data.columns[:3]})
+
+
+def stewart():
+    path = os.environ.get("STEWART_DATA")
+    if not path:
+        pytest.skip(
+            "Set STEWART_DATA to a CSV file of the 799 women of Stewart (2006, Stata Journal), "
+            "from Stata's extract of the National Longitudinal Survey, with a column 'wave'."
+        )
+    return pd.read_csv(path)
 
 
 def psid():
@@ -62,6 +77,8 @@ def psid():
 def case_data(name):
     if name.startswith("airline"):
         return airline()
+    if name.startswith("stewart"):
+        return stewart()
     if name == "psid7682":
         return psid()
     data = wooldridge.data(name.split("_")[0])
@@ -101,7 +118,7 @@ def made_up(seed=0, units=150, periods=4, sigma=0.9, rho=0.3, intercept=-0.2):
 
 
 def build(kind, data, terms="x + w", **options):
-    name, model, own = MODELS[kind]
+    name, model, own = WITH_AR1[kind]
     options = {**own, **options}
     if name == "game":
         return model.from_formula([f"y ~ {terms}", "d ~ z + w"], data, **options)
@@ -111,7 +128,7 @@ def build(kind, data, terms="x + w", **options):
 
 
 def build_from_arrays(kind, data, terms=("x", "w"), **options):
-    name, model, own = MODELS[kind]
+    name, model, own = WITH_AR1[kind]
     data, options = data.assign(Intercept=1.0), {**own, **options}
     first, second = data[["Intercept", *terms]], data[["Intercept", "z", "w"]]
     if name == "game":

@@ -1,7 +1,6 @@
 """Tests of fit on new samples: games with a fair coin for selection, and dynamic panels."""
 
 import statsmodels_incomplete as smi
-from statsmodels_incomplete.models.panel.dynamic.goodness import check_fit
 
 from .profile_designs import fit_by_design, markets, panel
 
@@ -23,5 +22,4 @@ def game_test(rng, weighted=False, clusters=0, **options):
 
 def panel_test(rng, **options):
     null = panel(rng, 0.8, "effect", **{"periods": 4, "units": 600, **options})
-    estimates = null.fit_alternative(initial="heckman")._estimates
-    return {"rejects": int(check_fit(estimates, 0.05).reject)}
+    return {"rejects": int(null.fit_alternative(initial="heckman").goodness_of_fit().reject)}

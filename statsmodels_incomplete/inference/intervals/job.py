@@ -52,6 +52,7 @@ class IntervalJob:
         rng: Seed,
         n_jobs: int | None,
         progress: bool | None,
+        serial: str | None = None,
     ) -> None:
         self.estimates, self.request, self.rng = estimates, request, read_rng(rng)
         self.method = method if method is None else check_choice("method", method, METHODS)
@@ -61,6 +62,14 @@ class IntervalJob:
         self.n_draws = n_draws if n_draws is None else check_count("n_draws", n_draws, 1, MAX_DRAWS)
         self.progress = progress if progress is None else check_flag("progress", progress)
         params, subject = estimates.model.parameters.names, estimates.model.subject
+        self._serial = serial
+        if serial is not None:
+            if not subject.serial_forms or method in PROCEDURES:
+                raise DataError("serial= is offered only for a panel, with method='profile'.")
+            self._serial, self.method = (
+                check_choice("serial", serial, subject.serial_forms),
+                "profile",
+            )
         self._names, self._several = [*params, *subject.beta_names], is_several(param)
         # Where every parameter is asked for, those that have no interval are left out.
         self._everything = param is None
@@ -165,7 +174,7 @@ class IntervalJob:
         ]
 
     def _family_and_targets(self) -> tuple[Completions, list[Target], tuple[str, ...]]:
-        family = self.estimates.model.family(self.request.sides)
+        family = self.estimates.model.family(self.request.sides, self._serial)
         return family, *identified_targets(family, self.targets, self._names, self._everything)
 
     def _by_profile(

@@ -98,7 +98,7 @@ class Game(PlayersSpecification, IncompleteSpecification):
         )
         return [Restriction(law, *self.observed(), self._unit_covariates())]
 
-    def family(self, sides: Sides) -> Completions:
+    def family(self, sides: Sides, serial: str | None = None) -> Completions:
         return entry_family(self.sample, self.options.correlated, sides, self.subject.beta_names)
 
     def search_bounds(self, params: Array) -> dict[str, tuple[float, float]]:

@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import cast
+from typing import TypeVar, cast
 
 import numpy as np
 from scipy import special
 
+from ...base.results import Results
 from ...base.specification import ModelOptions, Specification
 from ...data.panel import Panel
 from ...estimation.likelihood import Rows, with_intercepts_only
@@ -15,9 +16,12 @@ from ...estimation.parameters import Parameters, coefficient_blocks
 from ...exceptions import DataError, IdentificationError
 from ...inputs import Mundlak, Outcome, Packed
 from ...numerics.arrays import Array
-from ...report.notes import Caveat
+from ...postestimation.effects import Effects, by_differences
+from ...report.notes import Caveat, Notes
 from . import hand_made
 from .likelihood import SIGMA, PanelProbit
+
+P = TypeVar("P", bound="PanelSpecification")
 
 
 @dataclass(frozen=True)
@@ -95,3 +99,35 @@ class PanelSpecification(Specification, partial=True):
         """Return what multiplies the unit's effect in each equation."""
         names = [name for name in ("sigma", "first.loading") if name in self.parameters]
         return np.array([self.parameters.value(params, name) for name in names])
+
+
+class UnitEffectResults(Results[P]):
+    """Results that have a unit's effect."""
+
+    def intraclass_correlation(self) -> Effects:
+        """Return σ²/(1 + σ²), the share of the latent variance that is due to the unit's effect.
+
+        In Wooldridge's dynamic probit, that is the part of the effect that ``initial`` leaves.
+
+        Returns
+        -------
+        Effects
+            With ``estimate``, ``std_err``, ``conf_int()`` and ``summary()``.
+
+        Examples
+        --------
+        >>> round(float(union.intraclass_correlation()), 3)
+        0.742
+        """
+
+        def share(params: Array) -> Array:
+            return np.array([(self._spec.sigma(params) * self._spec.index_scale(params)) ** 2])
+
+        notes = self._advice_on_sigma()
+        found = {"icc": by_differences(share, self._estimates)[0]}
+        return Effects.of(
+            found, self._estimates, "Intraclass correlation", notes, probabilities=True
+        )
+
+    def _advice_on_sigma(self) -> Notes:
+        return ()

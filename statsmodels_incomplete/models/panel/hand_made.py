@@ -46,7 +46,8 @@ def caveats(suspected: Mapping[str, int]) -> Iterator[Caveat]:
         yield Caveat(
             f"{name!r} looks like an interaction with {_lag_words(distance)}, or like another "
             "column made from it. If it is one, the estimates are biased or hold it fixed when the "
-            "lag changes, so remove it."
+            "lag changes, so remove it.",
+            "In the formula of a DynamicProbit, write such a term as lag:x.",
         )
 
 
@@ -55,10 +56,12 @@ def _lag_words(distance: int) -> str:
 
 
 def _refusal(product: Product, distance: int) -> DataError:
+    lag = "lag" if distance == 1 else f"lag{distance}"
     if distance > 1:
         remedy = (
-            "The models have one lag, which DynamicProbit builds itself. As a regressor, a further "
-            "lag stands in for the unit's effect, and biases beta."
+            "As a regressor, a further lag stands in for the unit's effect, and biases beta. "
+            "DynamicProbit builds up to three lags itself, and conditions on as many first "
+            f"outcomes: pass lags={min(distance, 3)}."
         )
     elif product.plain:
         remedy = (
@@ -66,10 +69,10 @@ def _refusal(product: Product, distance: int) -> DataError:
             "is biased. To estimate that effect, use DynamicProbit, which builds the lag itself."
         )
     else:
-        remedy = (
-            "The test and every effect would hold it fixed when the lag changes. DynamicProbit "
-            "builds the lag itself; for a beta in each group of units, fit each group by itself."
-        )
+        remedy = "The test and every effect would hold it fixed when the lag changes."
+    if not product.plain and distance <= 3:
+        remedy += f" In the formula of a DynamicProbit, write {lag}:x."
+    remedy += " There, lag and lag2 name the model's own lags, unless the data have such a column."
     times = "" if product.plain else " times another column"
     return DataError(f"{product.name!r} is {_lag_words(distance)}{times}. Remove it. {remedy}")
 

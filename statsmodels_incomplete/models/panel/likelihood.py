@@ -21,7 +21,7 @@ MAX_SIGMA = 50.0
 # The likelihood may rise for ever with the first row's loading. Here that row's latent value has a
 # correlation of 0.999 with the effect, so the search ends on this limit.
 MAX_LOADING = 20.0
-_COARSE = 2e-3
+COARSE = 2e-3
 _LARGE_LOADING = 10.0
 _ZERO_SIGMA = 1e-4
 # The likelihood is even in σ, so a search may pass through 0.
@@ -49,6 +49,8 @@ class PanelProbit(Likelihood):
     The index is the sum of all the equations' indices.
     """
 
+    convergence = newton.TOLERANCE
+
     def __init__(self, rows: Rows, parameters: Parameters) -> None:
         self.rows, self.parameters, self.transform = rows, parameters, rows.transform(parameters)
         self.columns = rows.columns[0] if len(rows.columns) == 1 else np.vstack(rows.columns)
@@ -66,7 +68,7 @@ class PanelProbit(Likelihood):
             *([parameters.position("first.loading")] if own_first else []),
         ]
         # Derivatives are worked out with the slopes first, and then put in the parameters' order.
-        self._order = np.argsort([*self._slopes, *self._loadings])
+        self._order = np.argsort([*self._slopes, *self._loadings, *self._further()])
 
     def evaluate(self, theta: Array) -> Evaluation:
         return self._evaluate(theta, self.tolerance)
@@ -94,12 +96,9 @@ class PanelProbit(Likelihood):
         self, theta: Array, rectangle: Rectangle, tolerance: float, first: int | None = None
     ) -> Iterator[tuple[Posterior, Array]]:
         """Yield groups of units with their regressors. ``first`` replaces the first outcome."""
-        columns = self.columns.take(rectangle.rows, axis=1)
-        sign = 2.0 * self.rows.outcomes[0].take(rectangle.rows) - 1
+        columns, index, sign, loadings = self._periods(theta, rectangle.rows)
         if first is not None:
             sign[0] = 2 * first - 1
-        index = (theta[self._slopes] @ columns.reshape(len(columns), -1)).reshape(sign.shape)
-        loadings = theta[self._loadings] @ self._loaded(len(sign))
         for posterior in quadrature.posteriors(index, sign, loadings, tolerance, self.rough):
             yield posterior, columns.take(posterior.units, axis=2)
 
@@ -124,19 +123,16 @@ class PanelProbit(Likelihood):
         """Take the first steps with a coarse rule."""
         report = callback and (lambda theta: callback(self._with_positive_sigma(theta)))
         rough = newton.approach(
-            lambda theta: self._evaluate(theta, _COARSE),
+            lambda theta: self._evaluate(theta, COARSE),
             start,
             min(maxiter, 8),
             report,
-            tolerance=max(self._total * _COARSE, 1.0),
+            tolerance=max(self._total * COARSE, 1.0),
         )
-        point, limits = rough.point, None
-        if len(self._loadings) > 1:
-            limits = np.outer([-1, 1], np.full(len(start), np.inf))
-            limits[:, self._loadings[1]] = -MAX_LOADING, MAX_LOADING
-            point = point.clip(*limits)
+        limits = self._limits()
+        point = rough.point if limits is None else rough.point.clip(*limits)
         found = newton.maximize(
-            self.evaluate, point, maxiter - rough.iterations, report, limits=limits
+            self.evaluate, point, maxiter - rough.iterations, report, self.convergence, limits
         )
         found = found._replace(iterations=rough.iterations + found.iterations)
         if found.point[self._sigma] >= _ZERO_SIGMA:
@@ -147,7 +143,7 @@ class PanelProbit(Likelihood):
         return found._replace(point=point, evaluation=self.evaluate(point))
 
     def approach(self, start: Array) -> Array | None:
-        exact, self.tolerance = self.tolerance, min(_COARSE, 1 / self._total)
+        exact, self.tolerance = self.tolerance, min(COARSE, 1 / self._total)
         self.rough = True
         point = super().approach(start)
         if point is None:
@@ -199,6 +195,24 @@ class PanelProbit(Likelihood):
             return np.ones((1, periods))
         first = np.eye(1, periods)
         return np.vstack([1 - first, first])
+
+    def _further(self) -> list[int]:
+        """Return the positions of any parameters beside the slopes and the loadings."""
+        return []
+
+    def _periods(self, theta: Array, rows: Array) -> tuple[Array, Array, Array, Array]:
+        """Return the regressors, indices, signs and loadings of rows, as periods by units."""
+        columns, sign = self.columns.take(rows, axis=1), 2.0 * self.rows.outcomes[0].take(rows) - 1
+        index = (theta[self._slopes] @ columns.reshape(len(columns), -1)).reshape(sign.shape)
+        return columns, index, sign, theta[self._loadings] @ self._loaded(len(sign))
+
+    def _limits(self) -> Array | None:
+        """Return the lower and upper limits on which a search may end."""
+        if len(self._loadings) == 1:
+            return None
+        limits = np.outer([-1, 1], np.full(len(self.parameters), np.inf))
+        limits[:, self._loadings[1]] = -MAX_LOADING, MAX_LOADING
+        return limits
 
     def _with_positive_sigma(self, theta: Array) -> Array:
         """Changing the sign of the effect changes nothing but the signs of its loadings."""

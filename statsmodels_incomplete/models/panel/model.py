@@ -27,12 +27,11 @@ from ...inputs import (
 )
 from ...inputs.arguments import check_probability
 from ...numerics.arrays import Array
-from ...postestimation.effects import Effects, by_differences
 from ...random_sets.plotting import plot_regions
-from ...report.notes import Note, warn
+from ...report.notes import Note, Notes, warn
 from ...report.summary import Report
 from . import paths
-from .common import PanelOptions
+from .common import PanelOptions, UnitEffectResults
 from .dynamic.model import DynamicProbit
 from .dynamic.specification import Dynamic, DynamicOptions
 from .specification import RandomEffects
@@ -64,35 +63,15 @@ class SigmaTestResult(Verdict):
         return self._report("Likelihood-ratio test of sigma = 0", [], [note])
 
 
-class PanelResults(IncompleteResults[RandomEffects]):
+class PanelResults(UnitEffectResults[RandomEffects], IncompleteResults[RandomEffects]):
     """Results of `RandomEffectsProbit`."""
 
     def _counterpart(self) -> Counterpart:
         return DynamicProbit, Dynamic, DynamicOptions(self._spec.options.mundlak)
 
-    def intraclass_correlation(self) -> Effects:
-        """Return σ²/(1 + σ²), the share of the latent variance that is due to the unit's effect.
-
-        Returns
-        -------
-        Effects
-            With ``estimate``, ``std_err``, ``conf_int()`` and ``summary()``.
-
-        Examples
-        --------
-        >>> round(float(union.intraclass_correlation()), 3)
-        0.742
-        """
-
-        def share(params: Array) -> Array:
-            return np.array([(self._spec.sigma(params) * self._spec.index_scale(params)) ** 2])
-
-        advice = Note("", "To test that it is 0, use lr_test_sigma().")
-        notes = [] if self._spec.outline.weights.sampling else [advice]
-        found = {"icc": by_differences(share, self._estimates)[0]}
-        return Effects.of(
-            found, self._estimates, "Intraclass correlation", notes, probabilities=True
-        )
+    def _advice_on_sigma(self) -> Notes:
+        if not self._spec.outline.weights.sampling:
+            yield Note("", "To test that it is 0, use lr_test_sigma().")
 
     def lr_test_sigma(self, alpha: float = 0.05) -> SigmaTestResult:
         """Test σ = 0, against the pooled probit, by the likelihood ratio.

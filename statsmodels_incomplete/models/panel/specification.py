@@ -60,6 +60,7 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
         effect_names=(STATE_DEPENDENCE,),
         selections=paths.NAMED_STARTS,
         nonnegative=("sigma",),
+        serial_forms=("ar1",),
         methods=(EFFICIENT, PUBLISHED, SERIAL_ROBUST),
         after_rejection=(
             "fit_alternative() estimates beta in a dynamic probit, and robust_conf_int('beta') "
@@ -116,8 +117,8 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
         law = PanelLaw(self.sample, n_units)
         return [Restriction(law, *self.observed(), self._unit_covariates())]
 
-    def family(self, sides: Sides) -> Completions:
-        return dynamic_family(self.sample, sides)
+    def family(self, sides: Sides, serial: str | None = None) -> Completions:
+        return dynamic_family(self.sample, sides, serial)
 
     def search_bounds(self, params: Array) -> dict[str, tuple[float, float]]:
         return {"sigma": (0.0, min(max(3.0, 2 * self.sigma(params)), MAX_SIGMA - 1))}

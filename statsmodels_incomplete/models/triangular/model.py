@@ -6,7 +6,8 @@ from ...base.set_valued_model import SetValuedModel
 from ...data.reading import Reading
 from ...inputs import Axes, Column, Data, Environment, Figure, Subset, Values, Vector
 from ...numerics.arrays import Array
-from ...postestimation.effects import Effects, by_gradient
+from ...postestimation.effects import Effects
+from ...postestimation.groups import Groups, average_effects
 from ...random_sets.plotting import plot_regions
 from ...report.notes import Notes, warn
 from .recursive_model import RecursiveProbit
@@ -21,10 +22,14 @@ class TriangularResults(IncompleteResults[Triangular]):
     def _counterpart(self) -> Counterpart:
         return RecursiveProbit, Recursive, RecursiveOptions()
 
-    def average_treatment_effect(self) -> Effects:
+    def average_treatment_effect(self, *, over: Column = None) -> Effects:
         """Return the mean change in the outcome's probability, if the treatment is exogenous.
 
         Terms of a formula that involve the treatment, such as interactions, change with it.
+
+        Parameters
+        ----------
+        {over}
 
         Returns
         -------
@@ -36,10 +41,14 @@ class TriangularResults(IncompleteResults[Triangular]):
         >>> round(float(school.average_treatment_effect()), 3)
         0.047
         """
-        means = self._spec.treatment_effects
-        warn(means.caveats)
-        notes: Notes = [*means.caveats, "This assumes that the treatment is exogenous (beta = 0)."]
-        found = {"ATE": by_gradient(means.on_all, self._estimates)}
+        caveats, groups = self._spec.treatment_effects.caveats, Groups.read(self._spec, over)
+        warn(caveats)
+        notes: Notes = [
+            *caveats,
+            *groups.notes,
+            "This assumes that the treatment is exogenous (beta = 0).",
+        ]
+        found = average_effects(self._estimates, {"ATE": "ATE"}, groups)
         return Effects.of(found, self._estimates, "Average treatment effect", notes)
 
 

@@ -14,7 +14,8 @@ from ...exceptions import DataError
 from ...inputs import Column, Data, Environment, Subset, Values, Vector
 from ...inputs.arguments import check_choice, check_probability
 from ...numerics.arrays import Array
-from ...postestimation.effects import Effects, by_gradient
+from ...postestimation.effects import Effects
+from ...postestimation.groups import Groups, average_effects
 from ...report.notes import warn
 from .recursive_specification import Recursive, RecursiveOptions
 from .treatment import read_treated
@@ -29,7 +30,7 @@ _TITLES = {
 class RecursiveResults(Results[Recursive]):
     """Results of `RecursiveProbit`."""
 
-    def average_treatment_effect(self, on: str = "all") -> Effects:
+    def average_treatment_effect(self, on: str = "all", *, over: Column = None) -> Effects:
         """Return the mean change in the outcome's probability that the treatment causes.
 
         Terms of a formula that involve the treatment, such as interactions, change with it.
@@ -38,6 +39,7 @@ class RecursiveResults(Results[Recursive]):
         ----------
         on : {"all", "treated"}
             Average over everyone, or over the treated given that they chose the treatment.
+        {over}
 
         Returns
         -------
@@ -51,7 +53,7 @@ class RecursiveResults(Results[Recursive]):
         """
         on, caveats = check_choice("on", on, list(_TITLES)), self._spec.treatment_effects.caveats
         warn(caveats)
-        return _effect(self._estimates.with_caveats(caveats), on)
+        return _effect(self._estimates.with_caveats(caveats), on, over)
 
     def effect_conf_int(self, on: str = "all", alpha: float = 0.05) -> EffectInterval:
         """Return the likelihood-ratio interval for `average_treatment_effect`.
@@ -132,10 +134,11 @@ class RecursiveResults(Results[Recursive]):
         return Sensitivity(frame, _TITLES[on][1], alpha, fitted, caveats)
 
 
-def _effect(estimates: Estimates[Recursive], on: str) -> Effects:
+def _effect(estimates: Estimates[Recursive], on: str, over: Column = None) -> Effects:
     spec, (label, title) = estimates.model, _TITLES[on]
-    found = {label: by_gradient(spec.effects()[label], estimates)}
-    return Effects.of(found, estimates, title, [f"Assumed: {spec.assumption}"])
+    groups = Groups.read(spec, over, spec.sample.outcomes[1] == 1 if on == "treated" else None)
+    found = average_effects(estimates, {label: label}, groups)
+    return Effects.of(found, estimates, title, [*groups.notes, f"Assumed: {spec.assumption}"])
 
 
 class RecursiveProbit(CompleteModel[Recursive]):

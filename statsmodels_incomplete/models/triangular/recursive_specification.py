@@ -19,7 +19,7 @@ from ...exceptions import DataError
 from ...numerics import newton
 from ...numerics.arrays import Array
 from ...numerics.linalg import varies_apart_from
-from ...numerics.newton import Objective, Optimum
+from ...numerics.newton import Optimum
 from ...report.notes import Caveat, Notes
 from .treatment import TreatedSpecification
 
@@ -143,11 +143,6 @@ class Recursive(TreatedSpecification, CompleteSpecification):
                 "often.",
                 "Use effect_conf_int().",
             )
-
-    def effects(self) -> dict[str, Objective]:
-        """Return the average effects on all and on the treated."""
-        means = self.treatment_effects
-        return {"ATE": means.on_all, "ATT": means.on_treated}
 
     def fixed_rho(self) -> float:
         return self.options.rho or 0.0

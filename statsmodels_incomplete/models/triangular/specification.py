@@ -57,7 +57,7 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
         selections=("normal",),
     )
 
-    def family(self, sides: Sides) -> Completions:
+    def family(self, sides: Sides, serial: str | None = None) -> Completions:
         raise UnsupportedError(
             "The triangular model has no profile interval, because V is unbounded. "
             "fit_alternative() fits a RecursiveProbit, which takes V to be normal, and its "

@@ -18,6 +18,7 @@ from ...exceptions import DataError
 from ...inputs import Outcome, Values
 from ...numerics.arrays import Array
 from ...numerics.linalg import varies_apart_from
+from ...numerics.newton import Objective
 from ...report.notes import Caveat
 from .effects import TreatmentEffects, carriers_of_treatment, counterfactual, hand_made_columns
 
@@ -79,6 +80,11 @@ class TreatedSpecification(Specification, partial=True):
     def fixed_rho(self) -> float:
         """Return the correlation of the shocks, where it is no parameter."""
         return 0.0
+
+    def effects(self) -> dict[str, Objective]:
+        """Return the average effects on all and on the treated."""
+        means = self.treatment_effects
+        return {"ATE": means.on_all, "ATT": means.on_treated}
 
     @cached_property
     def treatment_effects(self) -> TreatmentEffects:

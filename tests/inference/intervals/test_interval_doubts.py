@@ -29,6 +29,7 @@ def test_an_end_at_the_assumed_sign_says_so(method):
         assert "The upper end for beta.a is an assumption" in words(report)
 
 
+@pytest.mark.filterwarnings("ignore:The data point to serially")  # as 1% of true samples do
 def test_an_end_that_the_data_set_is_no_assumption():
     flat, steep = (panel(people(beta, units=200)).fit() for beta in (0.0, 1.0))
     assert "is an assumption" in flat.robust_conf_int("state_dependence").assumed_ends[0]

@@ -16,7 +16,8 @@ from ....numerics.arrays import Array
 from ....numerics.newton import Evaluation, Objective
 from ....report.notes import Caveat
 from ...goodness import untestable_caveats
-from ..result import End
+from ...verdict import chi_square
+from ..result import End, FitTest
 from ..status import PROFILE_ADVICE, interval_fields
 from ..targets import Target
 from .protocol import Completions, Limits
@@ -95,8 +96,10 @@ class Profile:
                     else:
                         done[-1][0][0] = done[-1][0][0]._replace(converged=False)
                 bar.update(len(done) - bar.n)
-        check_fit = self._family.check_fit
-        fit = None if check_fit is None else check_fit(self._estimates, alpha)
+        fit = None
+        if self._family.check_fit is not None:
+            test = self._family.check_fit(self._estimates, alpha)
+            fit = FitTest(*chi_square(test.statistic, test.df, alpha), test.nobs, test.description)
         misfits, intervals = tuple(self._family.other_misfits(self._estimates)), []
         best, caveats = self._maxima[0], tuple(self._caveats())
         sure = best.points[0].converged and all(local.confirmed for local in self._maxima)
@@ -116,6 +119,7 @@ class Profile:
                 scale=searches[0].scale,
                 curve=_curve(centre, searches),
                 assumption=self._family.assumption,
+                _advice=self._family.advice,
                 notes=(*self._family.notes, *notes),
             )
             intervals.append(interval)

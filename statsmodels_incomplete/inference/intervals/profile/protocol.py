@@ -11,8 +11,8 @@ from ....numerics.arrays import Array
 from ....numerics.newton import Evaluation, Objective, Optimum
 from ....report.notes import Caveat
 from ...alternatives import Sides
+from ...goodness import FitTestResult
 from ...protocol import Subject
-from ..result import FitTest
 
 C = TypeVar("C", bound="Complete")
 Limits = Mapping[str, tuple[float, float]]
@@ -50,15 +50,17 @@ class Completions(NamedTuple):
     ``unidentified`` maps each null parameter that they lack to a direction, by name, in which the
     null parameters can move without changing them. ``why_unidentified`` gives the reason.
     ``other_misfits`` looks for evidence against the model beside that of ``check_fit``.
+    ``advice`` names the call that assumes less.
     """
 
     members: Sequence[Completion]
-    check_fit: Callable[[Estimates, float], FitTest] | None
+    check_fit: Callable[[Estimates, float], FitTestResult] | None
     assumption: str
     notes: tuple[str, ...] = ()
     unidentified: Mapping[str, Mapping[str, float]] = {}
     why_unidentified: str = ""
     other_misfits: Callable[[Estimates], Iterable[Caveat]] = lambda estimates: ()
+    advice: str = ""
 
 
 class Completable(Estimable, Protocol):
@@ -68,5 +70,5 @@ class Completable(Estimable, Protocol):
     def subject(self) -> Subject:
         """What β is."""
 
-    def family(self, sides: Sides) -> Completions:
-        """Return the complete models for these signs of β, or raise `UnsupportedError`."""
+    def family(self, sides: Sides, serial: str | None = None) -> Completions:
+        """Return the complete models for these signs and shocks, or raise `UnsupportedError`."""

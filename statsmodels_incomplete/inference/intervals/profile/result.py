@@ -42,6 +42,7 @@ class ProfileInterval(RobustInterval):
     curve: tuple[tuple[float, float], ...]
     assumption: str
     notes: tuple[str, ...]
+    _advice: str = ""
 
     @property
     def explanation(self) -> tuple[Note | str, ...]:
@@ -49,7 +50,7 @@ class ProfileInterval(RobustInterval):
         found = "Found by profile likelihood, with a chi-square(1) cutoff."
         if self.scale != 1:
             found += " The ratio is divided by the sandwich variance over the Hessian variance."
-        return (*self.assumed, f"{found} {self.assumption}", *self.notes)
+        return (*self.assumed, Note(f"{found} {self.assumption}", self._advice), *self.notes)
 
     @property
     def row(self) -> Row:

@@ -1,7 +1,7 @@
-"""Checks of an entry game's fit: its frequencies, its exclusions and its other maxima."""
+"""Checks of an entry game's fit: its frequencies and its exclusions."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Protocol
 
@@ -15,14 +15,13 @@ from ....estimation.covariance import Estimates, variance_of_sum
 from ....estimation.likelihood import Rows, multinomial_loglike
 from ....estimation.parameters import Parameters, coefficient_blocks
 from ....estimation.protocol import Estimable
-from ....inference.goodness import residual_statistic, untestable_caveats
-from ....inference.verdict import Verdict, chi_square
+from ....inference.goodness import FitTestResult, residual_statistic, untestable_caveats
+from ....inference.verdict import chi_square
 from ....numerics.arrays import Array, distinct_rows
 from ....numerics.linalg import independent_columns
 from ....numerics.newton import Optimum
 from ....report.cells import format_pvalue
-from ....report.notes import Caveat, Notes
-from ....report.summary import Report
+from ....report.notes import Caveat
 from .likelihood import EntryLikelihood
 
 _MARKETS_PER_CELL = 20
@@ -32,10 +31,6 @@ _MOST_CELLS = 64
 # Each index has two bins, and one more from each of these sizes. It takes three to see a curve.
 _MARKETS_FOR_MORE_BINS = (450, 2400)
 _LEVEL = 0.05
-# Half of the 99% quantile of chi-square(2), and the half-width of a 95% interval.
-_CLOSE = 4.6
-_FAR = 1.96
-_SAME_HEIGHT = 0.02
 
 
 class Selected(Estimable, Protocol):
@@ -44,63 +39,6 @@ class Selected(Estimable, Protocol):
     @property
     def likelihood(self) -> EntryLikelihood:
         """The log-likelihood, with the chances of all outcomes."""
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class FitTestResult(Verdict):
-    """The outcome of a test of fit. It unpacks as ``(statistic, pvalue)``.
-
-    Attributes
-    ----------
-    statistic, pvalue, critical_value, alpha : float
-        ``pvalue`` is NaN if the model has as many parameters as the cells have frequencies, or
-        if there are fewer than 10 clusters.
-    reject : bool
-        Whether the data reject the model.
-    df, n_cells, nobs : int
-        The degrees of freedom, and the numbers of cells and of markets.
-    kind : {"likelihood ratio", "moments"}
-        G² against the saturated model, or a chi-square of the residuals' sums in cells.
-    """
-
-    label = "Fit"
-
-    df: int
-    n_cells: int
-    kind: str
-
-    @property
-    def conclusion(self) -> str:
-        """The result in a sentence or two."""
-        if not self.df:
-            return "The fit cannot be tested: there are too few values of covariates, or clusters."
-        symbol = "G2" if self.kind == "likelihood ratio" else "chi2"
-        found = (
-            f"against {self.n_cells:,} cells of covariates, {symbol}({self.df}) = "
-            f"{self.statistic:.2f} and p = {format_pvalue(self.pvalue)}."
-        )
-        if self.reject:
-            return (
-                f"The data reject the model: {found} Its estimates describe the nearest game, "
-                "and their errors do not allow for that."
-            )
-        return f"The data do not reject the model: {found}"
-
-    def summary(self) -> Report:
-        """Say what was tested and concluded.
-
-        Returns
-        -------
-        Summary
-            Print it, or call ``as_text``, ``as_html`` or ``as_latex``.
-
-        Examples
-        --------
-        >>> estimated = spouses.fit_alternative(alternative="greater", selection=0.5)
-        >>> report = estimated.goodness_of_fit().summary()
-        """
-        facts = [("Degrees of freedom", str(self.df)), ("Kind", self.kind)]
-        return self._report("Test of the game's fit", facts, [self.conclusion])
 
 
 def check_fit(estimates: Estimates[Selected], alpha: float) -> FitTestResult:
@@ -200,26 +138,3 @@ def _design_effect(
     influence = likelihood.by_unit(optimum.point)[1] @ bread.T
     sandwich = variance_of_sum(influence, sample.unit_weights, estimates.covariance)[0]
     return float(np.trace(linalg.pinvh(bread[:, added]) @ sandwich) / len(added))
-
-
-def rival_notes(estimates: Estimates[Selected], betas: Sequence[str]) -> Notes:
-    """Name a higher maximum, or else the best one that is close in likelihood and far in β."""
-    likelihood = estimates.model.likelihood
-    places = [likelihood.parameters.position(name) for name in betas]
-    beta, errors = estimates.params[places], np.sqrt(np.diag(estimates.cov)[places])
-    height = likelihood.penalized(estimates.fit.theta).value
-    for optimum in likelihood.search.optima:
-        drop, other = height - optimum.evaluation.value, optimum.point[places]
-        where = " and ".join(f"{n} = {b + 0.0:.2f}" for n, b in zip(betas, other, strict=True))
-        if drop < -_SAME_HEIGHT:
-            text = (
-                f"These estimates are not the highest maximum, which is {-drop:.2f} higher and has "
-                f"{where}."
-            )
-            return [Caveat(text, "Call fit() again, without start_params.")]
-        if drop < _CLOSE * estimates.design_effect and (np.abs(other - beta) > _FAR * errors).any():
-            return [
-                f"A rival maximum has {where}, and its log-likelihood is only {max(drop, 0):.2f} "
-                "lower. The standard errors do not allow for it, but a profile interval does."
-            ]
-    return []

@@ -12,12 +12,14 @@ from ....base.results import Results
 from ....data.reading import Reading
 from ....data.weights import Weights
 from ....estimation.covariance import Estimates, sum_by, variance_of_sum
+from ....inference.goodness import FitTestResult
 from ....inputs import Alternative, Column, Data, Environment, Subset, Values
 from ....inputs.arguments import check_probability
 from ....numerics.arrays import Array, distinct_rows
-from ....postestimation.effects import Effects, by_gradient
+from ....postestimation.effects import Effects
+from ....postestimation.groups import Groups, average_effects
 from ..players import as_formulas, read_game
-from .checks import FitTestResult, check_fit
+from .checks import check_fit
 from .multiplicity import roles_of
 from .selection import Cells
 from .specification import EntryOptions, EntrySpecification
@@ -36,10 +38,14 @@ class EntryResults(Results[EntrySpecification]):
         """Schwarz's criterion, which counts each cell's chance of selection."""
         return float(super().bic + np.log(self.nobs) * self._spec.choice.n_cells)
 
-    def interaction_effects(self) -> Effects:
+    def interaction_effects(self, *, over: Column = None) -> Effects:
         """Return the mean change in each player's chance of entering when its rival is in.
 
         It is the mean of Φ(a + β) − Φ(a), so the rival's action is set and not merely observed.
+
+        Parameters
+        ----------
+        {over}
 
         Returns
         -------
@@ -52,15 +58,19 @@ class EntryResults(Results[EntrySpecification]):
         >>> estimated.interaction_effects().estimate.index.tolist()
         ['huswork', 'inlf']
         """
-        spec, estimates, effects = self._spec, self._estimates, self._spec.effects()
-        found = {
-            name: by_gradient(effects[f"interaction.{name}"], estimates) for name in spec.players
-        }
+        spec, groups = self._spec, Groups.read(self._spec, over)
+        found = average_effects(
+            self._estimates, {f"interaction.{n}": n for n in spec.players}, groups
+        )
         title = "Change in each player's chance of entering when its rival is in"
-        return Effects.of(found, estimates, title, spec.notes(self.params))
+        return Effects.of(found, self._estimates, title, [*groups.notes, *spec.notes(self.params)])
 
-    def multiplicity(self) -> Effects:
+    def multiplicity(self, *, over: Column = None) -> Effects:
         """Return the share of markets that have two equilibria.
+
+        Parameters
+        ----------
+        {over}
 
         Returns
         -------
@@ -73,8 +83,9 @@ class EntryResults(Results[EntrySpecification]):
         >>> float(estimated.multiplicity()) < 0.05
         True
         """
-        found = {"multiplicity": by_gradient(self._spec.effects()["multiplicity"], self._estimates)}
-        title, notes = "Share of markets with two equilibria", self._spec.notes(self.params)
+        groups, title = Groups.read(self._spec, over), "Share of markets with two equilibria"
+        found = average_effects(self._estimates, {"multiplicity": "multiplicity"}, groups)
+        notes = [*groups.notes, *self._spec.notes(self.params)]
         return Effects.of(found, self._estimates, title, notes, probabilities=True)
 
     def goodness_of_fit(self, alpha: float = 0.05) -> FitTestResult:

@@ -7,12 +7,9 @@ import numpy as np
 
 from ....data.sample import Sample
 from ....estimation.bivariate_probit import RHO_LIMITS
-from ....estimation.covariance import Estimates
 from ....exceptions import UnsupportedError
 from ....inference.alternatives import Sides
 from ....inference.intervals.profile.protocol import Completion, Completions
-from ....inference.intervals.result import FitTest
-from ....inference.verdict import chi_square
 from ....numerics.arrays import Array
 from ....numerics.newton import Optimum
 from .checks import check_fit, exclusion_caveats
@@ -49,7 +46,7 @@ def entry_family(
             names = [renamed.get(name, name) for name in game.parameters.names]
             members.append(Completion(game, names, game.likelihood.penalized, limits, starts))
     assumption = f"{_selection(game)} {_signs(betas, sides)}"
-    return Completions(members, _check_fit, assumption, other_misfits=exclusion_caveats)
+    return Completions(members, check_fit, assumption, other_misfits=exclusion_caveats)
 
 
 def _selection(game: EntrySpecification) -> str:
@@ -95,10 +92,3 @@ def _other_starts(game: EntrySpecification, optimum: Optimum, widely: bool) -> I
         start = theta.copy()
         start[betas] *= factors
         yield start
-
-
-def _check_fit(estimates: Estimates[EntrySpecification], alpha: float) -> FitTest:
-    test = check_fit(estimates, alpha)
-    how = "the likelihood ratio" if test.kind == "likelihood ratio" else "the residuals"
-    how += f" in {test.n_cells:,} cells of covariates, with {test.df} degrees of freedom"
-    return FitTest(*chi_square(test.statistic, test.df, alpha), test.nobs, how)

@@ -13,6 +13,7 @@ from ....estimation.bivariate_probit import RHO, correlation
 from ....estimation.covariance import Estimates
 from ....estimation.likelihood import Rows
 from ....estimation.parameters import Block, Range
+from ....estimation.rivals import rival_notes
 from ....exceptions import DataError, IdentificationError, UnsupportedError
 from ....inference.alternatives import read_alternative
 from ....inference.goodness import untestable_caveats
@@ -30,7 +31,7 @@ from ..players import (
     own_covariate_caveats,
     require_two_players,
 )
-from .checks import check_fit, exclusion_caveats, rival_notes
+from .checks import check_fit, exclusion_caveats
 from .effects import GameEffects, effect_names
 from .likelihood import EntryLikelihood
 from .multiplicity import best_chance, chances, roles_of
@@ -150,7 +151,8 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification):
     def findings(self, estimates: Estimates["EntrySpecification"]) -> Notes:
         yield from exclusion_caveats(estimates)
         yield from untestable_caveats(estimates.covariance)
-        yield from rival_notes(estimates, self.beta_names)
+        value = self.likelihood.penalized(estimates.fit.theta).value
+        yield from rival_notes(estimates, self.beta_names, value, self.likelihood.search.optima)
         test = check_fit(estimates, _LEVEL_OF_FIT)
         yield Caveat(test.conclusion) if test.reject else f"Fit: {test.conclusion}"
 

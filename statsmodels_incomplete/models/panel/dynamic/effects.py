@@ -6,18 +6,19 @@ from ....estimation.parameters import Parameters
 from ....numerics.arrays import Array
 from ....numerics.newton import Evaluation
 from ....numerics.normal import mean_change
-from .lags import LAG
 
 STATE_DEPENDENCE = "state_dependence"
 
 
 def state_dependence(
-    matrix: Array, weights: Array, parameters: Parameters, params: Array
+    high: Array, low: Array, weights: Array, parameters: Parameters, params: Array
 ) -> Evaluation:
-    """Return the mean of Φ((a + β)/s) − Φ(a/s) over rows that have a lag, with s = √(1 + σ²)."""
+    """Return the mean of Φ(a₁/s) − Φ(a₀/s), with s = √(1 + σ²).
+
+    ``high`` and ``low`` are the regressors after a 1 and after a 0.
+    """
     span, last = parameters.equations[0], parameters.position("sigma")
-    sigma, high, low = params[last], matrix.copy(), matrix.copy()
-    high[:, parameters.position(LAG)], low[:, parameters.position(LAG)] = 1, 0
+    sigma = params[last]
     # The probabilities depend on the coefficients times this factor, which depends on σ.
     shrink = 1 / np.hypot(1, sigma)
     slope, bend = -sigma * shrink**3, (2 * sigma**2 - 1) * shrink**5

@@ -1,14 +1,19 @@
-"""A test of Heckman's dynamic probit, from the errors of its forecasts one period ahead."""
+"""Forecasts of a dynamic probit one period ahead, and a test of its fit from their errors."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ....estimation.covariance import Estimates
-from ....inference.goodness import residual_statistic
-from ....inference.intervals.result import FitTest
+from ....inference.goodness import FitTestResult, residual_statistic, untestable_caveats
 from ....inference.verdict import chi_square
 from ....numerics import normal, quadrature
 from ....numerics.arrays import Array, blocks, distinct_rows
+from ....report.cells import format_pvalue
+from ....report.notes import Caveat
+from .ar1 import SerialProbit
 from .lags import Spells
 from .specification import Dynamic
 
@@ -16,40 +21,105 @@ _ELEMENTS_PER_BLOCK = 2**19
 # It takes three bins to see a curve.
 _MOST_BINS = 3
 _LEAST_ROWS = 20
+_LEVEL_OF_SERIAL = 0.01
+# Under AR(1) shocks a forecast is a ratio of two integrals, and no surer than they are.
+_LEAST_CHANCE = 1e-9
 
 
-def check_fit(estimates: Estimates[Dynamic], alpha: float) -> FitTest:
+class Forecasts(NamedTuple):
+    """Each row's chance of a 1 given the unit's earlier outcomes, and its slopes by θ.
+
+    If the model has independent shocks, ``slopes`` begins with that by an AR(1) correlation at 0.
+    """
+
+    chance: Array
+    slopes: Array
+
+
+def check_fit(estimates: Estimates[Dynamic], alpha: float) -> FitTestResult:
     """Sum the errors in cells of the last two outcomes and of the index."""
-    spec = estimates.model
-    chance, slopes = forecasts(spec, estimates.fit.theta)
-    cells = _cells(spec, estimates.params)
+    spec, cells = estimates.model, _cells(estimates.model, estimates.params)
+    statistic, df = _statistic(estimates, cells, with_cells=True)
+    what = "the last two outcomes and the index"
+    return FitTestResult(
+        *chi_square(statistic, df, alpha),
+        nobs=spec.sample.unit_weights.nobs,
+        df=df,
+        n_cells=int(cells.max()) + 1,
+        kind="moments",
+        _model="dynamic probit",
+        _cells=f"{what}, and the score for AR(1) shocks" if spec.options.serial is None else what,
+        caveats=tuple(untestable_caveats(estimates.covariance)),
+    )
+
+
+def serial_caveats(estimates: Estimates[Dynamic]) -> Iterator[Caveat]:
+    """Test for AR(1) shocks alone, which has more power than in the company of many cells."""
+    if estimates.model.options.serial is None:
+        cells = np.zeros(estimates.model.sample.n_rows, dtype=np.int64)
+        statistic, df = _statistic(estimates, cells, with_cells=False)
+        if df and (pvalue := special.chdtrc(df, statistic)) <= _LEVEL_OF_SERIAL:
+            yield Caveat(
+                "The data point to serially correlated shocks (score test, p = "
+                f"{format_pvalue(pvalue)}). A model with independent shocks takes that for state "
+                "dependence, so beta is biased.",
+                "Pass serial='ar1'.",
+            )
+
+
+def _statistic(estimates: Estimates[Dynamic], cells: Array, with_cells: bool) -> tuple[float, int]:
+    spec, theta = estimates.model, estimates.fit.theta
+    chance, slopes = forecasts(spec, theta)
 
     def chances(block: slice) -> tuple[Array, Array]:
         one, change = chance[block], slopes[:, block]
         return np.array([1 - one, one]), np.stack([-change, change], axis=1)
 
-    statistic, df = residual_statistic(estimates, chances, 2, spec.sample.outcomes[0], cells)
-    how = f"the residuals in {cells.max() + 1} cells of the last two outcomes and the index"
-    how += f", with {df} degrees of freedom"
-    return FitTest(*chi_square(statistic, df, alpha), spec.sample.unit_weights.nobs, how)
+    outcomes, n_tested = spec.sample.outcomes[0], len(slopes) - len(theta)
+    return residual_statistic(estimates, chances, 2, outcomes, cells, n_tested, with_cells)
 
 
-def forecasts(spec: Dynamic, theta: Array) -> tuple[Array, Array]:
-    """Return each row's chance of a 1 given the unit's earlier outcomes, and its slopes by θ."""
+def forecasts(spec: Dynamic, theta: Array) -> Forecasts:
+    """Forecast each row in use."""
+    if isinstance(spec.likelihood, SerialProbit):
+        return _from_shorter_paths(spec, spec.likelihood, theta)
+    return _by_filtering(spec, theta)
+
+
+def _from_shorter_paths(spec: Dynamic, likelihood: SerialProbit, theta: Array) -> Forecasts:
+    """Divide the chance of each unit's path so far by that of its path before."""
+    outcomes, inverse = spec.sample.outcomes[0], likelihood.rows.inverse
+    chance, slopes = np.empty(len(outcomes)), np.empty((len(theta), len(outcomes)))
+    for _, members in spec.panel.rectangles():
+        before, its_scores = np.zeros((2, 1))
+        for period, rows in enumerate(members):
+            path = members[: period + 1]
+            values, scores = likelihood.paths(theta, path if inverse is None else inverse[path])
+            observed = np.exp(values - before).clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
+            chance[rows] = np.where(outcomes[rows], observed, 1 - observed)
+            slopes[:, rows] = (2.0 * outcomes[rows] - 1) * observed * (scores - its_scores)
+            before, its_scores = values, scores
+    return Forecasts(chance, slopes)
+
+
+def _by_filtering(spec: Dynamic, theta: Array) -> Forecasts:
+    """Update the effect's posterior with each outcome, where the shocks are independent."""
     parameters, likelihood, outcomes = spec.parameters, spec.likelihood, spec.sample.outcomes[0]
-    columns = np.zeros((len(theta), len(outcomes)))
+    # One more row, the last, is for the correlation.
+    columns = np.zeros((len(theta) + 1, len(outcomes)))
     columns[np.r_[tuple(parameters.equations)]] = likelihood.rows.expand(likelihood.columns.T).T
-    index, loadings = theta @ columns, [parameters.position(n) for n in ("first.loading", "sigma")]
+    first = "first.loading" if spec.initial.explains_first else "sigma"
+    index, loadings = theta @ columns[:-1], [parameters.position(n) for n in (first, "sigma")]
     chance, slopes = np.empty(len(index)), np.empty(columns.shape)
     for _, members in spec.panel.rectangles():
         spread = np.sqrt(theta[loadings] ** 2 @ [1, len(members) - 1] / len(members))
         step = quadrature.step_size(len(members), float(spread), 1e-9)
         nodes = step * np.arange(-np.ceil(6.5 / step), np.ceil(6.5 / step) + 1)
-        size = max(_ELEMENTS_PER_BLOCK // (len(nodes) * len(theta)), 1)
+        size = max(_ELEMENTS_PER_BLOCK // (len(nodes) * len(columns)), 1)
         for block in blocks(members.shape[1], size):
             # The effect's posterior, and the scores of the past given the effect, by unit and node.
             log_weights = np.tile(normal.log_pdf(nodes), (members[:, block].shape[1], 1))
-            scores = np.zeros((len(theta), *log_weights.shape))
+            scores, last_shock = np.zeros((len(columns), *log_weights.shape)), 0 * log_weights
             for period, rows in enumerate(members[:, block]):
                 loading, weights = loadings[period > 0], special.softmax(log_weights, axis=1)
                 latent = index[rows, None] + theta[loading] * nodes
@@ -59,27 +129,35 @@ def forecasts(spec: Dynamic, theta: Array) -> tuple[Array, Array]:
                     "kuj,uj->ku", scores, weights * (given - chance[rows, None])
                 )
                 slopes[loading, rows] += density @ nodes
+                slopes[-1, rows] += (density * last_shock).sum(axis=1)
                 sign = 2.0 * outcomes[rows, None] - 1
                 log_cdf, mills = normal.log_cdf_and_mills(sign * latent)
                 log_weights += log_cdf
-                scores += columns[:, rows, None] * (sign * mills)
-                scores[loading] += sign * mills * nodes
-    return chance, slopes
+                # This is the mean of the period's shock, given its outcome and the effect.
+                shock = sign * mills
+                scores += columns[:, rows, None] * shock
+                scores[loading] += shock * nodes
+                scores[-1] += shock * last_shock
+                last_shock = shock
+    return Forecasts(chance, np.roll(slopes, 1, axis=0))
 
 
 def _cells(spec: Dynamic, params: Array) -> Array:
     """Split each history by quantiles of the index, or keep it whole if that leaves few rows."""
-    sample, spells = spec.sample, Spells.of(spec.panel)
+    sample, spells, count = spec.sample, Spells.of(spec.panel), spec.options.lags
     last, before = np.full((2, sample.n_rows), -1)
-    last[spells.later] = sample.outcomes[0, spells.previous]
-    before[spells.later] = last[spells.previous]
+    rows = spells.later if spec.initial.explains_first else slice(None)
+    last[rows] = sample.designs[0].matrix[rows, -count]
+    before[spells.later] = last[spells.earlier[0]]
+    if count > 1:
+        before[:] = sample.designs[0].matrix[:, 1 - count]
     histories, index = distinct_rows([last, before]).inverse, spec.indices(params).sum(axis=0)
     counts = sample.weights.copies
     bins = np.zeros(len(index))
     for history in range(histories.max() + 1):
-        rows = np.flatnonzero(histories == history)
-        kinds = np.unique(index[rows].round(9), return_inverse=True)[1]
-        sizes = np.bincount(kinds, counts[rows])
+        own = np.flatnonzero(histories == history)
+        kinds = np.unique(index[own].round(9), return_inverse=True)[1]
+        sizes = np.bincount(kinds, counts[own])
         middles = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
-        bins[rows] = np.floor(middles * min(_MOST_BINS, sizes.sum() // _LEAST_ROWS))[kinds]
+        bins[own] = np.floor(middles * min(_MOST_BINS, sizes.sum() // _LEAST_ROWS))[kinds]
     return distinct_rows([histories, bins]).inverse

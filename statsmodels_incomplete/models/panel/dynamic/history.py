@@ -16,7 +16,7 @@ from ....inputs.columns import MISSING_CODE, read_labels
 from ....inputs.periods import place_periods, previous_periods, times_of
 from ....numerics.arrays import Array
 from ....storage.plain import pack_frame, pack_index, unpack_frame, unpack_index
-from .lags import INITIAL, first_value_name
+from .lags import INITIAL, MAX_LAGS, first_value_names, numbered
 
 
 def remember(given: Sample, by_unit: pd.DataFrame) -> Packed:
@@ -33,7 +33,7 @@ def remember(given: Sample, by_unit: pd.DataFrame) -> Packed:
     return {
         "units": pack_index(by_unit.index),
         "columns": pack_frame(
-            by_unit.astype({INITIAL: np.int8}) if INITIAL in by_unit else by_unit
+            by_unit.astype({n: np.int8 for n in numbered(INITIAL, MAX_LAGS) if n in by_unit})
         ),
         "times": pack_frame(times.to_frame("time")),
         "n_times": len(times),
@@ -63,38 +63,52 @@ class NewPanel:
         periods, positions = place_periods(_joined(seen["time"], time))
         self.periods, fitted = periods[len(seen) :], periods[: len(seen)]
         previous = previous_periods(positions, fitted[fitted != MISSING_CODE])
-        self._previous = np.append(previous, MISSING_CODE)[self.periods]
+        self._previous = np.append(previous, MISSING_CODE)
         self._placed = (self.units != MISSING_CODE) & (self.periods != MISSING_CODE)
         self._keys = pd.MultiIndex.from_arrays([self.units, self.periods])
         earliest = pd.Series(self.periods).where(self._placed).groupby(self.units).transform("min")
         entry = earliest.to_numpy(dtype=float, copy=True)
         if len(seen):
             entry[self._known >= 0] = periods[memory["entry"][self._known[self._known >= 0]]]
-        self.is_first = self._placed & (self.periods == entry)
+        self._entry = entry
 
-    def lags(self) -> Array:
-        """Return the outcome in each row's previous period, or NaN if the new rows lack that."""
+    def opening(self, number: int) -> Array:
+        """Flag the rows that come so many periods after their unit's first."""
+        return self._placed & (self._back(number) == self._entry)
+
+    def _back(self, distance: int) -> Array:
+        return self.periods if distance == 0 else self._previous[self._back(distance - 1)]
+
+    def lags(self, distance: int) -> Array:
+        """Return the outcome so many periods before each row, or NaN if the new rows lack that."""
         keys = self._keys[self._placed]
         if not keys.is_unique:
             raise DataError(
                 "The new data repeat a unit's period, so the lag is unclear. Give a column 'lag'."
             )
-        before = keys.get_indexer(pd.MultiIndex.from_arrays([self.units, self._previous]))
+        before = keys.get_indexer(pd.MultiIndex.from_arrays([self.units, self._back(distance)]))
         return np.append(self._outcomes()[self._placed], np.nan)[before]
 
-    def unit_column(self, name: str, regressors: Sequence[str], with_first: bool) -> Array:
-        """Give a fitted unit its fitted value, and another the value that its new rows imply."""
+    def unit_column(self, name: str, regressors: Sequence[str], n_given: int) -> Array:
+        """Give a fitted unit its fitted value, and another the value that its new rows imply.
+
+        The model conditions on ``n_given`` opening rows, and leaves those out of its means.
+        """
         values = np.append(self._fitted[name].to_numpy(dtype=float), np.nan)[self._known]
         others = (self._known < 0) & self._placed
         if not others.any():
             return values
-        if name == INITIAL:
-            own, rows = self._outcomes(), self.is_first
+        openings = [self.opening(number) for number in range(n_given)]
+        sources = {means.mean_name(x): (x, ~np.any(openings, axis=0)) for x in regressors}
+        for x in regressors:
+            sources |= {
+                n: (x, r) for n, r in zip(first_value_names(x, n_given), openings, strict=False)
+            }
+        if name in sources:
+            regressor, rows = sources[name]
+            own = self._regressors[:, self._given.designs[0].names.index(regressor)]
         else:
-            firsts = {first_value_name(regressor): regressor for regressor in regressors}
-            sources = {means.mean_name(regressor): regressor for regressor in regressors} | firsts
-            own = self._regressors[:, self._given.designs[0].names.index(sources[name])]
-            rows = self.is_first if name in firsts else ~self.is_first | with_first
+            own, rows = self._outcomes(), openings[numbered(INITIAL, n_given).index(name)]
         implied = pd.Series(own).where(rows & self._placed).groupby(self.units).transform("mean")
         return np.where(others, implied, values)
 

@@ -1,7 +1,7 @@
 """The ways in which a dynamic probit deals with each unit's first outcome."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -14,14 +14,17 @@ from statsmodels.tools.sm_exceptions import (
 from ....base.specification import Specification
 from ....data.design import Design
 from ....data.sample import Sample
-from ....estimation.covariance import Estimates
+from ....estimation.covariance import Estimates, sum_by
 from ....exceptions import IdentificationError
-from ....report.notes import Notes
+from ....numerics import normal
+from ....report.notes import Caveat, Notes
 from .. import openings
 from . import lags
 from .first_values import first_value_caveats
 from .lags import INITIAL, Spells
 
+# A standard error that is too small by this factor takes a 95% interval down to 90%.
+_TOO_SMALL = 1.2
 _FAILURES = (ConvergenceWarning, HessianInversionWarning, PerfectSeparationWarning)
 
 
@@ -29,10 +32,10 @@ class InitialCondition(ABC):
     """A model of the first outcome. In its methods, ``given`` is the sample as it was read."""
 
     assumption: str
-    # How a summary ends its sentence on the rows in use.
-    use_of_first_row = "."
     # Whether first rows are in the likelihood, with an equation of their own, and in the means.
     explains_first: bool
+    # The options that this form does not offer, each with the reason and the remedy.
+    refused: Mapping[str, str]
 
     def usable_rows(self, given: Sample, with_means: Sequence[str]) -> Sample:
         """Return the sample with any incomplete rows that still serve."""
@@ -42,8 +45,8 @@ class InitialCondition(ABC):
     def unit_columns(self, given: Sample, spells: Spells, names: Sequence[str]) -> pd.DataFrame:
         """Return what stands for the unit's effect, which depends on the regressors ``names``."""
 
-    def check(self, later: Sample) -> None:  # noqa: B027
-        """Refuse later rows from which this form cannot be estimated."""
+    def check(self, later: Sample, count: int) -> None:  # noqa: B027
+        """Refuse later rows from which this form cannot be estimated with ``count`` lags."""
 
     def sample(self, given: Sample, later: Sample, first: Callable[[], Design]) -> Sample:
         """Return the rows of the likelihood. ``first`` builds the regressors of first rows."""
@@ -63,27 +66,40 @@ class Wooldridge(InitialCondition):
         "given the first outcome and the regressors, the unit's effect is normal, with a mean that "
         "is linear in the terms above and one variance (Wooldridge 2005)."
     )
-    use_of_first_row = ", and its first row only gives initial and a lag."
+
     explains_first = False
+    refused = {
+        "first": "first= has no effect with initial='wooldridge'. Pass initial='heckman'.",
+        "serial": (
+            "serial='ar1' is not offered with initial='wooldridge', since a first outcome that is "
+            "conditioned on reveals the next shock. Pass initial='heckman', which has one lag."
+        ),
+    }
 
     def usable_rows(self, given: Sample, with_means: Sequence[str]) -> Sample:
         return openings.with_openings(given, with_means)
 
     def unit_columns(self, given: Sample, spells: Spells, names: Sequence[str]) -> pd.DataFrame:
         design, columns = given.designs[0], lags.unit_means(given, spells.later, names)
+        count = len(spells.opening)
         for name in names:
-            columns[lags.first_value_name(name)] = design.matrix[
-                spells.first, design.names.index(name)
-            ]
-        return columns.assign(**{INITIAL: given.outcomes[0, spells.first].astype(float)})
+            values = design.matrix[spells.opening, design.names.index(name)]
+            columns[lags.first_value_names(name, count)] = values.T
+        columns[lags.numbered(INITIAL, count)] = given.outcomes[0, spells.opening].T.astype(float)
+        return columns
 
-    def check(self, later: Sample) -> None:
+    def check(self, later: Sample, count: int) -> None:
+        if later.as_panel.lengths.max() < 2 and count > 1:
+            raise IdentificationError(
+                f"No unit has {count + 2} consecutive periods. With fewer, the lags are the first "
+                "outcomes, so the model cannot tell beta from initial. Use fewer lags."
+            )
         if later.as_panel.lengths.max() < 2:
             raise IdentificationError(
                 "No unit has three consecutive periods. With two, the lag is the first outcome, so "
                 "Wooldridge's model cannot tell beta from initial. Pass initial='heckman'."
             )
-        if INITIAL in later.designs[0].dependent_names():
+        if set(lags.numbered(INITIAL, count)) & set(later.designs[0].dependent_names()):
             raise IdentificationError(
                 "The first outcome is the same in every unit, or is among the regressors, so "
                 "initial has no coefficient of its own. Remove that regressor; the model adds it."
@@ -95,6 +111,7 @@ class Wooldridge(InitialCondition):
         # A step from estimates that are already in doubt would say nothing.
         if not any(caveat.category in _FAILURES for caveat in estimates.fit.caveats):
             yield from first_value_caveats(estimates, given, names)
+            yield from _no_effect_caveats(estimates)
 
 
 class Heckman(InitialCondition):
@@ -105,6 +122,12 @@ class Heckman(InitialCondition):
         "effect, and its shock is independent of later shocks (Heckman 1981)."
     )
     explains_first = True
+    refused = {
+        "lags": (
+            "More than one lag is not offered with initial='heckman', which explains only one "
+            "first outcome. Pass initial='wooldridge', which has no serial= option."
+        ),
+    }
 
     def unit_columns(self, given: Sample, spells: Spells, names: Sequence[str]) -> pd.DataFrame:
         return lags.unit_means(given, spells.rows, names)
@@ -117,7 +140,33 @@ class Heckman(InitialCondition):
                 "its regressors, so its equation cannot be fitted. Pass initial='wooldridge'."
             )
         design.check_rank("the first period")
-        return lags.stacked(given, spells, later.designs[0], design)
+        return lags.stacked(given, spells, later, design)
 
 
 INITIAL_CONDITIONS = {"wooldridge": Wooldridge(), "heckman": Heckman()}
+
+
+def _no_effect_caveats(estimates: Estimates[Specification]) -> Iterator[Caveat]:
+    """Say if σ is estimated at 0, where the errors take it as known, and that matters for β."""
+    spec, sample = estimates.model, estimates.model.sample
+    if spec.parameters.value(estimates.params, "sigma") != 0:
+        return
+    index, units = spec.indices(estimates.params)[0], sample.as_panel.units
+    residuals = normal.probit_residual(sample.outcomes[0], index)
+    # The score for σ², unlike that for σ, does not vanish at 0.
+    by_variance = np.bincount(units, residuals) ** 2 - np.bincount(
+        units, residuals * (residuals + index)
+    )
+    slopes = sum_by(units, sample.designs[0].whitened().T * residuals[:, None])
+    scores = np.column_stack([slopes, by_variance])
+    information = (scores.T * sample.unit_weights.values) @ scores
+    beta = spec.likelihood.transform[spec.parameters.position(lags.LAG)]
+    free = beta @ np.linalg.pinv(information, hermitian=True) @ beta
+    held = beta[:-1] @ np.linalg.pinv(information[:-1, :-1], hermitian=True) @ beta[:-1]
+    if (factor := np.sqrt(free / held)) > _TOO_SMALL:
+        yield Caveat(
+            "sigma is estimated at 0, and the standard errors take that as known. But these data "
+            "can hardly tell the unit's effect from state dependence: allowing for sigma makes the "
+            f"standard error of beta {factor:.1f} times as large.",
+            "Use that larger error, or more periods.",
+        )

@@ -22,33 +22,49 @@ from ....numerics.linalg import independent_columns
 
 LAG = "beta"
 INITIAL = "initial"
+MAX_LAGS = 3
+
+
+def numbered(stem: str, count: int) -> list[str]:
+    """Name something for each of ``count`` periods, as in beta, beta2, beta3."""
+    return [stem, *(f"{stem}{number}" for number in range(2, count + 1))]
 
 
 class Spells(NamedTuple):
-    """Each unit's rows up to its first gap: the first, the later ones, and the row before each."""
+    """Each unit's rows up to its first gap.
 
-    first: Array
+    ``opening`` has a row for each first period that lacks some lag, by units. A unit with fewer
+    repeats its last. ``later`` are the other rows, and ``earlier`` the rows of each one's lags.
+    """
+
+    opening: Array
     later: Array
-    previous: Array
+    earlier: Array
 
     @classmethod
-    def of(cls, panel: Panel) -> "Spells":
+    def of(cls, panel: Panel, lags: int = 1) -> "Spells":
         """Find them. ``later`` keeps the order in which the rows came."""
         order, starts = panel.order, panel.starts[panel.units[panel.order]]
         periods, rank = panel.require_periods()[order], np.arange(len(order)) - starts
-        places = np.flatnonzero((periods - periods[starts] == rank) & (rank > 0))
-        places = places[np.argsort(order[places])]
-        return cls(panel.first_rows, order[places], order[places - 1])
+        places = np.flatnonzero((periods - periods[starts] == rank) & (rank >= lags))
+        places, steps = places[np.argsort(order[places])], np.arange(lags)[:, None]
+        opening = order[panel.starts + np.minimum(steps, panel.lengths - 1)]
+        return cls(opening, order[places], order[places - 1 - steps])
+
+    @property
+    def first(self) -> Array:
+        """Each unit's first row."""
+        return self.opening[0]
 
     @property
     def rows(self) -> Array:
-        """The first rows, and then the later ones."""
+        """With one lag, all the rows: the first, and then the later ones."""
         return np.concatenate([self.first, self.later])
 
 
-def first_value_name(name: str) -> str:
-    """Return the name of a regressor's value in a unit's first row."""
-    return f"{name}_initial"
+def first_value_names(name: str, lags: int) -> list[str]:
+    """Name a regressor's values in a unit's opening rows."""
+    return numbered(f"{name}_{INITIAL}", lags)
 
 
 def unit_means(given: Sample, rows: Array, names: Sequence[str]) -> pd.DataFrame:
@@ -80,13 +96,14 @@ def with_columns(
     )
 
 
-def later_equation(given: Sample, spells: Spells, by_unit: pd.DataFrame) -> Sample:
-    """Return the later rows, with the units' columns and the lag after their own regressors."""
+def later_rows(given: Sample, spells: Spells) -> Sample:
+    """Return the rows that have every lag, with their own regressors."""
     if not len(spells.later):
+        count = ("two", "three", "four")[len(spells.opening) - 1]
         raise IdentificationError(
-            f"No unit is seen in its first two periods of {given.as_panel.time_name!r}, so no "
-            "outcome "
-            "has a lag. Check that time= counts consecutive periods, as a wave's number does."
+            f"No unit is seen in its first {count} periods of {given.as_panel.time_name!r}, so no "
+            "outcome has a lag. Check that time= counts consecutive periods, as a wave's number "
+            "does."
         )
     later = learnt_on(replace(given, designs=given.designs[:1]), spells.later)
     if later.n_rows < len(spells.later):
@@ -94,14 +111,17 @@ def later_equation(given: Sample, spells: Spells, by_unit: pd.DataFrame) -> Samp
             "A term has missing values once first rows are left out. Compute that column "
             "beforehand."
         )
-    columns = {
-        name: column.to_numpy()[given.as_panel.units[spells.later]]
-        for name, column in by_unit.items()
-    }
-    columns[LAG] = given.outcomes[0, spells.previous].astype(float)
+    return later
+
+
+def later_equation(later: Sample, by_unit: pd.DataFrame, lagged: Array) -> Sample:
+    """Add the units' columns, and then the ``lagged`` outcomes, after the rows' own regressors."""
+    places = by_unit.index.get_indexer(later.as_panel.labels)[later.as_panel.units]
+    columns = {name: column.to_numpy()[places] for name, column in by_unit.items()}
+    columns |= dict(zip(numbered(LAG, len(lagged)), lagged.astype(float), strict=True))
     distinct_names([*later.designs[0].names, *columns])
-    design = with_columns(later.designs[0], columns, optional=set(by_unit) - {INITIAL})
-    return replace(later, designs=(design,))
+    optional = set(by_unit) - set(numbered(INITIAL, len(lagged)))
+    return replace(later, designs=(with_columns(later.designs[0], columns, optional),))
 
 
 def first_equation(given: Sample, spells: Spells, by_unit: pd.DataFrame) -> Design:
@@ -143,12 +163,18 @@ def read_first_formula(
     return replace(given, designs=(replace(given.designs[0], formula=formula),)), design
 
 
-def stacked(given: Sample, spells: Spells, later: Design, first: Design) -> Sample:
+def stacked(given: Sample, spells: Spells, later: Sample, first: Design) -> Sample:
     """Return first and later rows together. Each design is 0 in the other's rows."""
     rows = np.sort(spells.rows)
     designs = []
-    for design, own in ((later, spells.later), (first, spells.first)):
+    for design, own in ((later.designs[0], spells.later), (first, spells.first)):
         matrix = np.zeros((len(rows), len(design.names)), order="F")
         matrix[np.searchsorted(rows, own)] = design.matrix
         designs.append(replace(design, matrix=matrix))
-    return replace(given.take(rows), designs=tuple(designs))
+    whole, variables = given.take(rows), later.variables
+    if variables is not None:
+        # Only later rows have the variables of terms with a lag. First rows borrow a neighbour's.
+        borrowed = variables.iloc[np.searchsorted(spells.later, rows).clip(max=later.n_rows - 1)]
+        known = {} if whole.variables is None else whole.variables
+        variables = borrowed.reset_index(drop=True).assign(**known)
+    return replace(whole, designs=tuple(designs), variables=variables)

@@ -1,29 +1,40 @@
 """The dynamic probit, and its state dependence."""
 
+import numpy as np
 import pandas as pd
 
 from ....base.complete import CompleteModel
-from ....base.results import Results
 from ....data.from_arrays import read_arrays
 from ....data.reading import Reading
 from ....estimation.covariance import Estimates
 from ....exceptions import DataError
 from ....formulas.names import caller_scope
+from ....inference.goodness import FitTestResult
 from ....inputs import Column, Data, Environment, Mundlak, Subset, Values
+from ....inputs.arguments import check_probability
 from ....numerics.arrays import Array
-from ....postestimation.effects import Effects, by_gradient
+from ....postestimation.effects import Effects
+from ....postestimation.groups import Groups, average_effects
 from ....report.notes import Notes, warn
+from ..common import UnitEffectResults
 from .effects import STATE_DEPENDENCE
+from .goodness import check_fit, forecasts
+from .lag_terms import split
 from .specification import Dynamic, DynamicOptions
 
 
-class DynamicResults(Results[Dynamic]):
+class DynamicResults(UnitEffectResults[Dynamic]):
     """Results of `DynamicProbit`."""
 
-    def state_dependence(self) -> Effects:
+    def state_dependence(self, *, over: Column = None) -> Effects:
         """Return how much likelier the outcome is, on average, after a 1 than after a 0.
 
-        It is averaged over the unit's effect, and over the rows that have a lag.
+        It is averaged over the unit's effect, and over the rows that have a lag. The first lag
+        changes in every term that reads it, and further lags stay as observed.
+
+        Parameters
+        ----------
+        {over}
 
         Returns
         -------
@@ -35,12 +46,54 @@ class DynamicResults(Results[Dynamic]):
         >>> print(round(float(union.fit_alternative(initial="heckman").state_dependence()), 4))
         0.1735
         """
-        spec, estimates = self._spec, self._estimates
-        found = {"state dependence": by_gradient(spec.effects()[STATE_DEPENDENCE], estimates)}
-        caveats = tuple(spec.effect_caveats(slice(0, 1)))
+        estimates, caveats = self._for_margins(), tuple(self._spec.effect_caveats(slice(0, 1)))
+        groups = Groups.read(estimates.model, over)
+        found = average_effects(estimates, {STATE_DEPENDENCE: "state dependence"}, groups)
         warn(caveats)
-        notes: Notes = [*caveats, f"Assumed: {spec.assumption}"]
+        notes: Notes = [*caveats, *groups.notes, f"Assumed: {self._spec.assumption}"]
         return Effects.of(found, estimates, "Average state dependence", notes)
+
+    def goodness_of_fit(self, alpha: float = 0.05) -> FitTestResult:
+        """Test the model by the errors of its forecasts, each given the unit's earlier outcomes.
+
+        They are summed in cells of the last two outcomes and of the index. Where the model has
+        independent shocks, the score for AR(1) shocks is tested with them.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of ``critical_value`` and ``reject``.
+
+        Returns
+        -------
+        FitTestResult
+            With ``statistic``, ``df``, ``pvalue`` and ``summary()``.
+
+        Examples
+        --------
+        >>> union.fit_alternative().goodness_of_fit().reject
+        True
+        """
+        test = check_fit(self._estimates, check_probability("alpha", alpha))
+        warn(test.caveats)
+        return test
+
+    @property
+    def fitted_given_past(self) -> pd.Series:
+        """Each row's chance of a 1, given the unit's earlier outcomes and what they say of it."""
+        chances = forecasts(self._spec, self._estimates.fit.theta).chance
+        return pd.Series(chances, self.model.row_labels, name=self.model.endog_names)
+
+    @property
+    def resid_given_past(self) -> pd.Series:
+        """The outcomes less `fitted_given_past`. They average 0 after either outcome."""
+        return self._spec.indicators() - self.fitted_given_past
+
+    @property
+    def resid_pearson_given_past(self) -> pd.Series:
+        """`resid_given_past` over its standard deviation."""
+        fitted = self.fitted_given_past
+        return (self._spec.indicators() - fitted) / np.sqrt(fitted * (1 - fitted))
 
     def _for_margins(self) -> Estimates[Dynamic]:
         return self._estimates.of(self._spec.later_rows_only())
@@ -73,6 +126,14 @@ class DynamicProbit(CompleteModel[Dynamic]):
     first : array_like, optional
         The regressors of Heckman's first equation, with a row for each row of ``exog``. By default
         they are ``exog``, less the columns that are collinear in first rows.
+    lags : {1, 2, 3}
+        How many earlier outcomes matter, as ``beta``, ``beta2`` and ``beta3``. Wooldridge's form
+        then conditions on as many first outcomes. Heckman's has one lag.
+    serial : {None, "ar1"}
+        With Heckman's form, make each unit's shocks a stationary AR(1). Their correlation is the
+        parameter ``ar1``.
+    lag_terms : str, optional
+        Terms that read a lag, such as ``"lag:black"``, in the names of the columns of ``exog``.
     freq_weights : array_like, optional
         How often each unit is repeated; the same in all its rows.
     sampling_weights : array_like, optional
@@ -88,6 +149,9 @@ class DynamicProbit(CompleteModel[Dynamic]):
 
     Wooldridge (2005), "Simple Solutions to the Initial Conditions Problem", Journal of Applied
     Econometrics 20.
+
+    Stewart (2006), "Maximum Simulated Likelihood Estimation of Random-Effects Dynamic Probit Models
+    with Autocorrelated Errors", Stata Journal 6.
 
     Rabe-Hesketh and Skrondal (2013), "Avoiding Biased Versions of Wooldridge's Simple Solution to
     the Initial Conditions Problem", Economics Letters 120.
@@ -114,6 +178,9 @@ class DynamicProbit(CompleteModel[Dynamic]):
         initial: str = "wooldridge",
         mundlak: Mundlak = None,
         first: Values = None,
+        lags: int = 1,
+        serial: str | None = None,
+        lag_terms: str | None = None,
         freq_weights: Column = None,
         sampling_weights: Column = None,
         missing: str = "drop",
@@ -122,9 +189,8 @@ class DynamicProbit(CompleteModel[Dynamic]):
             raise DataError("first= is a formula only in from_formula. With arrays, pass a matrix.")
         regressors = {"exog": exog} if first is None else {"exog": exog, "first": first}
         reading = Reading(freq_weights, sampling_weights, missing, panel=(groups, time))
-        self._build(
-            read_arrays({"endog": endog}, regressors, reading), DynamicOptions(mundlak, initial)
-        )
+        options = DynamicOptions(mundlak, initial, None, lags, serial, lag_terms)
+        self._build(read_arrays({"endog": endog}, regressors, reading), options)
 
     @classmethod
     def from_formula(
@@ -138,17 +204,20 @@ class DynamicProbit(CompleteModel[Dynamic]):
         initial: str = "wooldridge",
         mundlak: Mundlak = None,
         first: str | None = None,
+        lags: int = 1,
+        serial: str | None = None,
         freq_weights: Column = None,
         sampling_weights: Column = None,
         missing: str = "drop",
         eval_env: Environment = None,
     ) -> "DynamicProbit":
-        """Build the model from a formula, which must not hold the lagged outcome.
+        """Build the model from a formula. It adds the lagged outcome by itself.
 
         Parameters
         ----------
         formula : str
-            Such as ``"y ~ x + C(year)"``.
+            Such as ``"y ~ x + C(year) + lag:x"``. Unless the data have such a column, ``lag`` and
+            ``lag2`` are the outcome one and two periods back.
         {data}
         {panel}
         initial : {"wooldridge", "heckman"}
@@ -158,6 +227,12 @@ class DynamicProbit(CompleteModel[Dynamic]):
         first : str, optional
             The right-hand side of Heckman's first equation, such as ``"educ + black"``. Its
             variables may be missing in later rows.
+        lags : {1, 2, 3}
+            How many earlier outcomes matter, as ``beta``, ``beta2`` and ``beta3``. Wooldridge's
+            form then conditions on as many first outcomes. Heckman's has one lag.
+        serial : {None, "ar1"}
+            With Heckman's form, make each unit's shocks a stationary AR(1). Their correlation is
+            the parameter ``ar1``.
         {weights}
         {eval_env}
 
@@ -173,7 +248,9 @@ class DynamicProbit(CompleteModel[Dynamic]):
         >>> model.nobs
         3815
         """
-        options = DynamicOptions(mundlak, initial, first, scope=caller_scope(eval_env, depth=1))
+        scope = caller_scope(eval_env, depth=1)
+        formula, terms = split(formula, data, scope)
+        options = DynamicOptions(mundlak, initial, first, lags, serial, terms, scope=scope)
         reading = Reading(freq_weights, sampling_weights, missing, subset, (groups, time))
         return cls._from_formulas([formula], data, eval_env, reading, options)
 

@@ -20,13 +20,21 @@ from ....numerics.linalg import independent_columns
 from ....numerics.newton import Optimum
 from ..likelihood import MAX_LOADING, MAX_SIGMA
 from . import lags
-from .goodness import check_fit
+from .ar1 import AR1_LIMITS
+from .goodness import check_fit, serial_caveats
 from .specification import Dynamic, DynamicOptions
 
 _ASSUMPTION = (
     "Assumed about the initial condition: it may depend on the regressors and on the unit's "
     "effect, but not on later shocks, and the first outcome's law is close to a probit in its own "
-    "regressors, the unit's means and the effect (Heckman). The interval need not hold otherwise."
+    "regressors, the unit's means and the effect (Heckman). The interval need not hold otherwise. "
+    "It also assumes that the shocks are independent over time: serial correlation would look like "
+    "state dependence."
+)
+_WITH_AR1 = (
+    "Assumed: all of a unit's shocks are one stationary AR(1), with any correlation within ±0.95. "
+    "The first outcome's law is close to a probit in its own regressors, the unit's means, the "
+    "effect and its shock (Heckman). The interval need not hold otherwise."
 )
 _SIGNS = {
     "less": ((-np.inf, 0.0), " beta is taken to be at most 0."),
@@ -40,7 +48,7 @@ _WHY_UNIDENTIFIED = (
 )
 
 
-def dynamic_family(sample: Sample, sides: Sides) -> Completions:
+def dynamic_family(sample: Sample, sides: Sides, serial: str | None) -> Completions:
     """Return Heckman's model on the null model's own columns, so that each keeps its meaning."""
     panel, design = sample.as_panel, sample.designs[0]
     spells, names = lags.Spells.of(panel), np.array(design.names)
@@ -57,22 +65,34 @@ def dynamic_family(sample: Sample, sides: Sides) -> Completions:
         Design(np.asfortranarray(first.matrix[panel.units]), first.names),
     )
 
-    model = Dynamic(replace(sample, designs=designs), DynamicOptions(initial="heckman")).checked()
+    model = Dynamic(
+        replace(sample, designs=designs), DynamicOptions(initial="heckman", serial=serial)
+    ).checked()
 
     beta, sign_note = _SIGNS[str(sides[0])]
     limits = {
         lags.LAG: beta,
         "sigma": (0.0, MAX_SIGMA - 1),
         "first.loading": (-MAX_LOADING, MAX_LOADING),
+        "ar1": AR1_LIMITS,
     }
     starts = partial(_other_starts, model)
     member = Completion(model, model.parameters.names, model.likelihood.evaluate, limits, starts)
     lost = sample.nobs - model.sample.nobs
     note = f"A unit is used up to its first gap, which leaves out {lost:,} of {sample.nobs:,} rows."
     unidentified = _flat_directions(later, design.names, kept)
-    assumption = _ASSUMPTION + sign_note
+    advice = "" if serial else "To allow for AR(1) shocks, pass serial='ar1'."
+    assumption = (_WITH_AR1 if serial else _ASSUMPTION) + sign_note
+
     return Completions(
-        [member], check_fit, assumption, (note,) if lost else (), unidentified, _WHY_UNIDENTIFIED
+        [member],
+        check_fit,
+        assumption,
+        (note,) if lost else (),
+        unidentified,
+        _WHY_UNIDENTIFIED,
+        other_misfits=serial_caveats,
+        advice=advice,
     )
 
 

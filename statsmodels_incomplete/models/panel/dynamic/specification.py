@@ -1,8 +1,9 @@
 """The panel made complete by a model of its first outcome."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -10,34 +11,45 @@ import pandas as pd
 from ....base.complete import CompleteSpecification
 from ....base.specification import ModelOptions
 from ....data import mundlak as means
+from ....data.from_formulas import without_rows
 from ....data.new_data import new_frame, read_new_data
 from ....data.sample import Sample
 from ....estimation.covariance import Estimates
+from ....estimation.likelihood import Rows
 from ....estimation.parameters import Block
-from ....exceptions import DataError
+from ....estimation.rivals import rival_notes
+from ....exceptions import DataError, IdentificationError
+from ....formulas.variables import prepared
 from ....inputs import Packed, Values, containers
-from ....inputs.arguments import check_choice
+from ....inputs.arguments import check_choice, check_count
 from ....inputs.binary import NO_LABELS, binary_floats
 from ....inputs.columns import read_numbers
 from ....numerics.arrays import Array
 from ....numerics.newton import Objective
 from ....report.notes import Caveat, Notes
 from ....report.summary import Facts
-from .. import hand_made, openings, paths
+from .. import hand_made, openings
 from ..common import PanelOptions, PanelSpecification
 from ..leaving import leaving_caveats
-from ..likelihood import SIGMA
+from ..likelihood import SIGMA, PanelProbit
 from . import history, lags
+from .ar1 import AR1, SerialProbit
 from .effects import STATE_DEPENDENCE, state_dependence
 from .initial import INITIAL_CONDITIONS, InitialCondition
+from .lag_terms import VARIABLE, with_lag_terms
 from .lags import INITIAL, LAG, Spells
 
 _MANY_LOST = 0.2
+_SERIAL = (
+    "the first outcome follows a probit of its own (first.*) that shares the unit's normal effect, "
+    "and all of a unit's shocks are one stationary AR(1) with the correlation ar1 (Hyslop 1999, "
+    "Stewart 2006)."
+)
 
 
 @dataclass(frozen=True)
 class DynamicOptions(PanelOptions):
-    """``scope`` holds the caller's names for ``first``, until the model is built.
+    """``scope`` holds the caller's names for the formulas, until the model is built.
 
     ``unit_columns`` names the columns that stand for the unit's effect, and ``memory`` has what
     predictions need to know of the fitted units.
@@ -45,6 +57,9 @@ class DynamicOptions(PanelOptions):
 
     initial: str = "wooldridge"
     first: str | None = None
+    lags: int = 1
+    serial: str | None = None
+    lag_terms: str | None = None
     _: KW_ONLY
     scope: Mapping[str, object] | None = None
     unit_columns: list[str] | None = None
@@ -61,7 +76,8 @@ class Dynamic(PanelSpecification, CompleteSpecification):
 
     @property
     def title(self) -> str:
-        return f"Dynamic probit ({self.options.initial.capitalize()})"
+        serial = ", AR(1) shocks" if self.options.serial else ""
+        return f"Dynamic probit ({self.options.initial.capitalize()}{serial})"
 
     @property
     def initial(self) -> InitialCondition:
@@ -72,15 +88,31 @@ class Dynamic(PanelSpecification, CompleteSpecification):
 
     @property
     def assumption(self) -> str:
-        return self.initial.assumption
+        return _SERIAL if self.options.serial else self.initial.assumption
+
+    @cached_property
+    def likelihood(self) -> PanelProbit:
+        kind = SerialProbit if self.options.serial else PanelProbit
+        return kind(Rows(self.sample), self.parameters)
+
+    def _checked_options(self) -> DynamicOptions:
+        options = self.options
+        count = check_count("lags", options.lags, 1, lags.MAX_LAGS)
+        serial = None if options.serial is None else check_choice("serial", options.serial, ["ar1"])
+        has_first = options.first is not None or len(self.sample.designs) > 1
+        if count > 1 and serial:
+            raise DataError(
+                "lags= and serial= are not offered together. Pass lags= with initial='wooldridge', "
+                "or serial='ar1' with initial='heckman'."
+            )
+        for name, used in (("first", has_first), ("lags", count > 1), ("serial", serial)):
+            if used and name in self.initial.refused:
+                raise DataError(self.initial.refused[name])
+        return replace(options, lags=count, serial=serial)
 
     def _prepare(self) -> tuple[Sample, ModelOptions]:
-        read, options, initial = self.sample, self.options, self.initial
+        read, options, initial = self.sample, self._checked_options(), self.initial
         self._require_one_outcome()
-        if not initial.explains_first and (options.first is not None or len(read.designs) > 1):
-            raise DataError(
-                f"first= has no effect with initial={options.initial!r}. Pass initial='heckman'."
-            )
         self.panel.require_periods()
         names = means.varying_names(read, options.mundlak)
         given = initial.usable_rows(read, names)
@@ -93,17 +125,29 @@ class Dynamic(PanelSpecification, CompleteSpecification):
             read, names = given, means.varying_names(given, options.mundlak)
         given.as_panel.require_consecutive_rows()
 
-        spells = Spells.of(given.as_panel)
+        spells = Spells.of(given.as_panel, options.lags)
+        later, lagged = lags.later_rows(given, spells), given.outcomes[0, spells.earlier]
+        if options.lag_terms is not None:
+            later = with_lag_terms(later, options.lag_terms, lagged, options.scope or {})
+            if later.n_rows < len(spells.later):
+                lost = np.setdiff1d(given.source.positions[spells.later], later.source.positions)
+                flags = {options.lag_terms: np.isin(read.source.positions, lost)}
+                return Dynamic._prepare(self.with_sample(without_rows(read, flags)))
         by_unit = initial.unit_columns(given, spells, names)
-        later = lags.later_equation(given, spells, by_unit)
-        initial.check(later)
+        later = lags.later_equation(later, by_unit, lagged)
+        initial.check(later, options.lags)
+        if options.serial and later.as_panel.lengths.max() < 2:
+            raise IdentificationError(
+                "No unit has three consecutive periods. With two, ar1 cannot be told from the "
+                "unit's effect. Leave serial= out."
+            )
         later.check_outcomes_vary()
         replace(later, panel=None).check()
         by_unit = by_unit[[name for name in by_unit if name in later.designs[0].names]]
         sample = initial.sample(
             given, later, lambda: own or lags.first_equation(given, spells, by_unit)
         )
-        return replace(sample, origin=read), replace(
+        return replace(sample, origin=_with_names_of(later, read)), replace(
             options,
             mundlak=names,
             scope=None,
@@ -137,10 +181,14 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         with_mean = [name for name in named if means.mean_name(name) in self.constructed_names()]
         yield from leaving_caveats(given, with_mean)
         yield from self.initial.findings(estimates, given, named)
+        if isinstance(self.likelihood, SerialProbit):
+            rivals = rival_notes(estimates, (LAG, "ar1"), estimates.fit.llf, self.likelihood.rivals)
+            # Here a rival usually has the other sign of ar1, and so changes the conclusion.
+            yield from (Caveat(note) if isinstance(note, str) else note for note in rivals)
 
     def _blocks(self) -> list[Block]:
         later, *first = self.outline.designs
-        found = [Block(later.names, equation=0), SIGMA]
+        found = [Block(later.names, equation=0), SIGMA, *([AR1] if self.options.serial else [])]
         for design in first:
             found += [
                 Block(tuple(f"first.{name}" for name in design.names), equation=1),
@@ -158,7 +206,31 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         return not self.initial.explains_first and super().nests_intercepts()
 
     def constructed_names(self) -> list[str]:
-        return [*(self.options.unit_columns or ()), LAG]
+        return [*(self.options.unit_columns or ()), *lags.numbered(LAG, self.options.lags)]
+
+    def settable_columns(self) -> dict[str, str]:
+        formula, count = self.outline.designs[0].formula, self.options.lags
+        # Without terms of our own, a regressor by such a name is the user's.
+        taken = (
+            ()
+            if self.options.lag_terms
+            else formula.variables
+            if formula
+            else self.outline.designs[0].names
+        )
+        pairs = zip(lags.numbered(VARIABLE, count), lags.numbered(LAG, count), strict=True)
+        return {variable: column for variable, column in pairs if variable not in taken}
+
+    def at_lags(self, values: Sequence[int]) -> Array:
+        """Return the later rows' regressors with the first lags at these values, in every term."""
+        names, matrix = lags.numbered(VARIABLE, len(values)), self.sample.designs[0].matrix
+        formula, variables = self.sample.designs[0].formula, self.sample.variables
+        if self.options.lag_terms and formula is not None and variables is not None:
+            changed = variables.assign(**dict(zip(names, values, strict=True)))
+            matrix = formula.reevaluate(matrix, prepared(changed), names)
+        matrix, first = np.array(matrix, order="F"), self.parameters.position(LAG)
+        matrix[:, first : first + len(values)] = values
+        return matrix
 
     def _facts(self) -> Facts:
         given = self.unprepared()
@@ -170,10 +242,21 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         ]
 
     def notes(self, params: Array) -> Notes:
-        yield (
-            "beta is the coefficient of last period's outcome. A unit is used up to its first "
-            f"gap{self.initial.use_of_first_row}"
-        )
+        count, rest = self.options.lags, "."
+        said = "beta is the coefficient of last period's outcome"
+        if self.options.lag_terms:
+            said += ", where the other terms with lag are 0"
+        if count > 1:
+            said += (
+                ", beta2 that of the one before, and so on"
+                if count > 2
+                else ", and beta2 that of the one before"
+            )
+            initials = ", ".join(lags.numbered(INITIAL, count))
+            rest = f", and its first {count} rows only give lags and {initials}."
+        elif not self.initial.explains_first:
+            rest = ", and its first row only gives initial and a lag."
+        yield f"{said}. A unit is used up to its first gap{rest}"
         if self.sigma(params) == 0:
             yield "sigma is estimated on its boundary at 0, where its z test does not hold."
         yield from super().notes(params)
@@ -190,31 +273,40 @@ class Dynamic(PanelSpecification, CompleteSpecification):
             return read_new_data(designs[:1] if alone else designs, equations, exog, False)
         frame, constructed = new_frame(exog), self.constructed_names()
         own = replace(designs[0], names=designs[0].names[: -len(constructed)])
-        taken = own.names if own.formula is None else own.formula.variables
+        variables = {column: name for name, column in self.settable_columns().items()}
+        taken = set(own.names if own.formula is None else own.formula.variables) - {
+            *variables.values()
+        }
+        betas, initials = (lags.numbered(stem, self.options.lags) for stem in (LAG, INITIAL))
         placed = cache(lambda: history.NewPanel(frame, given, self.options.memory or {}))
 
         def column(name: str) -> Array:
-            label = "lag" if name == LAG and LAG not in frame.columns else name
+            label = name if name in frame.columns else variables.get(name, name)
             if label in frame.columns and label not in taken:
                 values = containers.named_column(frame, label)
                 labels = given.labels.get(self.outcome_name, NO_LABELS)
                 return (
                     binary_floats(values, labels)
-                    if name in (LAG, INITIAL)
+                    if name in betas + initials
                     else read_numbers(values)
                 )
-            if name == LAG:
-                return placed().lags()
-            return placed().unit_column(name, self.options.with_means, self.initial.explains_first)
+            if name in betas:
+                return placed().lags(betas.index(name) + 1)
+            return placed().unit_column(
+                name,
+                self.options.with_means,
+                0 if self.initial.explains_first else self.options.lags,
+            )
 
         columns = {name: column(name) for name in constructed}
-        later = ~np.isnan(columns[LAG])
+        later = ~np.isnan([columns[name] for name in betas]).any(axis=0)
         matrices = [np.zeros((len(frame), len(design.names))) for design in designs]
         matrices[0][~later] = np.nan
-        regressors = read_new_data([own], slice(None), frame[later], True)[0][0]
+        rows = frame.assign(**{variables[name]: columns[name] for name in variables})[later]
+        regressors = read_new_data([own], slice(None), rows, True)[0][0]
         matrices[0][later] = np.column_stack([regressors, *(c[later] for c in columns.values())])
         if len(designs) > 1 and placed.cache_info().currsize:
-            first = placed().is_first & ~later
+            first = placed().opening(0) & ~later
             matrices[0][first] = 0
             matrices[1][first] = self._new_first_rows(
                 frame[first], {n: c[first] for n, c in columns.items()}
@@ -224,8 +316,9 @@ class Dynamic(PanelSpecification, CompleteSpecification):
     def effects(self) -> dict[str, Objective]:
         """Return the average state dependence."""
         rows = self._later_rows()
-        matrix, weights = self.sample.designs[0].matrix[rows], self.sample.weights.values[rows]
-        return {STATE_DEPENDENCE: partial(state_dependence, matrix, weights, self.parameters)}
+        high, low = (self.at_lags([value])[rows] for value in (1, 0))
+        weights = self.sample.weights.values[rows]
+        return {STATE_DEPENDENCE: partial(state_dependence, high, low, weights, self.parameters)}
 
     def later_rows_only(self) -> "Dynamic":
         """Return the model on the rows that have a lag, over which effects are averaged."""
@@ -234,24 +327,26 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         return _LaterRows(self.sample.take(self._later_rows()), self.options)
 
     def draw(self, params: Array, rng: np.random.Generator) -> Array:
-        panel, beta = self.panel, self.parameters.value(params, LAG)
-        lag = self.sample.designs[0].matrix[:, self.parameters.position(LAG)]
-        loadings = np.full(self.sample.n_rows, self._loadings(params)[0])
-        loadings[panel.first_rows] = self._loadings(params)[-1]
-        latent = self.indices(params).sum(axis=0) - beta * lag + rng.standard_normal(len(lag))
-        latent += loadings * rng.standard_normal(len(panel.labels))[panel.units]
-        outcomes = np.empty((1, len(lag)), dtype=np.int8)
-        for _, rows in panel.rectangles():
-            outcomes[0, rows] = paths.paths_from(lag[rows[0]], latent[rows], beta)
+        panel, count, span = self.panel, self.options.lags, self.parameters.equations[0]
+        # The index at each history, whose number has the latest outcome as its lowest bit.
+        histories = [values[::-1] for values in product((0, 1), repeat=count)]
+        indices = np.array([self.at_lags(values) @ params[span] for values in histories])
+        loadings = np.full(self.sample.n_rows, self.sigma(params))
+        if self.initial.explains_first:
+            indices[:, panel.first_rows] = self.indices(params)[1, panel.first_rows]
+            loadings[panel.first_rows] = self._loadings(params)[-1]
+        shocks = rng.standard_normal(self.sample.n_rows)
+        indices += loadings * rng.standard_normal(len(panel.labels))[panel.units]
+        rho = self.parameters.value(params, "ar1") if self.options.serial else 0.0
+        outcomes = np.empty((1, self.sample.n_rows), dtype=np.int8)
+        for _, members in panel.rectangles():
+            observed = self.sample.designs[0].matrix[members[0], -count:]
+            history, shock = (observed @ 2 ** np.arange(count)).astype(np.int64), shocks[members[0]]
+            for period, rows in enumerate(members):
+                shock = rho * shock + np.sqrt(1 - rho**2) * shocks[rows] if period else shock
+                outcomes[0, rows] = indices[history, rows] + shock >= 0
+                history = (2 * history + outcomes[0, rows]) % 2**count
         return outcomes
-
-    def with_outcomes(self, outcomes: Array) -> "Dynamic":
-        later, *first = self.sample.designs
-        spells, matrix = Spells.of(self.panel), np.array(later.matrix, order="F")
-        matrix[spells.later, self.parameters.position(LAG)] = outcomes[0, spells.previous]
-        return self.with_sample(
-            replace(self.sample, outcomes=outcomes, designs=(replace(later, matrix=matrix), *first))
-        )
 
     def _rows_after_gap(self) -> int:
         given = self.unprepared()
@@ -275,8 +370,20 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         return np.column_stack([columns[name] for name in design.names])
 
 
+def _with_names_of(later: Sample, read: Sample) -> Sample:
+    """Keep the caller's objects that terms with a lag use, for a model that is built again."""
+    used, own = later.designs[0].formula, read.designs[0].formula
+    if used is None or own is None:
+        return read
+    formula = replace(own, namespace={**used.namespace, **own.namespace})
+    return replace(read, designs=(replace(read.designs[0], formula=formula), *read.designs[1:]))
+
+
 class _LaterRows(Dynamic):
     """Heckman's model where its first equation plays no part."""
 
     def equations_for(self, which: str) -> slice:
         return slice(0, 1)
+
+    def _later_rows(self) -> Array:
+        return np.arange(self.sample.n_rows)

@@ -1,0 +1,155 @@
+"""Coverage of 95% intervals with AR(1) shocks or two lags, and the dynamic probit's test of fit.
+
+Unless a design says otherwise it has 600 units of 6 periods. "hard" has 4 periods (5 with two
+lags), a regressor with a persistence of 0.7, and units that leave with a chance of 5% after a 0 and
+12% after a 1.
+"""
+
+from functools import partial
+
+import numpy as np
+
+import statsmodels_incomplete as smi
+from benchmarks.common import run, show
+from benchmarks.journal import simulate
+from tests.support.dynamic_designs import PANEL, draw, formula_of
+
+HARD = {"periods": 4, "persistence": 0.7, "leave": (0.05, 0.12)}
+POINTS = ((0, 0.4), (0.6, 0), (1, -0.35))
+SERIAL = {"initial": "heckman", "serial": "ar1"}
+
+
+def fitted(rng, model, terms="", weighted=False, **design):
+    data = draw(rng, **design)
+    data["weight"] = rng.lognormal(0, 0.5, data["id"].max() + 1)[data["id"]]
+    weights = "weight" if weighted else None
+    model = smi.DynamicProbit.from_formula(
+        formula_of(data) + terms, data, **PANEL, **model, sampling_weights=weights
+    )
+    if design.get("clusters"):
+        return model.fit(cov_type="cluster", cov_kwds={"groups": "cluster"}, use_t=True)
+    return model.fit()
+
+
+def covered(results, truth):
+    limits = results.conf_int()
+    found = {
+        name: int(limits.loc[name, 0] <= value <= limits.loc[name, 1])
+        for name, value in truth.items()
+    }
+    silent = not results.warnings and not found["beta"]
+    return found | {"warned": int(bool(results.warnings)), "silent miss": int(silent)}
+
+
+def serial(rng, beta, ar1, **design):
+    return covered(fitted(rng, SERIAL, beta=beta, ar1=ar1, **design), {"beta": beta, "ar1": ar1})
+
+
+def two_lags(rng, beta2, by_group=0.0, **design):
+    model, truth = {"lags": 2, "mundlak": True}, {"beta": 0.6, "beta2": beta2}
+    terms, truth = (" + g + lag:g", truth | {"lag:g": by_group}) if by_group else ("", truth)
+    results = fitted(rng, model, terms, beta2=beta2, by_group=by_group, burn_in=12, **design)
+    return covered(results, truth) | {"misfit": int(results.goodness_of_fit().reject)}
+
+
+def profile(rng, beta, ar1, **design):
+    data = draw(rng, beta=beta, ar1=ar1, **design)
+    null = smi.RandomEffectsProbit.from_formula(formula_of(data), data, **PANEL).fit()
+    plain, wide = (
+        null.robust_conf_int("beta", "profile", alternative="two-sided", serial=s)
+        for s in (None, "ar1")
+    )
+    return {
+        "plain": int(plain.lower <= beta <= plain.upper),
+        "plain misfit": int(plain.status == "misfit"),
+        "serial": int(wide.lower <= beta <= wide.upper),
+        "serial misfit": int(wide.status == "misfit"),
+        "not converged": int(wide.status == "not-converged"),
+    }
+
+
+def fit_test(rng, model, **design):
+    return {"misfit": int(fitted(rng, model, **design).goodness_of_fit().reject)}
+
+
+def second_search(rng, beta, ar1, **design):
+    """Start from six points, with ar1 from -0.7 to 0.8 and a random β."""
+    best = fitted(rng, SERIAL, beta=beta, ar1=ar1, **design)
+    starts = (
+        {**best.params, "ar1": rho, "beta": rng.uniform(-1, 2), "sigma": rng.uniform(0.3, 1.5)}
+        for rho in np.linspace(-0.7, 0.8, 6)
+    )
+    return {
+        "beaten": int(
+            max(best.model.fit(start, maxiter=30).llf for start in starts) > best.llf + 0.01
+        )
+    }
+
+
+HECKMAN = {"initial": "heckman"}
+PARTS = {
+    "serial": {
+        **{f"{point}": partial(serial, beta=point[0], ar1=point[1]) for point in POINTS},
+        **{
+            f"{point}, hard": partial(serial, beta=point[0], ar1=point[1], **HARD)
+            for point in POINTS
+        },
+    },
+    "unusual": {
+        "(0.6, 0.3), eight weak regressors": partial(
+            serial, beta=0.6, ar1=0.3, regressors=8, periods=5
+        ),
+        "(-0.5, 0.3), 50 clusters and weights": partial(
+            serial, beta=-0.5, ar1=0.3, clusters=50, weighted=True, periods=5
+        ),
+        "(1, -0.35), stationary start and skewed effect": partial(
+            serial, beta=1, ar1=-0.35, burn_in=12, skew=True, periods=5
+        ),
+    },
+    "lags": {
+        **{f"beta2 = {b}": partial(two_lags, beta2=b) for b in (0, 0.4)},
+        **{
+            f"beta2 = {b}, hard": partial(two_lags, beta2=b, **HARD | {"periods": 5})
+            for b in (0, 0.4)
+        },
+        "beta2 = 0.4, 4 periods": partial(two_lags, beta2=0.4, periods=4),
+        "beta2 = 0.4, 4 periods, 2,000 units": partial(two_lags, beta2=0.4, periods=4, units=2000),
+        "beta2 = 0, 4 periods, 2,000 units": partial(two_lags, beta2=0, periods=4, units=2000),
+        "beta2 = -0.4, lag:g = 0.5": partial(two_lags, beta2=-0.4, by_group=0.5),
+        "beta2 = 0.4, eight weak regressors": partial(two_lags, beta2=0.4, regressors=8),
+    },
+    "profile": {
+        "(0, 0.4)": partial(profile, beta=0, ar1=0.4, periods=5),
+        "(0.6, 0), hard": partial(profile, beta=0.6, ar1=0, **HARD),
+    },
+    "fit": {
+        "Heckman, true": partial(fit_test, model=HECKMAN),
+        "Heckman, true, hard": partial(fit_test, model=HECKMAN, **HARD),
+        "Wooldridge, true": partial(fit_test, model={"mundlak": True}, burn_in=12),
+        "Heckman, AR(1) of 0.4": partial(fit_test, model=HECKMAN, beta=0, ar1=0.4),
+        "Wooldridge, second lag of 0.4": partial(
+            fit_test, model={"mundlak": True}, burn_in=12, beta2=0.4
+        ),
+    },
+    "search": {
+        f"{point}, hard": partial(second_search, beta=point[0], ar1=point[1], **HARD)
+        for point in POINTS
+    },
+}
+
+
+def rates(part, options):
+    designs = {
+        f"{part}: {name}": design for name, design in PARTS[part].items() if options.only in name
+    }
+    found = simulate(designs, dict.fromkeys(designs, options.replications), options.file)
+    rows = [
+        {"Design": name, "Samples": len(frame)} | {c: f"{frame[c].mean():.3f}" for c in frame}
+        for name, frame in found.items()
+    ]
+    show(part, rows)
+
+
+if __name__ == "__main__":
+    parts = {part: partial(rates, part) for part in PARTS}
+    run(__doc__, parts, replications=400, only="", file="build/richer_panels.jsonl")

@@ -1,0 +1,222 @@
+"""Heckman's likelihood where each unit's shocks are a stationary AR(1)."""
+
+from collections.abc import Iterator
+from functools import cached_property, partial
+from typing import NamedTuple, cast
+
+import numpy as np
+from scipy import special
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from ....estimation.likelihood import Maxima, Rows
+from ....estimation.parameters import Block, Parameters, Range
+from ....numerics import markov, newton, normal, quadrature
+from ....numerics.arrays import Array, blocks
+from ....numerics.newton import Evaluation, Optimum
+from ....report.notes import Caveat
+from ..likelihood import COARSE, MAX_SIGMA, PanelProbit
+from .lags import LAG
+
+AR1_LIMITS = (-markov.MAX_CORRELATION, markov.MAX_CORRELATION)
+AR1 = Block(("ar1",), Range(*AR1_LIMITS, closed=True, is_correlation=True))
+# The relative error of each unit's probability.
+_TOLERANCE = 1e-6
+# Series by nodes that are worked on together, so that they stay in cache.
+_SERIES_PER_BLOCK = 1536
+# The effect's posterior is located on this grid, which has room for its widest window.
+_GRID = np.arange(-8.0, 9.0)
+_MOST_MOVES = 50
+_PRIOR_REACH = 3.5
+# Other searches start from these correlations, with β moved against them by this factor.
+_OTHER_CORRELATIONS, _TRADE = (-0.4, 0.6), 1.6
+# Those searches only have to tell maxima apart.
+_CRUDE = 0.02
+
+
+class _Integrand(NamedTuple):
+    """Some units on the nodes of their effect. ``weights`` are posterior, as nodes by units."""
+
+    units: Array
+    log_integral: Array
+    nodes: Array
+    weights: Array
+    series: markov.Filter
+
+
+class SerialProbit(PanelProbit):
+    """Given the effect, a path's chance comes from `markov`. The trapezoid rule then integrates."""
+
+    # On a flat ridge the integrals are too rough for the usual tolerance. This is 1% of a standard
+    # error, and a step or two follow it.
+    convergence = 1e-4
+
+    def __init__(self, rows: Rows, parameters: Parameters) -> None:
+        super().__init__(rows, parameters)
+        self.tolerance, self._ar1 = _TOLERANCE, parameters.position("ar1")
+        # The lower maxima, once `maxima` has looked for them.
+        self.rivals: list[Optimum] = []
+
+    def by_unit(self, theta: Array) -> tuple[Array, Array]:
+        values, scores = np.empty(self.n_units), np.empty((self.n_units, len(theta)))
+        for rectangle in self.rectangles:
+            found = self.paths(theta, rectangle.rows)
+            values[rectangle.units] = found[0][rectangle.kinds]
+            scores[rectangle.units] = found[1].T[rectangle.kinds]
+        return values, scores
+
+    def paths(self, theta: Array, rows: Array) -> tuple[Array, Array]:
+        """Return the log-likelihood and the scores of paths, whose rows are periods by units."""
+        columns, index, sign, loadings = self._periods(theta, rows)
+        values, scores = np.empty(rows.shape[1]), np.empty((len(theta), rows.shape[1]))
+        for part in _integrands(index, sign, loadings, theta[self._ar1], self.tolerance):
+            first = part.series.derivatives(second=False)[0].reshape(-1, *part.nodes.shape)
+            local = (self._with_loadings(first, part.nodes) * part.weights).sum(axis=1)
+            values[part.units] = part.log_integral
+            scores[:, part.units] = _by_parameters(columns[:, :, part.units], local)
+        return values, scores[self._order]
+
+    def start(self) -> Array:
+        return np.insert(self._independent.first_maximum.point, self._ar1, 0.0)
+
+    def other_starts(self, optimum: Optimum) -> Iterator[Array]:
+        """β and ar1 can stand in for each other, so each sign of ar1 can have a maximum."""
+        independent, lag = (
+            self._independent,
+            self.inverse_transform[:, self.parameters.position(LAG)],
+        )
+        for rho in _OTHER_CORRELATIONS:
+            if np.sign(rho) * optimum.point[self._ar1] < abs(rho) / 2:
+                start = self.start() - _TRADE * rho * lag
+                start[self._ar1] = rho
+                yield start
+        for start in independent.other_starts(independent.first_maximum):
+            yield np.insert(start, self._ar1, 0.0)
+
+    def maxima(self, first: Optimum) -> Maxima:
+        """Find other maxima crudely, and exactly only if they may be the highest."""
+        crude, limits = partial(self._evaluate, tolerance=_CRUDE), self._limits()
+        found, scale = [first], self._total / self.rows.sample.unit_weights.nobs
+        for start in self.other_starts(first):
+            point = self._with_positive_sigma(
+                newton.approach(crude, start, 20, None, scale / 2).point
+            ).clip(*limits)
+            gaps = [(point - known.point, known.evaluation.hessian) for known in found]
+            if all(abs(gap @ hessian @ gap) > scale for gap, hessian in gaps):
+                other = Optimum(point, self.evaluate(point), False, 0)
+                close = other.evaluation.value > first.evaluation.value - 3 * scale
+                found.append(self.maximize(point) if close else other)
+        best, *self.rivals = sorted(
+            (o for o in found if o.evaluation.finite), key=self.merit, reverse=True
+        )
+        return Maxima(best, [optimum.point for optimum in self.rivals])
+
+    def caveats(self, optimum: Optimum) -> Iterator[Caveat]:
+        yield from super().caveats(optimum)
+        if abs(optimum.point[self._ar1]) >= markov.MAX_CORRELATION:
+            yield Caveat(
+                f"ar1 ran to its limit of {optimum.point[self._ar1]:g}, so standard errors and "
+                "p-values are unreliable. Shocks that persist so long are hard to tell from the "
+                "unit's effect.",
+                "Compare the fit without serial=, or use more periods.",
+                ConvergenceWarning,
+            )
+
+    @cached_property
+    def _independent(self) -> PanelProbit:
+        return PanelProbit(self.rows, Parameters(b for b in self.parameters.blocks if b != AR1))
+
+    def _further(self) -> list[int]:
+        return [self.parameters.position("ar1")]
+
+    def _limits(self) -> Array:
+        limits = cast(Array, super()._limits())
+        limits[:, self._ar1] = AR1_LIMITS
+        return limits
+
+    def _with_loadings(self, local: Array, nodes: Array) -> Array:
+        """Put derivatives by the loadings between those by each period's index and by ar1."""
+        by_loading = np.tensordot(self._loaded(len(local) - 1), local[:-1], 1) * nodes
+        return np.concatenate([local[:-1], by_loading, local[-1:]])
+
+    def _evaluate(self, theta: Array, tolerance: float) -> Evaluation:
+        size, rho = len(theta), theta[self._ar1]
+        if not (
+            np.abs(theta[self._loadings]).max() < MAX_SIGMA and abs(rho) <= AR1_LIMITS[1] + 1e-12
+        ):
+            return Evaluation.outside(size)
+        value, gradient, hessian = 0.0, np.zeros(size), np.zeros((size, size))
+        for rectangle in self.rectangles:
+            columns, index, sign, loadings = self._periods(theta, rectangle.rows)
+            for units, log_integral, nodes, weights, series in _integrands(
+                index, sign, loadings, rho, tolerance
+            ):
+                first, second = (
+                    d.reshape(*d.shape[:-1], *nodes.shape) for d in series.derivatives(True)
+                )
+                first = self._with_loadings(first, nodes)
+                second = self._with_loadings(
+                    self._with_loadings(second, nodes).swapaxes(0, 1), nodes
+                )
+                scores = (first * weights).sum(axis=1)
+                # Louis: the posterior variance of the score, plus the posterior mean Hessian.
+                first -= scores[:, None]
+                second += first[:, None] * first
+                copies, x = rectangle.weights[units], columns[:, :, units]
+                local = np.einsum("abju,ju->abu", second, weights * copies)
+                value += log_integral @ copies
+                gradient += _by_parameters(x, scores) @ copies
+                hessian += _by_parameters(x, _by_parameters(x, local).swapaxes(0, 1)).sum(axis=-1)
+        return Evaluation(value, gradient[self._order], hessian[np.ix_(self._order, self._order)])
+
+
+def _by_parameters(columns: Array, local: Array) -> Array:
+    """Turn derivatives by each period's index into those by the slopes. Others pass through."""
+    periods = columns.shape[1]
+    return np.concatenate(
+        [np.einsum("ktu,t...u->k...u", columns, local[:periods]), local[periods:]]
+    )
+
+
+def _integrands(
+    index: Array, sign: Array, loadings: Array, rho: float, tolerance: float
+) -> Iterator[_Integrand]:
+    """Integrate the effect out of units of one length, in groups that need about as many nodes."""
+    # The bound in `quadrature` holds with this in place of Tσ².
+    steepness = loadings @ markov.precision(len(index), rho) @ loadings
+    step = quadrature.step_size(1, np.sqrt(steepness), tolerance)
+    if tolerance >= COARSE:  # The first steps of a search can do with the range of the prior.
+        lower, upper = np.outer([-1, 1], np.full(index.shape[1], _PRIOR_REACH))
+    else:
+        lower, upper = _effect_windows(index, sign, loadings, rho, -np.log(tolerance))
+    for units, nodes in quadrature.node_groups(lower, upper, step, _SERIES_PER_BLOCK):
+        series, log_terms = _on_nodes(
+            index[:, units], sign[:, units], loadings, nodes, rho, tolerance
+        )
+        total = special.logsumexp(log_terms, axis=0)
+        yield _Integrand(units, total + np.log(step), nodes, np.exp(log_terms - total), series)
+
+
+def _on_nodes(
+    index: Array, sign: Array, loadings: Array, nodes: Array, rho: float, tolerance: float
+) -> tuple[markov.Filter, Array]:
+    """Filter each unit's path at each node of its effect, and return the log integrand too."""
+    shifted = (index[:, None] + loadings[:, None, None] * nodes).reshape(len(index), -1)
+    series = markov.Filter(markov.windows(shifted, np.tile(sign, len(nodes)), rho, tolerance), rho)
+    return series, series.log_chance.reshape(nodes.shape) + normal.log_pdf(nodes)
+
+
+def _effect_windows(index: Array, sign: Array, loadings: Array, rho: float, depth: float) -> Array:
+    """Return points beyond which the concave log integrand is ``depth`` below its peak."""
+    ends, centres = np.empty((2, index.shape[1])), np.zeros(index.shape[1])
+    for block in blocks(len(centres), 4 * _SERIES_PER_BLOCK // len(_GRID)):
+        units = np.arange(block.start, block.stop)
+        for _ in range(_MOST_MOVES):
+            nodes = centres[units] + _GRID[:, None]
+            values = _on_nodes(index[:, units], sign[:, units], loadings, nodes, rho, 0.05)[1]
+            inside = values > values.max(axis=0) - depth
+            ends[0, units] = nodes[0] + inside.argmax(axis=0) - 1
+            ends[1, units] = nodes[-1] - inside[::-1].argmax(axis=0) + 1
+            centres[units] += _GRID[values.argmax(axis=0)]
+            if not len(units := units[inside[0] | inside[-1]]):
+                break
+    return ends
