@@ -25,8 +25,9 @@ from .samples import pack_sample
 
 # Version 2 adds sampling weights, strata and two-way clusters, which version 1 would misread. Their
 # keys are absent from a file of version 1, which otherwise reads alike. Version 3 has terms that
-# were fitted on the user's own columns, which version 2 would evaluate on floats.
-FORMAT_VERSION = 3
+# were fitted on the user's own columns, which version 2 would evaluate on floats. Version 4 has
+# dynamic probits with more lags, terms that read them, or AR(1) shocks, which version 3 ignores.
+FORMAT_VERSION = 4
 
 # The name under which each of the package's models is stored, and the module that has it now.
 STORED_CLASSES = {
