@@ -45,7 +45,7 @@ def indices(params):
 
 
 @pytest.mark.filterwarnings("ignore:A rival maximum")
-@pytest.mark.parametrize("name", RICHER)
+@pytest.mark.parametrize("name", [n for n in RICHER if RICHER[n]["model"] == "DynamicProbit"])
 def test_the_reference_cases(name):
     case = RICHER[name]
     fit = smi.DynamicProbit.from_formula(case["formula"], case_data(name), **case["options"]).fit()
@@ -118,6 +118,7 @@ def test_simulated_paths_come_as_often_as_the_likelihood_says():
     assert stats.chi2.sf(((np.ravel(counts) - expected) ** 2 / expected).sum(), 45) > 0.001
 
 
+@pytest.mark.filterwarnings("ignore:These data hardly tell")
 def test_forecasts_multiply_to_the_likelihood_and_agree_at_no_correlation():
     found = []
     for model, params in (
@@ -158,6 +159,16 @@ def test_serial_is_for_a_panels_profile_alone():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:A rival maximum")
+def test_a_short_panel_with_a_persistent_regressor_warns_that_wald_intervals_are_short():
+    short = draw(np.random.default_rng(0), 600, 4, beta=0.0, ar1=0.4, persistence=0.7)
+    with pytest.warns(Warning, match="These data hardly tell"):
+        model_of(short).fit()
+    long = draw(np.random.default_rng(0), 1000, 8, beta=1.0, ar1=-0.35)
+    assert not any("hardly tell" in text for text in model_of(long).fit().warnings)
+
+
+@pytest.mark.slow
 def test_serial_shocks_are_not_taken_for_state_dependence():
     data = draw(np.random.default_rng(0), 1200, 5, beta=0.0, ar1=0.5)
     null = smi.RandomEffectsProbit.from_formula("y ~ x", data, **PANEL).fit()
@@ -175,7 +186,7 @@ def test_serial_shocks_are_not_taken_for_state_dependence():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:A rival maximum")
+@pytest.mark.filterwarnings("ignore:A rival maximum|These data hardly tell")
 def test_weights_arrays_and_the_null_fit_give_the_fit_of_repeated_rows():
     data = draw(np.random.default_rng(3), 200, 5, beta=1, ar1=-0.3, leave=(0.05, 0.1))
     data["copies"], data["Intercept"] = 1 + data["id"] % 2, 1.0

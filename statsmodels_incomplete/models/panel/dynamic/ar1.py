@@ -8,8 +8,10 @@ import numpy as np
 from scipy import special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from ....estimation.covariance import Estimates
 from ....estimation.likelihood import Maxima, Rows
 from ....estimation.parameters import Block, Parameters, Range
+from ....estimation.protocol import Estimable
 from ....numerics import markov, newton, normal, quadrature
 from ....numerics.arrays import Array, blocks
 from ....numerics.newton import Evaluation, Optimum
@@ -31,6 +33,8 @@ _PRIOR_REACH = 3.5
 _OTHER_CORRELATIONS, _TRADE = (-0.4, 0.6), 1.6
 # Those searches only have to tell maxima apart.
 _CRUDE = 0.02
+# With a larger standard error of ar1, Wald intervals were found to be too short.
+_LOOSE = 0.07
 
 
 class _Integrand(NamedTuple):
@@ -220,3 +224,16 @@ def _effect_windows(index: Array, sign: Array, loadings: Array, rho: float, dept
             if not len(units := units[inside[0] | inside[-1]]):
                 break
     return ends
+
+
+def ridge_caveats(estimates: Estimates[Estimable]) -> Iterator[Caveat]:
+    """Say if β, σ and ar1 can trade off so far that the likelihood is nothing like a quadratic."""
+    places = [estimates.model.parameters.position(name) for name in ("sigma", "ar1")]
+    of_sigma, of_ar1 = np.sqrt(np.diag(estimates.cov)[places])
+    if of_ar1 > _LOOSE or estimates.params[places[0]] < 3 * of_sigma:
+        yield Caveat(
+            "These data hardly tell state dependence, the unit's effect and AR(1) shocks apart. "
+            "Wald intervals for beta and ar1 are then too short: in panels of four periods, 95% "
+            "intervals covered as little as 85% of the time.",
+            "Use the null fit's robust_conf_int('beta', serial='ar1'), which covers better.",
+        )

@@ -33,7 +33,7 @@ from ..common import PanelOptions, PanelSpecification
 from ..leaving import leaving_caveats
 from ..likelihood import SIGMA, PanelProbit
 from . import history, lags
-from .ar1 import AR1, SerialProbit
+from .ar1 import AR1, SerialProbit, ridge_caveats
 from .effects import STATE_DEPENDENCE, state_dependence
 from .initial import INITIAL_CONDITIONS, InitialCondition
 from .lag_terms import VARIABLE, with_lag_terms
@@ -185,6 +185,7 @@ class Dynamic(PanelSpecification, CompleteSpecification):
             rivals = rival_notes(estimates, (LAG, "ar1"), estimates.fit.llf, self.likelihood.rivals)
             # Here a rival usually has the other sign of ar1, and so changes the conclusion.
             yield from (Caveat(note) if isinstance(note, str) else note for note in rivals)
+            yield from ridge_caveats(estimates)
 
     def _blocks(self) -> list[Block]:
         later, *first = self.outline.designs
