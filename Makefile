@@ -31,6 +31,7 @@ replicate: $(VENV)/installed-examples $(VENV)/installed-plot
 bench: $(VENV)/installed-bench
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.ratios
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.serial
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.many_players
 
 $(VENV)/installed-%: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"

@@ -4,13 +4,14 @@ import json
 import warnings
 import zlib
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import statsmodels_incomplete as smi
-from benchmarks.common import SEED
+from benchmarks.common import SEED, run, show
 
 
 def simulate(designs, counts, path):
@@ -43,3 +44,21 @@ def rate(rejected):
     """Format a share with its standard error."""
     share = np.mean(rejected)
     return f"{share:.3f} ({np.sqrt(share * (1 - share) / len(rejected)):.3f})"
+
+
+def run_designs(description, parts, replications, path):
+    """Run the parts that the command line names, each a dict of designs, and show their means."""
+
+    def means(part, options):
+        designs = {
+            f"{part}: {name}": one for name, one in parts[part].items() if options.only in name
+        }
+        found = simulate(designs, dict.fromkeys(designs, options.replications), options.file)
+        rows = [
+            {"Design": name, "Samples": len(frame)} | {c: f"{frame[c].mean():.3f}" for c in frame}
+            for name, frame in found.items()
+        ]
+        show(part, rows)
+
+    commands = {part: partial(means, part) for part in parts}
+    run(description, commands, replications=replications, only="", file=path)

@@ -31,6 +31,11 @@ _SHARED = {
         time : str or array_like
             The period of each row, likewise.
         """,
+    "common": """
+        common : str or list of str, optional
+            What has one coefficient for all players: terms or columns that every equation has,
+            ``"Intercept"``, or ``"beta"``. Such a parameter has no player's prefix.
+        """,
     "params": """
         params : array_like or mapping
             A value for each of the model's parameters.

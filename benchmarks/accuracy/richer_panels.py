@@ -10,8 +10,7 @@ from functools import partial
 import numpy as np
 
 import statsmodels_incomplete as smi
-from benchmarks.common import run, show
-from benchmarks.journal import simulate
+from benchmarks.journal import run_designs
 from tests.support.dynamic_designs import PANEL, draw, formula_of
 
 HARD = {"periods": 4, "persistence": 0.7, "leave": (0.05, 0.12)}
@@ -120,6 +119,7 @@ PARTS = {
     },
     "profile": {
         "(0, 0.4)": partial(profile, beta=0, ar1=0.4, periods=5),
+        "(0, 0.4), hard": partial(profile, beta=0, ar1=0.4, **HARD),
         "(0.6, 0), hard": partial(profile, beta=0.6, ar1=0, **HARD),
     },
     "fit": {
@@ -138,18 +138,5 @@ PARTS = {
 }
 
 
-def rates(part, options):
-    designs = {
-        f"{part}: {name}": design for name, design in PARTS[part].items() if options.only in name
-    }
-    found = simulate(designs, dict.fromkeys(designs, options.replications), options.file)
-    rows = [
-        {"Design": name, "Samples": len(frame)} | {c: f"{frame[c].mean():.3f}" for c in frame}
-        for name, frame in found.items()
-    ]
-    show(part, rows)
-
-
 if __name__ == "__main__":
-    parts = {part: partial(rates, part) for part in PARTS}
-    run(__doc__, parts, replications=400, only="", file="build/richer_panels.jsonl")
+    run_designs(__doc__, PARTS, 400, "build/richer_panels.jsonl")

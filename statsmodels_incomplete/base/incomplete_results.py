@@ -16,7 +16,7 @@ from ..inference.intervals.result import HybridInterval, RobustInterval
 from ..inference.intervals.several import IntervalTable
 from ..inference.methods import read_method
 from ..inference.score.power import Estimate, PowerAnalysis, read_size
-from ..inference.score.procedure import score_test
+from ..inference.score.procedure import cross_checked, score_test
 from ..inference.score.result import IncompletenessTestResult
 from ..inference.score.statistic import ScoreTest
 from ..inputs import (
@@ -65,8 +65,9 @@ class IncompleteResults(Results[S]):
             "efficient" allows for the estimation of the other parameters. "chen-kaido" is the
             published procedure. The triangular model adds "generalized-residual" (Wooldridge's
             test) and "least-favorable" (another name for the default).
-            "serial-robust", for the panel, allows any serial
-            correlation of the shocks, and needs a regressor that varies over time.
+            "serial-robust", for the panel, allows any serial correlation of the shocks, and needs a
+            regressor that varies over time. "correlation-robust", for games, allows any dependence
+            between the players' shocks, and needs rivals with regressors of their own.
         alpha : float
             The level of ``critical_value`` and ``reject``.
         cov_type, cov_kwds : optional
@@ -105,6 +106,7 @@ class IncompleteResults(Results[S]):
         result = score_test(
             fit, covariance, alternative, method, alpha, pvalue_method, n_draws, rng, n_jobs
         )
+        result = cross_checked(result, fit, covariance)
         warn(result.caveats)
         return result
 
@@ -112,13 +114,14 @@ class IncompleteResults(Results[S]):
         """Estimate β, in the complete model that assumes how outcomes are selected.
 
         The rows, weights, covariance and ``mundlak`` are those of this fit. A panel gives a
-        `DynamicProbit`, a treatment a `RecursiveProbit` and a two-player game an `EntryGame`.
+        `DynamicProbit`, a treatment a `RecursiveProbit` and a game an `EntryGame`.
 
         Parameters
         ----------
         **options
             Those of that model (such as ``initial``, ``lags``, ``serial``, ``rho`` or
             ``selection``), and of ``fit``. In a panel, ``lag_terms="lag:x"`` adds such terms.
+            A game keeps its ``common``, and with three players or more gets a market shock.
 
         Returns
         -------
@@ -128,7 +131,7 @@ class IncompleteResults(Results[S]):
         Raises
         ------
         UnsupportedError
-            For a game of three players or more, and for a model of your own.
+            For a model of your own, and for ``pairwise`` effects among three players or more.
 
         Examples
         --------
@@ -480,8 +483,8 @@ class IncompleteResults(Results[S]):
     def _counterpart(self) -> Counterpart:
         """Return the complete model's class and specification, and its options by default."""
         raise UnsupportedError(
-            "This model has no complete counterpart: only a panel, a treatment and a game of two "
-            "players do. To see how large beta is, use "
+            "This model has no complete counterpart: only a panel, a treatment and a game "
+            "do. To see how large beta is, use "
             f"robust_conf_int({self.model.beta_names[0]!r}), which assumes nothing about selection."
         )
 

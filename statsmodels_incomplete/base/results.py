@@ -262,8 +262,11 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         which : str
             ``"mean"`` gives the probability of each outcome (population-averaged in the panel)
             and ``"linear"`` its index. Games add ``"marginal"`` (the same as ``"mean"``),
-            ``"joint"`` and ``"conditional"`` (given that the rivals enter). The triangular model
-            adds ``"treatment"``, and the panel ``"conditional"`` (given an effect of 0).
+            ``"joint"`` and ``"conditional"`` (given that the rivals enter). An entry game also has
+            ``"entrants"`` (the law of their number) and ``"mean_entrants"``, which among
+            substitutes hold under every selection, and each player's ``"lowest"`` and ``"highest"``
+            chance over all selections. The triangular model adds ``"treatment"``, and the panel
+            ``"conditional"`` (given an effect of 0).
 
         Returns
         -------

@@ -1,7 +1,7 @@
 """What a model is, apart from the statsmodels class through which users meet it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -125,6 +125,10 @@ class Specification(ABC):
         """List the parameters."""
         return coefficient_blocks(self.outline)
 
+    def _common(self) -> Mapping[str, str]:
+        """Map the blocks' names that stand for one parameter to its name."""
+        return {}
+
     def _n_constants(self) -> int:
         """Count the equations that have an intercept."""
         return sum(design.has_constant for design in self.sample.designs)
@@ -219,7 +223,7 @@ class Specification(ABC):
     @cached_property
     def parameters(self) -> Parameters:
         """The names and ranges of what is estimated."""
-        return Parameters(self._blocks())
+        return Parameters(self._blocks(), self._common())
 
     @cached_property
     def digest(self) -> Digest:

@@ -201,7 +201,7 @@ def _covariances(
 
 def _equation_sizes(parameters: Parameters) -> Array:
     """Count coefficients by equation, so that separate probits get statsmodels' own factor."""
-    widths = [span.stop - span.start for span in parameters.equations]
+    widths = [len(span) for span in parameters.equations]
     sizes = np.full(len(parameters), max(widths, default=len(parameters)))
     for span, width in zip(parameters.equations, widths, strict=True):
         sizes[span] = width

@@ -186,6 +186,12 @@ class Rows:
             return self.weights
         return weights.copies if self.inverse is None else np.bincount(self.inverse)
 
+    @property
+    def for_squares(self) -> Array:
+        """The weight of each row's square in the variance of a weighted sum."""
+        squares = self.sample.weights.for_squares
+        return squares if self.inverse is None else np.bincount(self.inverse, squares)
+
     def outcome_of(self, equation: int) -> int:
         """Return the number of an equation's outcome. Several equations may share a single one."""
         return min(equation, len(self.outcomes) - 1)
@@ -197,7 +203,7 @@ class Rows:
         """Return the matrix that takes θ to the reported parameters."""
         matrix = np.eye(len(parameters))
         for span, design in zip(parameters.equations, self.sample.designs, strict=True):
-            matrix[span, span] = design.transform
+            matrix[np.ix_(span, span)] = design.transform
         return matrix
 
     def indices(self, theta: Array, block: slice | Array) -> Array:

@@ -1,6 +1,6 @@
 """A model's parameters, in named blocks that each have a range."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -47,19 +47,35 @@ def coefficient_blocks(sample: Sample) -> list[Block]:
 
 
 class Parameters:
-    """Blocks laid end to end."""
+    """Blocks laid end to end, where some of their names may stand for one parameter.
 
-    def __init__(self, blocks: Iterable[Block]) -> None:
-        self.blocks = tuple(blocks)
-        self.names = [name for block in self.blocks for name in block.names]
-        self.ranges = [block.range for block in self.blocks for _ in block.names]
-        stops = np.cumsum([len(block.names) for block in self.blocks]).tolist()
-        self.spans = [slice(a, b) for a, b in zip([0, *stops], stops, strict=False)]
-        self.equations = [
-            span
-            for span, block in zip(self.spans, self.blocks, strict=True)
-            if block.equation is not None
-        ]
+    ``common`` maps those names to that parameter's, which takes the place of the first of them.
+    ``places`` then has the position of each of the blocks' names. ``equations`` has those of each
+    design's coefficients.
+    """
+
+    def __init__(self, blocks: Iterable[Block], common: Mapping[str, str] | None = None) -> None:
+        self.blocks, self.common = tuple(blocks), dict(common or {})
+        listed = [(name, block.range) for block in self.blocks for name in block.names]
+        keys = [self.common.get(name, number) for number, (name, _) in enumerate(listed)]
+        positions = {key: position for position, key in enumerate(dict.fromkeys(keys))}
+        self.places = np.array([positions[key] for key in keys], dtype=np.int64)
+        kept = [listed[first] for first in np.unique(self.places, return_index=True)[1]]
+        self.names = [self.common.get(name, name) for name, _ in kept]
+        self.ranges = [limits for _, limits in kept]
+        stops = np.cumsum([len(block.names) for block in self.blocks], dtype=np.int64)
+        pairs = zip(np.split(self.places, stops), self.blocks, strict=False)
+        self.equations = [places for places, block in pairs if block.equation is not None]
+
+    @property
+    def apart(self) -> "Parameters":
+        """The same blocks with nothing in common."""
+        return Parameters(self.blocks) if self.common else self
+
+    @property
+    def coefficients(self) -> Array:
+        """The positions of all the equations' coefficients, in order."""
+        return np.unique(np.concatenate([self.places[:0], *self.equations]))
 
     def __len__(self) -> int:
         return len(self.names)
@@ -73,8 +89,7 @@ class Parameters:
 
     def n_extra(self) -> int:
         """Count the parameters that stand beside the equations' coefficients."""
-        extra = [block for block in self.blocks if block.equation is None]
-        return sum(len(block.names) for block in extra) if self.equations else 0
+        return len(self) - len(self.coefficients) if self.equations else 0
 
     def value(self, params: Array, name: str) -> float:
         """Return one parameter's value."""

@@ -14,7 +14,7 @@ from ..report.cells import format_pvalue
 from ..report.notes import Caveat
 from ..report.summary import Report
 from .methods import EFFICIENT
-from .score.scores import project_scores
+from .score.scores import Scores, project_scores
 from .score.statistic import Rule
 from .verdict import Verdict
 
@@ -63,8 +63,7 @@ class FitTestResult(Verdict):
         if self.reject:
             return (
                 f"The data reject the model: {found} Its estimates describe the nearest "
-                f"{self._model}, "
-                "and their errors do not allow for that."
+                f"{self._model}, and their errors do not allow for that."
             )
         return f"The data do not reject the model: {found}"
 
@@ -150,13 +149,24 @@ def residual_statistic(
     kept = np.r_[sums, count : count + n_tested]
     cov, signs = scores.cov[np.ix_(kept, kept)], np.zeros(len(kept))
     try:
-        rule = Rule(cov, scores.raw_variance[kept], signs, published=False, kinked=False)
+        rule = Rule(cov, scores.raw_variance[kept], signs, on_score=False, kinked=False)
     except IdentificationError:
         return 0.0, 0
-    covariance = estimates.covariance.without_strata()
+    return standardized_statistic(estimates, scores, lambda sums: rule.standardize(sums[..., kept]))
+
+
+def standardized_statistic(
+    estimates: Estimates[Estimable], scores: Scores, standardize: Callable[[Array], Array]
+) -> tuple[float, int]:
+    """Return a chi-square and its degrees of freedom, under the fit's weights and clusters.
+
+    ``standardize`` turns sums of residuals into ones that the model makes standard normal.
+    """
+    sample, covariance = estimates.model.sample, estimates.covariance.without_strata()
     if covariance.kind != "cluster" and not sample.weights.sampling:
-        return float((rule.standardize(scores.total[kept]) ** 2).sum()), rule.rank
-    by_unit = rule.standardize(scores.by_unit()[:, kept]) * sample.weights.values[:, None]
+        total = standardize(scores.total)
+        return float(total @ total), len(total)
+    by_unit = standardize(scores.by_unit()) * sample.weights.values[:, None]
     if sample.panel is not None:
         by_unit = sum_by(sample.panel.units, by_unit)
     return _across_clusters(by_unit, covariance)

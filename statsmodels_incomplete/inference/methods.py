@@ -13,13 +13,20 @@ class Method:
     A ``published`` method takes the other parameters as known: it uses the raw score, its outer
     product with a ridge, and a cone on the score itself. A method with ``own_null`` does not rest
     on the fitted model: it says there what it assumes, and its variance is an outer product.
-    One that ``alters_score`` is efficient against another model of selection.
+    One that ``alters_score`` is efficient against another model of selection. One that is
+    ``scaled_to_beta`` has scores whose means have the signs of β, so its cone is on them too.
     """
 
     name: str
     published: bool = False
     own_null: str | None = None
     alters_score: bool = False
+    scaled_to_beta: bool = False
+
+    @property
+    def restricts_score(self) -> bool:
+        """Whether the signs of the alternative are those of the score g, and not of V⁻¹g."""
+        return self.published or self.scaled_to_beta
 
 
 EFFICIENT = Method("efficient")

@@ -28,6 +28,7 @@ class Subject:
     serves, and ``selections`` those that only this model has. The parameters in ``nonnegative``
     are so by definition. ``outcomes`` lists every outcome, where no predicted set need hold one.
     ``serial_forms`` are the kinds of serial correlation that a profile can allow for.
+    ``cross_check`` is a test that does not take the shocks to be independent, as the default does.
     """
 
     beta_names: tuple[str, ...]
@@ -44,6 +45,7 @@ class Subject:
     nonnegative: tuple[str, ...] = ()
     outcomes: tuple[Outcome, ...] = ()
     serial_forms: tuple[str, ...] = ()
+    cross_check: Method | None = None
 
     def sides(self, alternative: Alternative = None) -> Sides:
         """Read a user's alternative."""

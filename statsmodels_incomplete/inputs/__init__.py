@@ -45,5 +45,8 @@ Environment: TypeAlias = int | Mapping[str, object] | None
 SelectionRule: TypeAlias = str | float | Callable[..., ArrayLike] | None
 Alternative: TypeAlias = str | Sequence[str | None] | Mapping[str, str | None] | None
 Mundlak: TypeAlias = bool | str | Sequence[str] | None
+# A name, a probability, or the players in their order of entry.
+EntrySelection: TypeAlias = str | float | Sequence[str]
+Common: TypeAlias = str | Sequence[str] | None
 Seed: TypeAlias = int | Sequence[int] | np.random.Generator | np.random.RandomState | None
 File: TypeAlias = str | PathLike[str] | IO[bytes]

@@ -58,7 +58,7 @@ def posteriors(
     if rough and _MOST_COMMON_STEPS * step > 2 * _COMMON_REACH:
         lower, upper = np.outer([-1, 1], np.full(index.shape[1], _COMMON_REACH))
     else:
-        lower, upper = _window(offset, slope, depth=-np.log(tolerance))
+        lower, upper = window(offset, slope, depth=-np.log(tolerance))
     for units, nodes in node_groups(lower, upper, step, _ELEMENTS_PER_BLOCK // periods):
         z = slope.take(units, axis=1)[:, None] * nodes
         z += offset.take(units, axis=1)[:, None]
@@ -89,7 +89,7 @@ def node_groups(
         yield units, (lower[units] + upper[units]) / 2 + offsets
 
 
-def _window(offset: Array, slope: Array, depth: float) -> tuple[Array, Array]:
+def window(offset: Array, slope: Array, depth: float) -> tuple[Array, Array]:
     """Return points beyond which the log integrand is at least ``depth`` below its peak."""
     centre, height, gradient, curvature = _near_mode(offset, slope)
     ends = []

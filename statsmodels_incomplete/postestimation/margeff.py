@@ -100,19 +100,20 @@ def marginal_effects(
     fixed = read_vector("atexog", by_name, names, default=0.0)
 
     model.index_scale(estimates.params)  # raises if probabilities are no function of one index
-    equations, labels = [], []
-    for design, span in zip(sample.designs, model.parameters.equations, strict=True):
-        matrix = np.where([name in by_name for name in names[span]], fixed[span], design.matrix)
+    equations, labels, apart = [], [], model.parameters.apart
+    for design, span, own in zip(
+        sample.designs, model.parameters.equations, apart.equations, strict=True
+    ):
+        is_set = np.array([names[position] in by_name for position in span])
+        matrix = np.where(is_set, fixed[span], design.matrix)
         varying = np.ptp(design.matrix, axis=0) > 0
-        points = _points(
-            matrix, sample.weights.given, at, varying & [n not in by_name for n in names[span]]
-        )
+        points = _points(matrix, sample.weights.given, at, varying & ~is_set)
         shown = [
             j for j in np.flatnonzero(varying) if design.names[j] not in model.constructed_names()
         ]
         changes = {int(j): _change(design, int(j), dummy, count) for j in shown}
         equations.append((span, points, changes))
-        labels += [names[span][j] for j in shown]
+        labels += [apart.names[own[j]] for j in shown]
     if not labels:
         raise DataError("The model has only intercepts, so it has no marginal effects.")
     weights = sample.weights.given if at == "overall" else None

@@ -19,6 +19,8 @@ from .protocol import Predictive
 Labelled: TypeAlias = pd.Series | pd.DataFrame
 
 MAX_JOINT_PROBABILITIES = 100_000_000
+# The kinds of prediction that are no probabilities.
+_UNBOUNDED = ("linear", "mean_entrants")
 
 
 def refuse_large_prediction(which: str, matrices: list[Array]) -> None:
@@ -102,7 +104,7 @@ class Prediction(Warned):
         index = pd.Index(["average"]) if average else None
         predicted = predictor.labelled(function(estimates.params), index)
         se, caveats = predictor.labelled(errors, index), estimates.caveats + predictor.caveats
-        return cls(predicted, se, which != "linear", estimates.df, caveats)
+        return cls(predicted, se, which not in _UNBOUNDED, estimates.df, caveats)
 
     def __repr__(self) -> str:
         return f"Predictions with 95% intervals\n{self.summary_frame()}"

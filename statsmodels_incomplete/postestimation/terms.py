@@ -14,15 +14,13 @@ def term_columns(model: Predictive) -> dict[str, list[int]]:
     """Map each term of each equation to the positions of its parameters."""
     parameters, terms = model.parameters, {}
     for span, design in zip(parameters.equations, model.outline.designs, strict=False):
-        prefix = parameters.names[span.start].removesuffix(design.names[0])
-        for term, columns in (
-            {} if design.formula is None else design.formula.term_columns()
-        ).items():
-            terms[prefix + term] = [span.start + column for column in columns]
+        spans = {} if design.formula is None else design.formula.term_columns()
+        for term, columns in spans.items():
+            if columns:
+                prefix = parameters.names[span[columns[0]]].removesuffix(design.names[columns[0]])
+                terms[prefix + term] = span[columns].tolist()
     covered = {column for columns in terms.values() for column in columns}
-    everything = range(len(parameters))
-    coefficients = [column for span in parameters.equations for column in everything[span]]
-    for column in coefficients or everything:
+    for column in parameters.coefficients.tolist() or range(len(parameters)):
         if column not in covered:
             terms[parameters.names[column]] = [column]
     return dict(sorted(terms.items(), key=lambda item: item[1][:1]))
@@ -30,14 +28,15 @@ def term_columns(model: Predictive) -> dict[str, list[int]]:
 
 def regressors_of(model: Predictive) -> dict[str, Regressor]:
     """Describe each parameter for a table, in which ``a:b`` and ``b:a`` share a row."""
-    names = model.parameters.names
-    found: dict[str, Regressor] = {name: (name, {}) for name in names}
-    for span, design in zip(model.parameters.equations, model.outline.designs, strict=False):
-        prefix = names[span.start].removesuffix(design.names[0])
-        bases = {} if design.formula is None else design.formula.base_levels()
-        for column, name in enumerate(design.names):
-            own = {prefix + code: str(level) for code, level in bases.get(column, {}).items()}
-            found[prefix + name] = prefix + ":".join(sorted(name.split(":"))), own
+    found: dict[str, Regressor] = {name: (name, {}) for name in model.parameters.names}
+    # An equation's own effects keep its prefix, also where the coefficient is common.
+    for parameters in (model.parameters.apart, model.parameters):
+        for span, design in zip(parameters.equations, model.outline.designs, strict=False):
+            bases = {} if design.formula is None else design.formula.base_levels()
+            for column, name in enumerate(design.names):
+                prefix = parameters.names[span[column]].removesuffix(name)
+                own = {prefix + code: str(level) for code, level in bases.get(column, {}).items()}
+                found[prefix + name] = prefix + ":".join(sorted(name.split(":"))), own
     return found
 
 

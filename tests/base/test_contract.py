@@ -20,6 +20,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWar
 
 import statsmodels_incomplete as smi
 from support.datasets import (
+    ENTRY_KINDS,
     KINDS,
     MODELS,
     build,
@@ -287,7 +288,7 @@ def test_weights_equal_repeated_rows(kind, fit):
         lambda results: 1 + results.margins().estimate,  # some are 0 but for rounding
         lambda results: results.get_prediction(average=True).summary_frame(),
     ]
-    if kind != "entry":
+    if kind not in ENTRY_KINDS:
         measures.append(lambda results: results.get_margeff().summary_frame().iloc[:, :3])
         measures.append(lambda results: results.get_margeff(at="median").margeff)
     if kind in KINDS:

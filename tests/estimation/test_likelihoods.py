@@ -24,8 +24,11 @@ from support.datasets import (
 
 def allowed(model, params):
     """Give an entry game's effects the sign of substitutes."""
+    is_game = isinstance(model, smi.EntryGame)
     return np.where(
-        [name.startswith("beta.") for name in model.exog_names], -0.01 - np.abs(params), params
+        [name.startswith("beta") and is_game for name in model.exog_names],
+        -0.01 - np.abs(params),
+        params,
     )
 
 

@@ -29,6 +29,7 @@ from support.datasets import (
     build,
     build_from_arrays,
     every_exact_kind,
+    family,
     made_up,
     numbers,
 )
@@ -96,7 +97,7 @@ def linearised(results, strata, clusters, inside):
 @pytest.mark.filterwarnings("ignore:The model's fit cannot be tested")
 @pytest.mark.parametrize("keys", [["groups"], ["strata"], ["groups", "strata"]], ids=str)
 def test_a_subpopulation_counts_the_clusters_and_units_outside_it(kind, keys):
-    panel = MODELS[kind][0] == "panel"
+    panel = family(kind) == "panel"
     data = DATA.assign(inside=(DATA["fine"] < 7) & (DATA["id"] % 11 > 1))
     units = data.drop_duplicates("id") if panel else data
     keywords = {key: {"groups": "fine", "strata": "stratum"}[key] for key in keys}
@@ -293,6 +294,7 @@ def test_bad_designs():
         probits(freq_weights="unit_weight").fit(**STRATA)
 
 
+@pytest.mark.filterwarnings("ignore:This test takes the shocks to be independent")
 def test_rows_without_a_weight_or_stratum_leave():
     data = DATA.assign(
         pw=DATA["pw"].mask(DATA.index < 4), stratum=DATA["stratum"].mask(DATA.index > 589)

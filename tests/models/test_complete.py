@@ -163,11 +163,9 @@ def test_fit_alternative_keeps_rows_weights_and_covariance(kind):
         null.fit_alternative(selction=0.5)
 
 
-def test_models_without_a_complete_one_say_what_to_use():
-    three = smi.ProbitGame.from_formula(["y ~ x", "d ~ z", "I(w > 0) ~ x"], DATA)
-    for model in (three, Substitutes.from_formula(["y ~ x", "d ~ z"], DATA)):
-        with pytest.raises(smi.UnsupportedError, match="robust_conf_int"):
-            model.fit().fit_alternative()
+def test_a_model_without_a_complete_one_says_what_to_use():
+    with pytest.raises(smi.UnsupportedError, match="robust_conf_int"):
+        Substitutes.from_formula(["y ~ x", "d ~ z"], DATA).fit().fit_alternative()
 
 
 def test_a_rejection_names_the_next_calls():

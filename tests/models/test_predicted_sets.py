@@ -154,6 +154,7 @@ def test_game_score_is_the_derivative_and_is_not_case_one(direction):
 
 
 @pytest.mark.parametrize("pairwise", [False, True])
+@pytest.mark.filterwarnings("ignore:This test takes the shocks to be independent")
 def test_two_players_match_a_test_built_from_statsmodels_probits(pairwise):
     data = made_up()
     formulas, scores = ["y ~ x + w", "d ~ z + w"], []

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import statsmodels_incomplete as smi
-from support.datasets import build, build_from_arrays, every_kind, made_up
+from support.datasets import ENTRY_KINDS, build, build_from_arrays, every_kind, made_up
 
 DATA = made_up(units=300).assign(
     weight=lambda frame: 1 + frame["id"] % 3, late=lambda frame: frame["t"] > 2001
@@ -15,7 +15,7 @@ DYNAMIC = ("wooldridge", "heckman", "ar1")
 EFFECTS = {
     "triangular": [("average_treatment_effect", {})],
     "recursive": [("average_treatment_effect", {"on": on}) for on in ("all", "treated")],
-    "entry": [("interaction_effects", {}), ("multiplicity", {})],
+    **{kind: [("interaction_effects", {}), ("multiplicity", {})] for kind in ENTRY_KINDS},
     **{kind: [("state_dependence", {})] for kind in DYNAMIC},
 }
 

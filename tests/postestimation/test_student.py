@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from support.datasets import build, every_kind, made_up
+from support.datasets import ENTRY_KINDS, build, every_kind, made_up
 
 DATA = made_up().eval("site = id % 12")
 EFFECTS = (
@@ -25,7 +25,7 @@ def test_limits_and_p_values_come_from_students_law(kind):
     results = build(kind, DATA).fit(cov_type="cluster", cov_kwds={"groups": "site"}, use_t=True)
     results, law = pickle.loads(pickle.dumps(results)), stats.t(11)
     names = [name for name in EFFECTS if hasattr(results, name)]
-    for name in set(names) - ({"get_margeff"} if kind == "entry" else set()):
+    for name in set(names) - ({"get_margeff"} if kind in ENTRY_KINDS else set()):
         effects = getattr(results, name)()
         assert_allclose(effects.conf_int()[1], effects.estimate + law.ppf(0.975) * effects.std_err)
         assert_allclose(effects.pvalues, 2 * law.sf(np.abs(effects.tvalues)))

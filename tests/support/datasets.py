@@ -15,6 +15,19 @@ import statsmodels_incomplete as smi
 CASES = json.loads((Path(__file__).parents[1] / "reference" / "cases.json").read_text())
 ESTIMATES = json.loads((Path(__file__).parents[1] / "reference" / "estimates.json").read_text())
 RICHER = json.loads((Path(__file__).parents[1] / "reference" / "richer.json").read_text())
+# Public data that are not ours to distribute: the variable that names each file, and what it holds.
+FILES = {
+    "stewart": (
+        "STEWART_DATA",
+        "the 799 women of Stewart (2006, Stata Journal), from Stata's extract of the National "
+        "Longitudinal Survey, with a column 'wave'",
+    ),
+    "jia": (
+        "JIA_DATA",
+        "the counties of Jia (2008), with the variables of Ellickson and Misra (2011)",
+    ),
+    "ciliberto": ("CILIBERTO_DATA", "the 2,742 airline markets of Ciliberto and Tamer (2009)"),
+}
 KINDS = ["game", "triangular", "panel"]
 # Each kind of model: its family, its class and its options.
 MODELS = {
@@ -26,20 +39,31 @@ MODELS = {
     "wooldridge": ("panel", smi.DynamicProbit, {}),
     "heckman": ("panel", smi.DynamicProbit, {"initial": "heckman"}),
 }
-# This one reads its data as Heckman's does. It is slower, and right to six digits.
-WITH_AR1 = {**MODELS, "ar1": ("panel", smi.DynamicProbit, {"initial": "heckman", "serial": "ar1"})}
-AR1 = pytest.param("ar1", marks=[pytest.mark.slow, pytest.mark.filterwarnings("ignore:A rival")])
+# These read their data as others do. With AR(1) shocks a fit is slow, and right to six digits.
+VARIANTS = {
+    **MODELS,
+    "ar1": ("panel", smi.DynamicProbit, {"initial": "heckman", "serial": "ar1"}),
+    "many": ("game", smi.EntryGame, {"correlated": False, "common": "beta"}),
+}
+AR1 = pytest.param(
+    "ar1",
+    marks=[pytest.mark.slow, pytest.mark.filterwarnings("ignore:A rival|These data hardly tell")],
+)
+MANY = pytest.param("many", marks=pytest.mark.slow)
 COMPLETE_KINDS = [kind for kind in MODELS if kind not in KINDS]
-every_kind = pytest.mark.parametrize("kind", [*MODELS, AR1])
-every_exact_kind = pytest.mark.parametrize("kind", MODELS)
+every_kind = pytest.mark.parametrize("kind", [*MODELS, AR1, MANY])
+every_exact_kind = pytest.mark.parametrize("kind", [*MODELS, MANY])
 # For the many tests of input, which all models read through the same code.
 every_kind_slowly = pytest.mark.parametrize(
     "kind", [*KINDS, *(pytest.param(kind, marks=pytest.mark.slow) for kind in COMPLETE_KINDS)]
 )
 
 
+ENTRY_KINDS = ("entry", "many")
+
+
 def family(kind):
-    return WITH_AR1[kind][0]
+    return VARIANTS[kind][0]
 
 
 def airline():
@@ -53,14 +77,10 @@ def airline():
     return data.assign(**{f"{x}_hi": (data[x] >= data[x].median()) * 1 for x in data.columns[:3]})
 
 
-def stewart():
-    path = os.environ.get("STEWART_DATA")
-    if not path:
-        pytest.skip(
-            "Set STEWART_DATA to a CSV file of the 799 women of Stewart (2006, Stata Journal), "
-            "from Stata's extract of the National Longitudinal Survey, with a column 'wave'."
-        )
-    return pd.read_csv(path)
+def from_file(variable, what):
+    if not os.environ.get(variable):
+        pytest.skip(f"Set {variable} to a CSV file of {what}.")
+    return pd.read_csv(os.environ[variable])
 
 
 def psid():
@@ -77,8 +97,9 @@ def psid():
 def case_data(name):
     if name.startswith("airline"):
         return airline()
-    if name.startswith("stewart"):
-        return stewart()
+    if name.split("_")[0] in FILES:
+        data = from_file(*FILES[name.split("_")[0]])
+        return data.assign(Small=1 * (data["smallstores"] >= 4)) if "smallstores" in data else data
     if name == "psid7682":
         return psid()
     data = wooldridge.data(name.split("_")[0])
@@ -97,7 +118,7 @@ def fitted_case(name, cov_type="nonrobust"):
 
 
 def made_up(seed=0, units=150, periods=4, sigma=0.9, rho=0.3, intercept=-0.2):
-    """A frame for all three models: y and d are the outcomes, x and z their own shifters."""
+    """A frame for all three models: y, d and e are outcomes, x and z their own shifters."""
     rng = np.random.default_rng([1, seed, 1])  # apart from the streams that tests simulate with
     count = units * periods
     x, z, w, u, v = rng.normal(size=(5, count))
@@ -113,24 +134,28 @@ def made_up(seed=0, units=150, periods=4, sigma=0.9, rho=0.3, intercept=-0.2):
             "t": np.tile(2000 + np.arange(periods), units),
             "state": np.repeat(np.arange(units) % 50, periods),
             "region": rng.choice(["east", "north", "south"], count),
+            "e": (0.5 * w - u - v + rng.normal(size=count) > 0) * 1,
         }
     )
 
 
 def build(kind, data, terms="x + w", **options):
-    name, model, own = WITH_AR1[kind]
+    name, model, own = VARIANTS[kind]
     options = {**own, **options}
     if name == "game":
-        return model.from_formula([f"y ~ {terms}", "d ~ z + w"], data, **options)
+        formulas = [f"y ~ {terms}", "d ~ z + w", *["e ~ w"] * (kind == "many")]
+        return model.from_formula(formulas, data, **options)
     if name == "triangular":
         return model.from_formula(f"y ~ d + {terms}", data, treatment="d ~ z + w", **options)
     return model.from_formula(f"y ~ {terms}", data, **{"groups": "id", "time": "t", **options})
 
 
 def build_from_arrays(kind, data, terms=("x", "w"), **options):
-    name, model, own = WITH_AR1[kind]
+    name, model, own = VARIANTS[kind]
     data, options = data.assign(Intercept=1.0), {**own, **options}
     first, second = data[["Intercept", *terms]], data[["Intercept", "z", "w"]]
+    if kind == "many":
+        return model(data[["y", "d", "e"]], [first, second, data[["Intercept", "w"]]], **options)
     if name == "game":
         return model(data[["y", "d"]], [first, second], **options)
     if name == "triangular":

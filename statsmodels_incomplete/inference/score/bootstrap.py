@@ -89,8 +89,7 @@ def null_statistics(
     if test.method.own_null:
         raise UnsupportedError(
             f"The null of method={test.method.name!r} is wider than the fitted model, from which "
-            "the "
-            "parametric bootstrap draws. Use pvalue_method='wild'."
+            "the parametric bootstrap draws. Use pvalue_method='wild'."
         )
     task = simulation_task(Simulator(fit.model, fit.params, 0.0, "random"), test, _value)
     # The variance of few clusters can be so small that any error matters.

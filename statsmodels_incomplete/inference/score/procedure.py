@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ...data.clusters import CovarianceSpec
-from ...estimation.fitting import Fit, failure_caveats
+from ...estimation.fitting import Fit, attempt, failure_caveats
 from ...estimation.replication import draw_entropy, read_rng
 from ...exceptions import DataError
 from ...inputs import Alternative, Seed
@@ -135,6 +136,26 @@ def score_test(
         _draws=draws,
         _remarks=remarks,
     )
+
+
+def cross_checked(
+    result: IncompletenessTestResult, fit: Fit[Testable], covariance: CovarianceSpec
+) -> IncompletenessTestResult:
+    """Add a caveat if the default test's rejection may rest on independent shocks alone."""
+    method = fit.model.subject.cross_check
+    if method is None or result.method != EFFICIENT.name or not result.reject:
+        return result
+    test = partial(score_test, fit, covariance, result.alternative, method.name, result.alpha)
+    other = attempt(test)
+    if other is None or other.reject:
+        return result
+    caveat = Caveat(
+        "This test takes the shocks to be independent, and even a slight correlation makes it "
+        f"reject. The {method.name} test does not reject (p = {format_pvalue(other.pvalue)}), so "
+        f"the data do not tell {fit.model.subject.topic} from a shock that is shared.",
+        f"Report method={method.name!r}.",
+    )
+    return replace(result, caveats=(*result.caveats, caveat))
 
 
 def _other_side_caveats(pvalue: float, sides: Sides, subject: Subject) -> Iterator[Caveat]:

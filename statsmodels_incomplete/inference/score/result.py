@@ -1,5 +1,6 @@
 """The result of the score test, in numbers, words and a picture."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from ...inputs import Axes, Figure
 from ...numerics.arrays import Array
 from ...report.axes import new_axes
-from ...report.cells import format_number, format_pvalue
+from ...report.cells import Entry, Section, Style, format_number, format_pvalue
 from ...report.notes import Note, Notes
 from ...report.summary import Report
 from .. import alternatives
@@ -93,8 +94,7 @@ class IncompletenessTestResult(Verdict):
             ("Covariance", covariance),
             ("P-value from", source),
         ]
-        errors = pd.Series(np.sqrt(np.maximum(np.diag(self.cov), 0)), index=self.score.index)
-        ratios = (self.score / errors).where(self._rule.identified)
+        ratios = self._ratios
         signs = ratios.map(
             lambda z: "nothing" if np.isnan(z) else "positive" if z > 0 else "negative"
         )
@@ -104,6 +104,12 @@ class IncompletenessTestResult(Verdict):
             table["units that carry it"] = [f"{count:,}" for count in self.n_informative]
         topic = "" if self._subject.topic == "incompleteness" else f": {self._subject.topic}"
         return self._report(f"Score test of incompleteness{topic}", facts, self._notes(), [table])
+
+    def table_part(self, style: Style) -> Iterator[Entry]:
+        """Yield the rows for a table, with the z of each β if there are several."""
+        yield from super().table_part(style)
+        for name, z in self._ratios.items() if len(self._subject.beta_names) > 1 else ():
+            yield Entry(Section.TESTS, f"z of {name}{self._variant}", style.number(z))
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw the statistic's density under the null, the rejection region and the statistic.
@@ -174,6 +180,11 @@ class IncompletenessTestResult(Verdict):
         density = np.maximum(-np.diff(tails) / np.diff(edges), 1e-300)
         roots = np.concatenate([[0], (edges[1:] + edges[:-1]) / 2, [reach]])
         return roots, np.pad(density, 1, mode="edge"), float(1 - tails[0])
+
+    @property
+    def _ratios(self) -> pd.Series:
+        errors = pd.Series(np.sqrt(np.maximum(np.diag(self.cov), 0)), index=self.score.index)
+        return (self.score / errors).where(self._rule.identified)
 
     @property
     def _variant(self) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...numerics.arrays import Array, blocks
+from ...numerics.arrays import BLOCK_SIZE, Array, blocks
 from ...report.notes import Caveat, Note
 from ..methods import Method
 
@@ -37,7 +37,12 @@ class Scores:
 
 
 def project_scores(
-    terms: ScoreTerms, size: int, weights: Array, inverse: Array | None, method: Method
+    terms: ScoreTerms,
+    size: int,
+    weights: Array,
+    inverse: Array | None,
+    method: Method,
+    rows_per_block: int = BLOCK_SIZE,
 ) -> Scores:
     """Sum the scores of ``size`` components of β over independent rows.
 
@@ -46,7 +51,7 @@ def project_scores(
     """
     total: Array = np.zeros(())
     information: Array = np.zeros(())
-    for block in blocks(len(weights)):
+    for block in blocks(len(weights), rows_per_block):
         observed, factors = terms(block)
         total = total + observed @ weights[block]
         for factor in factors:
@@ -61,7 +66,9 @@ def project_scores(
         projection[:, size:] = -np.linalg.lstsq(nuisance, cross, rcond=1e-13)[0].T / scale
 
     def by_unit() -> Array:
-        rows = np.hstack([projection @ terms(block)[0] for block in blocks(len(weights))]).T
+        rows = np.hstack(
+            [projection @ terms(block)[0] for block in blocks(len(weights), rows_per_block)]
+        ).T
         return rows if inverse is None else rows[inverse]
 
     cov = projection @ information @ projection.T

@@ -32,14 +32,14 @@ _MANY = 500
 class Rule:
     """The statistic as a function of a standard normal vector z, where the score is ``root @ z``.
 
-    The cone restricts V⁻¹g, or g itself if ``published``. With ``kinked``, the two scores are
+    The cone restricts V⁻¹g, or g itself if ``on_score``. With ``kinked``, the two scores are
     those of one β on each side of 0. ``degrees`` are those of an estimated V, where they matter.
     """
 
     degrees: float | None = None
 
     def __init__(
-        self, cov: Array, raw_variance: Array, signs: Array, published: bool, kinked: bool
+        self, cov: Array, raw_variance: Array, signs: Array, on_score: bool, kinked: bool
     ) -> None:
         self.identified = np.diag(cov) > _NO_VARIANCE * np.maximum(raw_variance, 1e-200)
         if not self.identified.any():
@@ -59,7 +59,7 @@ class Rule:
         self._cone: Cone | RayPair = (
             RayPair(self._root * signs[:, None])
             if kinked and len(signs) == 2
-            else Cone(self._whiten if published else self._root, signs)
+            else Cone(self._whiten if on_score else self._root, signs)
         )
 
     def __setstate__(self, state: dict[str, Array]) -> None:
@@ -163,7 +163,7 @@ def compute_statistic(
         cov, doubts = variance_of_sum(scores.by_unit(), fit.model.sample.unit_weights, covariance)
     if method.published:
         cov = with_ridge(cov)
-    rule = Rule(cov, scores.raw_variance, signs, method.published, scores.kinked)
+    rule = Rule(cov, scores.raw_variance, signs, method.restricts_score, scores.kinked)
     value = float(rule.statistics(rule.standardize(scores.total)[None])[0])
 
     caveats = [*(() if method.own_null else fit.caveats), *doubts, *scores.caveats]

@@ -99,7 +99,7 @@ def _restudentised(
         signed = sums * signs[flipped, None]
         cov = outer_product(signed, Weights(len(signed)), covariance)
         cov = with_ridge(cov) if method.published else cov
-        rule = Rule(cov, raw_variance, statistic.signs, method.published, kinked)
+        rule = Rule(cov, raw_variance, statistic.signs, method.restricts_score, kinked)
         return float(rule.statistics(rule.standardize(signed.sum(axis=0))[None])[0])
 
     # A draw without variance counts as the largest, which errs on the safe side.

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from ...data.sample import Sample
+from ...estimation.parameters import Parameters
 from ...exceptions import TooLargeError
 from ...inference.intervals.moments.restrictions import SmoothLaw
 from ...inputs import Outcome
@@ -136,31 +137,32 @@ def _combined(zones: list[Zones], chances: list[Array]) -> dict[int, Array]:
 class _Indices:
     """Each player's regressors, as columns by markets."""
 
-    def __init__(self, sample: Sample) -> None:
-        self.columns = [np.ascontiguousarray(design.matrix.T) for design in sample.designs]
-        self._edges = np.cumsum([0, *map(len, self.columns)])
+    def __init__(self, sample: Sample, parameters: Parameters) -> None:
+        columns = [np.ascontiguousarray(design.matrix.T) for design in sample.designs]
+        self._equations = list(zip(parameters.equations, columns, strict=True))
+        self._width = len(parameters.coefficients)
 
     def __call__(self, params: Array) -> list[Array]:
-        return [
-            params[at : at + len(x)] @ x for at, x in zip(self._edges, self.columns, strict=False)
-        ]
+        return [params[span] @ columns for span, columns in self._equations]
 
     def chain(self, slopes: Array) -> Array:
         """Turn derivatives by each index, then by other parameters, into derivatives by θ."""
-        count = len(self.columns)
-        parts = [slopes[:, [j]] * x for j, x in enumerate(self.columns)]
-        return np.concatenate([*parts, slopes[:, count:]], axis=1)
+        found = np.zeros((len(slopes), self._width, slopes.shape[2]))
+        for player, (span, columns) in enumerate(self._equations):
+            found[:, span] += slopes[:, [player]] * columns
+        return np.concatenate([found, slopes[:, len(self._equations) :]], axis=1)
 
 
 class TwoPlayerLaw:
     """Two cuts on each player's shock make nine rectangles, each with one set of equilibria."""
 
-    def __init__(self, sample: Sample, correlated: bool) -> None:
-        self._indices, self._correlated = _Indices(sample), correlated
+    def __init__(self, sample: Sample, parameters: Parameters, links: Array) -> None:
+        self._indices, self._correlated = _Indices(sample, parameters), "rho" in parameters
+        self._owners = links.sum(axis=2)
         self._tables: dict[tuple[float, ...], tuple[tuple[frozenset[Outcome], ...], Array]] = {}
 
     def __call__(self, params: Array, beta: Array) -> SmoothLaw:
-        rho = float(params[-1]) if self._correlated else 0.0
+        rho, beta = float(params[-1]) if self._correlated else 0.0, beta @ self._owners
         # Player j stays out against a rival who plays r if the shock is below cuts[j][r].
         h, k = (np.array([-a, -a - b]) for a, b in zip(self._indices(params), beta, strict=True))
         count = h.shape[1]
@@ -187,7 +189,8 @@ class TwoPlayerLaw:
             if self._correlated:
                 density = at_h.repeat(2, axis=0) * normal.pdf(given_x)
                 parts.append(mixed[:, :4] @ density / spread)
-            parts += [on_h * [0, 0, 1, 1, 0, 1] @ by_h, on_k * [0, 1, 0, 1, 0, 1] @ by_k]
+            by_player = [on_h * [0, 0, 1, 1, 0, 1] @ by_h, on_k * [0, 1, 0, 1, 0, 1] @ by_k]
+            parts += list(np.tensordot(self._owners, by_player, 1))
             return self._indices.chain(np.stack(parts, axis=1))
 
         return SmoothLaw(sets, table @ terms, slopes)
@@ -216,8 +219,8 @@ def _responses(sign: float) -> list[tuple[tuple[int, int], Array]]:
 class ManyPlayerLaw:
     """With independent shocks, a set's mass is a sum of products of the players' zones."""
 
-    def __init__(self, sample: Sample, links: Array) -> None:
-        self._indices, self._outcomes = _Indices(sample), profiles(len(sample.designs))
+    def __init__(self, sample: Sample, parameters: Parameters, links: Array) -> None:
+        self._indices, self._outcomes = _Indices(sample, parameters), profiles(len(sample.designs))
         self._actions = np.array(self._outcomes)
         # What each β multiplies in each player's payoff, as players by outcomes by β.
         self._rivals = np.einsum("bjk,yk->jyb", links, self._actions)

@@ -9,11 +9,21 @@ from ...base.incomplete_results import IncompleteResults
 from ...base.set_valued_model import SetValuedModel
 from ...data.reading import Reading
 from ...exceptions import UnsupportedError
-from ...inputs import Axes, Column, Data, Environment, Figure, Outcome, Subset, Values, Vector
+from ...inputs import (
+    Axes,
+    Column,
+    Common,
+    Data,
+    Environment,
+    Figure,
+    Outcome,
+    Subset,
+    Values,
+    Vector,
+)
 from ...numerics.arrays import Array
 from ...random_sets.plotting import plot_regions
-from .entry.model import EntryGame
-from .entry.specification import EntryOptions, EntrySpecification
+from .entry.model import EntryGame, specification_for
 from .equilibria import equilibria, profiles
 from .players import as_formulas, read_game
 from .specification import Game, GameOptions, TwoPlayerGame
@@ -23,9 +33,7 @@ class GameResults(IncompleteResults[Game]):
     """Results of a game at β = 0."""
 
     def _counterpart(self) -> Counterpart:
-        if len(self._spec.players) > 2:
-            return super()._counterpart()
-        return EntryGame, EntrySpecification, EntryOptions(correlated=self._spec.options.correlated)
+        return EntryGame, specification_for(self._spec.sample), self._spec.entry_options()
 
 
 class GameModel(SetValuedModel[Game]):
@@ -93,6 +101,8 @@ class BivariateProbitGame(GameModel):
         One over each row's chance of being sampled, on any scale. Covariances are then sandwiches.
     missing : {"drop", "raise"}
         What to do with a row that has a missing value.
+    common : str or list of str, optional
+        What has one coefficient for all players: columns of one name, or ``"beta"``.
 
     References
     ----------
@@ -120,9 +130,10 @@ class BivariateProbitGame(GameModel):
         freq_weights: Column = None,
         sampling_weights: Column = None,
         missing: str = "drop",
+        common: Common = None,
     ) -> None:
         sample = read_game(endog, exog, Reading(freq_weights, sampling_weights, missing))
-        self._build(sample, GameOptions(correlated, pairwise=False))
+        self._build(sample, GameOptions(correlated, pairwise=False, common=common))
 
     @classmethod
     def from_formula(
@@ -136,6 +147,7 @@ class BivariateProbitGame(GameModel):
         sampling_weights: Column = None,
         missing: str = "drop",
         eval_env: Environment = None,
+        common: Common = None,
     ) -> "BivariateProbitGame":
         """Build the game from two formulas.
 
@@ -148,6 +160,7 @@ class BivariateProbitGame(GameModel):
             Estimate the correlation of the shocks. False fixes it at 0.
         {weights}
         {eval_env}
+        {common}
 
         Returns
         -------
@@ -162,7 +175,7 @@ class BivariateProbitGame(GameModel):
         ('beta.huswork', 'beta.inlf')
         """
         reading = Reading(freq_weights, sampling_weights, missing, subset)
-        options = GameOptions(correlated, pairwise=False)
+        options = GameOptions(correlated, pairwise=False, common=common)
         return cls._from_formulas(as_formulas(formula), data, eval_env, reading, options)
 
 
@@ -186,6 +199,8 @@ class ProbitGame(GameModel):
         One over each row's chance of being sampled, on any scale. Covariances are then sandwiches.
     missing : {"drop", "raise"}
         What to do with a row that has a missing value.
+    common : str or list of str, optional
+        What has one coefficient for all players: columns of one name, or ``"beta"``.
 
     References
     ----------
@@ -212,9 +227,10 @@ class ProbitGame(GameModel):
         freq_weights: Column = None,
         sampling_weights: Column = None,
         missing: str = "drop",
+        common: Common = None,
     ) -> None:
         sample = read_game(endog, exog, Reading(freq_weights, sampling_weights, missing))
-        self._build(sample, GameOptions(correlated=False, pairwise=pairwise))
+        self._build(sample, GameOptions(correlated=False, pairwise=pairwise, common=common))
 
     @classmethod
     def from_formula(
@@ -228,6 +244,7 @@ class ProbitGame(GameModel):
         sampling_weights: Column = None,
         missing: str = "drop",
         eval_env: Environment = None,
+        common: Common = None,
     ) -> "ProbitGame":
         """Build the game from a formula for each player.
 
@@ -240,6 +257,7 @@ class ProbitGame(GameModel):
             Give each ordered pair of players an effect of its own.
         {weights}
         {eval_env}
+        {common}
 
         Returns
         -------
@@ -254,5 +272,5 @@ class ProbitGame(GameModel):
         ('beta.huswork.inlf', 'beta.inlf.huswork')
         """
         reading = Reading(freq_weights, sampling_weights, missing, subset)
-        options = GameOptions(correlated=False, pairwise=pairwise)
+        options = GameOptions(correlated=False, pairwise=pairwise, common=common)
         return cls._from_formulas(as_formulas(formula), data, eval_env, reading, options)

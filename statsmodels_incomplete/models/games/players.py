@@ -1,20 +1,22 @@
 """What every game shares: its players, and the reading and checks of their data."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import permutations
 
 import numpy as np
 
-from ...base.specification import Specification
+from ...base.specification import ModelOptions, Specification
 from ...data.from_arrays import read_arrays
 from ...data.products import find_products, named_columns
 from ...data.reading import Reading
 from ...data.sample import Sample
 from ...estimation.likelihood import Rows, multinomial_loglike
 from ...exceptions import DataError
-from ...inputs import Values
+from ...inputs import Common, Packed, Values
 from ...numerics.linalg import varies_apart_from
 from ...report.notes import Caveat, warn
+from .common import common_coefficients, read_common
 
 MAX_PLAYERS = 10
 
@@ -100,7 +102,7 @@ def _absent_outcome_caveats(sample: Sample) -> Iterator[Caveat]:
 
 def own_covariate_caveats(rows: Rows) -> Iterator[Caveat]:
     """Say if nothing but the normal shape tells β from ρ."""
-    if any(varies_apart_from(*pair) for pair in permutations(rows.columns)):
+    if any(varies_apart_from(*pair) for pair in permutations(rows.columns, 2)):
         return
     yield Caveat(
         "No player has a covariate of its own, so only the normal shape of the shocks identifies "
@@ -109,15 +111,44 @@ def own_covariate_caveats(rows: Rows) -> Iterator[Caveat]:
     )
 
 
+class PlayersOptions(ModelOptions):
+    """What the options of every game have."""
+
+    common: Common
+
+    def saved(self) -> Packed:
+        # Checkpoints of earlier releases are told by their options, which had no such key.
+        return {name: v for name, v in super().saved().items() if name != "common" or v}
+
+
 class PlayersSpecification(Specification, partial=True):
     """An equation for each player."""
 
-    predictions = ("mean", "marginal", "joint", "conditional", "linear")
+    predictions: tuple[str, ...] = ("mean", "marginal", "joint", "conditional", "linear")
+    options: PlayersOptions
 
     @property
     def players(self) -> tuple[str, ...]:
         """The names of the outcomes."""
         return self.outline.outcome_names
+
+    @property
+    def common(self) -> tuple[str, ...]:
+        """The user's terms that have one coefficient for all players."""
+        return read_common(self.options.common)
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The rows as the likelihood uses them."""
+        return Rows(self.sample)
+
+    def _common(self) -> Mapping[str, str]:
+        return common_coefficients(self.outline, self.common)
+
+    def _n_constants(self) -> int:
+        first = self.sample.designs[0]
+        constant = [first.names[j] for j in np.flatnonzero(np.ptp(first.matrix, axis=0) == 0)]
+        return 1 if set(constant) & set(self.parameters.common.values()) else super()._n_constants()
 
     def outcome_caveats(self) -> Iterable[Caveat]:
         return _absent_outcome_caveats(self.sample)

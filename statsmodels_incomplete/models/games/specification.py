@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import permutations, starmap
+from itertools import permutations
 
 import numpy as np
 from scipy import special
@@ -11,42 +11,57 @@ from ...base.incomplete_specification import IncompleteSpecification
 from ...base.specification import ModelOptions
 from ...data.sample import Sample
 from ...estimation.bivariate_probit import RHO, BivariateProbit, correlation
-from ...estimation.likelihood import Rows
+from ...estimation.likelihood import Likelihood
 from ...estimation.parameters import Block
 from ...estimation.probit import Probits
+from ...estimation.ties import lifted, tied
+from ...exceptions import DataError, UnsupportedError
 from ...inference import alternatives
 from ...inference.alternatives import Sides
 from ...inference.intervals.moments.restrictions import Restriction
 from ...inference.intervals.profile.protocol import Completions
-from ...inference.methods import Method
+from ...inference.methods import EFFICIENT, PUBLISHED, Method
 from ...inference.protocol import Subject
 from ...inference.score.scores import Scores, project_scores
 from ...inference.score.small_samples import Supply, rarer_outcome
-from ...inputs import Outcome
+from ...inputs import Common, Outcome
 from ...inputs.arguments import check_flag
 from ...numerics import bivariate_normal, normal
 from ...numerics.arrays import Array, blocks
 from ...random_sets.law import Law
 from ...random_sets.selection import Selection, select
+from .common import BETA
 from .entry.effects import effect_names
 from .entry.profile import entry_family
+from .entry.specification import EntryOptions
 from .equilibria import ManyPlayerLaw, TwoPlayerLaw, equilibria, law_of_equilibria, profiles
-from .players import PlayersSpecification, check_players, own_covariate_caveats, require_two_players
-from .scores import independent_terms, two_player_terms
-
-_ESTIMATE = (
-    "fit_alternative(alternative=...) estimates beta, with the sign 'less' or 'greater', under a "
-    "model of selection. "
+from .players import (
+    PlayersOptions,
+    PlayersSpecification,
+    check_players,
+    own_covariate_caveats,
+    require_two_players,
 )
-_INTERVALS = "robust_conf_int() gives intervals that assume less about selection."
+from .robust import CORRELATION_ROBUST, robust_scores
+from .scores import independent_terms, two_player_terms, with_ties
+
+_AFTER_TWO = (
+    "fit_alternative(alternative=...) estimates beta, with the sign 'less' or 'greater', under a "
+    "model of selection. robust_conf_int() gives intervals that assume less about selection."
+)
+_AFTER_MANY = (
+    "fit_alternative() estimates each player's beta among substitutes, with a shock to the whole "
+    "market and an order of entry. For up to 4 players, robust_conf_int() assumes no order."
+)
 
 
 @dataclass(frozen=True)
-class GameOptions(ModelOptions):
+class GameOptions(PlayersOptions):
     """Whether two players' shocks are correlated, and whether each ordered pair has its own β."""
 
     correlated: bool
     pairwise: bool
+    common: Common = None
 
 
 class Game(PlayersSpecification, IncompleteSpecification):
@@ -60,15 +75,16 @@ class Game(PlayersSpecification, IncompleteSpecification):
 
     @property
     def subject(self) -> Subject:
-        players = self.players
+        players, correlated = self.players, self.options.correlated
         pairs = (f"{own}.{rival}" for own, rival in permutations(players, 2))
+        names = tuple(f"beta.{name}" for name in (pairs if self.options.pairwise else players))
         shocks = (
             "jointly normal, with one correlation for all rows"
-            if self.options.correlated
+            if correlated
             else "normal and uncorrelated, so a shock that players share can look like interaction"
         )
         return Subject(
-            beta_names=tuple(f"beta.{n}" for n in (pairs if self.options.pairwise else players)),
+            beta_names=(BETA,) if BETA in self.common else names,
             default_alternative="less",
             topic="strategic interaction",
             less="strategic substitution (a rival's action discourages one's own)",
@@ -77,29 +93,50 @@ class Game(PlayersSpecification, IncompleteSpecification):
                 "payoffs are linear in regressors that are independent of the shocks. The shocks "
                 f"are {shocks}. Nothing is assumed about which equilibrium is played."
             ),
-            after_rejection=(_ESTIMATE if len(players) == 2 else "") + _INTERVALS,
+            methods=(EFFICIENT, PUBLISHED, CORRELATION_ROBUST),
+            after_rejection=_AFTER_TWO if len(players) == 2 else _AFTER_MANY,
+            relaxations="method='correlation-robust' allows any dependence between the shocks.",
             effect_names=effect_names(players) if len(players) == 2 else (),
             selections=players,
+            cross_check=None if correlated else CORRELATION_ROBUST,
         )
 
     def _prepare(self) -> tuple[Sample, ModelOptions]:
         check_players(self.sample)
-        return self.sample, GameOptions(*starmap(check_flag, vars(self.options).items()))
+        correlated = check_flag("correlated", self.options.correlated)
+        pairwise = check_flag("pairwise", self.options.pairwise)
+        if pairwise and BETA in self.common:
+            raise DataError(
+                "pairwise=True gives each pair of players a beta, and common='beta' gives all of "
+                "them one. Leave one of the two out."
+            )
+        return self.sample, GameOptions(correlated, pairwise, self.common)
 
     def _blocks(self) -> list[Block]:
         return super()._blocks() + ([RHO] if self.options.correlated else [])
 
     def restrictions(self, n_units: float) -> list[Restriction]:
-        sample, two = self.sample, len(self.players) == 2
+        sample, links = self.sample, self._links()
         law = (
-            TwoPlayerLaw(sample, self.options.correlated)
-            if two
-            else ManyPlayerLaw(sample, self._links())
+            TwoPlayerLaw(sample, self.parameters, links)
+            if len(self.players) == 2
+            else ManyPlayerLaw(sample, self.parameters, links)
         )
         return [Restriction(law, *self.observed(), self._unit_covariates())]
 
     def family(self, sides: Sides, serial: str | None = None) -> Completions:
-        return entry_family(self.sample, self.options.correlated, sides, self.subject.beta_names)
+        return entry_family(self.sample, self.entry_options(), sides, self.subject.beta_names)
+
+    def entry_options(self) -> EntryOptions:
+        """Return the options of the complete game that this one leads to."""
+        if len(self.players) > 2 and self.options.pairwise:
+            raise UnsupportedError(
+                "With an effect for each pair among three players or more, a market may have no "
+                "equilibrium, so there is no complete model to estimate. Build the game without "
+                "pairwise=True, or use robust_conf_int(), which serves up to 4 players."
+            )
+        correlated = self.options.correlated or len(self.players) > 2
+        return EntryOptions(correlated=correlated, common=self.common)
 
     def search_bounds(self, params: Array) -> dict[str, tuple[float, float]]:
         return {"rho": (-0.99, 0.99)} if self.options.correlated else {}
@@ -115,16 +152,17 @@ class Game(PlayersSpecification, IncompleteSpecification):
         links = np.zeros((len(pairs) if self.options.pairwise else count, count, count))
         for number, (own, rival) in enumerate(pairs):
             links[number if self.options.pairwise else own, own, rival] = 1
-        return links
+        return links.sum(axis=0, keepdims=True) if BETA in self.common else links
 
     def effects(self, beta: Array) -> Array:
         """Return, at [j, k], what player k's entry adds to player j's payoff."""
         return np.einsum("b,bjk->jk", beta, self._links())
 
     @cached_property
-    def likelihood(self) -> Probits | BivariateProbit:
-        rows = Rows(self.sample)
-        return BivariateProbit(rows, self.parameters) if self.options.correlated else Probits(rows)
+    def likelihood(self) -> Likelihood:
+        rows, apart = self.rows, self.parameters.apart
+        own = BivariateProbit(rows, apart) if self.options.correlated else Probits(rows)
+        return tied(own, self.parameters)
 
     def predict(self, params: Array, matrices: list[Array], which: str) -> dict[Outcome, Array]:
         indices, rho = self.indices(params, matrices), self.rho(params)
@@ -149,13 +187,17 @@ class Game(PlayersSpecification, IncompleteSpecification):
         return dict(zip(self.players, values, strict=True))
 
     def scores(self, theta: Array, method: Method, sides: Sides) -> Scores:
-        rows, tested = self.likelihood.rows, alternatives.tested(sides)
+        rows, links = self.rows, self._links()[alternatives.tested(sides)]
         correlated, published = self.options.correlated, method.published
+        if method == CORRELATION_ROBUST:
+            return robust_scores(rows, self.parameters, links)
+        theta = lifted(self.likelihood, theta)
         if correlated or (published and len(self.players) == 2):
-            terms = two_player_terms(rows, theta, self.parameters, tested, pooled=published)
+            terms = two_player_terms(rows, theta, self.parameters.apart, links, pooled=published)
         else:
-            terms = independent_terms(rows, theta, self._links()[tested])
-        scores = project_scores(terms, len(tested), rows.weights, rows.inverse, method)
+            terms = independent_terms(rows, theta, links)
+        terms = with_ties(terms, self.likelihood, len(links))
+        scores = project_scores(terms, len(links), rows.weights, rows.inverse, method)
         if not correlated or self.likelihood.rough:
             return scores
         return replace(scores, caveats=tuple(own_covariate_caveats(rows)))

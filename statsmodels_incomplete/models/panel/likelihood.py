@@ -60,7 +60,7 @@ class PanelProbit(Likelihood):
         # Even if every unit erred the same way, the sum would be right to 1e-4.
         self.tolerance = float(np.clip(2e-5 / total, 1e-15, 1e-9))
         self._total = total
-        self._slopes = np.r_[tuple(parameters.equations)]
+        self._slopes = parameters.coefficients
         self._sigma = parameters.position("sigma")
         own_first = "first.loading" in parameters and len(rows.columns) > 1
         self._loadings = [

@@ -107,7 +107,7 @@ def _paths(likelihood: PanelProbit, theta: Array, rectangle: Rectangle) -> Paths
     count = len(rectangle.weights)
     log_q, lagged, initial = np.empty((3, 2, count))
     nuisance = np.empty((len(theta), 2, count))
-    (slopes,), sigma = likelihood.parameters.equations, likelihood.parameters.position("sigma")
+    sigma = likelihood.parameters.position("sigma")
     for first in (0, 1):
         lags = likelihood.rows.outcomes[0].take(rectangle.rows[:-1]).astype(float)
         lags[:1] = first
@@ -120,7 +120,7 @@ def _paths(likelihood: PanelProbit, theta: Array, rectangle: Rectangle) -> Paths
             log_q[first, units] = posterior.log_integral
             lagged[first, units] = (lags[:, units] * by_period[1:]).sum(axis=0)
             initial[first, units] = by_period[0]
-            nuisance[slopes, first, units] = np.einsum("ktu,tu->ku", columns, by_period)
+            nuisance[:sigma, first, units] = np.einsum("ktu,tu->ku", columns, by_period)
             # The score for σ², by Stein's lemma. Unlike that for σ, it does not vanish at 0.
             second = posterior.residual.sum(axis=0) ** 2 - posterior.curvature.sum(axis=0)
             nuisance[sigma, first, units] = 0.5 * (second * weights).sum(axis=0)

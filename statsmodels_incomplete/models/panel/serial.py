@@ -29,8 +29,7 @@ SERIAL_ROBUST = Method(
         "each period's outcome is a probit in that period's regressors, with any dependence over "
         "time. The regressors are strictly exogenous, have no lagged effect of their own, and are "
         "independent of the unit's effect unless their units' means allow for that. Nothing is "
-        "assumed "
-        "about the initial condition, and power is not guaranteed."
+        "assumed about the initial condition, and power is not guaranteed."
     ),
 )
 _LARGEST_CORRELATION = 0.95

@@ -43,8 +43,8 @@ class TreatmentEffects:
         b = z @ params[treatment]
         log_treated, mills = normal.log_cdf_and_mills(b)
         # Each parameter acts through one of a, b and ρ.
-        n_rho = len(params) - treatment.stop
-        rule = ChainRule(np.repeat([0, 1, 2], [outcome.stop, z.shape[1], n_rho]))
+        n_rho = parameters.n_extra()
+        rule = ChainRule(np.repeat([0, 1, 2], [len(outcome), len(treatment), n_rho]))
         value, gradient, hessian = 0.0, np.zeros(len(params)), np.zeros((len(params), len(params)))
         for sign, matrix in zip((-1, 1), self.matrices, strict=True):
             indices = np.array([matrix[rows] @ params[outcome], b])

@@ -33,6 +33,7 @@ def test_units_origins_and_order_do_not_matter(kind, seed):
 
 @pytest.mark.parametrize("method", ["efficient", "chen-kaido"])
 @pytest.mark.parametrize("correlated", [False, True])
+@pytest.mark.filterwarnings("ignore:This test takes the shocks to be independent")
 def test_swapping_players_does_not_matter(correlated, method):
     statistics = []
     for order in (1, -1):

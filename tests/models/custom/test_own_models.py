@@ -29,6 +29,7 @@ def competing(scale=1.0):
 
 @pytest.mark.parametrize("scale", [1.0, 1e6])
 @pytest.mark.parametrize("fit", [{}, {"cov_type": "cluster", "cov_kwds": {"groups": "state"}}])
+@pytest.mark.filterwarnings("ignore:This test takes the shocks to be independent")
 def test_the_game_as_a_users_model(scale, fit):
     data = competing(scale)
     own = Substitutes.from_formula(["y ~ x + w", "d ~ z + w"], data, freq_weights="n").fit(**fit)

@@ -1,6 +1,6 @@
 """A model's restrictions on a table of distinct rows, and the space that θ = (δ, β) lies in."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -92,19 +92,20 @@ def check_size(n_rows: int, n_parameters: int) -> None:
         )
 
 
-def orthogonal_axes(designs: Sequence[Array], weights: Array, is_bounded: Array) -> Array:
-    """Return the change in the parameters, which the designs lead, for each coordinate.
+def orthogonal_axes(
+    equations: Iterable[tuple[Array, Array]], weights: Array, is_held: Array
+) -> Array:
+    """Return the change in the parameters for each coordinate.
 
-    Each design is orthogonalised in the order of its columns, so that shifting or rescaling a
-    regressor changes no coordinate but for its sign and unit. A coefficient with bounds of its own
+    ``equations`` have the positions of their coefficients, and their designs. Each design is
+    orthogonalised in the order of its columns, so that shifting or rescaling a regressor changes no
+    coordinate but for its sign and unit. A held coefficient, as one with bounds of its own must be,
     stays a coordinate, and the others move to offset it.
     """
-    axes, first = np.eye(len(is_bounded)), 0
-    root = np.sqrt(weights / weights.sum())[:, None]
-    for design in designs:
-        positions, first = first + np.arange(design.shape[1]), first + design.shape[1]
+    axes, root = np.eye(len(is_held)), np.sqrt(weights / weights.sum())[:, None]
+    for positions, design in equations:
         order = np.argsort(np.ptp(design, axis=0) > 0, kind="stable")
-        free, held = order[~is_bounded[positions[order]]], np.flatnonzero(is_bounded[positions])
+        free, held = order[~is_held[positions[order]]], np.flatnonzero(is_held[positions])
         if len(free):
             triangle = linalg.qr(root * design[:, [*free, *held]], mode="raw")[1][: len(free)]
             leading = triangle[:, : len(free)]

@@ -136,9 +136,12 @@ def build_problem(results: Estimates[Restricted], request: Request) -> Problem:
 def _coordinates(results: Estimates[Restricted], is_bounded: Array) -> tuple[Array, Array, Array]:
     """Return the axes of the search, and the estimates and their standard errors along them."""
     sample, count = results.model.sample, len(results.params)
-    has_equations = any(block.equation is not None for block in results.model.parameters.blocks)
-    designs = [design.matrix for design in sample.designs] if has_equations else []
-    axes = orthogonal_axes(designs, sample.weights.values, is_bounded)
+    parameters = results.model.parameters
+    is_common = np.bincount(parameters.places, minlength=len(is_bounded)) > 1
+    equations = zip(
+        parameters.equations, (design.matrix for design in sample.designs), strict=False
+    )
+    axes = orthogonal_axes(equations, sample.weights.values, is_bounded | is_common)
     inverse = np.linalg.inv(axes[:count, :count])
     variances = np.diag(inverse @ results.inverse_information @ inverse.T)
     if not (np.isfinite(variances) & (variances > 0)).all():

@@ -53,7 +53,7 @@ class Surface:
         self.limits = {name: (r.low, r.high) for name, r in zip(self.names, ranges, strict=True)}
         self.is_empty = any(r.low > r.high for r in ranges)
 
-        slopes = np.r_[tuple(parameters.equations)]
+        slopes = parameters.coefficients
         bounded = [j for j in slopes if ranges[j].closed]
         self._from_theta = np.eye(len(ranges))
         if bounded:

@@ -5,24 +5,41 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from ....base.complete import CompleteModel
 from ....base.results import Results
+from ....base.specification import Digest, ModelOptions
 from ....data.reading import Reading
-from ....data.weights import Weights
-from ....estimation.covariance import Estimates, sum_by, variance_of_sum
+from ....data.sample import Sample
+from ....estimation.covariance import Estimates
 from ....inference.goodness import FitTestResult
-from ....inputs import Alternative, Column, Data, Environment, Subset, Values
+from ....inputs import (
+    Alternative,
+    Column,
+    Common,
+    Data,
+    EntrySelection,
+    Environment,
+    Subset,
+    Values,
+)
 from ....inputs.arguments import check_probability
-from ....numerics.arrays import Array, distinct_rows
+from ....numerics.arrays import Array
 from ....postestimation.effects import Effects
 from ....postestimation.groups import Groups, average_effects
+from ....report.notes import warn
 from ..players import as_formulas, read_game
-from .checks import check_fit
-from .multiplicity import roles_of
-from .selection import Cells
+from .many.specification import ManyPlayerEntry
+from .sensitivity import SelectionSensitivity, sensitivity
 from .specification import EntryOptions, EntrySpecification
+from .two.shares import share_covariance
+from .two.specification import TwoPlayerEntry
+
+
+def specification_for(sample: Sample) -> type[EntrySpecification]:
+    """Return the kind of entry game that so many players make."""
+    return ManyPlayerEntry if len(sample.outcome_names) > 2 else TwoPlayerEntry
 
 
 class EntryResults(Results[EntrySpecification]):
@@ -31,17 +48,18 @@ class EntryResults(Results[EntrySpecification]):
     @property
     def aic(self) -> float:
         """Akaike's criterion, which counts each cell's chance of selection."""
-        return float(super().aic + 2 * self._spec.choice.n_cells)
+        return float(super().aic + 2 * self._spec.n_cells)
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, which counts each cell's chance of selection."""
-        return float(super().bic + np.log(self.nobs) * self._spec.choice.n_cells)
+        return float(super().bic + np.log(self.nobs) * self._spec.n_cells)
 
     def interaction_effects(self, *, over: Column = None) -> Effects:
-        """Return the mean change in each player's chance of entering when its rival is in.
+        """Return the mean change in each player's chance of entering when a rival is in.
 
-        It is the mean of Φ(a + β) − Φ(a), so the rival's action is set and not merely observed.
+        It is the mean of Φ(a + β) − Φ(a), so the rivals' actions are set and not merely observed.
+        With several rivals, it compares one in the market with none.
 
         Parameters
         ----------
@@ -62,11 +80,12 @@ class EntryResults(Results[EntrySpecification]):
         found = average_effects(
             self._estimates, {f"interaction.{n}": n for n in spec.players}, groups
         )
-        title = "Change in each player's chance of entering when its rival is in"
+        rival = "its rival" if len(spec.players) == 2 else "a first rival"
+        title = f"Change in each player's chance of entering when {rival} is in"
         return Effects.of(found, self._estimates, title, [*groups.notes, *spec.notes(self.params)])
 
     def multiplicity(self, *, over: Column = None) -> Effects:
-        """Return the share of markets that have two equilibria.
+        """Return the share of markets that have more than one equilibrium.
 
         Parameters
         ----------
@@ -83,13 +102,14 @@ class EntryResults(Results[EntrySpecification]):
         >>> float(estimated.multiplicity()) < 0.05
         True
         """
-        groups, title = Groups.read(self._spec, over), "Share of markets with two equilibria"
-        found = average_effects(self._estimates, {"multiplicity": "multiplicity"}, groups)
+        groups, several = Groups.read(self._spec, over), len(self._spec.players) > 2
+        title = f"Share of markets with {'several' if several else 'two'} equilibria"
+        found = self._spec.multiplicity(self._estimates, groups)
         notes = [*groups.notes, *self._spec.notes(self.params)]
         return Effects.of(found, self._estimates, title, notes, probabilities=True)
 
     def goodness_of_fit(self, alpha: float = 0.05) -> FitTestResult:
-        """Test the model against the frequencies of the four outcomes in cells of covariates.
+        """Test the model against the frequencies of its outcomes in cells of covariates.
 
         A likelihood always has a maximum, so the estimates alone cannot show a misfit.
 
@@ -109,7 +129,37 @@ class EntryResults(Results[EntrySpecification]):
         >>> estimated.goodness_of_fit().kind
         'moments'
         """
-        return check_fit(self._estimates, check_probability("alpha", alpha))
+        return self._spec.check_fit(self._estimates, check_probability("alpha", alpha))
+
+    def sensitivity(
+        self, alpha: float = 0.05, *, progress: bool | None = None
+    ) -> SelectionSensitivity:
+        """Return β and the likelihood under other selections, each from a fit of its own.
+
+        They are each player's going first and a random order, and for two players also an estimated
+        constant and the logit.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals in the plot.
+        progress : bool, optional
+            Show a bar. By default, after two seconds on a terminal or in a notebook.
+
+        Returns
+        -------
+        SelectionSensitivity
+            A frame with a row for each selection, and a ``plot()``.
+
+        Examples
+        --------
+        >>> estimated = rivals.fit_alternative(common=["size", "beta"])
+        >>> estimated.sensitivity().index.tolist()
+        ['a first', 'b first', 'c first', 'random']
+        """
+        found = sensitivity(self._estimates, check_probability("alpha", alpha), progress)
+        warn(caveat for caveat in found.caveats if caveat not in self._estimates.caveats)
+        return found
 
     def _keep_what_needs_data(self) -> None:
         super()._keep_what_needs_data()
@@ -121,7 +171,7 @@ class EntryResults(Results[EntrySpecification]):
 
     def _for_predictions(self) -> Estimates[EntrySpecification]:
         """Add each cell's share as a parameter, so that the delta method carries its noise."""
-        estimates, count = self._estimates, self._spec.choice.n_cells
+        estimates, count = self._estimates, self._spec.n_cells
         if not count:
             return estimates
         cov = linalg.block_diag(estimates.cov, np.zeros((count, count)))
@@ -131,11 +181,11 @@ class EntryResults(Results[EntrySpecification]):
 
 
 class EntryGame(CompleteModel[EntrySpecification]):
-    """Two players who each choose 0 or 1, with a rule for choosing between two equilibria.
+    """Two to ten players who each choose 0 or 1, with a rule for choosing among equilibria.
 
-    Player j chooses 1 if x_j'δ_j + β_j y_k + u_j > 0, as in `BivariateProbitGame`. Let s be the
-    chance of the equilibrium in which the first player chooses 1: (1, 0) under substitutes, and
-    (1, 1) under complements.
+    Player j chooses 1 if x_j'δ_j + β_j (number of rivals who do) + u_j > 0. With two players, let s
+    be the chance of the equilibrium in which the first one chooses 1: (1, 0) under substitutes, and
+    (1, 1) under complements. More players must be substitutes, and take the places in an order.
 
     Parameters
     ----------
@@ -143,27 +193,33 @@ class EntryGame(CompleteModel[EntrySpecification]):
         The choices, with a column for each player.
     exog : list of array_like
         Each player's regressors. No intercept is added.
-    selection : float or str
-        A number fixes s, and a player's name selects the equilibrium in which that player chooses
-        1. ``"constant"`` estimates one s, ``"cells"`` one for each distinct row of covariates, and
+    selection : float, str or list of str
+        A list of the players is their order of entry, a name puts that player first, and
+        ``"random"`` makes every order as likely. Two players have more rules. A number fixes s.
+        ``"constant"`` estimates one s, ``"cells"`` one for each distinct row of covariates, and
         ``"logit"`` a logit in all regressors, which a penalty keeps close to one in the players'
         two indices. ``"flexible"`` is cells if there are at most 64 with 20 markets each on
-        average, and otherwise the logit.
+        average, and otherwise the logit; for three players or more it is ``"random"``.
     correlated : bool
-        Estimate the correlation ``rho`` of the shocks. False fixes it at 0.
+        Estimate the correlation ``rho`` of the shocks. False fixes it at 0. Among three players or
+        more it comes from a shock to the whole market, and so is not negative.
     alternative : {"less", "greater"}
-        The sign of both β: substitutes or complements.
+        The sign of every β: substitutes or, for two players, complements.
     freq_weights : array_like, optional
         How often each row is repeated.
     sampling_weights : array_like, optional
         One over each row's chance of being sampled, on any scale. Covariances are then sandwiches.
     missing : {"drop", "raise"}
         What to do with a row that has a missing value.
+    common : str or list of str, optional
+        What has one coefficient for all players: columns of one name, or ``"beta"``.
 
     References
     ----------
     Bjorn and Vuong (1984), "Simultaneous Equations Models for Dummy Endogenous Variables", Caltech
     Social Science Working Paper 537.
+
+    Berry (1992), "Estimation of a Model of Entry in the Airline Industry", Econometrica 60.
 
     Examples
     --------
@@ -175,23 +231,24 @@ class EntryGame(CompleteModel[EntrySpecification]):
     """
 
     results_class = EntryResults
-    _specification_class = EntrySpecification
+
     _options_class = EntryOptions
 
     def __init__(
         self,
         endog: Values,
         exog: Sequence[Values],
-        selection: float | str = "flexible",
+        selection: EntrySelection = "flexible",
         correlated: bool = True,
         alternative: Alternative = "less",
         *,
         freq_weights: Column = None,
         sampling_weights: Column = None,
         missing: str = "drop",
+        common: Common = None,
     ) -> None:
         sample = read_game(endog, exog, Reading(freq_weights, sampling_weights, missing))
-        self._build(sample, EntryOptions(selection, correlated, alternative))
+        self._build(sample, EntryOptions(selection, correlated, alternative, common))
 
     @classmethod
     def from_formula(
@@ -200,29 +257,31 @@ class EntryGame(CompleteModel[EntrySpecification]):
         data: Data,
         subset: Subset = None,
         *,
-        selection: float | str = "flexible",
+        selection: EntrySelection = "flexible",
         correlated: bool = True,
         alternative: Alternative = "less",
         freq_weights: Column = None,
         sampling_weights: Column = None,
         missing: str = "drop",
         eval_env: Environment = None,
+        common: Common = None,
     ) -> "EntryGame":
-        """Build the game from two formulas.
+        """Build the game from a formula for each player.
 
         Parameters
         ----------
         formula : list of str
             A formula for each player.
         {data}
-        selection : float or str
-            How one of two equilibria is chosen; see `EntryGame`.
+        selection : float, str or list of str
+            How one of several equilibria is chosen; see `EntryGame`.
         correlated : bool
             Estimate the correlation of the shocks. False fixes it at 0.
         alternative : {"less", "greater"}
-            The sign of both β: substitutes or complements.
+            The sign of every β: substitutes or, for two players, complements.
         {weights}
         {eval_env}
+        {common}
 
         Returns
         -------
@@ -237,36 +296,10 @@ class EntryGame(CompleteModel[EntrySpecification]):
         ['beta.huswork', 'beta.inlf', 'rho', 'selection']
         """
         reading = Reading(freq_weights, sampling_weights, missing, subset)
-        options = EntryOptions(selection, correlated, alternative)
+        options = EntryOptions(selection, correlated, alternative, common)
         return cls._from_formulas(as_formulas(formula), data, eval_env, reading, options)
 
-
-def share_covariance(estimates: Estimates[EntrySpecification]) -> Array:
-    """Return each share's covariance with the parameters, and then with the shares."""
-    spec, covariance = estimates.model, estimates.covariance
-    choice, size = spec.choice, len(estimates.params)
-    if not isinstance(choice, Cells):
-        return np.zeros((0, size))
-    if not (spec.has_data and covariance.has_groups):
-        # Between independent markets, the shares are independent of one another and of the rest.
-        variances = choice.shares * (1 - choice.shares) / np.maximum(choice.counts, 1)
-        return np.hstack([np.zeros((choice.n_cells, size)), np.diag(variances)])
-
-    sample, likelihood = spec.sample, spec.likelihood
-    cells = choice.cells([design.matrix for design in sample.designs])
-    roles, weights = roles_of(sample.outcomes, spec.sign), sample.weights.values
-    contested = weights * (roles != 0)
-    totals = np.maximum(np.bincount(cells, contested), 1e-300)
-    errors = contested * ((roles > 0) - choice.shares[cells]) / totals[cells]
-    scores = likelihood.by_unit(estimates.fit.theta)[1] @ likelihood.inverse_transform
-    # Summing within clusters first avoids a matrix of markets by cells.
-    first, blocks = distinct_rows(covariance.groupings)
-    influence = np.hstack(
-        [
-            sum_by(blocks, weights[:, None] * scores) @ estimates.inverse_information,
-            sparse.coo_array((errors, (blocks, cells))).toarray(),
-        ]
-    )
-    by_block = covariance.take(first)
-    cov = variance_of_sum(influence, Weights(len(first)), by_block, covariance.use_correction, 1)[0]
-    return cov[size:]
+    def _specify(
+        self, sample: Sample, options: ModelOptions, digest: Digest | None = None
+    ) -> EntrySpecification:
+        return specification_for(sample)(sample, options, digest)

@@ -1,6 +1,7 @@
 """The entry games over which a game's likelihood is profiled."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,8 +13,10 @@ from ....inference.alternatives import Sides
 from ....inference.intervals.profile.protocol import Completion, Completions
 from ....numerics.arrays import Array
 from ....numerics.newton import Optimum
-from .checks import check_fit, exclusion_caveats
-from .specification import EntryOptions, EntrySpecification
+from .exclusions import exclusion_caveats
+from .specification import EntryOptions
+from .two.goodness import check_fit
+from .two.specification import TwoPlayerEntry
 
 _SIDES = ("less", "greater")
 # At β = 0 selection has no effect, yet a small β may pay under some selection.
@@ -21,13 +24,14 @@ _SMALL_BETA = 0.03
 
 
 def entry_family(
-    sample: Sample, correlated: bool, sides: Sides, betas: Sequence[str]
+    sample: Sample, options: EntryOptions, sides: Sides, betas: Sequence[str]
 ) -> Completions:
     """Return a game of substitutes, one of complements, or both. Other β are held at 0."""
     if len(sample.outcomes) != 2:
         raise UnsupportedError(
-            "Profile intervals need a game of two players, since only that has a complete model "
-            "here. Use method='kms', which serves up to 4 players."
+            "Profile intervals need a game of two players, since only that has a flexible "
+            "selection. Use method='kms', which serves up to 4 players, or fit_alternative() and "
+            "its sensitivity()."
         )
     if set(sides) == set(_SIDES):
         raise UnsupportedError(
@@ -38,9 +42,9 @@ def entry_family(
     for side in _SIDES:
         held = [given not in (side, "two-sided") for given in sides]
         if not all(held):
-            game = EntrySpecification(sample, EntryOptions("flexible", correlated, side)).checked()
+            game = TwoPlayerEntry(sample, replace(options, alternative=side)).checked()
             limits = {name: (0.0, 0.0) for name, h in zip(betas, held, strict=True) if h}
-            limits |= {"rho": RHO_LIMITS} if correlated else {}
+            limits |= {"rho": RHO_LIMITS} if options.correlated else {}
             starts = partial(_other_starts, game)
             renamed = dict(zip(game.beta_names, betas, strict=True))
             names = [renamed.get(name, name) for name in game.parameters.names]
@@ -49,7 +53,7 @@ def entry_family(
     return Completions(members, check_fit, assumption, other_misfits=exclusion_caveats)
 
 
-def _selection(game: EntrySpecification) -> str:
+def _selection(game: TwoPlayerEntry) -> str:
     if game.choice.n_cells:
         return (
             "Nothing is assumed about which of two equilibria is played: that chance is free in "
@@ -63,6 +67,8 @@ def _selection(game: EntrySpecification) -> str:
 
 
 def _signs(betas: Sequence[str], sides: Sides) -> str:
+    if sides == ("two-sided",):
+        return "The common beta may have either sign."
     if "two-sided" in sides and None not in sides:
         stated = [
             f" {name} is at {'most' if side == 'less' else 'least'} 0."
@@ -74,13 +80,13 @@ def _signs(betas: Sequence[str], sides: Sides) -> str:
             "with opposite signs has no complete model, and is left out." + "".join(stated)
         )
     words = {"less": "at most 0", "greater": "at least 0", "two-sided": "of any sign", None: "0"}
-    first, second = (words[side] for side in sides)
+    first, second = words[sides[0]], words[sides[-1]]
     if first == second:
         return f"Both betas are taken to be {first}."
     return f"{betas[0]} is taken to be {first}, and {betas[1]} {second}."
 
 
-def _other_starts(game: EntrySpecification, optimum: Optimum, widely: bool) -> Iterator[Array]:
+def _other_starts(game: TwoPlayerEntry, optimum: Optimum, widely: bool) -> Iterator[Array]:
     """Try a fresh start, selections that favour each player, and other sizes of the two β."""
     likelihood, theta = game.likelihood, optimum.point.copy()
     betas = [game.parameters.position(name) for name in game.beta_names]
@@ -90,5 +96,5 @@ def _other_starts(game: EntrySpecification, optimum: Optimum, widely: bool) -> I
     # A product of the two β can be small in two ways.
     for factors in ((1.5, 0.3), (0.3, 1.5), (1.0, 1.0)) if widely else ():
         start = theta.copy()
-        start[betas] *= factors
+        start[betas] *= factors[: len(betas)]
         yield start

@@ -6,15 +6,16 @@ from numbers import Real
 import numpy as np
 from scipy import spatial, special
 
-from ....data.design import Design
-from ....data.sample import Sample
-from ....estimation.likelihood import Rows
-from ....estimation.parameters import Block, Range
-from ....exceptions import DataError
-from ....inputs.arguments import check_choice
-from ....numerics import linalg, normal
-from ....numerics.arrays import Array, distinct_rows
-from ....report.notes import Caveat, Notes
+from .....data.design import Design
+from .....data.sample import Sample
+from .....estimation.likelihood import Rows
+from .....estimation.parameters import Block, Range
+from .....exceptions import DataError
+from .....inputs.arguments import check_choice
+from .....numerics import linalg, normal
+from .....numerics.arrays import Array, distinct_rows
+from .....report.notes import Caveat, Notes
+from ..orders import RANDOM, is_order, read_order
 from .multiplicity import roles_of
 
 _FEW_CELLS = 64
@@ -233,7 +234,11 @@ def read_rule(sample: Sample, selection: object, sign: float) -> tuple[str, floa
         if not 0 <= float(selection) <= 1:
             raise DataError(f"A number as selection is a probability, so it cannot be {selection}.")
         return "fixed", float(selection), []
-    kind = check_choice("selection", selection, (*_RULES, *players))
+    if is_order(selection):
+        return "fixed", float(sign > 0 or read_order(selection, players)[0] == 0), []
+    kind = check_choice("selection", selection, (*_RULES, RANDOM, *players))
+    if kind == RANDOM and kind not in players:
+        return "fixed", 0.5, []
     if kind not in _RULES:
         return "fixed", float(sign > 0 or kind == players[0]), []
     if kind == "constant":

@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....estimation.bivariate_probit import cell_curvature, cell_terms
-from ....numerics import bivariate_normal
-from ....numerics.arrays import Array, blocks
-from ..equilibria import profiles
+from .....estimation.bivariate_probit import cell_curvature, cell_terms, correlation
+from .....estimation.parameters import Parameters
+from .....numerics import bivariate_normal
+from .....numerics.arrays import Array, blocks
+from .....numerics.chain import ChainRule
+from .....numerics.newton import Evaluation
+from ...equilibria import profiles
 
 # An outcome is the only equilibrium on the union of the first two orthants that these changes in
 # the rivals' actions give. The third is their intersection.
@@ -86,3 +89,30 @@ def best_chance(alone: Array, either: Array, sign: float, shares: Array) -> Arra
     roles = roles_of(np.array(profiles(2)).T, sign)
     wanted = shares * (np.abs(roles) @ alone + either) - alone[roles.argmax()]
     return np.clip(wanted / np.maximum(either, 1e-100), 0, 1)
+
+
+def mean_multiplicity(
+    matrices: list[Array], shares: Array, parameters: Parameters, sign: float, params: Array
+) -> Evaluation:
+    """Return the mean chance of two equilibria, with its derivatives by the reported parameters."""
+    scalars = [3, 4, 2] if "rho" in parameters else [3, 4]
+    rule = ChainRule(np.r_[np.repeat([0, 1], [x.shape[1] for x in matrices]), scalars])
+    size, rho = len(rule.arguments), correlation(parameters, params)
+    places = parameters.places[:size]
+    beta = params[places[rule.arguments > 2]]
+    value, gradient, hessian = 0.0, np.zeros(size), np.zeros((size, size))
+    for block in blocks(len(shares), 4096):
+        columns = [matrix[block].T for matrix in matrices]
+        indices = np.array(
+            [params[s] @ x for s, x in zip(parameters.equations, columns, strict=True)]
+        )
+        contested = np.tile([[1], [int(sign > 0)]], indices.shape[1])
+        log_scale, _, shared = regions(indices, contested, beta, rho, sign)
+        weights = shares[block] * np.exp(log_scale)
+        chain = np.vstack([*columns, np.ones((len(scalars), len(weights)))])
+        slope, bend = rule.total(chain, weights, shared.gradient, shared.hessian)
+        value, gradient, hessian = value + weights @ shared.value, gradient + slope, hessian + bend
+    # Where a β is 0 the chance is a difference of equal terms, which rounding would leave.
+    value = max(float(value), 0.0) if beta.all() else 0.0
+    found = Evaluation(value, gradient if beta.any() else 0 * gradient, hessian)
+    return found.through(np.eye(len(params))[places])

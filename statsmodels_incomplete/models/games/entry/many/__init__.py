@@ -1,0 +1,1 @@
+"""The entry game of three players or more, with a shock to the whole market."""

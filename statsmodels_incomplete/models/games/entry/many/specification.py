@@ -1,0 +1,175 @@
+"""The game of three players or more, made complete by an order of entry."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import special
+
+from .....estimation.covariance import Estimates
+from .....estimation.likelihood import Rows, with_intercepts_only
+from .....estimation.parameters import Block
+from .....exceptions import DataError, UnsupportedError
+from .....inference.goodness import FitTestResult
+from .....inputs import EntrySelection
+from .....inputs.spelling import suggestion
+from .....numerics.arrays import Array, blocks
+from .....postestimation.effects import Linearized, by_differences
+from .....postestimation.groups import Groups
+from .....report.notes import Note, Notes
+from .....report.summary import Facts
+from ...equilibria import profiles
+from ..orders import RANDOM, Turns, is_order, read_order
+from ..specification import EntrySpecification, ReadRule
+from . import counts
+from .chances import log_chances
+from .goodness import check_fit
+from .likelihood import SHARED_RHO, ManyPlayerLikelihood
+
+_OUTCOMES_PER_BLOCK = 2**15
+
+
+class ManyPlayerEntry(EntrySpecification):
+    """Player j enters if a_j + β_j × (rivals in) + √ρ M + √(1 − ρ) e_j > 0, with β_j ≤ 0.
+
+    All equilibria have the same number of entrants, and differ in who takes the last places.
+    """
+
+    @property
+    def leaders(self) -> list[int]:
+        """The players who go first, in order. The others follow at random."""
+        assert self.options.rule is not None
+        return self.options.rule[2]
+
+    @cached_property
+    def _turns(self) -> Turns:
+        return Turns.of(len(self.players), self.leaders)
+
+    @property
+    def assumption(self) -> str:
+        names = [self.players[j] for j in self.leaders]
+        if len(names) == 1:
+            order = f"to {names[0]} first, and to the others in a random order"
+        else:
+            order = f"in the order {', '.join(names)}" if names else "in a random order"
+        shocks = (
+            "have one correlation, from a shock to the whole market"
+            if self.options.correlated
+            else "are independent"
+        )
+        return (
+            f"where more players could profit than there is room for, the places go {order}. Every "
+            f"effect is at most 0, and the players' shocks {shocks}."
+        )
+
+    def _read_rule(self, side: str) -> ReadRule:
+        selection, players = self.options.selection, self.players
+        if side == "greater":
+            raise UnsupportedError(
+                "Complements need a game of two players. With more, equilibria differ in the "
+                "number of entrants, and no order of entry chooses among them. ProbitGame still "
+                "tests for them, and its robust_conf_int(alternative='greater') serves up to 4 "
+                "players."
+            )
+        if is_order(selection):
+            return "order", 0.0, read_order(selection, players)
+        if isinstance(selection, str) and selection in (*players, RANDOM, "flexible"):
+            return "order", 0.0, [players.index(selection)] if selection in players else []
+        raise DataError(
+            f"With three players or more, selection is an order of entry: {RANDOM!r}, a list of "
+            f"{list(players)} in that order, or the name of the one who goes first. It cannot be "
+            f"{selection!r}.{suggestion(selection, (RANDOM, *players))}"
+        )
+
+    def other_selections(self) -> dict[str, EntrySelection]:
+        found: dict[str, EntrySelection] = {f"{name} first": name for name in self.players}
+        if len(self.leaders) > 1:
+            found["as fitted"] = self.options.selection
+        return found | {RANDOM: "flexible"}
+
+    def _blocks(self) -> list[Block]:
+        return super()._blocks() + ([SHARED_RHO] if self.options.correlated else [])
+
+    def _likelihood_apart(self) -> ManyPlayerLikelihood:
+        return ManyPlayerLikelihood(self.rows, self.parameters.apart, self._turns)
+
+    def intercepts_only_loglike(self) -> float:
+        null = self.likelihood.apart.without_interaction(Rows(with_intercepts_only(self.sample)))
+        return null.first_maximum.evaluation.value
+
+    def check_fit(self, estimates: Estimates["ManyPlayerEntry"], alpha: float) -> FitTestResult:
+        return check_fit(estimates, self.indices(estimates.params), alpha)
+
+    def _facts(self) -> Facts:
+        label = f"{self.players[self.leaders[0]]} first" if self.leaders else "random order"
+        return [("Selection", "given order" if len(self.leaders) > 1 else label)]
+
+    def notes(self, params: Array) -> Notes:
+        yield from super().notes(params)
+        if at_zero := self._at_zero(params, [*self.beta_names, *["rho"] * self.options.correlated]):
+            yield f"{at_zero}."
+        yield Note("", "sensitivity() shows how the estimates depend on the order.")
+
+    def _rho(self, params: Array) -> float:
+        return self.parameters.value(params, "rho") if self.options.correlated else 0.0
+
+    def multiplicity(
+        self, estimates: Estimates["ManyPlayerEntry"], groups: Groups
+    ) -> dict[str, Linearized]:
+        def shares(params: Array) -> Array:
+            point = self.indices(params), self.beta(params), self._rho(params)
+            return groups.means(counts.over_shock(counts.multiplicity, *point)[0])
+
+        # Without two β the chance is a difference of equal terms, which rounding would leave.
+        possible = np.count_nonzero(self.beta(estimates.params)) > 1
+        return {
+            f"multiplicity{suffix}": Linearized(max(value, 0.0) if possible else 0.0, errors)
+            for suffix, (value, errors) in zip(
+                groups.suffixes, by_differences(shares, estimates), strict=True
+            )
+        }
+
+    def _predict_entry(self, params: Array, matrices: list[Array], which: str) -> Array:
+        indices, count = self.indices(params, matrices), len(self.players)
+        if which == "joint":
+            return np.exp(self._log_chances(params, indices, np.array(profiles(count)).T))
+        if which == "conditional":
+            log_q = self._log_chances(params, indices, 1 - np.eye(count, count + 1, dtype=np.int64))
+            return special.expit(log_q[-1] - log_q[:-1])
+        functions: dict[str, Callable[[Array], Array]] = {
+            "entrants": counts.law_of_entrants,
+            "lowest": partial(counts.extreme_chances, False),
+            "highest": partial(counts.extreme_chances, True),
+        }
+        function = functions.get(which, partial(counts.entry_chances, self._turns))
+        return counts.over_shock(function, indices, self.beta(params), self._rho(params)).clip(0, 1)
+
+    def _log_chances(self, params: Array, indices: Array, outcomes: Array) -> Array:
+        """Return ln q for each column of ``outcomes`` in each market."""
+        rho, every = self._rho(params) if self.options.correlated else None, outcomes.shape[1]
+        found = np.empty((every, indices.shape[1]))
+        for block in blocks(indices.shape[1], _OUTCOMES_PER_BLOCK // every):
+            pairs = (
+                np.tile(indices[:, block], every),
+                outcomes.repeat(block.stop - block.start, axis=1),
+            )
+            found[:, block] = log_chances(*pairs, self.beta(params), rho, self._turns)[0].reshape(
+                every, -1
+            )
+        return found
+
+    def draw(self, params: Array, rng: np.random.Generator) -> Array:
+        indices, beta, rho = self.indices(params), self.beta(params)[:, None], self._rho(params)
+        count, size = indices.shape
+        payoffs = (
+            indices
+            + np.sqrt(rho) * rng.standard_normal(size)
+            + np.sqrt(1 - rho) * rng.standard_normal(indices.shape)
+        )
+        entrants = sum((payoffs + beta * r > 0).sum(axis=0) > r for r in range(count))
+        turns = rng.random(indices.shape)
+        turns[self.leaders] = np.arange(-len(self.leaders), 0)[:, None]
+        # The sure take their places first, and then the marginal in turn.
+        states = [payoffs + beta * entrants > 0, payoffs + beta * (entrants - 1) > 0]
+        places = np.select(states, [-np.inf, turns], np.inf).argsort(axis=0).argsort(axis=0)
+        return (places < entrants).astype(np.int8)

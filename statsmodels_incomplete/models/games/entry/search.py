@@ -1,0 +1,150 @@
+"""The search for an entry game's highest maximum, with what its players have in common."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ....estimation.bivariate_probit import RHO
+from ....estimation.likelihood import USUAL_MAXITER, Maxima, maximize_in_ranges
+from ....estimation.parameters import Parameters
+from ....estimation.ties import Tied
+from ....numerics import many_starts
+from ....numerics.arrays import Array
+from ....numerics.newton import Callback, Evaluation, Optimum
+from ....report.notes import Caveat
+from .likelihood import SMALL_START, GameLikelihood
+
+_STRONG_EVIDENCE = 2.58
+_STARTS_PER_ROUND = 8
+_LARGE_START = 2.0
+# The search only has to tell maxima apart. The best one is then found exactly.
+_SEARCH_TOLERANCE = 2e-3
+
+
+class EntryLikelihood(Tied):
+    """A `GameLikelihood` with its ties, its penalty and its limits."""
+
+    apart: GameLikelihood
+
+    def __init__(self, apart: GameLikelihood, parameters: Parameters) -> None:
+        super().__init__(apart, parameters)
+        self.rows, self.sign = apart.rows, apart.sign
+        self._betas = np.unique(parameters.places[apart.betas])
+        self._selection = parameters.places[apart.selection]
+        limited = replace(RHO, range=apart.rho_range)
+        blocks = (limited if block.names == RHO.names else block for block in parameters.blocks)
+        self._ranges = Parameters(blocks, parameters.common)
+
+    def start_at(self, sizes: Array, chance: float) -> Array:
+        """Return a start with these sizes of the players' β, and this chance of selection."""
+        return self.nearest(self.apart.start_at(sizes, chance))
+
+    def with_chance(self, theta: Array, chance: float) -> Array:
+        """Return θ with one chance of selection in every market."""
+        changed = theta.copy()
+        wanted = self.apart.with_chance(self.lift @ theta, chance)
+        changed[self._selection] = wanted[self.apart.selection]
+        return changed
+
+    def by_fitted(self, theta: Array, slopes: Array) -> Array:
+        """Turn derivatives by the parameters apart into those by each θ that no limit holds.
+
+        They are on the first axis, where any further ones pass through.
+        """
+        moves, count = self.lift.T[~self._on_limits(theta)], len(self.lift)
+        return np.concatenate([np.tensordot(moves, slopes[:count], 1), slopes[count:]])
+
+    def penalized(self, theta: Array, rough: bool = False) -> Evaluation:
+        """Return what is maximised: `evaluate`, less the penalty on a logit's coefficients."""
+        evaluate = self.apart.evaluate_roughly if rough else self.apart.evaluate
+        value, gradient, hessian = evaluate(self.lift @ theta).through(self.lift)
+        slope = self._penalty @ theta
+        return Evaluation(value - slope @ theta / 2, gradient - slope, hessian - self._penalty)
+
+    def maximize(
+        self, start: Array, maxiter: int = USUAL_MAXITER, callback: Callback | None = None
+    ) -> Optimum:
+        """Maximise `penalized`. Of the evaluation, only the Hessian keeps the penalty."""
+        found = maximize_in_ranges(self.penalized, self._ranges, start, maxiter, callback)
+        (value, gradient, hessian), slope = found.evaluation, self._penalty @ found.point
+        if not np.isfinite(value):
+            return found
+        regular = self._regular(found.point, hessian)
+        return found._replace(
+            evaluation=Evaluation(value + slope @ found.point / 2, gradient + slope, regular)
+        )
+
+    def maxima(self, first: Optimum) -> Maxima:
+        optima, confirmed = self.search
+        best = first
+        if optima and optima[0].evaluation.value > self.merit(first) - _SEARCH_TOLERANCE:
+            best = max(first, self.maximize(optima[0].point), key=self.merit)
+        return Maxima(best, [optimum.point for optimum in optima], confirmed)
+
+    @cached_property
+    def search(self) -> many_starts.Search:
+        """The maxima of `penalized` that `start` and random starts lead to."""
+        # A seed of its own makes the fit, and every interval, a function of the data alone.
+        draw = partial(self._random_starts, np.random.default_rng(0))
+        objective = partial(self.penalized, rough=True)
+        roughly = partial(maximize_in_ranges, objective, self._ranges, tolerance=_SEARCH_TOLERANCE)
+        return many_starts.search(roughly, self.first_maximum.point, draw)
+
+    def caveats(self, optimum: Optimum) -> Iterator[Caveat]:
+        yield from super().caveats(optimum)
+        at_zero = [j for j in self._betas if optimum.point[j] == 0]
+        if at_zero:
+            scores = self.by_unit(optimum.point)[1]
+            weights = self.rows.sample.weights
+            rest = np.delete(scores, self._betas, axis=1)
+            root = np.sqrt(weights.values)[:, None]
+            own = scores[:, at_zero]
+            own = own - rest @ np.linalg.lstsq(root * rest, root * own, rcond=1e-8)[0]
+            spread = np.sqrt(np.maximum(weights.for_squares @ own**2, 1e-300))
+            if (
+                -self.sign * optimum.evaluation.gradient[at_zero] > _STRONG_EVIDENCE * spread
+            ).any():
+                yield Caveat(
+                    f"The fit holds {[self.parameters.names[j] for j in at_zero]} at 0, but the "
+                    "data point strongly to the other sign.",
+                    self.apart.other_sign,
+                )
+
+    def merit(self, optimum: Optimum) -> float:
+        return float(super().merit(optimum) - optimum.point @ self._penalty @ optimum.point / 2)
+
+    @cached_property
+    def _penalty(self) -> Array:
+        return self.lift.T @ self.apart.penalty() @ self.lift
+
+    def _random_starts(self, rng: np.random.Generator) -> list[Array]:
+        """Return a Latin hypercube in the size of β, its split, and the selection."""
+        rivals = len(self.apart.betas) - 1
+        size, *split, chance = many_starts.latin_hypercube(_STARTS_PER_ROUND, rivals + 2, rng).T
+        shares = 0.5 + np.array([*split, 1 - np.mean(split, axis=0)])
+        sizes = np.interp(size, (0, 1), (SMALL_START, _LARGE_START / np.sqrt(rivals))) * shares
+        return [self.start_at(*pair) for pair in zip(sizes.T, chance, strict=True)]
+
+    def _on_limits(self, theta: Array) -> Array:
+        pairs = zip(theta, self._ranges.ranges, strict=True)
+        # Parameters that come back from their reported form may be off a limit by rounding.
+        return np.array(
+            [r.closed and np.isclose(value, r[:2], 0, 1e-12).any() for value, r in pairs]
+        )
+
+    def _regular(self, theta: Array, hessian: Array) -> Array:
+        """Treat as known whatever a limit holds in place, if the curvature cannot say otherwise."""
+        limited = self._on_limits(theta)
+        selection = np.isin(np.arange(len(theta)), self._selection)
+        held = selection & (theta[self._betas] == 0).any()
+        for more in (held, limited & selection, limited):
+            held = held | more
+            result = np.where(held[:, None] | held, 0, hessian)
+            result[held, held] = -np.maximum(
+                np.abs(np.diag(hessian)[held]), 1e-4 * self.apart.weight_scale
+            )
+            if np.linalg.eigvalsh(result)[-1] < 0:
+                break
+        return result

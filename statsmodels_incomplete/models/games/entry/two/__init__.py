@@ -1,0 +1,1 @@
+"""The entry game of two players, in closed form."""

@@ -1,0 +1,173 @@
+"""The likelihood of a two-player game with a rule of selection."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .....estimation.bivariate_probit import (
+    LARGEST_CORRELATION,
+    RHO,
+    RHO_LIMITS,
+    BivariateProbit,
+    boundary_caveats,
+    correlation,
+)
+from .....estimation.likelihood import Rows
+from .....estimation.parameters import Parameters, Range, coefficient_blocks
+from .....estimation.probit import Probits
+from .....numerics.arrays import Array, blocks
+from .....numerics.chain import ChainRule
+from .....numerics.newton import Evaluation, Optimum
+from .....report.notes import Caveat
+from ...equilibria import profiles
+from ..likelihood import GameLikelihood
+from .multiplicity import best_chance, chances, regions, roles_of
+from .selection import Cells, Choice
+
+
+class TwoPlayerLikelihood(GameLikelihood):
+    """q = P(the outcome is the only equilibrium) + P(it is one of two) × P(it is selected)."""
+
+    rho_range = Range(*RHO_LIMITS, closed=True, is_correlation=True)
+
+    def __init__(self, rows: Rows, parameters: Parameters, sign: float, choice: Choice) -> None:
+        super().__init__(rows, parameters, sign)
+        self.choice = choice
+        self.other_sign = f"Try alternative={'less' if sign > 0 else 'greater'!r}."
+        matrices = [design.matrix for design in rows.sample.designs]
+        matrix = choice.matrix(matrices)
+        whitening = choice.whitening(matrix, rows)
+        self._columns = (matrix[rows.examples] @ whitening).T
+        self.transform[np.ix_(self.selection, self.selection)] = whitening
+        self._cells, self._shares = None, np.zeros(0)
+        if isinstance(choice, Cells):
+            self._cells = choice.cells([matrix[rows.examples] for matrix in matrices])
+            self._shares = choice.shares
+        # Each parameter acts through one of `_local`'s arguments, and these are in their order.
+        counts = [*map(len, rows.columns), 1, 1, len(self.rho), len(self.selection)]
+        self._arguments = np.repeat([0, 1, 3, 4, 2, 5], counts)
+        self._rule = ChainRule(self._arguments)
+
+    def evaluate(self, theta: Array) -> Evaluation:
+        size = len(theta)
+        rho, betas = correlation(self.parameters, theta), self.sign * theta[self.betas]
+        if not abs(rho) <= LARGEST_CORRELATION or (betas < 0).any():
+            return Evaluation.outside(size)
+        value, gradient, hessian = 0.0, np.zeros(size), np.zeros((size, size))
+        crossed = np.zeros((size + 1, self.choice.n_cells))
+        for block in blocks(len(self.rows), 4096):
+            log_q, first, second, free = self._local(theta, block)
+            if not np.isfinite(log_q).all():
+                return Evaluation.outside(size)
+            weights = self.rows.weights[block]
+            slope, bend = self._rule.total(self._chain(block), weights, first, second)
+            value, gradient, hessian = value + weights @ log_q, gradient + slope, hessian + bend
+            if self._cells is not None:
+                crossed += self._by_cell(block, second, free)
+
+        # Each cell's own chance of selection is concentrated out where it is interior.
+        hessian -= (crossed[:-1] / np.minimum(crossed[-1], -1e-300)) @ crossed[:-1].T
+        return Evaluation(float(value), gradient, hessian)
+
+    def by_unit(self, theta: Array) -> tuple[Array, Array]:
+        everything = slice(None)
+        log_q, first, second, free = self._local(theta, everything)
+        scores = self._scores(everything, first)
+        if self._cells is not None:
+            crossed = self._by_cell(everything, second, free)
+            scores -= (crossed[:-1] / np.minimum(crossed[-1], -1e-300))[:, self._cells] * first[5]
+        return self.rows.expand(log_q), self.rows.expand(scores.T)
+
+    def outcome_chances(self, theta: Array, markets: slice | Array) -> tuple[Array, Array]:
+        """Return each outcome's chance in some of the sample's markets, and its derivatives.
+
+        They are by each element of θ, and then by each cell's selection.
+        """
+        block = markets if self.rows.inverse is None else self.rows.inverse[markets]
+        count = len(self.rows.weights[block])
+        outcomes = np.array(profiles(2), dtype=np.int8)
+        terms = [self._local(theta, block, np.tile(y[:, None], count))[:2] for y in outcomes]
+        joint = np.exp([log_q for log_q, _ in terms])
+        first = np.stack([derivatives for _, derivatives in terms], axis=1)
+        scores = self._chain(block)[:, None] * first[self._arguments]
+        if self._cells is not None:
+            cells, roles = self._cells[block], roles_of(outcomes.T, self.sign)
+            # A selection that a limit keeps from its cell's share has fitted nothing.
+            share = joint[roles.argmax()] / np.maximum(np.abs(roles) @ joint, 1e-300)
+            fitted = np.abs(share - self._shares[cells]) < 1e-6
+            member = (cells == np.arange(self.choice.n_cells)[:, None]) & fitted
+            scores = np.vstack([scores, member[:, None] * first[5]])
+        # Where a β is 0, selection has no effect but for rounding.
+        return joint, np.where(np.abs(scores * joint) > 1e-9, scores * joint, 0)
+
+    def with_chance(self, theta: Array, chance: float) -> Array:
+        changed = theta.copy()
+        changed[self.selection] = self.choice.start(chance)
+        return changed
+
+    def caveats(self, optimum: Optimum) -> Iterator[Caveat]:
+        probits = Probits(self.rows)
+        yield from probits.caveats(probits.first_maximum)
+        for position in self.rho:
+            yield from boundary_caveats(optimum, position, BivariateProbit.remedy)
+
+    def without_interaction(self, rows: Rows) -> BivariateProbit:
+        blocks = coefficient_blocks(rows.sample) + ([RHO] if self.rho else [])
+        return BivariateProbit(rows, Parameters(blocks))
+
+    def _start_of_rho(self, at_zero: Array, beta: Array) -> Array:
+        return np.tanh(np.arctanh(at_zero.clip(-0.95, 0.95)) - beta.mean())
+
+    def penalty(self) -> Array:
+        penalty = super().penalty()
+        indices = self.rows.indices(self.null.first_maximum.point, slice(None))
+        own = self.choice.penalty(self._columns, self.rows, indices)
+        penalty[np.ix_(self.selection, self.selection)] = self.weight_scale * own
+        return penalty
+
+    def _local(
+        self, theta: Array, block: slice | Array, outcomes: Array | None = None
+    ) -> tuple[Array, Array, Array, Array]:
+        """Return ln q, its derivatives by (a₁, a₂, ρ, β₁, β₂, s), and where s is interior."""
+        rows = self.rows
+        outcomes = rows.outcomes[:, block] if outcomes is None else outcomes
+        roles = roles_of(outcomes, self.sign)
+        indices, beta = rows.indices(theta, block), theta[self.betas]
+        rho = correlation(self.parameters, theta)
+        log_scale, alone, shared = regions(indices, outcomes, beta, rho, self.sign)
+        if self._cells is None:
+            s, slope, bend = self.choice.chance(theta[self.selection] @ self._columns[:, block])
+        else:
+            shares = self._shares[self._cells[block]]
+            s = best_chance(*chances(indices, beta, rho, self.sign), self.sign, shares)
+            slope, bend = 1.0, 0.0
+        chosen = np.where(roles > 0, s, 1 - s)
+        q = np.maximum(alone.value + chosen * shared.value, 1e-150)
+        first = (
+            np.vstack([alone.gradient + chosen * shared.gradient, roles * slope * shared.value]) / q
+        )
+        second = np.empty((6, 6, len(q)))
+        second[:5, :5] = alone.hessian + chosen * shared.hessian
+        second[5, :5] = second[:5, 5] = roles * slope * shared.gradient
+        second[5, 5] = roles * bend * shared.value
+        second /= q
+        second -= first[:, None] * first
+        return log_scale + np.log(q), first, second, (s > 0) & (s < 1)
+
+    def _chain(self, block: slice | Array) -> Array:
+        """Return the derivative of each parameter's argument of `_local` by that parameter."""
+        ones = np.ones((2 + len(self.rho), len(self.rows.weights[block])))
+        return np.vstack([*(x[:, block] for x in self.rows.columns), ones, self._columns[:, block]])
+
+    def _scores(self, block: slice, local: Array) -> Array:
+        return self._chain(block) * local[self._arguments]
+
+    def _by_cell(self, block: slice, second: Array, free: Array) -> Array:
+        """Sum the second derivatives by s and θ, and last by s twice, where s is interior."""
+        assert self._cells is not None
+        terms = np.vstack([self._scores(block, second[5]), second[5, 5]]) * (
+            self.rows.weights[block] * free
+        )
+        return np.array(
+            [np.bincount(self._cells[block], row, self.choice.n_cells) for row in terms]
+        )

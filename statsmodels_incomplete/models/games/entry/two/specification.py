@@ -1,0 +1,156 @@
+"""The two-player game made complete by a rule of selection."""
+
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from .....base.specification import ModelOptions
+from .....data.sample import Sample
+from .....estimation.bivariate_probit import RHO, correlation
+from .....estimation.covariance import Estimates
+from .....estimation.parameters import Block
+from .....inference.goodness import FitTestResult
+from .....inputs import EntrySelection
+from .....numerics.arrays import Array
+from .....numerics.newton import Objective
+from .....postestimation.effects import Linearized
+from .....postestimation.groups import Groups, average_effects
+from .....random_sets.selection import draw_categories
+from .....report.notes import Notes
+from .....report.summary import Facts
+from ...equilibria import profiles
+from ..effects import distinct_markets
+from ..specification import EntrySpecification, ReadRule
+from .goodness import check_fit
+from .likelihood import TwoPlayerLikelihood
+from .multiplicity import best_chance, chances, mean_multiplicity, roles_of
+from .selection import RULES, Cells, Choice, count_cells, read_rule
+
+
+class TwoPlayerEntry(EntrySpecification):
+    """Where there are two equilibria, a `Choice` decides.
+
+    With cells, `predict` also takes parameters that end in a shift of each cell's share. That
+    lets the delta method carry the noise in those shares.
+    """
+
+    @cached_property
+    def choice(self) -> Choice:
+        """The rule of selection."""
+        assert self.options.rule is not None
+        kind, value, regressors = self.options.rule
+        choice = RULES[kind](self.outline, value, regressors)
+        if isinstance(choice, Cells):
+            choice.remember(**self.options.cells or count_cells(self.sample, regressors, self.sign))
+        return choice
+
+    @property
+    def assumption(self) -> str:
+        first, second = self.players
+        event = f"{first} enters and {second} does not" if self.sign < 0 else "both enter"
+        return (
+            f"where there are two equilibria, the chance that {event} {self.choice.description}. "
+            f"Both effects are at {'most' if self.sign < 0 else 'least'} 0."
+        )
+
+    @property
+    def n_cells(self) -> int:
+        return self.choice.n_cells
+
+    def _read_rule(self, side: str) -> ReadRule:
+        return read_rule(self.sample, self.options.selection, 1.0 if side == "greater" else -1.0)
+
+    def other_selections(self) -> dict[str, EntrySelection]:
+        first, second = (f"{name} first" for name in self.players)
+        fixed = (first, second) if self.sign < 0 else ("both enter", "neither enters")
+        return {
+            fixed[0]: 1.0,
+            fixed[1]: 0.0,
+            "random": 0.5,
+            "constant": "constant",
+            "logit": "logit",
+        }
+
+    def _outline(self) -> tuple[Sample, ModelOptions]:
+        regressors = self.choice.regressors
+        cells = count_cells(self.sample, regressors, self.sign) if self.choice.n_cells else None
+        return self.sample.without_data(), replace(self.options, cells=cells)
+
+    def _blocks(self) -> list[Block]:
+        return super()._blocks() + ([RHO] if self.options.correlated else []) + self.choice.blocks()
+
+    def _likelihood_apart(self) -> TwoPlayerLikelihood:
+        return TwoPlayerLikelihood(self.rows, self.parameters.apart, self.sign, self.choice)
+
+    def outcome_chances(self, theta: Array, markets: slice | Array) -> tuple[Array, Array]:
+        """Return each outcome's chance in some markets, and its derivatives by what was fitted."""
+        likelihood = self.likelihood
+        assert isinstance(likelihood.apart, TwoPlayerLikelihood)
+        joint, slopes = likelihood.apart.outcome_chances(likelihood.lift @ theta, markets)
+        return joint, likelihood.by_fitted(theta, slopes)
+
+    def check_fit(self, estimates: Estimates["TwoPlayerEntry"], alpha: float) -> FitTestResult:
+        return check_fit(estimates, alpha)
+
+    def _facts(self) -> Facts:
+        return [("Selection", self.choice.label)]
+
+    def notes(self, params: Array) -> Notes:
+        yield from super().notes(params)
+        if at_zero := self._at_zero(params, self.beta_names):
+            yield f"{at_zero}. There is then never a second equilibrium{self.choice.unused}"
+        else:
+            yield from self.choice.notes(params)
+
+    def effects(self) -> dict[str, Objective]:
+        """Return each player's interaction effect, and the share of markets with two equilibria."""
+        share = partial(
+            mean_multiplicity, *distinct_markets(self.sample), self.parameters, self.sign
+        )
+        return {**super().effects(), "multiplicity": share}
+
+    def multiplicity(
+        self, estimates: Estimates["TwoPlayerEntry"], groups: Groups
+    ) -> dict[str, Linearized]:
+        return average_effects(estimates, {"multiplicity": "multiplicity"}, groups)
+
+    def equilibrium_chances(
+        self, params: Array, matrices: list[Array] | None = None
+    ) -> tuple[Array, Array]:
+        """Return the chance that each outcome is the only equilibrium, and that there are two."""
+        rho = correlation(self.parameters, params)
+        return chances(self.indices(params, matrices), self.beta(params), rho, self.sign)
+
+    def joint(self, params: Array, matrices: list[Array]) -> Array:
+        """Return the chance of each outcome, in sorted order, for each row."""
+        choice, (alone, either) = self.choice, self.equilibrium_chances(params, matrices)
+        if isinstance(choice, Cells):
+            shifts = params[len(self.parameters) :]
+            shares = choice.shares + (shifts if len(shifts) else 0)
+            s = best_chance(alone, either, self.sign, shares[choice.cells(matrices)])
+        else:
+            matrix = choice.matrix(matrices)
+            s = choice.chance(matrix @ params[len(params) - matrix.shape[1] :])[0]
+        roles = roles_of(np.array(profiles(2)).T, self.sign)[:, None]
+        return alone + either * ((roles > 0) * s + (roles < 0) * (1 - s))
+
+    def _predict_entry(self, params: Array, matrices: list[Array], which: str) -> Array:
+        actions = np.array(profiles(2)).T
+        by_count = actions.sum(axis=0) == np.arange(3)[:, None]
+        if which in ("lowest", "highest"):
+            alone, either = self.equilibrium_chances(params, matrices)
+            return actions @ alone + either * (which == "highest")
+        if which == "entrants" and self.sign < 0:
+            # One player enters in either equilibrium, so this needs no selection.
+            alone, either = self.equilibrium_chances(params, matrices)
+            return by_count @ alone + np.outer([0, 1, 0], either)
+        joint = self.joint(params, matrices)
+        if which in ("joint", "entrants"):
+            return joint if which == "joint" else by_count @ joint
+        entry = actions @ joint
+        return joint[3] / np.maximum(entry[::-1], 1e-300) if which == "conditional" else entry
+
+    def draw(self, params: Array, rng: np.random.Generator) -> Array:
+        joint = self.joint(params, [design.matrix for design in self.sample.designs])
+        return np.array(profiles(2), dtype=np.int8).T[:, draw_categories(joint, rng)]
