@@ -27,7 +27,8 @@ from .samples import pack_sample
 # keys are absent from a file of version 1, which otherwise reads alike. Version 3 has terms that
 # were fitted on the user's own columns, which version 2 would evaluate on floats. Version 4 has
 # dynamic probits with more lags, terms that read them, or AR(1) shocks, which version 3 ignores.
-FORMAT_VERSION = 4
+# Version 5 has games with common coefficients, and entry games with an order or many players.
+FORMAT_VERSION = 5
 
 # The name under which each of the package's models is stored, and the module that has it now.
 STORED_CLASSES = {

@@ -169,7 +169,7 @@ def test_what_calls_returned_in_the_first_release_still_loads(name):
         ).items()
     ],
 )
-@pytest.mark.filterwarnings("ignore:This test takes the shocks|These data hardly tell")
+@pytest.mark.filterwarnings("ignore:This test takes|These data hardly|The data reject")
 def test_files_of_every_release_open_whole(version, name, expected):
     results = sm.load(SAVED / f"v{version}" / f"{name}.pickle")
     found = report(results)
