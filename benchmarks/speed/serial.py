@@ -29,6 +29,7 @@ matrix Y = mshape({{union}}, 8, 545)'
 matrix X = {{const, {regressors}}}
 matrix U = halton(8, 500)
 matrix p = {{{start}}}'
+smpl 1 545  # mle wants one term for each row of the sample
 """
 MAXIMISE = "mle ll = paths(p, Y, X, U)\nparams p\nend mle"
 
