@@ -31,8 +31,8 @@ _MOST_MOVES = 50
 _PRIOR_REACH = 3.5
 # Other searches start from these correlations, with β moved against them by this factor.
 _OTHER_CORRELATIONS, _TRADE = (-0.4, 0.6), 1.6
-# Those searches only have to tell maxima apart.
-_CRUDE = 0.02
+# Those searches only have to tell maxima apart. They are as precise as a sample of so many units.
+_CRUDE, _CRUDE_UNITS = 0.02, 1000
 # With a larger standard error of ar1, Wald intervals were found to be too short.
 _LOOSE = 0.07
 
@@ -99,7 +99,8 @@ class SerialProbit(PanelProbit):
     def maxima(self, first: Optimum) -> Maxima:
         """Find other maxima crudely, and exactly only if they may be the highest."""
         crude, limits = partial(self._evaluate, tolerance=_CRUDE), self._limits()
-        found, scale = [first], self._total / self.rows.sample.unit_weights.nobs
+        found = [first]
+        scale = self._total / min(self.rows.sample.unit_weights.nobs, _CRUDE_UNITS)
         for start in self.other_starts(first):
             point = self._with_positive_sigma(
                 newton.approach(crude, start, 20, None, scale / 2).point
