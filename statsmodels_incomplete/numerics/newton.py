@@ -78,16 +78,16 @@ def maximize(
         step, concave = _direction_within(current, point, limits)
         decrement = float(current.gradient @ step)
         close = concave and decrement < tolerance
-        if close and (was_close or decrement < 1e-6 * tolerance):
-            return Optimum(point, current, True, iteration)
-        if iteration >= maxiter:
-            break
-        if close and np.abs(step).max() < _NEGLIGIBLE_STEP:
+        if close and iteration < maxiter and np.abs(step).max() < _NEGLIGIBLE_STEP:
             # The Hessian hardly changes over this step, so another pass would add nothing.
             gradient = current.gradient + current.hessian @ step
             last = Evaluation(current.value + decrement / 2, gradient, current.hessian)
             point = point + step if limits is None else (point + step).clip(*limits)
             return Optimum(point, last, True, iteration)
+        if close and (was_close or decrement < 1e-6 * tolerance):
+            return Optimum(point, current, True, iteration)
+        if iteration >= maxiter:
+            break
         found = _line_search(objective, point, current, step, limits=limits)
         if found is None:
             return Optimum(point, current, close, iteration)
