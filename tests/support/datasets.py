@@ -49,7 +49,10 @@ AR1 = pytest.param(
     "ar1",
     marks=[pytest.mark.slow, pytest.mark.filterwarnings("ignore:A rival|These data hardly tell")],
 )
-MANY = pytest.param("many", marks=pytest.mark.slow)
+# The made-up shocks are not equally correlated, which the test of fit sees.
+MANY = pytest.param(
+    "many", marks=[pytest.mark.slow, pytest.mark.filterwarnings("ignore:The data reject the model")]
+)
 COMPLETE_KINDS = [kind for kind in MODELS if kind not in KINDS]
 every_kind = pytest.mark.parametrize("kind", [*MODELS, AR1, MANY])
 every_exact_kind = pytest.mark.parametrize("kind", [*MODELS, MANY])

@@ -169,6 +169,7 @@ def test_a_short_panel_with_a_persistent_regressor_warns_that_wald_intervals_are
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:These data hardly tell")
 def test_serial_shocks_are_not_taken_for_state_dependence():
     data = draw(np.random.default_rng(0), 1200, 5, beta=0.0, ar1=0.5)
     null = smi.RandomEffectsProbit.from_formula("y ~ x", data, **PANEL).fit()
