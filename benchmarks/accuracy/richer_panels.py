@@ -15,6 +15,7 @@ from tests.support.dynamic_designs import PANEL, draw, formula_of
 
 HARD = {"periods": 4, "persistence": 0.7, "leave": (0.05, 0.12)}
 POINTS = ((0, 0.4), (0.6, 0), (1, -0.35))
+RANGES = {"beta": (-1, 2), "sigma": (0.2, 1.5), "first.loading": (-0.5, 2)}
 SERIAL = {"initial": "heckman", "serial": "ar1"}
 
 
@@ -72,17 +73,14 @@ def fit_test(rng, model, **design):
 
 
 def second_search(rng, beta, ar1, **design):
-    """Start from six points, with ar1 from -0.7 to 0.8 and a random β."""
+    """Start from six points, with ar1 from -0.7 to 0.8, and a random β and loadings."""
     best = fitted(rng, SERIAL, beta=beta, ar1=ar1, **design)
     starts = (
-        {**best.params, "ar1": rho, "beta": rng.uniform(-1, 2), "sigma": rng.uniform(0.3, 1.5)}
+        {**best.params, "ar1": rho, **{name: rng.uniform(*ends) for name, ends in RANGES.items()}}
         for rho in np.linspace(-0.7, 0.8, 6)
     )
-    return {
-        "beaten": int(
-            max(best.model.fit(start, maxiter=30).llf for start in starts) > best.llf + 0.01
-        )
-    }
+    gain = max(best.model.fit(start, maxiter=30).llf for start in starts) - best.llf
+    return {"beaten": int(gain > 0.01), "gain": max(gain, 0)}
 
 
 HECKMAN = {"initial": "heckman"}

@@ -155,16 +155,21 @@ class PanelProbit(Likelihood):
         """With a weak effect, each sign of the first row's loading can have a maximum."""
         if len(self._loadings) == 1:
             return
-        variances = np.diag(np.linalg.pinv(-optimum.evaluation.hessian, hermitian=True))[
-            self._loadings
-        ]
+        variances = np.diag(np.linalg.pinv(-optimum.evaluation.hessian, hermitian=True))
         errors = np.sqrt(np.abs(variances) * self.rows.weights.sum() / self.rows.sample.nobs)
-        if optimum.converged and (np.abs(optimum.point[self._loadings]) > 3 * errors).all():
-            return
-        for loadings in ((0.5, -0.7), (0.3, 1.5), (1.5, 0.3)):
-            start = self.start()
-            start[self._loadings] = loadings
-            yield start
+        if not (optimum.converged and self._is_sharp(optimum.point, errors)):
+            for loadings in ((0.5, -0.7), (0.3, 1.5), (1.5, 0.3)):
+                yield self._start_with(np.array(loadings), optimum.point)
+
+    def _is_sharp(self, theta: Array, errors: Array) -> bool:
+        """Say whether the loadings are so well known that no other maximum is likely."""
+        return bool((np.abs(theta) > 3 * errors)[self._loadings].all())
+
+    def _start_with(self, loadings: Array, known: Array) -> Array:
+        """Return a start that has other loadings than the ``known`` maximum."""
+        start = self.start()
+        start[self._loadings] = loadings
+        return start
 
     def caveats(self, optimum: Optimum) -> Iterator[Caveat]:
         yield from Probits(self.rows).caveats(self.pooled)

@@ -168,6 +168,16 @@ def test_a_short_panel_with_a_persistent_regressor_warns_that_wald_intervals_are
     assert not any("hardly tell" in text for text in model_of(long).fit().warnings)
 
 
+@pytest.mark.filterwarnings("ignore:These data hardly tell")
+def test_the_higher_of_two_maxima_on_the_ridge_is_found():
+    rng = np.random.default_rng([220811281, 2379082415, 3])
+    data = draw(rng, 600, 4, beta=0, ar1=0.4, persistence=0.7, leave=(0.05, 0.12))
+    with pytest.warns(Warning, match="A rival maximum has beta = -0.11 and ar1 = 0.34"):
+        found = model_of(data).fit()
+    # The first search ends at the rival, and random starts reach this one.
+    assert_allclose([found.llf, found.params["ar1"]], [-1070.469, 0.786], rtol=0, atol=5e-3)
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:These data hardly tell")
 def test_serial_shocks_are_not_taken_for_state_dependence():

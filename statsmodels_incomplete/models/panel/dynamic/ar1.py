@@ -33,8 +33,9 @@ _PRIOR_REACH = 3.5
 _OTHER_CORRELATIONS, _TRADE = (-0.4, 0.6), 1.6
 # Those searches only have to tell maxima apart. They are as precise as a sample of so many units.
 _CRUDE, _CRUDE_UNITS = 0.02, 1000
-# With a larger standard error of ar1, Wald intervals were found to be too short.
-_LOOSE = 0.07
+# With a standard error of ar1 above the first, other values of σ can have a maximum. Above the
+# second, Wald intervals were found to be too short.
+_SHARP, _LOOSE = 0.05, 0.07
 
 
 class _Integrand(NamedTuple):
@@ -84,17 +85,25 @@ class SerialProbit(PanelProbit):
 
     def other_starts(self, optimum: Optimum) -> Iterator[Array]:
         """β and ar1 can stand in for each other, so each sign of ar1 can have a maximum."""
-        independent, lag = (
-            self._independent,
-            self.inverse_transform[:, self.parameters.position(LAG)],
-        )
+        lag = self.inverse_transform[:, self.parameters.position(LAG)]
         for rho in _OTHER_CORRELATIONS:
             if np.sign(rho) * optimum.point[self._ar1] < abs(rho) / 2:
                 start = self.start() - _TRADE * rho * lag
                 start[self._ar1] = rho
                 yield start
-        for start in independent.other_starts(independent.first_maximum):
-            yield np.insert(start, self._ar1, 0.0)
+        yield from super().other_starts(optimum)
+
+    def _is_sharp(self, theta: Array, errors: Array) -> bool:
+        return super()._is_sharp(theta, errors) and errors[self._ar1] < _SHARP
+
+    def _start_with(self, loadings: Array, known: Array) -> Array:
+        """Trade σ for ar1, and keep the chances of a 1 and the correlation of adjacent periods."""
+        start, growth = known.copy(), (1 + loadings**2) / (1 + known[self._loadings] ** 2)
+        for span, factor in zip(self.parameters.equations, np.sqrt(growth), strict=True):
+            start[span] *= factor
+        start[self._loadings] = loadings
+        start[self._ar1] = np.clip(1 - (1 - known[self._ar1]) * growth[0], -0.8, 0.8)
+        return start
 
     def maxima(self, first: Optimum) -> Maxima:
         """Find other maxima crudely, and exactly only if they may be the highest."""
