@@ -13,11 +13,11 @@ from tests.support.many_players import arrays_of, draw
 
 EIGHT = {"own": 4, "shared": 4, "slope": 0.25}
 ORDER = [0, 1, 2, 3]
+WARNINGS = {"misfit": "reject the model", "rivals": "do not respond", "exclusions": "exclusion"}
 
 
 def fitted(kind, rng, design, weighted=False, **options):
     data = draw(rng, **design)
-
     weights = rng.lognormal(0, 0.5, len(data)) if weighted else None
     model = kind(*arrays_of(data), sampling_weights=weights, **options)
     if design.get("clusters"):
@@ -44,8 +44,10 @@ def coverage(rng, options=None, **design):
     limits = results.conf_int()
     covered = (limits[0] <= design["beta"]) & (design["beta"] <= limits[1])
     found = covered[betas.index].astype(int).to_dict() | {"bias": betas.mean() - design["beta"]}
-    exclusions = any("exclusion" in text for text in results.warnings)
-    return found | {"misfit": int(results.goodness_of_fit().reject), "exclusions": int(exclusions)}
+    return found | {
+        name: int(any(words in text for text in results.warnings))
+        for name, words in WARNINGS.items()
+    }
 
 
 def profile(rng, **design):

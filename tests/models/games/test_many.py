@@ -23,6 +23,7 @@ from support.many_players import arrays_of, draw, formulas_of, outcomes_of, solv
 
 pytestmark = pytest.mark.filterwarnings("ignore:The data reject the model|A model without any")
 SLOW = pytest.mark.slow
+WRONG_SHOCKS = pytest.mark.filterwarnings("ignore:Players do not respond")
 
 
 def markets(players=3, count=400, seed=0, **design):
@@ -44,7 +45,9 @@ def fitted():
     return data, game(data).fit()
 
 
-@pytest.mark.parametrize("name", ["jia_common", pytest.param("jia_three", marks=SLOW)])
+@pytest.mark.parametrize(
+    "name", ["jia_common", pytest.param("jia_three", marks=[SLOW, WRONG_SHOCKS])]
+)
 def test_reference_cases(name):
     case = RICHER[name]
     results = smi.EntryGame.from_formula(case["formula"], case_data(name), **case["options"]).fit()
@@ -225,6 +228,7 @@ def test_counterfactuals_of_two_players_are_the_extreme_selections(alternative):
     assert_allclose(models[2].predict(params, which="entrants"), law)
 
 
+@WRONG_SHOCKS
 def test_the_null_fit_and_arrays_lead_to_the_same_game(fitted):
     data, results = fitted
     null = smi.ProbitGame(*arrays_of(data)).fit()
@@ -244,6 +248,7 @@ def test_a_saved_fit_keeps_its_order_and_its_common_terms(remove_data):
 
 
 @SLOW
+@WRONG_SHOCKS
 def test_estimates_on_their_boundaries():
     data = markets(beta=0.0, dependence="unequal", count=600)
     data["c"] = 1 * (data["x_c"] + 1.5 * data["b"] - 2 * data["a"] + data["cluster"] % 3 > 1)
@@ -271,10 +276,20 @@ def test_rho_stops_at_its_limit():
         pytest.param({"count": 6000, "curve": -0.5}, marks=SLOW),
     ],
 )
+@WRONG_SHOCKS
 def test_the_test_of_fit_sees_unequal_correlations_and_a_curve(fitted, design):
     assert fitted[1].goodness_of_fit().pvalue > 0.01
     with pytest.warns(SpecificationWarning, match="The data reject the model"):
         game(markets(**design), common="beta").fit()
+
+
+@pytest.mark.filterwarnings("ignore:The data reject the model")
+def test_betas_that_stand_in_for_unequal_correlations_get_a_warning(fitted):
+    assert not fitted[1].goodness_of_fit().warnings
+    with pytest.warns(SpecificationWarning, match="Players do not respond to their rivals"):
+        results = game(markets(count=1500, dependence="unequal")).fit()
+    assert results.params["beta.c"] < -0.5 - 3 * results.bse["beta.c"]
+    assert "Players do not respond" in results.goodness_of_fit().warnings[0]
 
 
 def test_a_wrong_exclusion_is_seen():

@@ -16,7 +16,7 @@ from ....estimation.parameters import Block, Range
 from ....estimation.rivals import rival_notes
 from ....exceptions import DataError, IdentificationError, UnsupportedError
 from ....inference.alternatives import read_alternative
-from ....inference.goodness import FitTestResult, untestable_caveats
+from ....inference.goodness import FitTestResult
 from ....inputs import Alternative, Common, EntrySelection, Outcome
 from ....inputs.arguments import check_flag
 from ....numerics.arrays import Array, distinct_rows
@@ -174,10 +174,10 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
 
     def findings(self: E, estimates: Estimates[E]) -> Notes:
         yield from exclusion_caveats(estimates)
-        yield from untestable_caveats(estimates.covariance)
         value = self.likelihood.penalized(estimates.fit.theta).value
         yield from rival_notes(estimates, self.beta_names, value, self.likelihood.search.optima)
         test = self.check_fit(estimates, _LEVEL_OF_FIT)
+        yield from test.caveats
         yield Caveat(test.conclusion) if test.reject else f"Fit: {test.conclusion}"
 
     def _at_zero(self, params: Array, names: Sequence[str]) -> str:
