@@ -244,6 +244,6 @@ def ridge_caveats(estimates: Estimates[Estimable]) -> Iterator[Caveat]:
         yield Caveat(
             "These data hardly tell state dependence, the unit's effect and AR(1) shocks apart. "
             "Wald intervals for beta and ar1 are then too short: in panels of four periods, 95% "
-            "intervals covered as little as 85% of the time.",
+            "intervals covered as little as 78% of the time.",
             "Use the null fit's robust_conf_int('beta', serial='ar1'), which covers better.",
         )
