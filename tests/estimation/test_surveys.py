@@ -384,6 +384,7 @@ def test_weighted_moments_are_those_of_clusters_of_copies():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:This test takes the shocks to be independent")
 def test_sampling_on_the_outcome_misleads_only_the_unweighted_tests():
     pvalues = []
     for seed in range(200):

@@ -51,7 +51,11 @@ AR1 = pytest.param(
 )
 # The made-up shocks are not equally correlated, which the test of fit sees.
 MANY = pytest.param(
-    "many", marks=[pytest.mark.slow, pytest.mark.filterwarnings("ignore:The data reject the model")]
+    "many",
+    marks=[
+        pytest.mark.slow,
+        pytest.mark.filterwarnings("ignore:The data reject the model|Players do not respond"),
+    ],
 )
 COMPLETE_KINDS = [kind for kind in MODELS if kind not in KINDS]
 every_kind = pytest.mark.parametrize("kind", [*MODELS, AR1, MANY])
