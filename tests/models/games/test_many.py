@@ -283,7 +283,6 @@ def test_the_test_of_fit_sees_unequal_correlations_and_a_curve(fitted, design):
         game(markets(**design), common="beta").fit()
 
 
-@pytest.mark.filterwarnings("ignore:The data reject the model")
 def test_betas_that_stand_in_for_unequal_correlations_get_a_warning(fitted):
     assert not fitted[1].goodness_of_fit().warnings
     with pytest.warns(SpecificationWarning, match="Players do not respond to their rivals"):
