@@ -17,7 +17,7 @@ class TooLargeError(DataError):
 
     def __init__(self, reason: str, remedy: str = "") -> None:
         super().__init__(f"{reason} {remedy}".strip())
-        self.reason = reason
+        self.reason, self.remedy = reason, remedy
 
 
 class IdentificationError(IncompleteModelError):

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..exceptions import ModelError, UnsupportedError
 from ..inference.alternatives import Sides
+from ..inference.intervals.moments.escape import Escape
 from ..inference.intervals.moments.restrictions import Restriction
 from ..inference.intervals.profile.protocol import Completions
 from ..inference.methods import Method
@@ -105,6 +106,10 @@ class IncompleteSpecification(Specification, partial=True):
     def search_bounds(self, params: Array) -> dict[str, tuple[float, float]]:
         """Give the range in which robust intervals look for a parameter, where one is known."""
         return {}
+
+    def escape(self) -> Escape | None:
+        """Return a direction in which the restrictions come to hold whatever the data, if any."""
+        return None
 
     def distinct_units(self: S, params: Array, extra: Iterable[Array] = ()) -> tuple[S, Distinct]:
         """Return the model on one unit of each kind, where ``extra`` also tells kinds apart."""

@@ -1,5 +1,6 @@
 """One equation's regressors."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -75,6 +76,12 @@ class Design:
     def reads(self, name: str) -> bool:
         """Say whether a formula makes any regressor from this variable."""
         return self.formula is not None and name in self.formula.variables
+
+    def columns_reading(self, names: Iterable[str]) -> list[int]:
+        """Return the columns that a formula makes from any of these variables."""
+        if self.formula is None:
+            return []
+        return sorted({j for name in names for j in self.formula.columns_reading(name)})
 
     def dependent_names(self) -> list[str]:
         """Return the names of the columns that take part in a linear dependence."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.clusters import CovarianceSpec
+from ..data.weights import Weights
 from ..estimation.covariance import Estimates, sum_by
 from ..estimation.protocol import Estimable
 from ..exceptions import IdentificationError
@@ -23,6 +24,8 @@ Chances = Callable[[slice], tuple[Array, Array]]
 
 _FEWEST_CLUSTERS = 10
 _FEWEST_EXPECTED = 1.0
+# Each index has two bins, and one more from each of these sizes. It takes three to see a curve.
+_ROWS_FOR_MORE_BINS = (450, 2400)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,6 +93,18 @@ class FitTestResult(Verdict):
         """
         facts = [("Degrees of freedom", str(self.df)), ("Kind", self.kind)]
         return self._report(f"Test of the {self._model}'s fit", facts, [self.conclusion])
+
+
+def quantile_bins(indices: Array, weights: Weights) -> Array:
+    """Number the rows' quantile bins from 0, for each row of ``indices``."""
+    count, bins = 2 + np.searchsorted(_ROWS_FOR_MORE_BINS, weights.nobs, side="right"), []
+    for index in indices:
+        # Equal rows must share a bin, whatever the rounding of their indices.
+        codes = np.unique(index.round(9), return_inverse=True)[1]
+        ties = np.bincount(codes, weights.copies)
+        ranks = (np.cumsum(ties) - (ties - 1) / 2) / weights.nobs
+        bins.append(np.ceil(count * ranks).astype(np.int64)[codes] - 1)
+    return np.array(bins)
 
 
 def untestable_caveats(covariance: CovarianceSpec) -> Iterator[Caveat]:

@@ -11,6 +11,7 @@ from ..inputs import Alternative, Outcome
 from ..numerics.arrays import Array, Distinct
 from ..random_sets.selection import Selection
 from .alternatives import Sides, read_alternative
+from .intervals.moments.escape import Escape
 from .intervals.moments.restrictions import Restriction
 from .methods import EFFICIENT, PUBLISHED, Method
 from .score.scores import Scores
@@ -29,6 +30,7 @@ class Subject:
     are so by definition. ``outcomes`` lists every outcome, where no predicted set need hold one.
     ``serial_forms`` are the kinds of serial correlation that a profile can allow for.
     ``cross_check`` is a test that does not take the shocks to be independent, as the default does.
+    ``instead_of_moments`` names a call that serves where moment inequalities give no finite answer.
     """
 
     beta_names: tuple[str, ...]
@@ -46,6 +48,7 @@ class Subject:
     outcomes: tuple[Outcome, ...] = ()
     serial_forms: tuple[str, ...] = ()
     cross_check: Method | None = None
+    instead_of_moments: str = ""
 
     def sides(self, alternative: Alternative = None) -> Sides:
         """Read a user's alternative."""
@@ -92,6 +95,9 @@ class Restricted(Estimable, Protocol):
 
     def search_bounds(self, params: Array) -> dict[str, tuple[float, float]]:
         """Give the range in which to look for a parameter, where one is known."""
+
+    def escape(self) -> Escape | None:
+        """Return a direction in which the restrictions come to hold whatever the data, if any."""
 
     def observed(self) -> tuple[list[Outcome], Array]:
         """Return the outcomes that occur, and each unit's position among them."""

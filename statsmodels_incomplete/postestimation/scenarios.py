@@ -125,7 +125,7 @@ class Scenario:
             self.values[name].to_numpy(float), self.observed[name].to_numpy(float)
         )
         slopes = [np.zeros_like(matrix) for matrix in self.matrices]
-        moving = [_columns_reading(design, name) for design in self.designs]
+        moving = [design.columns_reading([name]) for design in self.designs]
         parts = [
             [
                 matrix[:, span]
@@ -180,10 +180,6 @@ def _column_positions(
         else:
             positions.update({f"{equations[place[0]]}.{name}": [place] for place in places})
     return positions
-
-
-def _columns_reading(design: Design, name: str) -> list[int]:
-    return [] if design.formula is None else design.formula.columns_reading(name)
 
 
 def _points_around(values: Array, observed: Array) -> Array:

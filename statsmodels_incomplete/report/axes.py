@@ -1,6 +1,8 @@
 """The one place that imports matplotlib, which is optional."""
 
-from ..inputs import Axes
+from collections.abc import Mapping
+
+from ..inputs import Axes, Options, Unchecked
 
 
 def new_axes(ax: Axes | None, height: float | None = None) -> Axes:
@@ -14,3 +16,10 @@ def new_axes(ax: Axes | None, height: float | None = None) -> Axes:
     figure, ax = plt.subplots(layout="constrained")
     figure.set_figheight(height or figure.get_figheight())
     return ax
+
+
+def legend_above(ax: Axes, title: str, handles: Mapping[str, Unchecked]) -> None:
+    """Put a legend in one line between the axes and their title."""
+    ax.set_title(title, pad=24)
+    above: Options = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
+    ax.legend(handles.values(), handles, ncols=3, frameon=False, fontsize="small", **above)

@@ -27,6 +27,7 @@ from .profile.interval import Profile, identified_targets
 from .profile.protocol import Completable, Completions
 from .result import HybridInterval, RobustInterval
 from .several import IntervalTable
+from .status import MOMENT_ADVICE
 from .targets import Target, is_several, read_targets
 
 METHODS = (*PROCEDURES, "profile")
@@ -154,7 +155,8 @@ class IntervalJob:
             try:
                 family, targets, notes = self._family_and_targets()
             except UnsupportedError:
-                raise too_large from None
+                instead = self.estimates.model.subject.instead_of_moments
+                raise TooLargeError(too_large.reason, f"{too_large.remedy} {instead}") from None
             note = (
                 f"No method was named, and this problem is too large for 'kms'. {too_large.reason}"
             )
@@ -165,9 +167,10 @@ class IntervalJob:
         # Every target gets the same draws, so a row of a table is the interval of its own call.
         streams = [*(copy.deepcopy(self.rng) for _ in self.targets[1:]), self.rng]
         settings = (self.method or "kms", self.alpha, count_draws(self.n_draws, self.alpha))
+        advice = MOMENT_ADVICE._replace(unbounded=self.estimates.model.subject.instead_of_moments)
         return [
             robust_interval(
-                problem, (label, row), *settings, rng, self.n_jobs, self.progress, caveats
+                problem, (label, row), *settings, rng, self.n_jobs, self.progress, caveats, advice
             )
             for (label, row), rng in zip(self.targets, streams, strict=True)
             if row is not None

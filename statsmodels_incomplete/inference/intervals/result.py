@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...inputs import Axes, Figure, Options, Plain
-from ...report.axes import new_axes
+from ...inputs import Axes, Figure, Plain
+from ...report.axes import legend_above, new_axes
 from ...report.cells import ABSENT, Entry, Section, Style, format_number, format_pvalue
 from ...report.notes import Note
 from ...report.summary import Facts, Report, Summarized
@@ -61,9 +61,7 @@ def forest(rows: Sequence[Row], kind: str, level: str, ax: Axes | None) -> Figur
 
     ax.set_yticks(range(len(rows)), [row.caption for row in rows], parse_math=False)
     ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel="Value")
-    ax.set_title(f"{level} confidence interval{'s' if len(rows) > 1 else ''}", pad=24)
-    above: Options = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
-    ax.legend(handles.values(), handles, ncols=3, frameon=False, fontsize="small", **above)
+    legend_above(ax, f"{level} confidence interval{'s' if len(rows) > 1 else ''}", handles)
     return ax.figure
 
 
@@ -228,7 +226,7 @@ class RobustInterval(Interval):
         The first that applies. Each that applies, but "ok", comes with a warning.
     lower_params, upper_params : dict or None
         All the parameters, β included, at an accepted point that attains the end. For an open
-        end, at the furthest such point within ``bounds``.
+        end, at such a point far out within ``bounds``.
     fit_test : FitTest
         The test that some parameter value fits. None in an interval saved by release 0.1.
     lower_at_bound, upper_at_bound : bool

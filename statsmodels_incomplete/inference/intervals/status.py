@@ -20,10 +20,11 @@ _STEADY = 0.1
 
 
 class Advice(NamedTuple):
-    """What to say, for one kind of method, of a search that failed and of a model that misfits."""
+    """What to say of a search that failed, of a model that misfits, and beside an open end."""
 
     search: str
     misfit: str
+    unbounded: str = ""
 
 
 MOMENT_ADVICE = Advice(
@@ -85,7 +86,7 @@ def interval_fields(
             f"The model leaves {sides} for {label} open, so the interval is unbounded: however far "
             "out the value, some selection from the predicted sets fits the data."
         )
-        found.append(("unbounded", Caveat(text, _CLOSE)))
+        found.append(("unbounded", Caveat(text, f"{_CLOSE} {advice.unbounded}")))
     if not {"not-converged", "misfit"}.intersection(status for status, _ in found):
         for name, end in ends.items():
             if end.leeway > _STEADY * (upper.value - lower.value):

@@ -15,7 +15,7 @@ from ...exceptions import DataError, UnsupportedError
 from ...inputs import SelectionRule, Vector
 from ...inputs.arguments import check_count, read_beta
 from ...numerics.arrays import Array
-from ...report.notes import Caveat, Warned
+from ...report.notes import Caveat, Note, Warned
 from .. import alternatives
 from ..methods import EFFICIENT
 from ..protocol import Testable
@@ -135,7 +135,9 @@ class PowerAnalysis:
                 seen[size] = self.power(size * direction, n)
             return seen[size] - target
 
-        low, high = _bracket(shortfall, 2 / np.sqrt(self._statistic.scores.raw_variance.max()))
+        scores = self._statistic.scores
+        hints = [note.message for note in scores.notes if isinstance(note, Note)]
+        low, high = _bracket(shortfall, 2 / np.sqrt(scores.raw_variance.max()), hints)
         tolerance = 1e-9 if self.selection is None else 0.01
         size = optimize.brentq(shortfall, low, high, rtol=tolerance)
         power, slope = seen[size], (seen[high] - seen[low]) / (high - low)
@@ -188,7 +190,8 @@ class PowerAnalysis:
         weights = sample.unit_weights
         if weights.given is not None and weights.counts is None:
             raise UnsupportedError(
-                "Under sampling weights, power cannot be simulated. Use the formula."
+                "Under sampling weights, power cannot be simulated for another n. Leave n out "
+                "or, in a game or a panel, use the formula (selection=None)."
             )
         if n > _MOST_SIMULATED_UNITS:
             raise DataError(f"Simulated power is limited to n = {_MOST_SIMULATED_UNITS:,} units.")
@@ -218,7 +221,8 @@ class PowerAnalysis:
         if self.test.covariance.clusters is not None:
             raise UnsupportedError(
                 "Simulation draws independent units, so it would overstate the power of a "
-                "clustered test. Use the formula (selection=None), or a fit without clusters."
+                "clustered test. Use a fit without clusters or, in a game or a panel, the formula "
+                "(selection=None)."
             )
         simulator, count = (
             Simulator(fit.model, fit.params, beta, self.selection),
@@ -240,8 +244,10 @@ def _pvalue(statistic: Statistic) -> float:
     return statistic.rule.pvalue(statistic.value)
 
 
-def _bracket(shortfall: Callable[[float], float], size: float) -> tuple[float, float]:
-    """Return sizes with too little and with enough power."""
+def _bracket(
+    shortfall: Callable[[float], float], size: float, hints: list[str]
+) -> tuple[float, float]:
+    """Return sizes with too little and with enough power. ``hints`` say how to gain power."""
     if shortfall(size) >= 0:
         if shortfall(0.0) >= 0:
             raise DataError("The test rejects that often even at beta = 0. Ask for more power.")
@@ -249,10 +255,8 @@ def _bracket(shortfall: Callable[[float], float], size: float) -> tuple[float, f
     while shortfall(2 * size) < 0:
         size *= 2
         if size > _LARGEST_EFFECT:
-            raise DataError(
-                f"No effect up to {size:.3g} in size is detected that often. Ask for less power, "
-                "or use more data."
-            )
+            cause = f"No effect up to {size:.3g} in size is detected that often."
+            raise DataError(" ".join([cause, "Ask for less power, or use more data.", *hints]))
     return size, 2 * size
 
 

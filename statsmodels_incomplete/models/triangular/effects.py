@@ -21,11 +21,15 @@ from ...report.notes import Caveat
 
 @dataclass(frozen=True, eq=False)
 class TreatmentEffects:
-    """``matrices`` are the outcome's regressors with nobody treated, and with everybody."""
+    """``matrices`` are the outcome's regressors with nobody treated, and with everybody.
+
+    ``held`` names those that move with the treatment, but could not be changed with it.
+    """
 
     sample: Sample
     parameters: Parameters
     matrices: list[Array]
+    held: list[str]
     fixed_rho: float
     caveats: tuple[Caveat, ...]
 
@@ -74,7 +78,7 @@ def counterfactual(sample: Sample) -> Counterfactual:
     names = list(dict.fromkeys([*copies_of_treatment(sample), *_defining_variables(sample)]))
     matrices = [_as_others_have_them(sample, names, treated == value) for value in (0, 1)]
     unclear = []
-    for j in _columns_reading(sample, names):
+    for j in design.columns_reading(names):
         # A column that the treatment settles is unchanged in the rows that keep their treatment.
         own, observed = np.where(treated, matrices[1][:, j], matrices[0][:, j]), design.matrix[:, j]
         defined = all(np.isfinite(matrix[:, j]).all() for matrix in matrices)
@@ -113,7 +117,7 @@ def hand_made_columns(sample: Sample) -> list[str]:
     """Name the regressors that depend on the treatment in a way that no formula shows."""
     design, treated = sample.designs[0], sample.outcomes[1]
     followed = {*copies_of_treatment(sample), *_defining_variables(sample)}
-    followed |= {design.names[j] for j in _columns_reading(sample, list(followed))}
+    followed |= {design.names[j] for j in design.columns_reading(followed)}
     followed |= {design.names[j] for j in design.columns_coding(treated)}
     columns = {name: x for name, x in named_columns(sample, 0).items() if name not in followed}
     # A cause of the treatment may rule it out, as eligibility does.
@@ -132,11 +136,6 @@ def _defining_variables(sample: Sample) -> list[str]:
         return []
     response = Equation.parse(other.text).response
     return [name for name in references(response or "1")[0] if name in own.variables]
-
-
-def _columns_reading(sample: Sample, names: list[str]) -> list[int]:
-    formula = sample.designs[0].formula
-    return sorted({j for name in names for j in formula.columns_reading(name)}) if formula else []
 
 
 def _as_others_have_them(sample: Sample, names: list[str], donors: Array) -> Array:

@@ -6,50 +6,19 @@ from ...base.set_valued_model import SetValuedModel
 from ...data.reading import Reading
 from ...inputs import Axes, Column, Data, Environment, Figure, Subset, Values, Vector
 from ...numerics.arrays import Array
-from ...postestimation.effects import Effects
-from ...postestimation.groups import Groups, average_effects
 from ...random_sets.plotting import plot_regions
-from ...report.notes import Notes, warn
 from .recursive_model import RecursiveProbit
 from .recursive_specification import Recursive, RecursiveOptions
+from .results import TreatedResults
 from .specification import Triangular
 from .treatment import read_treated
 
 
-class TriangularResults(IncompleteResults[Triangular]):
+class TriangularResults(TreatedResults[Triangular], IncompleteResults[Triangular]):
     """Results of `TriangularProbit`."""
 
     def _counterpart(self) -> Counterpart:
         return RecursiveProbit, Recursive, RecursiveOptions()
-
-    def average_treatment_effect(self, *, over: Column = None) -> Effects:
-        """Return the mean change in the outcome's probability, if the treatment is exogenous.
-
-        Terms of a formula that involve the treatment, such as interactions, change with it.
-
-        Parameters
-        ----------
-        {over}
-
-        Returns
-        -------
-        Effects
-            With ``estimate``, ``std_err``, ``conf_int()`` and ``summary()``.
-
-        Examples
-        --------
-        >>> round(float(school.average_treatment_effect()), 3)
-        0.047
-        """
-        caveats, groups = self._spec.treatment_effects.caveats, Groups.read(self._spec, over)
-        warn(caveats)
-        notes: Notes = [
-            *caveats,
-            *groups.notes,
-            "This assumes that the treatment is exogenous (beta = 0).",
-        ]
-        found = average_effects(self._estimates, {"ATE": "ATE"}, groups)
-        return Effects.of(found, self._estimates, "Average treatment effect", notes)
 
 
 class TriangularProbit(SetValuedModel[Triangular]):

@@ -6,54 +6,24 @@ import numpy as np
 import pandas as pd
 
 from ...base.complete import CompleteModel
-from ...base.results import Results
 from ...data.reading import Reading
-from ...estimation.covariance import Estimates, with_covariance
+from ...estimation.covariance import with_covariance
 from ...estimation.fitting import estimate
 from ...exceptions import DataError
+from ...inference.goodness import FitTestResult
 from ...inputs import Column, Data, Environment, Subset, Values, Vector
 from ...inputs.arguments import check_choice, check_probability
 from ...numerics.arrays import Array
-from ...postestimation.effects import Effects
-from ...postestimation.groups import Groups, average_effects
 from ...report.notes import warn
+from .goodness import check_fit
 from .recursive_specification import Recursive, RecursiveOptions
+from .results import EFFECTS, TreatedResults, average_effect
 from .treatment import read_treated
 from .uncertainty import EffectInterval, Sensitivity, effect_interval
 
-_TITLES = {
-    "all": ("ATE", "Average treatment effect"),
-    "treated": ("ATT", "Average effect on the treated"),
-}
 
-
-class RecursiveResults(Results[Recursive]):
+class RecursiveResults(TreatedResults[Recursive]):
     """Results of `RecursiveProbit`."""
-
-    def average_treatment_effect(self, on: str = "all", *, over: Column = None) -> Effects:
-        """Return the mean change in the outcome's probability that the treatment causes.
-
-        Terms of a formula that involve the treatment, such as interactions, change with it.
-
-        Parameters
-        ----------
-        on : {"all", "treated"}
-            Average over everyone, or over the treated given that they chose the treatment.
-        {over}
-
-        Returns
-        -------
-        Effects
-            With ``estimate``, ``std_err``, ``conf_int()`` and ``summary()``.
-
-        Examples
-        --------
-        >>> print(round(float(school.fit_alternative().average_treatment_effect("treated")), 4))
-        0.1347
-        """
-        on, caveats = check_choice("on", on, list(_TITLES)), self._spec.treatment_effects.caveats
-        warn(caveats)
-        return _effect(self._estimates.with_caveats(caveats), on, over)
 
     def effect_conf_int(self, on: str = "all", alpha: float = 0.05) -> EffectInterval:
         """Return the likelihood-ratio interval for `average_treatment_effect`.
@@ -79,7 +49,7 @@ class RecursiveResults(Results[Recursive]):
         >>> round(interval.lower, 3), round(interval.upper, 3)
         (0.056, 0.086)
         """
-        label = _TITLES[check_choice("on", on, list(_TITLES))][0]
+        label = EFFECTS[check_choice("on", on, list(EFFECTS))][0]
         interval = effect_interval(self._estimates, label, check_probability("alpha", alpha))
         warn(interval.caveats)
         return interval
@@ -113,7 +83,7 @@ class RecursiveResults(Results[Recursive]):
         >>> school.fit_alternative().sensitivity([0, 0.3])["estimate"].round(3).tolist()
         [0.047, -0.008]
         """
-        spec, on = self._spec, check_choice("on", on, list(_TITLES))
+        spec, on = self._spec, check_choice("on", on, list(EFFECTS))
         alpha = check_probability("alpha", alpha)
         rhos = np.arange(-8, 9) / 10 if rhos is None else np.ravel(rhos)
         models = [
@@ -125,20 +95,46 @@ class RecursiveResults(Results[Recursive]):
         start = np.concatenate([self.params[span] for span in spec.parameters.equations])
         for model in models:
             estimates = with_covariance(estimate(model, start), self._estimates.covariance)
-            effect = _effect(replace(estimates, df=self._estimates.df), on).summary_frame(alpha)
+            effect = average_effect(replace(estimates, df=self._estimates.df), on).summary_frame(
+                alpha
+            )
             rows.append(effect.drop(columns=["z", "pvalue"]).assign(llf=estimates.fit.llf))
             start, caveats = estimates.params, caveats + estimates.caveats
         warn(caveats)
         frame = pd.concat(rows).set_axis(pd.Index(rhos, dtype=float, name="rho"))
-        fitted = spec.rho(self.params) if "rho" in spec.parameters else None
-        return Sensitivity(frame, _TITLES[on][1], alpha, fitted, caveats)
+        if "rho" not in spec.parameters:
+            return Sensitivity(frame, EFFECTS[on][1], alpha, None, caveats)
+        limits = tuple(self._frame(alpha).loc["rho"].iloc[-2:])
+        return Sensitivity(frame, EFFECTS[on][1], alpha, spec.rho(self.params), caveats, limits)
 
+    def goodness_of_fit(self, alpha: float = 0.05) -> FitTestResult:
+        """Test the model against the counts of outcome by treatment, in cells of the two indices.
 
-def _effect(estimates: Estimates[Recursive], on: str, over: Column = None) -> Effects:
-    spec, (label, title) = estimates.model, _TITLES[on]
-    groups = Groups.read(spec, over, spec.sample.outcomes[1] == 1 if on == "treated" else None)
-    found = average_effects(estimates, {label: label}, groups)
-    return Effects.of(found, estimates, title, [*groups.notes, f"Assumed: {spec.assumption}"])
+        It can show that the shocks are not jointly normal, or that an index has the wrong form.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of ``critical_value`` and ``reject``.
+
+        Returns
+        -------
+        FitTestResult
+            With ``statistic``, ``df``, ``pvalue`` and ``summary()``.
+
+        Raises
+        ------
+        UnsupportedError
+            If a regressor changes with the treatment in a way that no formula shows.
+
+        Examples
+        --------
+        >>> school.fit_alternative().goodness_of_fit().df
+        24
+        """
+        test = check_fit(self._estimates, check_probability("alpha", alpha))
+        warn(test.caveats)
+        return test
 
 
 class RecursiveProbit(CompleteModel[Recursive]):

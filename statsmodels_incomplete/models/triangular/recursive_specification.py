@@ -88,6 +88,10 @@ class Recursive(TreatedSpecification, CompleteSpecification):
             "correlation rho for everyone." if fixed is None else f"correlation fixed at {fixed:g}."
         )
 
+    @property
+    def effect_assumption(self) -> str:
+        return f"Assumed: {self.assumption}"
+
     def _prepare(self) -> tuple[Sample, ModelOptions]:
         rho = self.options.rho
         if rho is not None and (

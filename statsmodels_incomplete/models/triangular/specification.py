@@ -13,6 +13,7 @@ from ...estimation.likelihood import Rows
 from ...estimation.probit import Probits
 from ...exceptions import UnsupportedError
 from ...inference.alternatives import Sides
+from ...inference.intervals.moments.escape import Escape
 from ...inference.intervals.moments.restrictions import Restriction, SmoothLaw
 from ...inference.intervals.profile.protocol import Completions
 from ...inference.methods import EFFICIENT, PUBLISHED, Method
@@ -31,6 +32,7 @@ _ZERO, _ONE, _EITHER = frozenset([0]), frozenset([1]), frozenset([0, 1])
 GENERALIZED_RESIDUAL = Method("generalized-residual", alters_score=True)
 # Below this share of the units, a score that uses all of them is worth a mention.
 _SMALL_SHARE = 0.2
+_BOUNDS = "effect_bounds() gives finite bounds on the average effect, for any law of the shocks."
 
 
 class Triangular(TreatedSpecification, IncompleteSpecification):
@@ -50,16 +52,17 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
         ),
         methods=(EFFICIENT, PUBLISHED, GENERALIZED_RESIDUAL, Method("least-favorable")),
         after_rejection=(
-            "fit_alternative() estimates a recursive probit, which takes V to be normal. Its "
-            "average_treatment_effect() and sensitivity() give the effect, and how it depends on "
-            "the strength of selection."
+            f"{_BOUNDS} fit_alternative() estimates a recursive probit, which takes V to be "
+            "normal. Its average_treatment_effect() and sensitivity() give the effect, and how it "
+            "depends on the strength of selection."
         ),
         selections=("normal",),
+        instead_of_moments=_BOUNDS,
     )
 
     def family(self, sides: Sides, serial: str | None = None) -> Completions:
         raise UnsupportedError(
-            "The triangular model has no profile interval, because V is unbounded. "
+            f"The triangular model has no profile interval, because V is unbounded. {_BOUNDS} "
             "fit_alternative() fits a RecursiveProbit, which takes V to be normal, and its "
             "sensitivity() shows how the effect depends on the strength of selection."
         )
@@ -124,7 +127,8 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
     def local_power_basis(self, beta: Array, sides: Sides) -> str:
         raise UnsupportedError(
             "The triangular model has no power guarantee: a selection of V can mimic the null with "
-            "another treatment effect. Pass selection='normal' to simulate the power with normal V."
+            "another treatment effect. Pass selection='normal' to simulate the power with normal "
+            "V, after a fit without clusters. method='generalized-residual' then has the most."
         )
 
     def law(self, params: Array, beta: Array) -> Law:
@@ -138,6 +142,18 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
 
     def restrictions(self, n_units: float) -> list[Restriction]:
         return triangular_restrictions(self.sample)
+
+    def escape(self) -> Escape | None:
+        """Lower the index of the treated and raise that of the others, which V then makes up."""
+        design, wanted = self.sample.designs[0], 1.0 - 2 * self.sample.outcomes[1]
+        change = design.transform @ (design.whitened() @ wanted) / len(wanted)
+        if np.abs(design.matrix @ change - wanted).max() > 1e-6:
+            return None
+        change[np.abs(design.matrix * change).max(axis=0) < 1e-6] = 0
+        size, outcome = len(self.parameters) + 1, self.parameters.equations[0]
+        direction, freed = np.zeros(size), np.zeros(size, dtype=bool)
+        direction[outcome], freed[outcome], freed[-1] = change, True, True
+        return Escape(direction, freed)
 
     def _unit_covariates(self) -> list[Array]:
         return [self.sample.outcomes[1], *super()._unit_covariates()]

@@ -77,6 +77,11 @@ class TreatedSpecification(Specification, partial=True):
             special.log_ndtr(sign * index) - rng.exponential(size=len(index))
         )
 
+    @property
+    def effect_assumption(self) -> str:
+        """What an average effect rests on, in a sentence."""
+        return "This assumes that the treatment is exogenous (beta = 0)."
+
     def fixed_rho(self) -> float:
         """Return the correlation of the shocks, where it is no parameter."""
         return 0.0
@@ -91,7 +96,9 @@ class TreatedSpecification(Specification, partial=True):
         """The average effects, with the doubts about what they hold fixed."""
         matrices, held = counterfactual(self.sample)
         caveats = tuple(self._held_caveats(held))
-        return TreatmentEffects(self.sample, self.parameters, matrices, self.fixed_rho(), caveats)
+        return TreatmentEffects(
+            self.sample, self.parameters, matrices, held, self.fixed_rho(), caveats
+        )
 
     def effect_caveats(self, equations: slice) -> Iterable[Caveat]:
         if equations == self.equations_for("treatment"):

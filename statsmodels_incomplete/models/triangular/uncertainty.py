@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from ...estimation.bivariate_probit import RHO_LIMITS
@@ -32,9 +33,7 @@ def effect_interval(estimates: Estimates[Recursive], label: str, alpha: float) -
     model, names = estimates.model, estimates.model.parameters.names
     starts = partial(_other_starts, model)
     member = Completion(model, names, model.likelihood.evaluate, {"rho": RHO_LIMITS}, starts)
-    profile = Profile(
-        estimates, names, Completions([member], None, f"Assumed: {model.assumption}"), {}
-    )
+    profile = Profile(estimates, names, Completions([member], None, model.effect_assumption), {})
     (interval,) = profile.intervals([Target(label, None)], alpha, (), False)
     caveats = interval.caveats + model.treatment_effects.caveats
     return replace(EffectInterval(**vars(interval)), caveats=caveats)
@@ -57,7 +56,8 @@ class Sensitivity(Warned, pd.DataFrame):
     ``llf``. It is a DataFrame in all but `plot` and ``warnings``.
     """
 
-    _metadata = ["_label", "_alpha", "_fitted_rho", "caveats"]
+    _metadata = ["_label", "_alpha", "_fitted_rho", "_rho_limits", "caveats"]
+    _rho_limits: tuple[float, ...] = ()
 
     def __init__(
         self,
@@ -66,12 +66,14 @@ class Sensitivity(Warned, pd.DataFrame):
         alpha: float = 0.05,
         fitted_rho: float | None = None,
         caveats: tuple[Caveat, ...] = (),
+        rho_limits: tuple[float, ...] = (),
     ) -> None:
         super().__init__(frame)
+        self._rho_limits = rho_limits
         self._label, self._alpha, self._fitted_rho, self.caveats = label, alpha, fitted_rho, caveats
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """Draw the effect and its interval against ρ.
+        """Draw the effect and its interval against ρ, and the estimate of ρ with its own.
 
         Parameters
         ----------
@@ -87,13 +89,16 @@ class Sensitivity(Warned, pd.DataFrame):
         >>> figure = school.fit_alternative().sensitivity([-0.5, 0, 0.5]).plot()
         """
         ax, rows = new_axes(ax), self.sort_index()
-        band = f"{100 * (1 - self._alpha):g}% interval at that ρ"
+        level = f"{100 * (1 - self._alpha):g}% interval"
+        band = f"{level}, holding ρ fixed"
         ax.fill_between(rows.index, rows["ci_lower"], rows["ci_upper"], color="0.85", label=band)
         ax.plot(rows.index, rows["estimate"], "ko-", markersize=3, label="Estimate")
         ax.axhline(0, color="0.4", linewidth=0.8)
         if self._fitted_rho is not None:
             label = f"Estimated ρ = {self._fitted_rho:.2f}"
             ax.axvline(self._fitted_rho, color="0.3", linestyle="--", label=label)
+        if self._rho_limits and np.isfinite(self._rho_limits).all():
+            ax.axvspan(*self._rho_limits, color="C0", alpha=0.15, lw=0, label=f"{level} for ρ")
         ax.set(xlabel="ρ, the correlation of the two equations' shocks", ylabel=self._label)
         ax.set_title("How the effect depends on selection")
         ax.legend()

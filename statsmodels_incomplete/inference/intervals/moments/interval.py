@@ -10,7 +10,7 @@ from ....exceptions import DataError
 from ....numerics.arrays import Array
 from ....report.notes import Caveat
 from ..result import NO_END, End, RobustInterval
-from ..status import interval_fields
+from ..status import MOMENT_ADVICE, Advice, interval_fields
 from .bcs import TestInversion
 from .hypotheses import fit_test
 from .kms import CalibratedProjection
@@ -32,6 +32,7 @@ def robust_interval(
     n_jobs: int | None = None,
     progress: bool | None = None,
     caveats: tuple[Caveat, ...] = (),
+    advice: Advice = MOMENT_ADVICE,
 ) -> RobustInterval:
     """Find the interval for ``target``, a label and its coefficients on θ, without warning."""
     import joblib
@@ -62,7 +63,7 @@ def robust_interval(
             ends = 2 * [NO_END._replace(converged=sure)]
             bar.update(2 * len(boxes))
 
-    fields = interval_fields(label, ends[0], ends[1], fit, caveats + max(faults, key=len))
+    fields = interval_fields(label, ends[0], ends[1], fit, caveats + max(faults, key=len), advice)
     n_moments = max(len(box.procedure.moments.is_equality) for box in boxes)
     bounds = problem.ranges()
     return RobustInterval(

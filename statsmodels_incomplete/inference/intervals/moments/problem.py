@@ -9,6 +9,7 @@ from scipy import linalg
 
 from ....exceptions import TooLargeError
 from ....numerics.arrays import Array
+from .escape import Escape
 from .restrictions import Restriction, as_mapping
 
 MAX_ROWS = 50_000
@@ -46,6 +47,7 @@ class Problem:
     natural: Array
     movable: Array
     axes: Array
+    escape: Escape | None = None
 
     @property
     def n_independent(self) -> float:

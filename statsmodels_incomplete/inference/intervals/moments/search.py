@@ -83,6 +83,16 @@ class Box:
                 return point
         return None
 
+    def known_open(self, sign: float) -> Candidate | None:
+        """Return an accepted point towards this end, if the model shows that the end is open."""
+        procedure, moments = self.procedure, self.procedure.moments
+        escape, seed = moments.problem.escape, self.seeds[0]
+        if escape is None or not escape.opens(sign * self.combination, moments.theta(seed.x)[-1]):
+            return None
+        direction = sign * procedure.direction
+        target = (float(direction @ seed.x) + moments.reach(direction)) / 2
+        return procedure.attempt(sign * target, [seed.x], seed.critical) or seed
+
     def is_open(self, sign: float, end: Candidate, rng: np.random.Generator) -> bool:
         """Say whether the set goes on and on as the limits that nobody chose are moved out."""
         procedure, moments = self.procedure, self.procedure.moments
@@ -151,6 +161,9 @@ def find_end(
     pending = {
         box: max(box.seeds, key=lambda s: sign * box.value(s.x)) for box in boxes if box.seeds
     }
+    for box in pending:
+        if point := box.known_open(sign):
+            return box.report(sign, point, is_open=True, converged=True)
     ends: dict[Box, Candidate] = {}
     unbeaten: set[Box] = set()
     for _ in range(_MOST_ROUNDS):

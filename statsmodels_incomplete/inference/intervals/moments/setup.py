@@ -114,6 +114,7 @@ def build_problem(results: Estimates[Restricted], request: Request) -> Problem:
     # On a boundary, as at σ = 0, a standard error says nothing of the scale.
     widths = np.array([np.ptp(own.get(name, REAL[:2])) for name in model.parameters.names])
     scales = np.minimum(errors, np.where(widths > 0, 2 * widths / root_n, np.inf))
+    escape = model.escape()
     problem = Problem(
         restrictions=distinct.restrictions(weights.sum()),
         weights=weights,
@@ -129,6 +130,7 @@ def build_problem(results: Estimates[Restricted], request: Request) -> Problem:
         natural=(box == 0) & np.isin(names, [*betas, *model.subject.nonnegative]),
         movable=movable,
         axes=axes,
+        escape=escape and escape.within(movable.all(axis=0)),
     )
     return offset_beta(problem)
 

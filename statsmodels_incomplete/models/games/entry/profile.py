@@ -8,14 +8,15 @@ import numpy as np
 
 from ....data.sample import Sample
 from ....estimation.bivariate_probit import RHO_LIMITS
+from ....estimation.covariance import Estimates
 from ....exceptions import UnsupportedError
 from ....inference.alternatives import Sides
+from ....inference.goodness import FitTestResult
 from ....inference.intervals.profile.protocol import Completion, Completions
 from ....numerics.arrays import Array
 from ....numerics.newton import Optimum
 from .exclusions import exclusion_caveats
 from .specification import EntryOptions
-from .two.goodness import check_fit
 from .two.specification import TwoPlayerEntry
 
 _SIDES = ("less", "greater")
@@ -50,7 +51,11 @@ def entry_family(
             names = [renamed.get(name, name) for name in game.parameters.names]
             members.append(Completion(game, names, game.likelihood.penalized, limits, starts))
     assumption = f"{_selection(game)} {_signs(betas, sides)}"
-    return Completions(members, check_fit, assumption, other_misfits=exclusion_caveats)
+    return Completions(members, _check_fit, assumption, other_misfits=exclusion_caveats)
+
+
+def _check_fit(estimates: Estimates[TwoPlayerEntry], alpha: float) -> FitTestResult:
+    return estimates.model.check_fit(estimates, alpha)
 
 
 def _selection(game: TwoPlayerEntry) -> str:

@@ -10,7 +10,12 @@ from scipy import special
 
 from .....estimation.covariance import Estimates
 from .....estimation.protocol import Estimable
-from .....inference.goodness import FitTestResult, standardized_statistic, untestable_caveats
+from .....inference.goodness import (
+    FitTestResult,
+    quantile_bins,
+    standardized_statistic,
+    untestable_caveats,
+)
 from .....inference.methods import EFFICIENT
 from .....inference.score.scores import Scores, project_scores
 from .....inference.verdict import chi_square
@@ -18,7 +23,6 @@ from .....numerics.arrays import Array
 from .....report.cells import format_pvalue
 from .....report.notes import Caveat
 from ...equilibria import profiles
-from ..bins import quantile_bins
 from ..search import EntryLikelihood
 from .likelihood import ManyPlayerLikelihood
 
@@ -34,7 +38,7 @@ _LEVEL_OF_RIVALS = 0.01
 def check_fit(estimates: Estimates[Estimable], indices: Array, alpha: float) -> FitTestResult:
     """Check entry in bins of each player's index, entrants in bins of their sum, and each pair."""
     nobs, doubts = estimates.model.sample.nobs, tuple(untestable_caveats(estimates.covariance))
-    bins = quantile_bins(np.vstack([indices, indices.sum(axis=0)]), nobs)
+    bins = quantile_bins(np.vstack([indices, indices.sum(axis=0)]), estimates.model.sample.weights)
     statistic, df = 0.0, 0
     if not doubts:
         scores, count = _residual_sums(estimates, bins), len(indices)

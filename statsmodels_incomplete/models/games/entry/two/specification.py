@@ -11,6 +11,7 @@ from .....estimation.bivariate_probit import RHO, correlation
 from .....estimation.covariance import Estimates
 from .....estimation.parameters import Block
 from .....inference.goodness import FitTestResult
+from .....inference.pairs import pair_fit_test
 from .....inputs import EntrySelection
 from .....numerics.arrays import Array
 from .....numerics.newton import Objective
@@ -22,7 +23,6 @@ from .....report.summary import Facts
 from ...equilibria import profiles
 from ..effects import distinct_markets
 from ..specification import EntrySpecification, ReadRule
-from .goodness import check_fit
 from .likelihood import TwoPlayerLikelihood
 from .multiplicity import best_chance, chances, mean_multiplicity, roles_of
 from .selection import RULES, Cells, Choice, count_cells, read_rule
@@ -91,7 +91,9 @@ class TwoPlayerEntry(EntrySpecification):
         return joint, likelihood.by_fitted(theta, slopes)
 
     def check_fit(self, estimates: Estimates["TwoPlayerEntry"], alpha: float) -> FitTestResult:
-        return check_fit(estimates, alpha)
+        chances = partial(self.outcome_chances, estimates.fit.theta)
+        matrices, indices = [d.matrix for d in self.sample.designs], self.indices(estimates.params)
+        return pair_fit_test(estimates, chances, matrices, indices, alpha, self.n_cells)
 
     def _facts(self) -> Facts:
         return [("Selection", self.choice.label)]

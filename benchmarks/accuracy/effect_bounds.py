@@ -1,0 +1,111 @@
+"""Coverage of a treatment's bounds, and the sizes of the instrument's test and the test of fit.
+
+The designs are those of tests/support/treatment_designs.py. "Effect" is the share of 95% intervals
+of the monotone row, the shortest, that hold the average effect. "Set" is the least share, over the
+three rows, that hold both of the true bounds.
+"""
+
+from functools import partial
+
+import statsmodels_incomplete as smi
+from benchmarks.journal import run_designs
+from tests.support.treatment_designs import Treatment
+
+USUAL = {
+    "skewed shocks": Treatment(),
+    "negative effect": Treatment(effect=-0.5),
+    "no effect": Treatment(effect=0),
+    "weak": Treatment(strength=0.1),
+    "strong": Treatment(strength=4, base=-2.5),
+    "continuous": Treatment(continuous=True),
+    "five instruments": Treatment(instruments=5, base=-1.2),
+    "depends on covariates": Treatment(depends=0.6),
+    "one-sided take-up": Treatment(one_sided=True),
+    "eight covariates": Treatment(covariates=8),
+    "50 clusters": Treatment(clusters=50),
+}
+# Without an effect the truth lies on a bound, so these leave no slack to hide a fault.
+UNUSUAL = {
+    "weak": Treatment(effect=0, strength=0.1),
+    "continuous": Treatment(effect=0, continuous=True),
+    "five instruments": Treatment(effect=0, instruments=5, base=-1.2),
+    "five weak instruments": Treatment(effect=0, instruments=5, strength=0.15),
+    "depends on covariates": Treatment(effect=0, depends=0.6),
+    "depends strongly": Treatment(effect=0, depends=1.5),
+    "one-sided take-up": Treatment(effect=0, one_sided=True),
+    "eight covariates, 400 rows": Treatment(effect=0, covariates=8, n=400, continuous=True),
+    "50 clusters": Treatment(effect=0, clusters=50),
+    "20 clusters": Treatment(effect=0, clusters=20),
+    "weights": Treatment(effect=0, weighted=True),
+    "rare outcome": Treatment(effect=0, level=-1.8),
+    "40 judges": Treatment(effect=0, judges=40, base=0),
+    "10 judges": Treatment(effect=0, judges=10, base=0, strength=2),
+}
+BINDING = {
+    "two bind": Treatment(compliers_succeed=True),
+    "four bind": Treatment(strength=0),
+    "two bind, eight covariates": Treatment(compliers_succeed=True, covariates=8, n=500),
+    "two bind, depends on covariates": Treatment(compliers_succeed=True, depends=0.6),
+    "two bind, one-sided take-up": Treatment(compliers_succeed=True, one_sided=True),
+    "two bind, 50 clusters": Treatment(compliers_succeed=True, clusters=50),
+    "two bind, weights": Treatment(compliers_succeed=True, weighted=True),
+    "four bind, five instruments": Treatment(strength=0, instruments=5),
+    "invalid and weak": Treatment(strength=0.2, direct=2.5),
+    "invalid and strong": Treatment(direct=0.5),
+}
+NORMAL = {"skewed": False}
+FIT = {
+    "binary": Treatment(**NORMAL),
+    "500 rows": Treatment(**NORMAL, n=500),
+    "continuous": Treatment(**NORMAL, continuous=True),
+    "no covariates": Treatment(**NORMAL, covariates=0, instruments=2),
+    "eight covariates": Treatment(**NORMAL, covariates=8),
+    "one-sided take-up": Treatment(**NORMAL, one_sided=True),
+    "rare treatment": Treatment(**NORMAL, base=-2.2),
+    "rare treatment and failure": Treatment(**NORMAL, base=-2.2, level=1.5, n=6000),
+    "50 clusters": Treatment(**NORMAL, clusters=50),
+    "weights": Treatment(**NORMAL, weighted=True),
+    "skewed shocks": Treatment(),
+    "skewed shocks, 500 rows": Treatment(n=500),
+}
+
+
+def coverage(design, rng):
+    results, truth = design.fit(design.draw(rng)), design.truth
+    bounds, local = results.effect_bounds(), results.local_average_effect()
+    (start, end), (low, high) = bounds.loc["monotone"].iloc[2:], local.conf_int().iloc[0]
+    holds = {
+        name: int(row.ci_lower <= truth[name][0] and truth[name][1] <= row.ci_upper)
+        for name, row in bounds.iterrows()
+    }
+    return {
+        "Effect": int(start <= truth["average"] <= end),
+        **{f"Set, {name}": value for name, value in holds.items()},
+        "Length": end - start,
+        "Warns": int(bool(bounds.warnings)),
+        "Local": int(low <= truth["local"] <= high),
+        "Local warns": int(bool(local.warnings)),
+    }
+
+
+def validity(design, rng):
+    return {"Rejects": int(design.fit(design.draw(rng)).instrument_test().reject)}
+
+
+def fit(design, rng):
+    test = design.fit(design.draw(rng), smi.RecursiveProbit).goodness_of_fit()
+    return {"Rejects": int(test.reject), "Degrees of freedom": test.df}
+
+
+PARTS = {
+    part: {name: partial(measure, design) for name, design in designs.items()}
+    for part, measure, designs in [
+        ("usual", coverage, USUAL),
+        ("unusual", coverage, UNUSUAL),
+        ("instrument", validity, BINDING),
+        ("fit", fit, FIT),
+    ]
+}
+
+if __name__ == "__main__":
+    run_designs(__doc__, PARTS, 1000, "build/effect_bounds.jsonl")

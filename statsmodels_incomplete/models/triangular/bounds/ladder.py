@@ -1,0 +1,216 @@
+"""Bounds on the average effect, from no assumption down to those of the two probits."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ....inputs import Axes, Figure
+from ....numerics.arrays import Array
+from ....postestimation.effects import Effects
+from ....report.axes import legend_above, new_axes
+from ....report.cells import ABSENT, Entry, Section, Style, format_number
+from ....report.notes import Caveat, Note, Warned
+from ....report.summary import Report
+from .comparison import Comparison, D, Y, among_all, at_high, at_low, change
+from .validity import refutation_caveats
+
+COLUMNS = ["lower", "upper", "ci_lower", "ci_upper"]
+_CAPTIONS = {
+    "none": "No assumption",
+    "instrument": "Valid instrument",
+    "monotone": "Monotone instrument and effect",
+    "recursive": "Recursive probit",
+    "probit": "Plain probit",
+}
+_ASSUMPTIONS = {
+    "none": "nothing is assumed.",
+    "instrument": "given the covariates, the instrument is independent of the potential outcomes.",
+    "monotone": (
+        "the instrument is also independent of the treatment's shock and moves nobody against its "
+        "direction, and the effect has one sign for everyone."
+    ),
+}
+
+
+class EffectBounds(Warned, pd.DataFrame):
+    """Bounds on the average effect. It is a DataFrame in all but `summary` and `plot`.
+
+    The rows are ``"none"``, ``"instrument"`` and ``"monotone"``, or only the first if there is no
+    instrument. The columns are the bounds ``lower`` and ``upper``, and the ends ``ci_lower`` and
+    ``ci_upper`` of a confidence interval.
+
+    Attributes
+    ----------
+    models : DataFrame
+        For comparison, the ``"recursive"`` and the plain ``"probit"``, in the same columns. Both
+        bounds are the estimate.
+    alpha : float
+    warnings : tuple of str
+    """
+
+    _metadata = ["models", "alpha", "caveats", "explanation"]
+    models: pd.DataFrame
+    alpha: float
+    explanation: tuple[Note | str, ...]
+
+    @classmethod
+    def of(
+        cls,
+        comparison: Comparison,
+        alpha: float,
+        normality: str,
+        recursive: Effects,
+        probit: Effects,
+    ) -> "EffectBounds":
+        """Find the bounds, without warning. ``normality`` is what ``recursive`` assumes."""
+        bounds = cls.from_dict(_rows(comparison, alpha), orient="index", columns=COLUMNS)
+        effects = {"recursive": recursive, "probit": probit}
+        points = {
+            name: [float(e), float(e), *e.conf_int(alpha).iloc[0]] for name, e in effects.items()
+        }
+        bounds.models = pd.DataFrame.from_dict(points, orient="index", columns=COLUMNS)
+        bounds.alpha = alpha
+        bounds.caveats = (*comparison.caveats, *_caveats(comparison, bounds))
+        bounds.explanation = (
+            *(f"{name}: {_ASSUMPTIONS[name]}" for name in bounds.index),
+            f"recursive: both equations are probits, and {normality}",
+            "probit: the outcome follows a probit, and the treatment is exogenous.",
+            *_remarks(comparison, bounds),
+            *(
+                Note(f"The fit of the {_CAPTIONS[name].lower()} has warnings of its own.")
+                for name, effect in effects.items()
+                if set(effect.caveats) - set(bounds.caveats)
+            ),
+        )
+        return bounds
+
+    def __repr__(self) -> str:
+        return str(self.to_string(float_format=format_number))
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def table_part(self, style: Style) -> Iterator[Entry | Note]:
+        """Yield the rows and notes that stand for this in a table."""
+        for name, row in self[COLUMNS].iterrows():
+            lower, upper, start, end = map(style.number, row)
+            label = f"Bounds: {_CAPTIONS[name].lower()}"
+            yield Entry(Section.EFFECTS, label, f"[{lower}, {upper}]", f"({start}, {end})")
+        yield Note(f"Bounds are on the average effect, with {self._level} intervals below them.")
+
+    def summary(self) -> Report:
+        """Show the bounds above the two models' estimates, and say what each row assumes.
+
+        Returns
+        -------
+        Summary
+            Print it, or call ``as_text``, ``as_html`` or ``as_latex``.
+
+        Examples
+        --------
+        >>> report = school.effect_bounds().summary()
+        """
+        rows, tail = self._ladder, self.alpha / 2
+        shown = rows.map(format_number).mask(rows.isna(), ABSENT)
+        shown.columns = ["lower", "upper", f"[{tail:g}", f"{1 - tail:g}]"]
+        title = "Bounds on the average treatment effect"
+        return Report(title, [], [shown], [*self.caveats, *self.explanation])
+
+    def plot(self, ax: Axes | None = None) -> Figure:  # type: ignore[override, unused-ignore]
+        """Draw a ladder, from no assumption down to the recursive probit and the plain probit.
+
+        Parameters
+        ----------
+        {ax}
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the axes.
+
+        Examples
+        --------
+        >>> figure = school.effect_bounds().plot()
+        """
+        rows, count = self._ladder, len(self)
+        ax, steps = new_axes(ax, height=1.7 + 0.42 * len(rows)), np.arange(len(rows))
+        bars = ax.hlines(steps[:count], self["lower"], self["upper"], "0.6", lw=9)
+        (dots,) = ax.plot(self.models["lower"], steps[count:], "ko", ms=4, mfc="w", zorder=3)
+        lines = ax.hlines(steps, rows["ci_lower"], rows["ci_upper"], "k", lw=1)
+        ax.plot(rows[["ci_lower", "ci_upper"]], steps, "k|")
+        ax.axvline(0, color="0.4", linewidth=0.8, linestyle=":", zorder=0)
+        ax.set_yticks(steps, [_CAPTIONS[name] for name in rows.index])
+        ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel="Average treatment effect")
+        handles = {"Bounds": bars, "Estimate": dots, f"{self._level} interval": lines}
+        legend_above(ax, "The effect under each assumption", handles)
+        return ax.figure
+
+    @property
+    def _ladder(self) -> pd.DataFrame:
+        return pd.concat([self[COLUMNS], self.models])
+
+    @property
+    def _level(self) -> str:
+        return f"{100 * (1 - self.alpha):g}%"
+
+
+def _rows(comparison: Comparison, alpha: float) -> dict[str, Array]:
+    reach = comparison.quantile(alpha)
+
+    def row(lower: Array, upper: Array) -> Array:
+        bounds = np.array([comparison.value(lower), comparison.value(upper)])
+        errors = np.array([-comparison.error(lower), comparison.error(upper)])
+        return np.append(bounds, bounds + reach * errors).clip(-1, 1)
+
+    # A potential outcome is seen under its own treatment, and is 0 or 1 under the other.
+    treated, untreated = (Y * D, Y * D + 1 - D), (Y * (1 - D), Y * (1 - D) + D)
+    rows = {"none": row(among_all(treated[0] - untreated[1]), among_all(treated[1] - untreated[0]))}
+    if comparison.instruments is None:
+        return rows
+    lower, upper = (
+        at_high(treated[0]) - at_low(untreated[1]),
+        at_high(treated[1]) - at_low(untreated[0]),
+    )
+    z = comparison.z(change(Y))
+    rows["instrument"] = row(lower, upper)
+    rows["monotone"] = row(change(Y), upper) if z > 0 else row(lower, change(Y))
+    if abs(z) <= reach:
+        rows["monotone"][2:] = rows["instrument"][2:]
+    return rows
+
+
+def _caveats(comparison: Comparison, bounds: EffectBounds) -> Iterator[Caveat]:
+    if comparison.instruments is None:
+        yield Caveat(
+            "No variable is excluded from the outcome's equation, so there are only the bounds "
+            "without an instrument.",
+            "Add an instrument to the treatment's equation alone.",
+        )
+        return
+    yield from refutation_caveats(comparison, "Only the bounds without it can be trusted.")
+    if crossed := bounds.index[bounds["lower"] > bounds["upper"] + 1e-9].tolist():
+        yield Caveat(
+            f"The bounds cross in the rows {crossed}, which only the adjustment for the covariates "
+            "can cause.",
+            "Read the intervals, and check that both groups occur at all values of the covariates.",
+        )
+
+
+def _remarks(comparison: Comparison, bounds: EffectBounds) -> Iterator[Note | str]:
+    if comparison.instruments is None:
+        return
+    yield comparison.instruments.description
+    if abs(z := comparison.z(change(Y))) <= comparison.quantile(bounds.alpha):
+        yield (
+            f"The instrument's effect on the outcome is not significant (z = {z:.2f}), so the sign "
+            "of the monotone bounds is uncertain, and their interval is that of the row above."
+        )
+    start, end = bounds.loc["monotone", COLUMNS[2:]]
+    low, high = bounds.models.loc["recursive", COLUMNS[2:]]
+    if low > end or high < start:
+        yield Note(
+            "The recursive probit's interval lies outside the monotone one, which casts doubt on "
+            "that model.",
+            "Test it with its goodness_of_fit().",
+        )

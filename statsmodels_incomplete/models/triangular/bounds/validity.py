@@ -1,0 +1,108 @@
+"""A test of what a valid instrument implies for the chances of outcome by treatment."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ....inference.verdict import Verdict
+from ....report.cells import format_number, format_pvalue
+from ....report.notes import Caveat
+from ....report.summary import Report
+from .comparison import Comparison, D, Y, at_high, at_low, change
+
+# With fewer rows expected in a cell of either group, its z is far from normal.
+_FEWEST_EXPECTED = 5
+_LEVEL_OF_WARNING = 0.05
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class InstrumentTestResult(Verdict):
+    """The outcome of the test of an instrument. It unpacks as ``(statistic, pvalue)``.
+
+    Attributes
+    ----------
+    statistic, pvalue, critical_value, alpha : float
+        The statistic is the largest ``z`` of ``table``, and the p-value is Bonferroni's.
+    reject : bool
+        Whether the data refute the instrument.
+    table : DataFrame
+        For each cell of outcome by treatment, its chance at the ``high`` and the ``low``
+        instrument, and ``z``, which is positive if it moves in the direction that is ruled out.
+    nobs : int
+    warnings : tuple of str
+    """
+
+    label = "Instrument"
+
+    table: pd.DataFrame
+    _groups: str
+
+    def summary(self) -> Report:
+        """Say what was tested and concluded.
+
+        Returns
+        -------
+        Summary
+            Print it, or call ``as_text``, ``as_html`` or ``as_latex``.
+
+        Examples
+        --------
+        >>> report = school.instrument_test().summary()
+        """
+        meaning = (
+            "It bears on the outcome itself, is related to the shocks, or moves some people "
+            "against its direction."
+            if self.reject
+            else "That does not confirm it, since many invalid instruments pass."
+        )
+        notes = [
+            "Tested: that, given the covariates, a higher instrument makes neither outcome less "
+            "likely together with the treatment, and neither more likely without it. A positive z "
+            "goes against that.",
+            self._groups,
+            f"Conclusion: the instrument is {self._decision}. {meaning}",
+        ]
+        return self._report("Test of the instrument", [], notes, [self.table.map(format_number)])
+
+
+def instrument_test(comparison: Comparison, alpha: float) -> InstrumentTestResult:
+    """Take the worst of the four inequalities, without warning."""
+    found, df = comparison.required_instruments("instrument_test()"), comparison.df
+    sample, cells = found.sample, np.eye(4)
+    outcome, treatment = sample.outcome_names
+    columns = {
+        "high": [comparison.value(at_high(cell)) for cell in cells],
+        "low": [comparison.value(at_low(cell)) for cell in cells],
+        "z": [comparison.z(change(cell * (1 - 2 * D))) for cell in cells],
+    }
+    labels = [f"{outcome}={y:g}, {treatment}={d:g}" for y, d in zip(Y, D, strict=True)]
+    table = pd.DataFrame(columns, labels)
+    worst, statistic = int(np.argmax(columns["z"])), max(columns["z"])
+    tail = special.ndtr(-statistic) if df is None else special.stdtr(df, -statistic)
+    pvalue, caveats = min(4 * float(tail), 1.0), comparison.caveats
+
+    copies, compared = sample.weights.copies, found.high | found.low
+    in_cell = 2 * sample.outcomes[0] + sample.outcomes[1] == worst
+    smaller = min(copies @ found.high, copies @ found.low)
+    expected = smaller * (copies @ (in_cell & compared)) / (copies @ compared)
+    if pvalue <= alpha and expected < _FEWEST_EXPECTED:
+        caveats += (
+            Caveat(
+                f"The rejection rests on the rows with {labels[worst]}, of which only "
+                f"{expected:.1f} are expected in the smaller group, so the p-value may be too "
+                "small."
+            ),
+        )
+    verdict = statistic, pvalue, comparison.quantile(alpha / 2), pvalue <= alpha, alpha
+    return InstrumentTestResult(*verdict, sample.nobs, table, found.description, caveats=caveats)
+
+
+def refutation_caveats(comparison: Comparison, consequence: str) -> Iterator[Caveat]:
+    """Say if the data refute the instrument."""
+    test = instrument_test(comparison, _LEVEL_OF_WARNING)
+    if test.reject:
+        text = f"The data refute the instrument (p = {format_pvalue(test.pvalue)}). {consequence}"
+        yield Caveat(text, "See instrument_test().")
