@@ -9,6 +9,7 @@ import statsmodels_incomplete as smi
 from statsmodels_incomplete import random_sets
 from statsmodels_incomplete.inference.intervals.several import IntervalTable
 from statsmodels_incomplete.inference.verdict import Verdict
+from statsmodels_incomplete.models.triangular.bounds.ladder import EffectBounds
 from statsmodels_incomplete.models.triangular.uncertainty import Sensitivity
 from statsmodels_incomplete.postestimation.effects import Effects
 from statsmodels_incomplete.postestimation.prediction import Prediction
@@ -38,7 +39,7 @@ def public_calls():
     functions += [designs.game_design, designs.triangular_design, designs.panel_design]
     found = {*filter(inspect.isfunction, functions), *MODELS}
     classes = {*MODELS, *(model.results_class for model in MODELS), Prediction, Sensitivity, Table}
-    classes.add(IntervalTable)
+    classes |= {IntervalTable, EffectBounds}
     for kind in filter(
         is_ours,
         classes

@@ -1,8 +1,9 @@
 """Coverage of a treatment's bounds, and the sizes of the instrument's test and the test of fit.
 
 The designs are those of tests/support/treatment_designs.py. "Effect" is the share of 95% intervals
-of the monotone row, the shortest, that hold the average effect. "Set" is the least share, over the
-three rows, that hold both of the true bounds.
+of the monotone row, the shortest, that hold the average effect. "Set" is the share of a row's intervals
+that hold both of its true bounds. Where equal instruments tie, a sample's groups break the ties and
+have other bounds than the population's, so only "Effect" is a coverage there.
 """
 
 from functools import partial
@@ -18,7 +19,7 @@ USUAL = {
     "weak": Treatment(strength=0.1),
     "strong": Treatment(strength=4, base=-2.5),
     "continuous": Treatment(continuous=True),
-    "five instruments": Treatment(instruments=5, base=-1.2),
+    "five instruments": Treatment(instruments=5, continuous=True, strength=0.5),
     "depends on covariates": Treatment(depends=0.6),
     "one-sided take-up": Treatment(one_sided=True),
     "eight covariates": Treatment(covariates=8),
@@ -28,7 +29,7 @@ USUAL = {
 UNUSUAL = {
     "weak": Treatment(effect=0, strength=0.1),
     "continuous": Treatment(effect=0, continuous=True),
-    "five instruments": Treatment(effect=0, instruments=5, base=-1.2),
+    "five binary instruments": Treatment(effect=0, instruments=5, base=-1.2),
     "five weak instruments": Treatment(effect=0, instruments=5, strength=0.15),
     "depends on covariates": Treatment(effect=0, depends=0.6),
     "depends strongly": Treatment(effect=0, depends=1.5),

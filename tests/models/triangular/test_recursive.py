@@ -162,3 +162,43 @@ def test_every_call_for_the_effect_warns_of_a_product_made_by_hand():
     for call in 2 * (results.average_treatment_effect, results.effect_conf_int):
         with pytest.warns(SpecificationWarning, match="held fixed"):
             assert "held fixed" in " ".join(str(call().summary()).split())
+
+
+def test_the_null_fit_has_an_effect_on_the_treated():
+    data = people(0)
+    null = smi.TriangularProbit.from_formula("y ~ d * w", data, treatment="d ~ z + w").fit()
+    treated = data[data.d]
+    change = null.predict(treated) - null.predict(treated.assign(d=False))
+    effect = null.average_treatment_effect(on="treated")
+    assert_allclose(float(effect), change.mean())
+    fixed = null.fit_alternative(rho=0).average_treatment_effect("treated")
+    assert_allclose(effect.summary_frame(), fixed.summary_frame(), rtol=1e-6)
+    assert "exogenous" in effect.summary().as_text()
+
+
+def test_the_sensitivity_plot_shows_the_interval_for_rho():
+    results = model(people(0.4, n=2000)).fit()
+    found = pickle.loads(pickle.dumps(results.sensitivity([0, 0.5], alpha=0.1)))
+    ax = found.plot().axes[0]
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert {"90% interval, holding ρ fixed", "90% interval for ρ"} <= set(labels)
+    (span,) = ax.patches
+    drawn = ax.transData.inverted().transform(span.get_extents())[:, 0]
+    assert_allclose(drawn, results.conf_int(0.1).loc["rho"])
+    assert not model(people(0.4, n=2000), rho=0.2).fit().sensitivity([0]).plot().axes[0].patches
+    plt.close("all")
+
+
+@pytest.mark.slow
+def test_the_detectable_effect_says_what_to_pass():
+    results = smi.TriangularProbit.from_formula(
+        "hsgrad ~ cathhs + lfaminc",
+        wooldridge.data("catholic"),
+        treatment="cathhs ~ parcath + lfaminc",
+    ).fit()
+    with pytest.raises(smi.UnsupportedError, match="Pass selection='normal'"):
+        results.detectable_effect()
+    options = {"selection": "normal", "n_replications": 20, "rng": 0}
+    with pytest.raises(smi.DataError, match="No effect up to.*method='generalized-residual'"):
+        results.detectable_effect(**options)
+    assert results.detectable_effect(method="generalized-residual", **options) > 0
