@@ -1,9 +1,9 @@
 """Coverage of a treatment's bounds, and the sizes of the instrument's test and the test of fit.
 
 The designs are those of tests/support/treatment_designs.py. "Effect" is the share of 95% intervals
-of the monotone row, the shortest, that hold the average effect. "Set" is the share of a row's intervals
-that hold both of its true bounds. Where equal instruments tie, a sample's groups break the ties and
-have other bounds than the population's, so only "Effect" is a coverage there.
+of the monotone row, the shortest, that hold the average effect. "Set" is the share of a row's
+intervals that hold both of its true bounds. Where equal instruments tie, a sample's groups break
+the ties and have other bounds than the population's, so only "Effect" is a coverage there.
 """
 
 from functools import partial

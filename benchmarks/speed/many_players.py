@@ -14,17 +14,17 @@ from benchmarks.common import SEED, run, show, taking_turns
 from tests.support.many_players import arrays_of, draw
 
 AIRLINES = ["AA", "DL", "UA", "AL", "LCC", "WN"]
+PAYOFFS = [f"{a} ~ marketsize + marketdistance + presence{a} + hub{a}" for a in AIRLINES]
 
 
 def airlines(options):
     if not os.environ.get("CILIBERTO_DATA"):
         return show("Six airlines", [{"Fit": "CILIBERTO_DATA is not set"}])
     markets = pd.read_csv(os.environ["CILIBERTO_DATA"])
-    formulas = [f"{a} ~ marketsize + marketdistance + presence{a} + hub{a}" for a in AIRLINES]
 
     def fit(count, selection):
         return lambda: smi.EntryGame.from_formula(
-            formulas[:count], markets, selection=selection
+            PAYOFFS[:count], markets, selection=selection
         ).fit()
 
     fits = {

@@ -20,6 +20,8 @@ from ..exceptions import DataError, IncompleteModelError
 from ..inputs import Options, Outcome, Packed, Values
 from ..inputs.arguments import distinct_names
 from ..numerics.arrays import Array
+from ..numerics.columns import Columns
+from ..postestimation.links import Index, Link
 from ..report.notes import Caveat, Notes
 from ..report.summary import Facts
 from ..storage.samples import pack_sample, unpack_sample
@@ -116,8 +118,8 @@ class Specification(ABC):
         """Return the maximum with an intercept as each equation's only regressor."""
 
     @abstractmethod
-    def predict(self, params: Array, matrices: list[Array], which: str) -> dict[Outcome, Array]:
-        """Return labelled columns of predictions."""
+    def links(self, params: Array, regressors: list[Columns], which: str) -> list[Link]:
+        """Say how the predictions follow from indices of these regressors."""
 
     # What a model may change
 
@@ -231,11 +233,22 @@ class Specification(ABC):
         sample = self.sample
         return Digest(sample.source.n_missing, sample.nobs, self._n_constants(), self._facts())
 
-    def indices(self, params: Array, matrices: list[Array] | None = None) -> Array:
+    def indices(self, params: Array) -> Array:
         """Return each equation's index, one in each row."""
-        matrices = matrices or [design.matrix for design in self.sample.designs]
-        pairs = zip(matrices, self.parameters.equations, strict=False)
-        return np.array([matrix @ params[span] for matrix, span in pairs])
+        pairs = zip(self.sample.designs, self.parameters.equations, strict=False)
+        return np.array([params[span] @ design.columns for design, span in pairs])
+
+    def linear_indices(self, regressors: list[Columns]) -> list[Index]:
+        """Return the index of each of the leading equations, for `links`."""
+        spans = self.parameters.equations[: len(regressors)]
+        return [Index.of(span, regressors, number) for number, span in enumerate(spans)]
+
+    def predict(self, params: Array, regressors: list[Columns], which: str) -> dict[Outcome, Array]:
+        """Return labelled columns of predictions."""
+        found: dict[Outcome, Array] = {}
+        for link in self.links(params, regressors, which):
+            found |= link.function(params, link.values(params))
+        return found
 
     def checked(self: S) -> S:
         """Return the specification that a user's sample and options stand for."""

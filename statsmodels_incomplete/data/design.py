@@ -5,69 +5,103 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from ..exceptions import DataError
 from ..formulas.formula import Formula
 from ..inputs.binary import Labels
-from ..numerics import linalg
 from ..numerics.arrays import Array
+from ..numerics.columns import Columns, Split, compact, keys, merged, variable
+from ..numerics.whitening import Whitening
+
+_PROBED = 64
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A matrix of regressors, stored by column, with their names.
+    """Regressors with their names. They are ``given`` as a matrix, stored by column, or a `Split`.
 
     Among columns that came as arrays, ``binary`` names those that were read as 0/1, with their
     labels. ``rounding`` has an example of the error in each that came in single precision.
     """
 
-    matrix: Array
+    given: Array | Split
     names: tuple[str, ...]
     formula: Formula | None = None
     binary: dict[str, Labels] = field(default_factory=dict)
     rounding: dict[str, Array] = field(default_factory=dict)
 
-    def take(self, rows: Array | slice) -> "Design":
-        """Keep some rows."""
-        return replace(self, matrix=np.array(self.matrix[rows], order="F"))
+    @cached_property
+    def matrix(self) -> Array:
+        """The dense matrix. With many dummies it is large, so prefer `columns`."""
+        return self.given.T if isinstance(self.given, Split) else self.given
 
     @cached_property
+    def columns(self) -> Columns:
+        """The regressors, one in each row, with any large number of dummies held sparse."""
+        return self.given if isinstance(self.given, Split) else compact(self.given.T)
+
+    @property
+    def keys(self) -> list[Array]:
+        """A few columns in which two rows agree only if they agree in all."""
+        return keys(self.columns)
+
+    def holding(self, columns: Columns) -> "Design":
+        """Return the design with other values, given as `columns` has them."""
+        return replace(self, given=merged(columns) if isinstance(columns, Split) else columns.T)
+
+    def take(self, rows: Array | slice) -> "Design":
+        """Keep some rows."""
+        if isinstance(self.given, Split):
+            return replace(self, given=self.given[:, rows])
+        return replace(self, given=np.array(self.given[rows], order="F"))
+
+    @property
     def transform(self) -> Array:
-        """The T for which ``matrix @ T`` has orthogonal columns with a mean square of 1.
+        """What takes coefficients of the `whitened` columns to those of the given ones.
 
         All fitting is done on those columns, so that no result depends on units or origins.
         """
-        factor = self._factor / np.sqrt(len(self.matrix))
-        return solve_triangular(factor, np.eye(len(factor)))
+        return self._whitening.transform
+
+    def whitened(self, rows: Array | slice = slice(None)) -> Columns:
+        """Return columns with a mean square of 1, which are orthogonal or nearly so, in rows."""
+        return self._whitening.working(rows)
+
+    def regress(self, values: Array) -> Array:
+        """Return the least-squares coefficients of ``values`` on the `whitened` columns."""
+        return self._whitening.regress(values)
 
     @cached_property
     def has_constant(self) -> bool:
         """Whether a constant lies in the span of the columns."""
         if self.dependent_names():  # a user's own model may have collinear covariates
             return False
-        means = self.matrix.mean(axis=0) @ self.transform
-        return bool(means @ means > 1 - 1e-8)
-
-    def whitened(self, rows: Array | slice = slice(None)) -> Array:
-        """Return the orthogonalised columns, one in each row."""
-        return self.transform.T @ self.matrix.T[:, rows]
+        ones = np.ones(self.columns.shape[1])
+        return bool(
+            self.transform @ self.regress(ones) @ (self.columns @ ones) > (1 - 1e-8) * len(ones)
+        )
 
     def columns_equal_to(self, values: Array) -> list[int]:
         """Return the positions of the columns that equal ``values``."""
-        likely = np.flatnonzero((self.matrix[:64] == values[:64, None]).all(axis=0))
-        return [int(j) for j in likely if np.array_equal(self.matrix[:, j], values)]
+        likely = (np.asarray(self.columns[:, :_PROBED]) == values[:_PROBED]).all(axis=1)
+        return [
+            j for j in np.flatnonzero(likely).tolist() if np.array_equal(self.column(j), values)
+        ]
 
     def columns_coding(self, values: Array, rows: Array | None = None) -> list[int]:
         """Return the columns that hold 0/1 ``values`` in any coding, such as 1/2, in ``rows``."""
         rows = np.arange(len(values)) if rows is None else rows
-        zero, one = self.matrix[rows[[values.argmin(), values.argmax()]]]
-        head = self.matrix[rows[:64]] == np.where(values[:64, None], one, zero)
+        zero, one = self.columns[:, rows[[values.argmin(), values.argmax()]]].T
+        head = np.where(values[:_PROBED, None], one, zero) == self.columns[:, rows[:_PROBED]].T
         return [
-            int(j)
-            for j in np.flatnonzero(head.all(axis=0) & (zero != one))
-            if np.array_equal(self.matrix[rows, j], np.where(values, one[j], zero[j]))
+            j
+            for j in np.flatnonzero(head.all(axis=0) & (zero != one)).tolist()
+            if np.array_equal(self.column(j)[rows], np.where(values, one[j], zero[j]))
         ]
+
+    def column(self, position: int) -> Array:
+        """Return one regressor."""
+        return variable(self.given if isinstance(self.given, Split) else self.given.T, position)
 
     def involves(self, name: str, values: Array) -> bool:
         """Say whether a binary variable is a regressor, under its name or another."""
@@ -85,7 +119,7 @@ class Design:
 
     def dependent_names(self) -> list[str]:
         """Return the names of the columns that take part in a linear dependence."""
-        flags = linalg.dependent_columns(self._factor)
+        flags = self._dependent
         if not flags.any() and not self.rounding.keys().isdisjoint(self.names):
             flags = self._dependent_but_for_rounding()
         return [name for name, flag in zip(self.names, flags, strict=True) if flag]
@@ -111,9 +145,13 @@ class Design:
         relative = errors @ self.transform[rounded] / np.sqrt(len(errors))
         _, sizes, directions = np.linalg.svd(relative, full_matrices=False)
         shares = np.abs(directions[sizes > 0.5] @ self.transform.T)
-        shares *= np.linalg.norm(self._factor, axis=0)
+        shares *= np.linalg.norm(self._whitening.factor, axis=0)
         return np.asarray((shares > 1e-4 * shares.max(axis=1, keepdims=True)).any(axis=0))
 
     @cached_property
-    def _factor(self) -> Array:
-        return linalg.triangular_factor(self.matrix)
+    def _whitening(self) -> Whitening:
+        return Whitening.of(self.columns)
+
+    @cached_property
+    def _dependent(self) -> Array:
+        return self._whitening.dependent()

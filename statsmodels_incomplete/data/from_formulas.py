@@ -162,10 +162,10 @@ def _with_designs(sample: Sample, recipes: Sequence[_Recipe]) -> Sample:
         refuse_large_matrices(len(frame), [len(formula.names) for formula, _ in learnt])
         designs, flags = [], {}
         for formula, values in learnt:
-            matrix = formula.evaluate(frame, values)
-            rounding = rounding_of_terms(formula, frame, matrix)
-            designs.append(Design(matrix, formula.names, formula, rounding=rounding))
-            flags[formula.text] = np.asarray(np.isnan(matrix).any(axis=1))
+            design = Design(formula.evaluate_compactly(frame, values), formula.names, formula)
+            design.rounding.update(rounding_of_terms(formula, frame, design.columns))
+            designs.append(design)
+            flags[formula.text] = np.any([np.isnan(key) for key in design.keys], axis=0)
         culprit = next((text for text, flag in flags.items() if flag.any()), None)
         if culprit is None:
             return replace(sample, designs=tuple(designs), variables=frame)

@@ -9,6 +9,7 @@ from ..inputs import Data, Unchecked, containers
 from ..inputs.arguments import check_keys
 from ..inputs.columns import MISSING_CODE, read_labels, read_numbers
 from ..numerics.arrays import Array
+from ..numerics.columns import differing, stack
 from ..report.notes import Caveat, warn
 from .design import Design
 from .new_data import new_frame
@@ -32,9 +33,8 @@ def without_means(design: Design, names: list[str]) -> Design:
     """Undo `with_means`, if it was done."""
     if not names or design.names[-len(names) :] != tuple(map(mean_name, names)):
         return design
-    return replace(
-        design, matrix=design.matrix[:, : -len(names)], names=design.names[: -len(names)]
-    )
+    count = len(design.names) - len(names)
+    return replace(design, names=design.names[:count]).holding(design.columns[:count])
 
 
 def varying_names(sample: Sample, mundlak: Unchecked) -> list[str]:
@@ -42,7 +42,7 @@ def varying_names(sample: Sample, mundlak: Unchecked) -> list[str]:
     if mundlak is None or mundlak is False or (isinstance(mundlak, list | tuple) and not mundlak):
         return []
     design, panel = sample.designs[0], sample.as_panel
-    varies = (design.matrix != design.matrix[panel.first_rows[panel.units]]).any(axis=0)
+    varies = differing(design.columns, panel.first_rows[panel.units])
     if mundlak is True:
         names = [name for name, flag in zip(design.names, varies, strict=True) if flag]
     else:
@@ -60,16 +60,16 @@ def with_means(sample: Sample, mundlak: Unchecked) -> tuple[Sample, list[str]]:
     design, panel, names = sample.designs[0], sample.as_panel, varying_names(sample, mundlak)
     if not names and mundlak is not True:
         return sample, []
-    wider = design
-    kept: list[str] = []
+    wider, kept = design, list[str]()
     for name in names:
-        means = _means_by_row(design.matrix[:, [design.names.index(name)]], panel.units)
-        matrix = np.asfortranarray(np.hstack([wider.matrix, means]))
+        means = _means_by_row(design.column(design.names.index(name))[:, None], panel.units)
+        columns = stack([wider.columns, means.T])
         rounding = dict(wider.rounding)
         if name in rounding:
             rounding[mean_name(name)] = np.roll(rounding[name], 1)
-        names_so_far = (*wider.names, mean_name(name))
-        trial = replace(design, matrix=matrix, names=names_so_far, rounding=rounding)
+        trial = replace(design, names=(*wider.names, mean_name(name)), rounding=rounding).holding(
+            columns
+        )
         # In a balanced panel the mean of a trend or a period dummy is the same for all units.
         if mundlak is not True or not trial.dependent_names():
             wider, kept = trial, [*kept, name]

@@ -3,7 +3,7 @@
 A rare dummy can look like one, so each finding comes with the chance of an accident.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -12,6 +12,8 @@ from scipy import special
 
 from ..inputs.columns import as_floats, is_numeric
 from ..numerics.arrays import Array
+from ..numerics.columns import Columns, Split
+from .design import Design
 from .sample import Sample
 
 # The chances of an accident at which a column is reported, over all columns, and is refused.
@@ -30,36 +32,33 @@ class Product(NamedTuple):
     """
 
     name: str
+    values: Array
     certain: bool
     plain: bool = False
 
 
-def named_columns(sample: Sample, equation: int) -> dict[str, Array]:
-    """Return an equation's regressors, and then the numbers that its formula makes them from."""
-    design = sample.designs[equation]
-    found = dict(zip(design.names, design.matrix.T, strict=True))
-    if design.formula is not None and sample.variables is not None:
-        for name in design.formula.variables:
-            if name not in found and is_numeric(sample.variables[name]):
-                found[name] = as_floats(sample.variables[name])
-    return found
-
-
 def find_products(
     sample: Sample,
-    columns: Mapping[str, Array],
+    equation: int,
     flags: Array,
     rows: Array | None = None,
     strata: Sequence[Array] = (),
+    judged: Callable[[str, Array], bool] = lambda name, values: True,
 ) -> list[Product]:
-    """Return those ``columns`` that are made from ``flags``, which are known in ``rows``.
+    """Return those of an equation's columns that are made from ``flags``, as known in ``rows``.
 
     A match must be beyond chance within the groups of each of ``strata``, which number the rows.
     """
     rows = np.arange(len(flags)) if rows is None else rows
-    if not columns or len(flags) == 0 or flags.min() == flags.max():
+    if len(flags) == 0 or flags.min() == flags.max():
         return []
-    search = _Search(sample, flags == 1, rows, strata)
+    design, search = sample.designs[equation], _Search(sample, flags == 1, rows, strata)
+    innocent = _dummies_on_both_sides(design.columns, search.sides)
+    candidates = _named_columns(sample, design, np.flatnonzero(~innocent))
+    columns = {name: values for name, values in candidates if judged(name, values)}
+    if not columns:
+        return []
+    count = len(columns) + int(innocent.sum())
     probes = [
         np.array([column[probed] for column in columns.values()])
         for probed in (side[:: len(side) // _PROBED_ROWS + 1] for side in search.sides)
@@ -67,14 +66,32 @@ def find_products(
     names, varies = list(columns), np.array([np.ptp(probe, axis=1) > 0 for probe in probes])
     found: dict[str, Product] = {}
     for side, j in np.argwhere(~varies).tolist():
-        product = search.one_sided(names[j], columns, side)
+        product = search.one_sided(names[j], columns, side, count)
         if product is not None and (product.certain or names[j] not in found):
             found[names[j]] = product
     for j, k in _alike_on_both_sides(probes, np.flatnonzero(varies.all(axis=0))):
         chance = search.chance_of_lines(columns[names[k]][rows], columns[names[j]][rows])
-        if chance * len(columns) < _SUSPECT:
-            found[names[k]] = Product(names[k], chance < _CERTAIN)
+        if chance * count < _SUSPECT:
+            found[names[k]] = Product(names[k], columns[names[k]], chance < _CERTAIN)
     return sorted(found.values(), key=lambda product: (not product.certain, not product.plain))
+
+
+def _named_columns(sample: Sample, design: Design, chosen: Array) -> Iterator[tuple[str, Array]]:
+    """Yield some regressors, and then the numbers that their formula makes them from."""
+    yield from ((design.names[j], design.column(j)) for j in chosen)
+    if design.formula is not None and sample.variables is not None:
+        for name in design.formula.variables:
+            if name not in design.names and is_numeric(sample.variables[name]):
+                yield name, as_floats(sample.variables[name])
+
+
+def _dummies_on_both_sides(columns: Columns, sides: Sequence[Array]) -> Array:
+    """Clear sparse dummies all at once, since a probe of a few rows would miss their ones."""
+    if not isinstance(columns, Split):
+        return np.zeros(len(columns), dtype=bool)
+    counts = (columns @ np.bincount(side, minlength=columns.shape[1]) for side in sides)
+    varies = [(ones > 0) & (ones < len(side)) for ones, side in zip(counts, sides, strict=True)]
+    return np.asarray(~columns.is_dense & varies[0] & varies[1])
 
 
 class _Search:
@@ -84,8 +101,10 @@ class _Search:
         self._sample, self._ones, self._rows, self._strata = sample, ones, rows, strata
         self.sides = rows[~ones], rows[ones]
 
-    def one_sided(self, name: str, columns: Mapping[str, Array], side: int) -> Product | None:
-        """Judge a column that may be constant on one side, as a product with 0 is."""
+    def one_sided(
+        self, name: str, columns: Mapping[str, Array], side: int, count: int
+    ) -> Product | None:
+        """Judge one of ``count`` columns that may be constant on one side, as a product with 0 is."""
         column, still = columns[name], self.sides[side]
         level = column[still[0]]
         if any((column[still[::step]] != level).any() for step in (64, 1)):
@@ -96,13 +115,15 @@ class _Search:
             return None
         chance = self._chance(moves, other_side, np.ones(len(moves), dtype=bool))
         certain = chance < _CERTAIN and moves[other_side].all()
-        if not certain and chance * len(columns) < 1:
+        if not certain and chance * count < 1:
             factors = chain(columns.values(), self._other_columns())
             exact = min(self.chance_of_lines(values, factor[self._rows]) for factor in factors)
             chance, certain = min(chance, exact), exact < _CERTAIN
-        if chance * len(columns) >= _SUSPECT:
+        if chance * count >= _SUSPECT:
             return None
-        return Product(name, bool(certain), moves[other_side].all() and np.ptp(values[moves]) == 0)
+        return Product(
+            name, column, bool(certain), moves[other_side].all() and np.ptp(values[moves]) == 0
+        )
 
     def chance_of_lines(self, values: Array, factor: Array) -> float:
         """Return the chance that ``values`` lie on one line in ``factor`` on each side, or 1."""
@@ -131,7 +152,7 @@ class _Search:
         """Yield what else may have served as a factor."""
         source = self._sample.source
         for design in self._sample.designs:
-            yield from design.matrix.T
+            yield from design.columns
         for _, column in [] if source.frame is None else source.frame.items():
             if is_numeric(column):
                 yield as_floats(column)[source.positions]

@@ -160,15 +160,20 @@ class Sample:
     @property
     def caveats(self) -> tuple[Caveat, ...]:
         """Signs that the periods or the weights are not what the user meant."""
-        others = [*self.outcomes[1:], *(x for design in self.designs for x in design.matrix.T)]
+        others = [*self.outcomes[1:], *self.keys]
         found = tuple(survey_caveats(self.weights, self.outcomes[0], others))
         return found if self.panel is None else self.panel.caveats + found
 
     @cached_property
     def patterns(self) -> Distinct | None:
         """The distinct rows of the regressors, if few enough for grouping to pay."""
-        columns = [column for design in self.designs for column in design.matrix.T]
+        columns = self.keys
         return distinct_rows(columns) if repeats_often(columns) else None
+
+    @property
+    def keys(self) -> list[Array]:
+        """A few columns in which two rows agree only if they agree in all regressors."""
+        return [key for design in self.designs for key in design.keys]
 
     def with_outcomes(self, outcomes: Array) -> "Sample":
         """Swap the outcomes, and keep what is already known about the regressors."""
@@ -202,7 +207,7 @@ class Sample:
         design = self.designs[0]
         present = [name for name in names if name in design.names]
         positions = [design.names.index(name) for name in present]
-        values = design.matrix[self.panel.first_rows][:, positions]
+        values = design.columns[:, self.panel.first_rows].T[:, positions]
         return pd.DataFrame(values, self.panel.labels, present)
 
     def take(self, rows: Array) -> "Sample":

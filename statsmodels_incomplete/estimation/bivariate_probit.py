@@ -9,6 +9,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..numerics import bivariate_normal, normal
 from ..numerics.arrays import Array, blocks
+from ..numerics.columns import Columns, cross
 from ..numerics.newton import Evaluation, Optimum
 from ..report.notes import Caveat
 from .likelihood import Likelihood, Rows
@@ -44,6 +45,13 @@ def cell_terms(indices: Array, outcomes: Array, rho: float) -> tuple[Array, Arra
             both / spread * np.exp(base_h + normal.log_pdf(k_given_h)),
         ]
     )
+
+
+def all_cell_terms(indices: Array, rho: float) -> tuple[Array, Array]:
+    """Return `cell_terms` for each of the four outcomes, in sorted order on the first axis."""
+    count, cells = indices.shape[1], np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
+    log_q, slopes = cell_terms(np.tile(indices, 4), cells.repeat(count, axis=1), rho)
+    return log_q.reshape(4, count), slopes.reshape(3, 4, count).swapaxes(0, 1)
 
 
 def cell_curvature(indices: Array, derivatives: Array, rho: float) -> Array:
@@ -89,7 +97,7 @@ class BivariateProbit(Likelihood):
         first, second = rows.spans
         at, size = second.stop, second.stop + 1
         value, gradient, hessian = 0.0, np.zeros(size), np.zeros((size, size))
-        for block in blocks(len(rows)):
+        for block in blocks(len(rows), rows.block_size):
             weights, indices = rows.weights[block], rows.indices(theta, block)
             log_q, derivatives = cell_terms(indices, rows.outcomes[:, block], rho)
             x, z = (columns[:, block] for columns in rows.columns)
@@ -98,9 +106,9 @@ class BivariateProbit(Likelihood):
             bend -= weighted[:, None] * derivatives
             value += (weights * log_q).sum()
             gradient += np.concatenate([x @ w_a, z @ w_b, [w_rho.sum()]])
-            hessian[first, first] += (x * bend[0, 0]) @ x.T
-            hessian[second, second] += (z * bend[1, 1]) @ z.T
-            hessian[first, second] += (x * bend[0, 1]) @ z.T
+            hessian[first, first] += cross(x * bend[0, 0], x)
+            hessian[second, second] += cross(z * bend[1, 1], z)
+            hessian[first, second] += cross(x * bend[0, 1], z)
             hessian[first, at] += x @ bend[0, 2]
             hessian[second, at] += z @ bend[1, 2]
             hessian[at, at] += bend[2, 2].sum()
@@ -108,12 +116,12 @@ class BivariateProbit(Likelihood):
         free = slice(len(theta))
         return Evaluation(value, gradient[free], (hessian + hessian.T)[free, free] / 2)
 
-    def by_unit(self, theta: Array) -> tuple[Array, Array]:
+    def unit_scores(self, theta: Array) -> tuple[Array, Columns]:
         rows, everything = self.rows, slice(None)
         log_q, derivatives = cell_terms(
             rows.indices(theta, everything), rows.outcomes, self._rho(theta)
         )
-        return rows.expand(log_q), rows.expand(rows.chain(derivatives, everything)[: len(theta)].T)
+        return rows.expand(log_q), rows.expand(rows.chain(derivatives, everything)[: len(theta)])
 
     def start(self) -> Array:
         rows, theta = self.rows, self.margins.point

@@ -15,6 +15,8 @@ from ..data.weights import Weights
 from ..exceptions import UnsupportedError
 from ..inputs.arguments import check_probability
 from ..numerics.arrays import Array, distinct_rows
+from ..numerics.columns import Columns, cross, extremes, sums_by
+from ..numerics.linalg import inverted, regular_factor, transformed
 from ..report.notes import Caveat
 from .fitting import E_co, Fit, attempt, refit
 from .parameters import Parameters
@@ -102,28 +104,29 @@ def two_sided_quantile(alpha: float, df: int | None) -> float:
 
 def outer_product(scores: Array, weights: Weights, spec: CovarianceSpec) -> Array:
     """Estimate the variance of a weighted sum of scores, which have a row for each unit."""
-    return variance_of_sum(scores, weights, spec)[0]
+    return variance_of_sum(scores.T, weights, spec)[0]
 
 
 def variance_of_sum(
-    scores: Array,
+    scores: Columns,
     weights: Weights,
     spec: CovarianceSpec,
     corrected: bool = True,
     most_overlap: float = _MOST_OVERLAP,
 ) -> tuple[Array, tuple[Caveat, ...]]:
-    """Return `outer_product` with its caveats. If ``corrected``, G clusters count G/(G − 1).
+    """Return `outer_product` with its caveats, from scores that have a column for each unit.
 
-    ``most_overlap`` is the share of two one-way variances that may be subtracted as counted twice.
+    If ``corrected``, G clusters count G/(G − 1). ``most_overlap`` is the share of two one-way
+    variances that may be subtracted as counted twice.
     """
     if spec.clusters is None:
-        return (scores.T * weights.for_squares) @ scores, ()
-    weighted = scores * weights.values[:, None]
+        return cross(scores * weights.for_squares, scores), ()
+    weighted = scores * weights.values
     if spec.strata is not None:
-        return _within_strata(sum_by(spec.clusters, weighted), spec.strata, corrected), ()
+        return _within_strata(sums_by(spec.clusters, weighted), spec.strata, corrected), ()
 
     def one_way(clusters: Array) -> Array:
-        sums = sum_by(clusters, weighted)
+        sums = sums_by(clusters, weighted)
         return sums.T @ sums * (len(sums) / (len(sums) - 1) if corrected else 1)
 
     if spec.second is None:
@@ -134,7 +137,7 @@ def variance_of_sum(
 
 def sum_by(groups: Array, values: Array) -> Array:
     """Sum the rows of a matrix within groups that are numbered from 0."""
-    return np.array([np.bincount(groups, column) for column in values.T]).T
+    return sums_by(groups, values.T)
 
 
 def _within_strata(sums: Array, strata: Strata, corrected: bool) -> Array:
@@ -171,21 +174,20 @@ def _covariances(
 ) -> tuple[Array, Array, tuple[Caveat, ...]]:
     assert fit.hessian is not None
     likelihood, sample = fit.model.likelihood, fit.model.sample
-    values, vectors = np.linalg.eigh(-fit.hessian)
-    if not values[0] > -1e-9 * values[-1]:
+    working = _inverse_information(-fit.hessian)
+    if working is None:
         # Away from a maximum there is no covariance, and the fit has already warned.
         unknown = np.full_like(fit.hessian, np.nan)
         return unknown, unknown, ()
-    bread = likelihood.transform @ (vectors / np.maximum(values, 1e-16 * values[-1])) @ vectors.T
-    inverse = _symmetric(bread @ likelihood.transform.T)
+    inverse = _symmetric(transformed(likelihood.transform, working))
     if spec.kind == "nonrobust":
         return inverse, inverse, ()
 
-    scores = likelihood.by_unit(fit.theta)[1]
+    scores = likelihood.unit_scores(fit.theta)[1]
     meat, caveats = variance_of_sum(
         scores, sample.unit_weights, spec, spec.use_correction, most_overlap=1
     )
-    sandwich = bread @ meat @ bread.T
+    sandwich = transformed(likelihood.transform @ working, meat)
     # Survey programs make no allowance for the number of coefficients, while statsmodels does.
     survey = sample.weights.sampling or spec.strata is not None
     if spec.clusters is not None and spec.use_correction and not survey:
@@ -194,9 +196,18 @@ def _covariances(
         )
         sandwich *= np.outer(factor, factor)
     # At σ = 0 every unit's score for σ is 0, and the sandwich would claim certainty.
-    degenerate = np.flatnonzero(np.abs(scores).max(axis=0) < 1e-10)
+    degenerate = np.flatnonzero(np.abs(extremes(scores)).max(axis=0) < 1e-10)
     sandwich[degenerate, degenerate] = inverse[degenerate, degenerate]
     return inverse, _symmetric(sandwich), caveats
+
+
+def _inverse_information(information: Array) -> Array | None:
+    if (factor := regular_factor(information, 1e-16)) is not None:
+        return inverted(factor)
+    values, vectors = np.linalg.eigh(information)
+    if not values[0] > -1e-9 * values[-1]:
+        return None
+    return np.asarray((vectors / np.maximum(values, 1e-16 * values[-1])) @ vectors.T)
 
 
 def _equation_sizes(parameters: Parameters) -> Array:

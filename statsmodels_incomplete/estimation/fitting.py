@@ -11,6 +11,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, HessianInversion
 
 from ..exceptions import DataError, IdentificationError, IncompleteModelError
 from ..numerics.arrays import Array
+from ..numerics.linalg import regular_factor
 from ..numerics.newton import Callback, Optimum
 from ..report.notes import Caveat
 from .likelihood import USUAL_MAXITER, Likelihood
@@ -19,6 +20,7 @@ from .protocol import E, Estimable
 T = TypeVar("T")
 E_co = TypeVar("E_co", bound=Estimable, covariant=True)
 
+_FLAT = 1e-11
 SCIPY_METHODS = {
     "bfgs": "BFGS",
     "lbfgs": "L-BFGS-B",
@@ -49,7 +51,7 @@ class Fit(Generic[E_co]):
     @cached_property
     def theta(self) -> Array:
         """The estimates in working coordinates."""
-        return self.model.likelihood.inverse_transform @ self.params
+        return np.linalg.solve(self.model.likelihood.transform, self.params)
 
 
 def estimate(
@@ -88,7 +90,6 @@ def _caveats(model: Estimable, optimum: Optimum, confirmed: bool) -> Iterator[Ca
             "Simplify the model.",
             ConvergenceWarning,
         )
-    curvature = np.linalg.eigvalsh(-optimum.evaluation.hessian)
     if not optimum.converged:
         yield Caveat(
             f"The fit did not converge in {optimum.iterations} iterations, so its estimates and "
@@ -96,9 +97,16 @@ def _caveats(model: Estimable, optimum: Optimum, confirmed: bool) -> Iterator[Ca
             "Raise maxiter, or simplify the model.",
             ConvergenceWarning,
         )
-    elif confirmed and not known and curvature[0] < 1e-11 * curvature[-1]:
+    elif confirmed and not known and _is_flat(-optimum.evaluation.hessian):
         message = "The likelihood is flat in some direction, so not every parameter is identified."
         yield Caveat(message, "Simplify the model.", HessianInversionWarning)
+
+
+def _is_flat(information: Array) -> bool:
+    if regular_factor(information, _FLAT) is not None:
+        return False
+    curvature = np.linalg.eigvalsh(information)
+    return bool(curvature[0] < _FLAT * curvature[-1])
 
 
 def refit(model: E, start: Array | None, rough: bool = False) -> Fit[E]:

@@ -4,17 +4,20 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from ..data.design import Design
 from ..data.sample import Sample
 from ..numerics import newton
-from ..numerics.arrays import Array, distinct_rows
+from ..numerics.arrays import BLOCK_SIZE, Array, distinct_rows
+from ..numerics.columns import Columns, Split, stack
 from ..numerics.newton import Callback, Evaluation, Objective, Optimum
 from ..report.notes import Caveat
 from .parameters import Parameters
+
+C = TypeVar("C", bound=Columns)
 
 _SHORT_STEP = 0.08
 USUAL_MAXITER = 100
@@ -44,8 +47,13 @@ class Likelihood(ABC):
         """Return the weighted log-likelihood with its gradient and Hessian, in one pass."""
 
     @abstractmethod
+    def unit_scores(self, theta: Array) -> tuple[Array, Columns]:
+        """Return each unit's log-likelihood and its column of scores, without weights."""
+
     def by_unit(self, theta: Array) -> tuple[Array, Array]:
-        """Return each unit's log-likelihood and its row of scores, without weights."""
+        """Return those with a dense row of scores for each unit."""
+        values, scores = self.unit_scores(theta)
+        return values, scores.T
 
     @abstractmethod
     def start(self) -> Array:
@@ -179,6 +187,12 @@ class Rows:
         self.spans = [slice(a, b) for a, b in zip([0, *stops], stops, strict=False)]
 
     @property
+    def block_size(self) -> int:
+        """How many rows to take at once. With sparse columns, a block's cost is mostly its Hessian."""
+        sparse = all(isinstance(columns, Split) for columns in self.columns)
+        return max(BLOCK_SIZE, self.spans[-1].stop ** 2 // 8) if sparse else BLOCK_SIZE
+
+    @property
     def copies(self) -> Array:
         """How many observations each row stands for."""
         weights = self.sample.weights
@@ -211,13 +225,15 @@ class Rows:
         pairs = zip(self.spans, self.columns, strict=True)
         return np.array([theta[span] @ columns[:, block] for span, columns in pairs])
 
-    def chain(self, derivatives: Array, block: slice) -> Array:
+    def chain(self, derivatives: Array, block: slice) -> Columns:
         """Turn derivatives by each index into scores. Further rows pass through as they are."""
         scaled = [
             columns[:, block] * row for columns, row in zip(self.columns, derivatives, strict=False)
         ]
-        return np.vstack([*scaled, derivatives[len(self.columns) :]])
+        return stack([*scaled, derivatives[len(self.columns) :]])
 
-    def expand(self, values: Array) -> Array:
-        """Give each row of the sample the values of its group."""
-        return values if self.inverse is None else values[self.inverse]
+    def expand(self, values: C) -> C:
+        """Give each row of the sample the values of its group, which are on the last axis."""
+        if self.inverse is None:
+            return values
+        return cast(C, values[self.inverse] if len(values.shape) == 1 else values[:, self.inverse])

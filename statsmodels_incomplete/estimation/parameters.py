@@ -77,6 +77,11 @@ class Parameters:
         """The positions of all the equations' coefficients, in order."""
         return np.unique(np.concatenate([self.places[:0], *self.equations]))
 
+    @property
+    def others(self) -> Array:
+        """The positions of the parameters that are no such coefficients."""
+        return np.setdiff1d(np.arange(len(self)), self.coefficients)
+
     def __len__(self) -> int:
         return len(self.names)
 

@@ -7,6 +7,8 @@ from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
 from ..numerics import newton, normal
 from ..numerics.arrays import Array, blocks
+from ..numerics.columns import Columns, cross, variances
+from ..numerics.linalg import exceeds
 from ..numerics.newton import Evaluation, Optimum
 from ..report.notes import Caveat
 from .likelihood import Likelihood, Rows
@@ -27,12 +29,12 @@ class Probits(Likelihood):
         self.transform = rows.transform(self.parameters)
 
     def evaluate(self, theta: Array) -> Evaluation:
-        return self._evaluate(theta, list(blocks(len(self.rows))))
+        return self._evaluate(theta, list(blocks(len(self.rows), self.rows.block_size)))
 
-    def by_unit(self, theta: Array) -> tuple[Array, Array]:
+    def unit_scores(self, theta: Array) -> tuple[Array, Columns]:
         sign, everything = 2.0 * self.rows.outcomes - 1, slice(None)
         log_cdf, mills = normal.log_cdf_and_mills(sign * self.rows.indices(theta, everything))
-        scores = self.rows.chain(sign * mills, everything).T
+        scores = self.rows.chain(sign * mills, everything)
         return self.rows.expand(log_cdf.sum(axis=0)), self.rows.expand(scores)
 
     def start(self) -> Array:
@@ -48,7 +50,7 @@ class Probits(Likelihood):
         """Report each equation in which some coefficient rests only on rows predicted exactly."""
         total = self.rows.weights.sum()
         for number, span in enumerate(self.rows.spans):
-            if np.linalg.eigvalsh(-optimum.evaluation.hessian[span, span])[0] < 1e-4 * total:
+            if not exceeds(-optimum.evaluation.hessian[span, span], 1e-4 * total):
                 names, exact = self._separating(number, optimum.point[span])
                 if names:
                     yield Caveat(*self._cause(number, names, exact), PerfectSeparationWarning)
@@ -66,8 +68,9 @@ class Probits(Likelihood):
             for span, columns, first, second in zip(
                 rows.spans, rows.columns, sign * mills, z * mills, strict=True
             ):
-                gradient[span] += columns[:, block] @ first
-                hessian[span, span] -= (columns[:, block] * second) @ columns[:, block].T
+                x = columns[:, block]
+                gradient[span] += x @ first
+                hessian[span, span] -= cross(x * second, x)
         return Evaluation(value, gradient, hessian)
 
     def _separating(self, number: int, theta: Array) -> tuple[list[str], Array]:
@@ -75,17 +78,19 @@ class Probits(Likelihood):
         rows, design = self.rows, self.rows.sample.designs[number]
         columns, used = rows.columns[number], rows.weights > 0
         certain = (2.0 * rows.outcomes[rows.outcome_of(number)] - 1) * (theta @ columns) > _CERTAIN
-        uncertain = columns[:, used & ~certain]
-        values, vectors = np.linalg.eigh(uncertain @ uncertain.T)
-        free = vectors[:, values < 1e-11 * len(rows)]
-        if not free.size or not (certain & used).any():
+        gram, least = cross(columns * (1.0 * (used & ~certain)), columns), 1e-11 * len(rows)
+        if not (certain & used).any() or exceeds(gram, least):
             return [], certain
+        values, vectors = np.linalg.eigh(gram)
+        free = vectors[:, values <= max(least, values[0])]
         # An equation is 0 in the rows of another, as Heckman's are.
-        own = design.matrix.any(axis=1)
-        loadings = np.linalg.norm(design.transform @ free, axis=1) * design.matrix[own].std(axis=0)
-        involved = np.flatnonzero(loadings >= 1e-4 * loadings.max())
+        own = np.any([key != 0 for key in design.keys], axis=0)
+        shares = own / own.sum()
+        spreads = np.sqrt(variances(design.columns, shares))
+        loadings = np.linalg.norm(design.transform @ free, axis=1) * spreads
+        involved = np.flatnonzero(loadings >= 1e-4 * loadings.max()).tolist()
         ones = rows.sample.outcomes[rows.outcome_of(number)] == 1
-        alone = [j for j in involved if _splits(design.matrix[own, j], ones[own])]
+        alone = [j for j in involved if _splits(design.column(j)[own], ones[own])]
         settled = np.linalg.norm(free.T @ columns, axis=0) > 1e-4
         return [design.names[j] for j in alone or involved], certain & used & settled
 
@@ -102,7 +107,7 @@ class Probits(Likelihood):
             name, sample.outcomes[number]
         )
         excluded = not any(
-            other.columns_equal_to(design.matrix[:, design.names.index(n)]) for n in names
+            other.columns_equal_to(design.column(design.names.index(n))) for n in names
         )
         if treatment and excluded and count >= _FEWEST_INELIGIBLE and np.ptp(outcomes) == 0:
             return (

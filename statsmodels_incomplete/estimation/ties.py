@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from ..numerics.arrays import Array
+from ..numerics.columns import Columns
 from ..numerics.newton import Evaluation, Optimum
 from ..report.notes import Caveat
 from .likelihood import Likelihood
@@ -21,7 +22,7 @@ def tie(parameters: Parameters, transform: Array) -> tuple[Array, Array]:
     if not parameters.common:
         return np.eye(len(parameters)), transform
     first, slopes = np.unique(parameters.places, return_index=True)[1], parameters.coefficients
-    directions = linalg.solve_triangular(transform, np.eye(len(parameters))[parameters.places])
+    directions = np.linalg.solve(transform, np.eye(len(parameters))[parameters.places])
     tied = transform[np.ix_(first, first)]
     factor = np.linalg.qr(directions[:, slopes], mode="r")
     tied[np.ix_(slopes, slopes)] = linalg.solve_triangular(factor, np.eye(len(slopes)))
@@ -36,11 +37,15 @@ class Tied(Likelihood):
         self.lift, self.transform = tie(parameters, apart.transform)
 
     def evaluate(self, theta: Array) -> Evaluation:
-        return self.apart.evaluate(self.lift @ theta).through(self.lift)
+        return self.lowered(self.apart.evaluate(self.lift @ theta))
 
-    def by_unit(self, theta: Array) -> tuple[Array, Array]:
-        values, scores = self.apart.by_unit(self.lift @ theta)
-        return values, scores @ self.lift
+    def lowered(self, evaluation: Evaluation) -> Evaluation:
+        """Turn derivatives by the parameters apart into those by θ."""
+        return evaluation.through(self.lift) if self.parameters.common else evaluation
+
+    def unit_scores(self, theta: Array) -> tuple[Array, Columns]:
+        values, scores = self.apart.unit_scores(self.lift @ theta)
+        return values, self.lift.T @ scores if self.parameters.common else scores
 
     def start(self) -> Array:
         return self.nearest(self.apart.start())

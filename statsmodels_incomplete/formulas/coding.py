@@ -13,6 +13,7 @@ from patsy.builtins import C
 from ..exceptions import DataError, TooLargeError
 from ..inputs import Values
 from ..numerics.arrays import Array
+from ..numerics.columns import Columns, dummies, pays
 from .variables import unknown_level
 
 MAX_COLUMNS = 2000
@@ -26,6 +27,39 @@ class Subterm:
     codes: tuple[str, ...]
     width: int
     contrasts: dict[str, Array]
+
+    def fill(self, out: Array, coded: Mapping[str, Array]) -> None:
+        """Write the columns into the rows of ``out``, from what `encode` gave for each factor."""
+        parts = [self.contrasts.get(code, coded[code]) for code in self.codes]
+        # The first factor's columns change fastest, as in patsy and R.
+        positions = np.ndindex(*(part.shape[1] for part in reversed(parts)))
+        for column, position in zip(out, positions, strict=True):
+            column[:] = 1
+            for code, part, j in zip(self.codes, parts, position[::-1], strict=True):
+                by_level = code in self.contrasts
+                column *= np.append(part[:, j], np.nan)[coded[code]] if by_level else part[:, j]
+
+    def columns(self, coded: Mapping[str, Array], length: int) -> Columns:
+        """Return the columns in rows. They are sparse if they are many dummies."""
+        if self.is_sparse(length) and all(coded[code].min() >= 0 for code in self.codes):
+            positions = np.zeros(length, dtype=np.int64)
+            for code in reversed(self.codes):
+                contrast = self.contrasts[code]
+                own = np.where(contrast.any(axis=1), contrast.argmax(axis=1), -1)[coded[code]]
+                positions = np.where(own < 0, -1, positions * contrast.shape[1] + own)
+            return dummies(positions, self.width)
+        found = np.empty((self.width, length))
+        self.fill(found, coded)
+        return found
+
+    def is_sparse(self, length: int) -> bool:
+        """Say whether these are dummies of which no row has two, and enough to be held sparse."""
+        if not pays(self.width, length) or len(self.contrasts) < len(self.codes):
+            return False
+        return all(
+            np.count_nonzero(contrast) == np.count_nonzero(contrast.max(axis=1, initial=0) == 1)
+            for contrast in self.contrasts.values()
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,23 +78,6 @@ class Term:
     def width(self) -> int:
         """The number of columns."""
         return sum(block.width for block in self.blocks)
-
-    def fill(self, out: Array, coded: Mapping[str, Array]) -> None:
-        """Write the columns into ``out``, from what `encode` gave for each factor."""
-        start = 0
-        for block in self.blocks:
-            parts = [
-                block.contrasts[code] if code in block.contrasts else coded[code]
-                for code in block.codes
-            ]
-            # The first factor's columns change fastest, as in patsy and R.
-            for position in np.ndindex(*(part.shape[1] for part in reversed(parts))):
-                column = out[:, start]
-                column[:] = 1
-                for code, part, j in zip(block.codes, parts, position[::-1], strict=True):
-                    by_level = code in block.contrasts
-                    column *= np.append(part[:, j], np.nan)[coded[code]] if by_level else part[:, j]
-                start += 1
 
 
 def choose_coding(

@@ -13,8 +13,9 @@ from ..exceptions import DataError
 from ..inputs import Unchecked, Values, columns
 from ..inputs.containers import named_column
 from ..numerics.arrays import Array
+from ..numerics.columns import Split, merged, placed
 from ..report.notes import Caveat
-from .coding import Term, choose_coding, encode, is_numerical, per_row
+from .coding import Subterm, Term, choose_coding, encode, is_numerical, per_row
 from .earlier import EARLIER_RULES
 from .evaluation import Evaluator, Memory
 from .expressions import Equation, declares_categories, plain_column, references
@@ -25,6 +26,10 @@ _MAX_REPEATED_ROWS = 10_000_000
 _PROBED_ROWS = 50
 # Python's own logic, and chained comparisons, need one truth value and not a column of them.
 _PYTHON_LOGIC = re.compile(r"\b(and|or|not|if)\b|[<>=]=?[^()<>=]+[<>]")
+
+
+# A term, one of its blocks with that block's columns, and the coded values of its factors.
+_Block = tuple[Term, Subterm, slice, Mapping[str, Array]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +107,28 @@ class Formula:
         A row that evaluates to NaN stays as NaN.
         """
         matrix = np.empty((len(frame), len(self.names)), order="F")
-        self._fill(matrix, frame, self.factors, values=values)
+        for term, block, span, coded in self._blocks(frame, None, values=values):
+            block.fill(matrix.T[span], coded)
+            _refuse_overflow(term, matrix[:, span])
         return matrix
+
+    def evaluate_compactly(
+        self, frame: pd.DataFrame, values: Mapping[str, Values]
+    ) -> Array | Split:
+        """Do as `evaluate` does, but keep the dummies of a factor with many levels sparse."""
+        if not any(block.is_sparse(len(frame)) for term in self.terms for block in term.blocks):
+            return self.evaluate(frame, values)
+        return merged(self._split(self._blocks(frame, None, values=values), len(frame)))
+
+    def terms_reading(
+        self, frame: pd.DataFrame, changed: Collection[str], levels_from: pd.DataFrame | None = None
+    ) -> Split:
+        """Build the columns of the terms that read ``changed``, and leave the others at 0.
+
+        Factors that have levels are read from ``levels_from``, if it is given.
+        """
+        blocks = self._blocks(frame, self.factors_reading(changed), levels_from)
+        return self._split(blocks, len(frame))
 
     def reevaluate(
         self,
@@ -114,11 +139,12 @@ class Formula:
     ) -> Array:
         """Return a copy of ``matrix`` in which the terms that read ``changed`` are built anew.
 
-        Columns that a model added after the formula's own stay as they are. Factors that have
-        levels are read from ``levels_from``, if it is given.
+        Columns that a model added after the formula's own stay as they are.
         """
         matrix = np.array(matrix, order="F")
-        self._fill(matrix, frame, self.factors_reading(changed), levels_from)
+        built = self.terms_reading(frame, changed, levels_from)
+        for places, _ in built.parts:
+            matrix[:, places] = built[places].T
         return matrix
 
     def evaluate_new(self, data: pd.DataFrame) -> Array:
@@ -198,17 +224,17 @@ class Formula:
                 value = kind(code, frame, self.variables, names, factor.memory).value()
             return encode(code, value, factor.levels, len(frame))
 
-    def _fill(
+    def _blocks(
         self,
-        matrix: Array,
         frame: pd.DataFrame,
-        codes: Collection[str],
+        codes: Collection[str] | None,
         levels_from: pd.DataFrame | None = None,
         values: Mapping[str, Values] | None = None,
-    ) -> None:
+    ) -> Iterator[_Block]:
+        """Yield the blocks of the terms that have any of ``codes``, or of all."""
         frame, coded = frame.reset_index(drop=True), {}
         for term, span in zip(self.terms, self.term_columns().values(), strict=True):
-            if term.codes and not any(code in codes for code in term.codes):
+            if codes is not None and not any(code in codes for code in term.codes):
                 continue
             for code in term.codes:
                 if code not in coded:
@@ -216,9 +242,24 @@ class Formula:
                     rows = frame if smooth else levels_from
                     coded[code] = self.encoded(code, rows, values[code] if values else None)
                     columns.refuse_infinity(coded[code], code)
-            term.fill(matrix[:, span.start : span.stop], coded)
-            if len(term.codes) > 1:
-                columns.refuse_infinity(matrix[:, span.start : span.stop], term.name)
+            start = span.start
+            for block in term.blocks:
+                yield term, block, slice(start, start + block.width), coded
+                start += block.width
+
+    def _split(self, blocks: Iterator[_Block], length: int) -> Split:
+        pieces = []
+        for term, block, span, coded in blocks:
+            built = block.columns(coded, length)
+            if isinstance(built, np.ndarray):
+                _refuse_overflow(term, built.T)
+            pieces.append((np.arange(span.start, span.stop), built))
+        return placed(pieces, (len(self.names), length))
+
+
+def _refuse_overflow(term: Term, matrix: Array) -> None:
+    if len(term.codes) > 1:
+        columns.refuse_infinity(matrix, term.name)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..exceptions import DataError
 from ..numerics.arrays import Array
+from ..numerics.columns import Columns
 from .formula import Formula
 
 _ROWS = 512
@@ -25,7 +26,7 @@ def rounding_of_columns(matrix: Array, names: Sequence[str]) -> dict[str, Array]
     return {name: _last_digit(column, j) for j, (name, column) in pairs if _is_single(column)}
 
 
-def rounding_of_terms(formula: Formula, frame: pd.DataFrame, fitted: Array) -> dict[str, Array]:
+def rounding_of_terms(formula: Formula, frame: pd.DataFrame, fitted: Columns) -> dict[str, Array]:
     """Follow the rounding of the variables through the terms, where it does not add up freely."""
     rows = _some_rows(len(frame))
     part = frame.iloc[rows].reset_index(drop=True)
@@ -42,7 +43,7 @@ def rounding_of_terms(formula: Formula, frame: pd.DataFrame, fitted: Array) -> d
     try:
         with np.errstate(all="ignore"):
             relative = any(factor.relative for factor in formula.factors.values())
-            matrix = formula.evaluate(part) if relative else fitted[rows]
+            matrix = formula.evaluate(part) if relative else fitted[:, rows].T
             errors = formula.reevaluate(matrix, part.assign(**moved), moved, part) - matrix
     except DataError:
         return {}

@@ -8,6 +8,7 @@ from ..estimation.covariance import Estimates
 from ..estimation.likelihood import multinomial_loglike
 from ..estimation.protocol import Estimable
 from ..numerics.arrays import Array, distinct_rows
+from ..numerics.columns import Columns, keys
 from .goodness import FitTestResult, quantile_bins, residual_statistic, untestable_caveats
 from .verdict import chi_square
 
@@ -18,14 +19,12 @@ _ROWS_PER_CELL = 20
 # In emptier cells, G² rejects a true model too often.
 _ROWS_FOR_RATIO = 100
 _MOST_CELLS = 64
-# The expected count below which an outcome is impossible in a cell.
-_RULED_OUT = 1e-6
 
 
 def pair_fit_test(
     estimates: Estimates[Estimable],
     chances: PairChances,
-    covariates: list[Array],
+    covariates: list[Columns],
     indices: Array,
     alpha: float,
     own_cells: int = 0,
@@ -35,7 +34,7 @@ def pair_fit_test(
     ``own_cells`` counts the values at which the model already has a parameter each.
     """
     sample = estimates.model.sample
-    cells = distinct_rows([x for matrix in covariates for x in matrix.T]).inverse
+    cells = distinct_rows([key for columns in covariates for key in keys(columns)]).inverse
     count, observed = cells.max() + 1, 2 * sample.outcomes[0] + sample.outcomes[1]
     few = count <= min(_MOST_CELLS, sample.nobs / _ROWS_PER_CELL)
     full = count <= min(max(_MOST_CELLS, own_cells), sample.nobs / _ROWS_FOR_RATIO)
@@ -63,7 +62,9 @@ def _likelihood_ratio(
     # that the model rules out, as under one-sided take-up, brings none.
     examples = np.unique(cells, return_index=True)[1]
     joint, slopes = chances(examples)
-    possible = joint * np.bincount(cells, weights) > _RULED_OUT
-    used = np.linalg.matrix_rank(slopes[:, possible] / np.sqrt(joint[possible]), tol=1e-6)
+    possible = joint > 0
+    used = np.linalg.matrix_rank(
+        slopes[:, possible] / np.sqrt(np.maximum(joint[possible], 1e-12)), tol=1e-6
+    )
     df = int(possible.sum() - len(examples) - used)
     return max(2 * (saturated - estimates.fit.llf), 0.0), max(df, 0)

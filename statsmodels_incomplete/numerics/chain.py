@@ -3,6 +3,7 @@
 import numpy as np
 
 from .arrays import Array
+from .columns import Columns, cross, scaled
 
 
 class ChainRule:
@@ -16,7 +17,7 @@ class ChainRule:
         ]
 
     def total(
-        self, chain: Array, weights: Array, first: Array, second: Array
+        self, chain: Columns, weights: Array, first: Array, second: Array
     ) -> tuple[Array, Array]:
         """Sum a gradient and a Hessian over rows, which are on the last axis of every array.
 
@@ -25,6 +26,10 @@ class ChainRule:
         hessian = np.zeros((len(chain), len(chain)))
         for argument, span in self._spans:
             later = slice(span.start, None)
-            weighted = (weights * second[argument])[self.arguments[later]]
-            hessian[span, later] = chain[span] @ (weighted * chain[later]).T
-        return (chain * first[self.arguments]) @ weights, np.triu(hessian) + np.triu(hessian, 1).T
+            weighted = scaled(chain[later], weights * second[argument], self.arguments[later])
+            hessian[span, later] = cross(chain[span], weighted)
+        return self.scores(chain, first) @ weights, np.triu(hessian) + np.triu(hessian, 1).T
+
+    def scores(self, chain: Columns, first: Array) -> Columns:
+        """Turn derivatives by each index into those by each parameter."""
+        return scaled(chain, first, self.arguments)

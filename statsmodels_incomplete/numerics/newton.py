@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array
+from .linalg import regular_factor, solved
 
 
 class Evaluation(NamedTuple):
@@ -30,6 +31,12 @@ class Evaluation(NamedTuple):
         return Evaluation(
             float(self.value), self.gradient @ matrix, matrix.T @ self.hessian @ matrix
         )
+
+    def among(self, positions: Array, size: int) -> "Evaluation":
+        """Return the derivatives by ``size`` parameters, of which the function read only some."""
+        gradient, hessian = np.zeros(size), np.zeros((size, size))
+        gradient[positions], hessian[np.ix_(positions, positions)] = self.gradient, self.hessian
+        return Evaluation(float(self.value), gradient, hessian)
 
 
 class Optimum(NamedTuple):
@@ -125,6 +132,8 @@ def approach(
 
 def _direction(current: Evaluation) -> tuple[Array, bool]:
     """Return an ascent direction, and whether the function is concave here."""
+    if (factor := regular_factor(-current.hessian, 1e-14)) is not None:
+        return solved(factor, current.gradient), True
     values, vectors = np.linalg.eigh(-current.hessian)
     largest = max(abs(values[0]), abs(values[-1]), 1e-200)
     lengths = current.gradient @ vectors / np.maximum(np.abs(values), 1e-14 * largest)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from .arrays import Array
+from .columns import Columns, cross
 from .newton import Evaluation
 
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
@@ -103,12 +104,12 @@ def _cdf_and_pdf(z: Array) -> tuple[Array, Array]:
     return cdf, density
 
 
-def mean_change(high: Array, low: Array, weights: Array, coefficients: Array) -> Evaluation:
-    """Return the weighted mean of Φ(``high`` b) − Φ(``low`` b), with its derivatives by b."""
+def mean_change(high: Columns, low: Columns, weights: Array, coefficients: Array) -> Evaluation:
+    """Return the weighted mean of Φ(b'``high``) − Φ(b'``low``), with its derivatives by b."""
     sides, shares = [], weights / weights.sum()
-    for matrix in (high, low):
-        index = matrix @ coefficients
+    for columns in (high, low):
+        index = coefficients @ columns
         density = shares * pdf(index)
-        bend = -(matrix.T * (density * index)) @ matrix
-        sides.append((float(shares @ special.ndtr(index)), density @ matrix, bend))
+        bend = -cross(columns * (density * index), columns)
+        sides.append((float(shares @ special.ndtr(index)), columns @ density, bend))
     return Evaluation(*(first - second for first, second in zip(*sides, strict=True)))

@@ -113,7 +113,7 @@ def _read(model: Predictive, values: Column) -> tuple[str, Array, pd.Index]:
         name = model.settable_columns().get(values, values if frame is None else None)
         for design in sample.designs:
             if name in design.names:
-                return values, *read_labels(pd.Series(design.matrix[:, design.names.index(name)]))
+                return values, *read_labels(pd.Series(design.column(design.names.index(name))))
     read = read_row_labels(sample, values, "over")
     return read.name, read.codes[sample.source.positions], read.values
 

@@ -1,6 +1,7 @@
 """Average marginal effects by variable, through every term that the variable enters."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
@@ -10,26 +11,23 @@ from ..estimation.covariance import Estimates
 from ..exceptions import DataError
 from ..inputs import Column, Options
 from ..inputs.arguments import check_choice, check_keys
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, distinct_rows
+from ..numerics.columns import is_zero, keys
 from ..report.cells import Regressor
 from ..report.notes import Note, Notes, warn
-from .effects import Effects, Linearized, by_differences
+from .averages import Averages
+from .effects import Effects, Linearized
 from .groups import Groups
 from .prediction import refuse_large_prediction
 from .protocol import Predictive
 from .scenarios import Scenario
 
-# How far a derivative moves a column, in its standard deviations.
-_STEP = 1e-4
-
 
 class _Contrast(NamedTuple):
-    """An effect in each row: the prediction at ``high`` less that at ``low``, over ``width``."""
+    """One effect of a variable, as `Averages` gives it. A category's is against ``base``."""
 
     label: str
-    low: list[Array]
-    high: list[Array]
-    width: Array | float = 1.0
+    average: Array
     base: str = ""
 
 
@@ -41,34 +39,32 @@ def margins(
     over: Column,
 ) -> Effects:
     """Average each variable's effect on the model's own prediction."""
-    model, params = estimates.model, estimates.params
+    model = estimates.model
     equations = model.equations_for(check_choice("which", which, model.predictions))
     observed = Scenario.as_observed(model, equations)
-    refuse_large_prediction(which, observed.matrices)
+    refuse_large_prediction(which, observed.regressors)
     names, notes = _chosen(observed, variables), []
     if variables is None:
         names = [name for name in names if name not in model.settable_columns()]
     groups = Groups.read(model, over)
-    outcomes = list(model.predict(params, observed.matrices, which))
+    if model.sample.patterns is not None:
+        observed, groups = _without_repeats(observed, groups)
+    averages = Averages(estimates, which, groups, observed.regressors)
+    outcomes = averages.outcomes
 
     rows: list[tuple[int, str, Linearized]] = []
     regressors: dict[str, Regressor] = {}
     for suffix, scenario in _scenarios(observed, at):
-        for name in names:
-            found = False
-            for contrast in _contrasts(scenario, name):
-                found, effect = True, _average_effect(model, contrast, which, groups)
-                pairs = product(range(len(outcomes)), groups.suffixes)
-                for (j, group), (value, errors) in zip(
-                    pairs, by_differences(effect, estimates), strict=True
-                ):
-                    prefix = f"{outcomes[j]}." if len(outcomes) > 1 else ""
+        for name, contrasts in _contrasts(scenario, names, averages).items():
+            for contrast, (j, outcome) in product(contrasts, enumerate(outcomes)):
+                prefix = f"{outcome}." if len(outcomes) > 1 else ""
+                for group, found in zip(groups.suffixes, contrast.average[j], strict=True):
                     label = prefix + contrast.label + suffix + group
                     # A variable of one equation may have no bearing on another's outcome.
-                    if value != 0 or np.nan_to_num(errors).any() or len(outcomes) == 1:
-                        rows.append((j, label, Linearized(value, errors)))
+                    if np.nan_to_num(found).any() or len(outcomes) == 1:
+                        rows.append((j, label, Linearized(found[0], found[1:])))
                         regressors[label] = label, {name: contrast.base} if contrast.base else {}
-            if not found:
+            if not contrasts:
                 advice = (
                     "Make the steps a column of their own, or compare get_prediction(average=True) "
                     "at two values."
@@ -129,43 +125,40 @@ def _scenarios(observed: Scenario, at: Options | None) -> Iterator[tuple[str, Sc
         yield f" at {', '.join(shown)}" if shown else "", scenario
 
 
-def _contrasts(scenario: Scenario, name: str) -> Iterator[_Contrast]:
-    levels = scenario.levels(name)
-    if levels is not None:
-        base = scenario.at(name, levels[0]).matrices
-        for level in levels[1:]:
+def _without_repeats(observed: Scenario, groups: Groups) -> tuple[Scenario, Groups]:
+    """Keep one of each kind of row, with the weight of them all."""
+    formulas = [design.formula for design in observed.designs if design.formula is not None]
+    if any(factor.relative for formula in formulas for factor in formula.factors.values()):
+        return observed, groups
+    columns = [key for regressors in observed.regressors for key in keys(regressors)]
+    columns += [observed.values[name] for formula in formulas for name in formula.variables]
+    rows, inverse = distinct_rows([groups.codes, *columns])
+    weights = np.bincount(inverse, groups.weights)
+    return observed.take(rows), replace(groups, codes=groups.codes[rows], weights=weights)
+
+
+def _contrasts(
+    scenario: Scenario, names: list[str], averages: Averages
+) -> dict[str, list[_Contrast]]:
+    """Return each variable's effects. One that enters only through steps has none."""
+    found: dict[str, list[_Contrast]] = {name: [] for name in names}
+    slopes = {}
+    for name in names:
+        levels, equations = scenario.levels(name), scenario.equations_reading(name)
+        if levels is None:
+            own = scenario.slopes(name)
+            if not all(map(is_zero, own)) or not scenario.enters_by_steps(name):
+                slopes[name] = own
+            continue
+        base, *others = (averages.level(scenario.at(name, v).regressors, equations) for v in levels)
+        for level, average in zip(levels[1:], others, strict=True):
             label = name if levels == [0, 1] else f"{name}[T.{level}]"
-            yield _Contrast(label, base, scenario.at(name, level).matrices, base=str(levels[0]))
-        return
-    slopes = scenario.slopes(name)
-    speeds = [
-        np.abs(slope / _spreads(design.matrix)).max(axis=1)
-        for slope, design in zip(slopes, scenario.designs, strict=True)
-    ]
-    speed = np.max(speeds, axis=0)
-    if speed.any() or not scenario.enters_by_steps(name):
-        step = _STEP / np.where(speed > 0, speed, 1.0)
-        low, high = (
-            [m + sign * step[:, None] * s for m, s in zip(scenario.matrices, slopes, strict=True)]
-            for sign in (-1, 1)
-        )
-        yield _Contrast(name, low, high, 2 * step)
-
-
-def _spreads(matrix: Array) -> Array:
-    spreads = matrix.std(axis=0)
-    return np.where(spreads > 0, spreads, 1.0)
-
-
-def _average_effect(
-    model: Predictive, contrast: _Contrast, which: str, groups: Groups
-) -> Callable[[Array], Array]:
-    def effect(params: Array) -> Array:
-        low = model.predict(params, contrast.low, which)
-        high = model.predict(params, contrast.high, which)
-        return np.concatenate([groups.means((high[y] - low[y]) / contrast.width) for y in high])
-
-    return effect
+            found[name].append(_Contrast(label, average - base, str(levels[0])))
+    for name, average in zip(
+        slopes, averages.slopes(scenario.regressors, [*slopes.values()]), strict=True
+    ):
+        found[name].append(_Contrast(name, average))
+    return found
 
 
 def _description(

@@ -12,6 +12,7 @@ from ..exceptions import TooLargeError
 from ..inputs import Outcome, Values
 from ..inputs.arguments import check_choice
 from ..numerics.arrays import Array
+from ..numerics.columns import Columns, compact, keys
 from ..report.notes import Caveat, Warned, warn
 from .effects import error_components, interval
 from .protocol import Predictive
@@ -23,9 +24,9 @@ MAX_JOINT_PROBABILITIES = 100_000_000
 _UNBOUNDED = ("linear", "mean_entrants")
 
 
-def refuse_large_prediction(which: str, matrices: list[Array]) -> None:
+def refuse_large_prediction(which: str, regressors: list[Columns]) -> None:
     """Refuse joint probabilities that would not fit in memory."""
-    rows, outcomes = len(matrices[0]), 2 ** len(matrices)
+    rows, outcomes = regressors[0].shape[1], 2 ** len(regressors)
     if which == "joint" and rows * outcomes > MAX_JOINT_PROBABILITIES:
         raise TooLargeError(
             f"{outcomes:,} joint outcomes for {rows:,} rows are past the limit of "
@@ -41,7 +42,7 @@ class Predictor(Warned):
         self._model, self._which = model, check_choice("which", which, model.predictions)
         equations = model.equations_for(which)
         if exog is None:
-            matrices = [design.matrix for design in model.sample.designs[equations]]
+            regressors = [design.columns for design in model.sample.designs[equations]]
             self.index, self.weights = model.sample.source.row_labels, model.sample.weights
         else:
             formulas = [
@@ -50,15 +51,15 @@ class Predictor(Warned):
             self.caveats = tuple(c for formula in formulas for c in formula.new_data_caveats)
             warn(self.caveats)
             matrices, self.index = model.new_matrices(exog, equations, transform)
-            self.weights = Weights(len(self.index))
-        refuse_large_prediction(which, matrices)
-        self._complete = ~np.any([np.isnan(matrix).any(axis=1) for matrix in matrices], axis=0)
-        self._matrices = [m if self._complete.all() else m[self._complete] for m in matrices]
+            regressors, self.weights = [compact(m.T) for m in matrices], Weights(len(self.index))
+        refuse_large_prediction(which, regressors)
+        self._complete = ~np.any([np.isnan(key) for x in regressors for key in keys(x)], axis=0)
+        self._regressors = [x if self._complete.all() else x[:, self._complete] for x in regressors]
         self._labels: list[Outcome] = []
 
     def __call__(self, params: Array) -> Array:
         """Return a column for each quantity, with NaN in the rows that lack a regressor."""
-        predicted = self._model.predict(params, self._matrices, self._which)
+        predicted = self._model.predict(params, self._regressors, self._which)
         self._labels = list(predicted)
         values = np.full((len(self._complete), len(predicted)), np.nan, order="F")
         for column, label in zip(values.T, self._labels, strict=True):

@@ -9,8 +9,10 @@ from ..data.sample import Sample
 from ..estimation.protocol import Estimable
 from ..inputs import Outcome, Values
 from ..numerics.arrays import Array
+from ..numerics.columns import Columns
 from ..numerics.newton import Objective
 from ..report.notes import Caveat
+from .links import Link
 
 
 class Predictive(Estimable, Protocol):
@@ -36,7 +38,10 @@ class Predictive(Estimable, Protocol):
     ) -> tuple[list[Array], pd.Index]:
         """Return the regressors at a user's new rows, and the labels of those rows."""
 
-    def predict(self, params: Array, matrices: list[Array], which: str) -> dict[Outcome, Array]:
+    def links(self, params: Array, regressors: list[Columns], which: str) -> list[Link]:
+        """Say how the predictions follow from indices of these regressors."""
+
+    def predict(self, params: Array, regressors: list[Columns], which: str) -> dict[Outcome, Array]:
         """Return labelled columns of predictions."""
 
     def index_scale(self, params: Array) -> float:

@@ -14,6 +14,7 @@ from ..formulas.variables import prepared
 from ..inputs import Unchecked, columns
 from ..inputs.binary import binary_floats
 from ..numerics.arrays import Array
+from ..numerics.columns import Columns, Split, is_zero, placed, replaced, varying
 from .protocol import Predictive
 
 _STEP = 1e-5
@@ -21,14 +22,15 @@ _STEP = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """The matrices of some equations, with the values of the variables behind them.
+    """The regressors of some equations, with the values of the variables behind them.
 
     In a model from arrays, each column is a variable, and ``positions`` says where it stands.
     Columns that a model constructed belong to no variable, unless it lets users set them.
     """
 
     designs: Sequence[Design]
-    matrices: list[Array]
+    original: list[Columns]
+    regressors: list[Columns]
     observed: pd.DataFrame
     values: pd.DataFrame
     positions: dict[str, list[tuple[int, int]]]
@@ -38,18 +40,26 @@ class Scenario:
         """Start from the sample's own values."""
         sample, constructed = model.sample, model.constructed_names()
         designs = sample.designs[equations]
-        matrices, positions = [design.matrix for design in designs], {}
+        regressors, positions = [design.columns for design in designs], {}
         formulas = [design.formula for design in designs if design.formula is not None]
         if formulas and sample.variables is not None:
             names = dict.fromkeys(name for formula in formulas for name in formula.variables)
             values = prepared(sample.variables[list(names)])
         else:
             positions = _column_positions(designs, sample.equation_names[equations], constructed)
-            values = pd.DataFrame({n: matrices[i][:, j] for n, ((i, j), *_) in positions.items()})
+            values = pd.DataFrame(
+                {n: designs[i].column(j) for n, ((i, j), *_) in positions.items()}
+            )
         for name, column in model.settable_columns().items():
             positions[name] = [(0, designs[0].names.index(column))]
-            values[name] = matrices[0][:, designs[0].names.index(column)].astype(np.int64)
-        return cls(designs, matrices, values, values, positions)
+            values[name] = designs[0].column(designs[0].names.index(column)).astype(np.int64)
+        return cls(designs, regressors, regressors, values, values, positions)
+
+    def take(self, rows: Array) -> "Scenario":
+        """Keep some rows of a scenario in which nothing has been changed."""
+        regressors = [columns[:, rows] for columns in self.original]
+        values = self.observed.iloc[rows].reset_index(drop=True)
+        return Scenario(self.designs, regressors, regressors, values, values, self.positions)
 
     @property
     def variables(self) -> list[str]:
@@ -73,12 +83,8 @@ class Scenario:
             raise DataError(f"{name!r} cannot be set to the missing value {value!r}.")
         return found[0]
 
-    def at(self, name: str, value: Hashable | Array, keep_levels: bool = False) -> "Scenario":
-        """Set a variable, to one value or to one for each row, in every term that reads it.
-
-        With ``keep_levels``, factors such as ``I(x > 0)`` stay at the level that they have now.
-        """
-        held = self.values if keep_levels else None
+    def at(self, name: str, value: Hashable) -> "Scenario":
+        """Set a variable to one value in every term that reads it."""
         values, dtype = self.values.copy(deep=False), self.observed[name].dtype
         if isinstance(dtype, pd.CategoricalDtype):
             levels = dtype.categories
@@ -88,14 +94,14 @@ class Scenario:
             values[name] = pd.Categorical.from_codes(codes, dtype=dtype)
         else:
             values[name] = value
-        matrices = list(self.matrices)
-        for number, column in self.positions.get(name, ()):
-            matrices[number] = np.array(matrices[number], order="F")
-            matrices[number][:, column] = value
-        for number, design in enumerate(self.designs):
-            if design.formula is not None and name in design.formula.variables:
-                matrices[number] = design.formula.reevaluate(matrices[number], values, [name], held)
-        return replace(self, matrices=matrices, values=values)
+        pairs = zip(self.regressors, self._columns_reading(name, values), strict=True)
+        regressors = [replaced(old, new) if new.parts else old for old, new in pairs]
+        return replace(self, regressors=regressors, values=values)
+
+    def equations_reading(self, name: str) -> set[int]:
+        """Return the equations in which a variable has any column."""
+        in_formulas = {number for number, design in enumerate(self.designs) if design.reads(name)}
+        return in_formulas | {number for number, _ in self.positions.get(name, ())}
 
     def levels(self, name: str) -> list[Hashable] | None:
         """Return a discrete variable's values, with the base first. None means continuous."""
@@ -116,36 +122,31 @@ class Scenario:
             return [False, True]
         return [0, 1] if distinct.isin([0, 1]).all() else None
 
-    def slopes(self, name: str) -> list[Array]:
-        """Return the derivative of each matrix by a continuous variable. Jumps do not count."""
-        if name in self.positions:
-            one, zero = self.at(name, 1.0).matrices, self.at(name, 0.0).matrices
-            return [high - low for high, low in zip(one, zero, strict=True)]
+    def slopes(self, name: str) -> list[Columns]:
+        """Return the derivative of the regressors by a continuous variable. Jumps do not count."""
+
+        def columns_at(point: Array | float) -> list[Split]:
+            values = self.values.copy(deep=False)
+            values[name] = point
+            return self._columns_reading(name, values, levels_from=self.values)
+
+        codes = {
+            c for formula in self._formulas_reading(name) for c in formula.factors_reading([name])
+        }
+        # Where it is only ever a bare factor, every term is linear in it.
+        if len(codes) <= 1 and all(plain_column(code) == name for code in codes):
+            return list(columns_at(1.0))
         points = _points_around(
             self.values[name].to_numpy(float), self.observed[name].to_numpy(float)
         )
-        slopes = [np.zeros_like(matrix) for matrix in self.matrices]
-        moving = [design.columns_reading([name]) for design in self.designs]
-        parts = [
-            [
-                matrix[:, span]
-                for matrix, span in zip(
-                    self.at(name, point, keep_levels=True).matrices, moving, strict=True
-                )
-            ]
-            for point in points
+        return [
+            _median_slope(along, points) for along in zip(*map(columns_at, points), strict=True)
         ]
-        for slope, span, *along in zip(slopes, moving, *parts, strict=True):
-            # The median of four slopes leaves out the one that crosses a jump, as in np.floor(x).
-            secants = np.diff(along, axis=0) / np.diff(points, axis=0)[:, :, None]
-            slope[:, span] = np.median(secants, axis=0)
-        return slopes
 
     def enters_by_steps(self, name: str) -> bool:
         """Say whether no column has a slope in this variable, at the observed values."""
-        matrices = [design.matrix for design in self.designs]
-        observed = replace(self, matrices=matrices, values=self.observed)
-        return not any(slope.any() for slope in observed.slopes(name))
+        observed = replace(self, regressors=self.original, values=self.observed)
+        return all(map(is_zero, observed.slopes(name)))
 
     def refuse_relative_terms(self, name: str) -> None:
         """Refuse a variable whose change in every row would not reach a term as it should."""
@@ -158,6 +159,22 @@ class Scenario:
                         "beforehand, or name other variables."
                     )
 
+    def _columns_reading(
+        self, name: str, values: pd.DataFrame, levels_from: pd.DataFrame | None = None
+    ) -> list[Split]:
+        """Build each equation's columns that change with a variable, and leave the others at 0."""
+        found = []
+        for number, design in enumerate(self.designs):
+            own = np.array([j for i, j in self.positions.get(name, ()) if i == number], dtype=int)
+            pieces: list[tuple[Array, Columns]] = []
+            if len(own):
+                pieces.append((own, values[name].to_numpy(float)[None]))
+            if design.formula is not None and design.reads(name):
+                built = design.formula.terms_reading(values, [name], levels_from)
+                pieces.append((np.arange(len(built)), built))
+            found.append(placed(pieces, (len(design.names), len(values))))
+        return found
+
     def _formulas_reading(self, name: str) -> list[Formula]:
         formulas = (design.formula for design in self.designs)
         return [formula for formula in formulas if formula and name in formula.variables]
@@ -169,17 +186,27 @@ def _column_positions(
     """Take columns of one name for one variable, unless their values differ."""
     by_name: dict[str, list[tuple[int, int]]] = {}
     for number, design in enumerate(designs):
-        for column in np.flatnonzero(np.ptp(design.matrix, axis=0) > 0).tolist():
+        for column in np.flatnonzero(varying(design.columns)).tolist():
             if design.names[column] not in constructed:
                 by_name.setdefault(design.names[column], []).append((number, column))
     positions = {}
     for name, places in by_name.items():
-        first, *others = (designs[number].matrix[:, column] for number, column in places)
+        first, *others = (designs[number].column(column) for number, column in places)
         if all(np.array_equal(first, other) for other in others):
             positions[name] = places
         else:
             positions.update({f"{equations[place[0]]}.{name}": [place] for place in places})
     return positions
+
+
+def _median_slope(along: Sequence[Split], points: Array) -> Split:
+    """Return the median of four slopes, which leaves out one that crosses a jump, as in np.floor."""
+    moving = np.flatnonzero(along[0].is_dense)
+    secants = (
+        np.diff([np.asarray(x[moving]) for x in along], axis=0) / np.diff(points, axis=0)[:, None]
+    )
+    median = (secants.sum(axis=0) - secants.max(axis=0) - secants.min(axis=0)) / 2
+    return placed([(moving, median)], along[0].shape)
 
 
 def _points_around(values: Array, observed: Array) -> Array:

@@ -19,6 +19,7 @@ from ..formulas.names import Lost
 from ..formulas.variables import Variable
 from ..inputs import Packed, Unchecked
 from ..inputs.binary import NO_LABELS
+from ..numerics.columns import Split
 from .plain import (
     load_module,
     load_object,
@@ -115,7 +116,7 @@ class _Namespace:
 
 def _pack_design(design: Design) -> Packed:
     return {
-        "matrix": design.matrix,
+        "matrix": design.given.T if isinstance(design.given, Split) else design.given,
         "names": design.names,
         "formula": design.formula and _pack_formula(design.formula),
         "binary": design.binary,

@@ -23,6 +23,7 @@ from statsmodels_incomplete.estimation.probit import Probits
 from statsmodels_incomplete.inference.protocol import Subject
 from statsmodels_incomplete.inference.score.scores import project_scores
 from statsmodels_incomplete.numerics import normal
+from statsmodels_incomplete.postestimation.links import probit_link
 from support.datasets import made_up
 
 DATA = made_up()
@@ -43,8 +44,8 @@ class Plain(Specification):
     def intercepts_only_loglike(self):
         return multinomial_loglike(self.sample.outcomes[0], self.sample.weights.values)
 
-    def predict(self, params, matrices, which):
-        return {self.outcome_name: ndtr(self.indices(params, matrices)[0])}
+    def links(self, params, regressors, which):
+        return [probit_link(self.outcome_name, self.linear_indices(regressors)[0], which)]
 
 
 class Bent(Plain, IncompleteSpecification):

@@ -157,6 +157,6 @@ def test_rare_dummies_and_eligibility_are_no_products():
     data["rare"] = 1 * data.index.isin(data.query("d == 1").groupby("y").head(1).index)
     model = smi.TriangularProbit.from_formula("y ~ d + x + g + rare", data, treatment="d ~ z + g")
     specification = model.data.specification
-    untreated, treated = specification.treatment_effects.matrices
+    untreated, treated = (x.T for x in specification.treatment_effects.regressors)
     assert not list(specification.effect_caveats(slice(None)))
     assert pd.DataFrame(treated - untreated).abs().max().tolist() == [0, 1, 0, 0, 0]

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...numerics.arrays import BLOCK_SIZE, Array, blocks
+from ...numerics.columns import Columns, cross
+from ...numerics.linalg import regular_factor, solved
 from ...report.notes import Caveat, Note
 from ..methods import Method
 
 # For a block of rows: the observed scores, β above δ with one column for each row, and matrices F
 # of that shape whose products F F' sum to the expected information.
-ScoreTerms = Callable[[slice], tuple[Array, Iterable[Array]]]
+ScoreTerms = Callable[[slice], tuple[Columns, Iterable[Columns]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +57,16 @@ def project_scores(
         observed, factors = terms(block)
         total = total + observed @ weights[block]
         for factor in factors:
-            information = information + (factor * weights[block]) @ factor.T
+            information = information + cross(factor * weights[block], factor)
 
     projection = np.eye(size, len(total))
     if not method.published:
         scale = np.sqrt(np.diag(information)[size:])
         scale = np.where(scale > 0, scale, 1.0)
         nuisance = information[size:, size:] / np.outer(scale, scale)
-        cross = information[size:, :size] / scale[:, None]
-        projection[:, size:] = -np.linalg.lstsq(nuisance, cross, rcond=1e-13)[0].T / scale
+        projection[:, size:] = (
+            -_slopes(nuisance, information[size:, :size] / scale[:, None]).T / scale
+        )
 
     def by_unit() -> Array:
         rows = np.hstack(
@@ -74,4 +77,13 @@ def project_scores(
     cov = projection @ information @ projection.T
     return Scores(
         projection @ total, cov, np.diag(information)[:size], by_unit, drift=-projection[:, size:]
+    )
+
+
+def _slopes(information: Array, between: Array) -> Array:
+    factor = regular_factor(information, 1e-13)
+    return (
+        np.linalg.lstsq(information, between, 1e-13)[0]
+        if factor is None
+        else solved(factor, between)
     )

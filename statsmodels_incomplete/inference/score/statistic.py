@@ -160,7 +160,7 @@ def compute_statistic(
     cov = scores.cov
     doubts: tuple[Caveat, ...] = ()
     if method.published or method.own_null or covariance.kind != "nonrobust":
-        cov, doubts = variance_of_sum(scores.by_unit(), fit.model.sample.unit_weights, covariance)
+        cov, doubts = variance_of_sum(scores.by_unit().T, fit.model.sample.unit_weights, covariance)
     if method.published:
         cov = with_ridge(cov)
     rule = Rule(cov, scores.raw_variance, signs, method.restricts_score, scores.kinked)

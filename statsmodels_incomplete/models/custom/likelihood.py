@@ -74,9 +74,9 @@ class NumericalLikelihood(Likelihood):
             hessian[k, j] = hessian[j, k]
         return Evaluation(float(centre @ self.weights), self.weights @ scores, hessian)
 
-    def by_unit(self, theta: Array) -> tuple[Array, Array]:
+    def unit_scores(self, theta: Array) -> tuple[Array, Array]:
         values = self._log_density(theta)
-        return values, (self.derivatives(theta)[(..., *self.observed)] * np.exp(-values)).T
+        return values, self.derivatives(theta)[(..., *self.observed)] * np.exp(-values)
 
     def start(self) -> Array:
         return self.inverse_transform @ self._start

@@ -25,6 +25,8 @@ from ...inference.score.scores import Scores
 from ...inputs import Alternative, Outcome, Unchecked, Vector
 from ...inputs.arguments import check_keys, read_vector
 from ...numerics.arrays import Array, Distinct, distinct_rows
+from ...numerics.columns import Columns
+from ...postestimation.links import Link
 from ...random_sets import least_favorable_pair
 from ...random_sets.law import Law, outcomes_of, read_law
 from .likelihood import NumericalLikelihood
@@ -143,7 +145,7 @@ class UserSpecification(IncompleteSpecification):
             return [Block(tuple(self.user.param_names))]
         return [*super()._blocks(), Block(tuple(self.user.extra_param_names))]
 
-    def indices(self, params: Array, matrices: list[Array] | None = None) -> Array:
+    def indices(self, params: Array) -> Array:
         # Coefficients lead the parameters, whatever the user calls them.
         indices, start = [], 0
         for design in self.sample.designs:
@@ -241,7 +243,11 @@ class UserSpecification(IncompleteSpecification):
             "two values of the regressor."
         )
 
-    def predict(self, params: Array, matrices: list[Array], which: str) -> dict[Outcome, Array]:
+    def links(self, params: Array, regressors: list[Columns], which: str) -> list[Link]:
+        """Return a link without indices, since a user's function may read the regressors anyhow."""
+        return [Link(lambda params, _: self._chances(params, [x.T for x in regressors]))]
+
+    def _chances(self, params: Array, matrices: list[Array]) -> dict[Outcome, Array]:
         sample, count = self.outline, len(matrices[0])
         if not count:
             return dict.fromkeys(self.user.outcomes, np.zeros(0))

@@ -8,13 +8,15 @@ import numpy as np
 
 from ...base.specification import ModelOptions, Specification
 from ...data.from_arrays import read_arrays
-from ...data.products import find_products, named_columns
+from ...data.products import find_products
 from ...data.reading import Reading
 from ...data.sample import Sample
 from ...estimation.likelihood import Rows, multinomial_loglike
 from ...exceptions import DataError
 from ...inputs import Common, Packed, Values
+from ...numerics.columns import Columns, varying
 from ...numerics.linalg import varies_apart_from
+from ...postestimation.links import Link, probit_link
 from ...report.notes import Caveat, warn
 from .common import common_coefficients, read_common
 
@@ -62,8 +64,8 @@ def check_players(sample: Sample) -> None:
 
 def _check_products(sample: Sample, own: int, rival: int) -> None:
     """Refuse a regressor that is the rival's outcome times another, and warn of a likely one."""
-    columns, causes = named_columns(sample, own), sample.designs[rival]
-    for name, certain, _ in find_products(sample, columns, sample.outcomes[rival]):
+    causes = sample.designs[rival]
+    for name, values, certain, _ in find_products(sample, own, sample.outcomes[rival]):
         what = (
             f"the rival's outcome {sample.outcome_names[rival]!r} times another column. The "
             f"effect of that outcome on {sample.outcome_names[own]!r} is beta, which the model "
@@ -74,7 +76,7 @@ def _check_products(sample: Sample, own: int, rival: int) -> None:
                 f"{name!r} is {what} Remove it. For a beta in each group, fit each by itself."
             )
         # One of the rival's own regressors may rule its outcome out.
-        if not (causes.columns_equal_to(columns[name]) or causes.reads(name)):
+        if not (causes.columns_equal_to(values) or causes.reads(name)):
             warn([Caveat(f"{name!r} looks like {what}", "If so, remove it.")])
 
 
@@ -142,12 +144,17 @@ class PlayersSpecification(Specification, partial=True):
         """The rows as the likelihood uses them."""
         return Rows(self.sample)
 
+    def own_links(self, regressors: list[Columns], which: str) -> list[Link]:
+        """Return a probit's link for each player."""
+        pairs = zip(self.players, self.linear_indices(regressors), strict=True)
+        return [probit_link(name, index, which) for name, index in pairs]
+
     def _common(self) -> Mapping[str, str]:
         return common_coefficients(self.outline, self.common)
 
     def _n_constants(self) -> int:
         first = self.sample.designs[0]
-        constant = [first.names[j] for j in np.flatnonzero(np.ptp(first.matrix, axis=0) == 0)]
+        constant = [first.names[j] for j in np.flatnonzero(~varying(first.columns))]
         return 1 if set(constant) & set(self.parameters.common.values()) else super()._n_constants()
 
     def outcome_caveats(self) -> Iterable[Caveat]:

@@ -19,7 +19,8 @@ from ...inference.methods import EFFICIENT, Method
 from ...inference.score.scores import Scores, ScoreTerms, project_scores
 from ...numerics import normal
 from ...numerics.arrays import Array
-from ...numerics.linalg import varies_apart_from
+from ...numerics.columns import Columns, cross, stack
+from ...numerics.linalg import pseudo_inverse, varies_apart_from
 from ...numerics.newton import Optimum
 from ...report.notes import Caveat
 from .scores import own_factors, with_ties
@@ -54,7 +55,9 @@ def robust_scores(rows: Rows, parameters: Parameters, links: Array) -> Scores:
     optimum = probits.first_maximum
     point = lifted(probits, optimum.point)
     terms = with_ties(_terms(rows, point, links), probits, len(links))
-    scores = project_scores(terms, len(links), rows.weights, rows.inverse, EFFICIENT)
+    scores = project_scores(
+        terms, len(links), rows.weights, rows.inverse, EFFICIENT, rows.block_size
+    )
 
     # The scores have the mean Aβ. Where A is not diagonal, each is freed of the other β.
     scale = np.sqrt(np.where(scores.raw_variance > 0, scores.raw_variance, 1.0))
@@ -81,12 +84,12 @@ def _has_own_regressor(rows: Rows, needed: Array) -> Array:
 
 
 def _terms(rows: Rows, theta: Array, links: Array) -> ScoreTerms:
-    def terms(block: slice) -> tuple[Array, Iterator[Array]]:
+    def terms(block: slice) -> tuple[Columns, Iterator[Columns]]:
         indices = rows.indices(theta, block)
         entry = special.ndtr(indices)
         residuals = normal.probit_residual(rows.outcomes[:, block], indices)
-        rivals = sum(links[:, j] @ entry * residual for j, residual in enumerate(residuals))
-        observed = np.vstack([rivals, rows.chain(residuals, block)])
+        rivals = np.sum([links[:, j] @ entry * own for j, own in enumerate(residuals)], axis=0)
+        observed = stack([rivals, rows.chain(residuals, block)])
         return observed, own_factors(rows, indices, links, block)
 
     return terms
@@ -102,28 +105,30 @@ def _weak_caveats(
     indices, weights = rows.indices(lifted(probits, optimum.point), slice(None)), rows.weights
     residuals = normal.probit_residual(rows.outcomes, indices)
     information = normal.probit_information(indices)
-    cov = lifted(probits, lifted(probits, linalg.pinvh(-optimum.evaluation.hessian)).T)
+    cov = lifted(probits, lifted(probits, pseudo_inverse(-optimum.evaluation.hessian)).T)
     signal, (noise, bias) = np.zeros(len(links)), np.zeros((2, len(links)))
-    squares = rows.for_squares
+    squared = rows.for_squares
     for own, columns in enumerate(rows.columns):
         weighted = columns * (weights * information[own])
-        fitting = linalg.pinvh(weighted @ columns.T) @ weighted
+        inverse = pseudo_inverse(cross(weighted, columns), 1e-13)
         chances = links[:, own] @ special.ndtr(indices)
-        chances -= chances @ fitting.T @ columns
+        chances -= cross(chances, weighted) @ inverse @ columns
         signal += chances**2 @ (weights * information[own])
         for rival in np.flatnonzero(links[:, own].any(axis=0)):
             span, causes = rows.spans[rival], rows.columns[rival]
+            # The slopes of the rival's chance, less what the player's own columns fit of them, are
+            # ``freeing @ both``. That product is dense, so only its moments are formed.
             slopes = causes * normal.pdf(indices[rival])
-            slopes -= slopes @ fitting.T @ columns
-            spread = cov[span, span] @ slopes
-            noise += links[:, own, rival] * (
-                (spread * slopes).sum(axis=0) @ (squares * information[own])
-            )
-            shared = residuals[own] * residuals[rival] * squares
-            bias += links[:, own, rival] * ((spread * causes).sum(axis=0) @ shared)
+            both = stack([slopes, columns])
+            freeing = np.hstack([np.eye(len(slopes)), -cross(slopes, weighted) @ inverse])
+            spread = cov[span, span] @ freeing
+            moments = freeing @ cross(both * (squared * information[own]), both)
+            noise += links[:, own, rival] * (spread * moments).sum()
+            shared = residuals[own] * residuals[rival] * squared
+            bias += links[:, own, rival] * (spread * cross(causes * shared, both)).sum()
     tested = signal > 0
     strength = (signal[tested] / np.maximum(noise[tested], 1e-300)).min(initial=np.inf)
-    shift = np.mean(bias[tested] ** 2 / signal[tested]) * weights.sum() / squares.sum()
+    shift = np.mean(bias[tested] ** 2 / signal[tested]) * weights.sum() / squared.sum()
     if strength < _LEAST_STRENGTH or shift > _MOST_BIAS:
         yield Caveat(
             "The rivals' own regressors are weak, for their number: their fitted chances are "

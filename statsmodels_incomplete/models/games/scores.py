@@ -6,13 +6,14 @@ from itertools import combinations
 import numpy as np
 from scipy import linalg, special
 
-from ...estimation.bivariate_probit import cell_terms, correlation
+from ...estimation.bivariate_probit import all_cell_terms, correlation
 from ...estimation.likelihood import Likelihood, Rows
 from ...estimation.parameters import Parameters
 from ...estimation.ties import Tied
 from ...inference.score.scores import ScoreTerms
 from ...numerics import normal
 from ...numerics.arrays import Array
+from ...numerics.columns import Columns, placed, stack
 from .equilibria import profiles
 
 
@@ -24,38 +25,40 @@ def independent_terms(rows: Rows, theta: Array, links: Array) -> ScoreTerms:
     """
     pairs = np.argwhere(links)
 
-    def terms(block: slice) -> tuple[Array, Iterator[Array]]:
+    def terms(block: slice) -> tuple[Columns, Iterator[Columns]]:
         indices, outcomes = rows.indices(theta, block), rows.outcomes[:, block]
         residuals = normal.probit_residual(outcomes, indices)
-        observed = np.vstack(
-            [np.zeros((len(links), indices.shape[1])), rows.chain(residuals, block)]
-        )
+        for_beta = np.zeros((len(links), indices.shape[1]))
         for number, own, rival in pairs:
-            observed[number] += residuals[own] * outcomes[rival]
+            for_beta[number] += residuals[own] * outcomes[rival]
 
-        def factors() -> Iterator[Array]:
+        def factors() -> Iterator[Columns]:
             spread = np.sqrt(normal.probit_information(indices))
             action_spread = np.sqrt(special.ndtr(indices) * special.ndtr(-indices))
             yield from own_factors(rows, indices, links, block)
             for j, k in combinations(range(len(indices)), 2):
-                factor = np.zeros_like(observed)
-                factor[: len(links)] = np.outer(links[:, j, k], spread[j] * action_spread[k])
-                factor[: len(links)] += np.outer(links[:, k, j], spread[k] * action_spread[j])
-                yield factor
+                factor = np.outer(links[:, j, k], spread[j] * action_spread[k])
+                factor += np.outer(links[:, k, j], spread[k] * action_spread[j])
+                yield _among_zeros(rows, factor)
 
-        return observed, factors()
+        return stack([for_beta, rows.chain(residuals, block)]), factors()
 
     return terms
 
 
-def own_factors(rows: Rows, indices: Array, links: Array, block: slice) -> Iterator[Array]:
+def own_factors(rows: Rows, indices: Array, links: Array, block: slice) -> Iterator[Columns]:
     """Yield each player's part of the information that its own residual carries."""
     entry, spread = special.ndtr(indices), np.sqrt(normal.probit_information(indices))
     for j, span in enumerate(rows.spans):
-        factor = np.zeros((len(links) + rows.spans[-1].stop, indices.shape[1]))
-        factor[: len(links)] = links[:, j] @ entry * spread[j]
-        factor[len(links) :][span] = rows.columns[j][:, block] * spread[j]
-        yield factor
+        places = len(links) + np.arange(span.start, span.stop)
+        own = places, rows.columns[j][:, block] * spread[j]
+        yield _among_zeros(rows, links[:, j] @ entry * spread[j], own)
+
+
+def _among_zeros(rows: Rows, for_beta: Array, *others: tuple[Array, Columns]) -> Columns:
+    """Return scores for β and for all the coefficients, of which only ``others`` are not 0."""
+    shape = len(for_beta) + rows.spans[-1].stop, for_beta.shape[1]
+    return placed([(np.arange(len(for_beta)), for_beta), *others], shape)
 
 
 def two_player_terms(
@@ -67,25 +70,27 @@ def two_player_terms(
     """
     correlated, rho = "rho" in parameters, correlation(parameters, theta)
 
-    def terms(block: slice) -> tuple[Array, list[Array]]:
+    def terms(block: slice) -> tuple[Columns, list[Columns]]:
         indices, outcomes = rows.indices(theta, block), rows.outcomes[:, block]
-        # All four outcomes go through one call, whose overhead is most of a small sample's time.
-        cells = np.array(profiles(2)).T
-        count = indices.shape[1]
-        log_cells, slopes = cell_terms(np.tile(indices, 4), cells.repeat(count, axis=1), rho)
-        log_q, scores = log_cells.reshape(4, count), []
-        for profile, derivatives in zip(cells.T, np.split(slopes, 4, axis=1), strict=True):
-            for_beta = links @ profile @ derivatives[:2]
-            scores.append(np.vstack([for_beta, rows.chain(derivatives[: 2 + correlated], block)]))
-        if pooled:
-            share, size = special.expit(log_q[1] - log_q[2]), len(links)
-            mean = share * scores[1][:size] + (1 - share) * scores[2][:size]
-            scores[1][:size] = scores[2][:size] = mean
-        first, second = outcomes.astype(bool)
-        observed = np.where(
-            first, np.where(second, scores[3], scores[2]), np.where(second, scores[1], scores[0])
+        log_q, slopes = all_cell_terms(indices, rho)
+        by_outcome = np.array(
+            [
+                np.vstack([links @ profile @ own[:2], own[: 2 + correlated]])
+                for profile, own in zip(profiles(2), slopes, strict=True)
+            ]
         )
-        return observed, [s * np.exp(cell / 2) for s, cell in zip(scores, log_q, strict=True)]
+        size = len(links)
+        if pooled:
+            share = special.expit(log_q[1] - log_q[2])
+            by_outcome[1:3, :size] = (
+                share * by_outcome[1, :size] + (1 - share) * by_outcome[2, :size]
+            )
+
+        def chained(local: Array) -> Columns:
+            return stack([local[:size], rows.chain(local[size:], block)])
+
+        observed = by_outcome[2 * outcomes[0] + outcomes[1], :, np.arange(indices.shape[1])].T
+        return chained(observed), list(map(chained, by_outcome * np.exp(log_q / 2)[:, None]))
 
     return terms
 
@@ -96,7 +101,7 @@ def with_ties(terms: ScoreTerms, likelihood: Likelihood, size: int) -> ScoreTerm
         return terms
     fold = linalg.block_diag(np.eye(size), likelihood.lift.T)
 
-    def folded(block: slice) -> tuple[Array, Iterator[Array]]:
+    def folded(block: slice) -> tuple[Columns, Iterator[Columns]]:
         observed, factors = terms(block)
         return fold @ observed, (fold @ factor for factor in factors)
 

@@ -1,7 +1,7 @@
 """The game with nothing assumed about which equilibrium is played."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import permutations
 
 import numpy as np
@@ -28,6 +28,8 @@ from ...inputs import Common, Outcome
 from ...inputs.arguments import check_flag
 from ...numerics import bivariate_normal, normal
 from ...numerics.arrays import Array, blocks
+from ...numerics.columns import Columns
+from ...postestimation.links import Link
 from ...random_sets.law import Law
 from ...random_sets.selection import Selection, select
 from .common import BETA
@@ -164,8 +166,15 @@ class Game(PlayersSpecification, IncompleteSpecification):
         own = BivariateProbit(rows, apart) if self.options.correlated else Probits(rows)
         return tied(own, self.parameters)
 
-    def predict(self, params: Array, matrices: list[Array], which: str) -> dict[Outcome, Array]:
-        indices, rho = self.indices(params, matrices), self.rho(params)
+    def links(self, params: Array, regressors: list[Columns], which: str) -> list[Link]:
+        if which == "joint" or (which == "conditional" and self.options.correlated):
+            function = partial(self._together, which)
+            return [Link(function, self.linear_indices(regressors), self.parameters.others)]
+        return self.own_links(regressors, which)
+
+    def _together(self, which: str, params: Array, indices: Array) -> dict[Outcome, Array]:
+        """Return the "joint" or the "conditional" predictions."""
+        rho = self.rho(params)
 
         def log_joint(outcome: tuple[int, ...]) -> Array:
             signs = 2.0 * np.array(outcome) - 1
@@ -180,10 +189,7 @@ class Game(PlayersSpecification, IncompleteSpecification):
             return joint
         if which == "joint":
             return {outcome: np.exp(log_joint(outcome)) for outcome in profiles(len(indices))}
-        if which == "conditional" and rho != 0:
-            values = np.exp(np.minimum(log_joint((1, 1)) - normal.log_cdf(indices[::-1]), 0))
-        else:
-            values = indices if which == "linear" else special.ndtr(indices)
+        values = np.exp(np.minimum(log_joint((1, 1)) - normal.log_cdf(indices[::-1]), 0))
         return dict(zip(self.players, values, strict=True))
 
     def scores(self, theta: Array, method: Method, sides: Sides) -> Scores:
@@ -197,7 +203,9 @@ class Game(PlayersSpecification, IncompleteSpecification):
         else:
             terms = independent_terms(rows, theta, links)
         terms = with_ties(terms, self.likelihood, len(links))
-        scores = project_scores(terms, len(links), rows.weights, rows.inverse, method)
+        scores = project_scores(
+            terms, len(links), rows.weights, rows.inverse, method, rows.block_size
+        )
         if not correlated or self.likelihood.rough:
             return scores
         return replace(scores, caveats=tuple(own_covariate_caveats(rows)))

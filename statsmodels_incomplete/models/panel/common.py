@@ -16,7 +16,9 @@ from ...estimation.parameters import Parameters, coefficient_blocks
 from ...exceptions import DataError, IdentificationError
 from ...inputs import Mundlak, Outcome, Packed
 from ...numerics.arrays import Array
+from ...numerics.columns import Columns
 from ...postestimation.effects import Effects, by_differences
+from ...postestimation.links import Link
 from ...report.notes import Caveat, Notes
 from . import hand_made
 from .likelihood import SIGMA, PanelProbit
@@ -65,12 +67,14 @@ class PanelSpecification(Specification, partial=True):
     def index_scale(self, params: Array) -> float:
         return float(1 / np.hypot(1, self.sigma(params)))
 
-    def predict(self, params: Array, matrices: list[Array], which: str) -> dict[Outcome, Array]:
-        indices = self.indices(params, matrices)
-        if which == "mean":
-            indices /= np.hypot(1, self._loadings(params)[: len(indices), None])
-        index = indices.sum(axis=0)
-        return {self.outcome_name: index if which == "linear" else special.ndtr(index)}
+    def links(self, params: Array, regressors: list[Columns], which: str) -> list[Link]:
+        loadings = self._loading_places[: len(regressors)] if which == "mean" else np.arange(0)
+
+        def predicted(params: Array, indices: Array) -> dict[Outcome, Array]:
+            index = 1 / np.hypot(1, params[loadings]) @ indices if len(loadings) else indices.sum(0)
+            return {self.outcome_name: index if which == "linear" else special.ndtr(index)}
+
+        return [Link(predicted, self.linear_indices(regressors), loadings)]
 
     def intercepts_only_loglike(self) -> float:
         bare = with_intercepts_only(self.sample)
@@ -95,10 +99,11 @@ class PanelSpecification(Specification, partial=True):
         if len(self.sample.outcomes) != 1:
             raise DataError("endog must be one column, with a row for each unit and period.")
 
-    def _loadings(self, params: Array) -> Array:
-        """Return what multiplies the unit's effect in each equation."""
+    @cached_property
+    def _loading_places(self) -> Array:
+        """The positions of what multiplies the unit's effect in each equation."""
         names = [name for name in ("sigma", "first.loading") if name in self.parameters]
-        return np.array([self.parameters.value(params, name) for name in names])
+        return np.array([self.parameters.position(name) for name in names])
 
 
 class UnitEffectResults(Results[P]):

@@ -1,10 +1,11 @@
 """Regressors that a user built from earlier outcomes, which the panel's models take as given."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
-from ...data.products import Product, find_products, named_columns
+from ...data.products import Product, find_products
 from ...data.sample import Sample
 from ...exceptions import DataError
 from ...numerics.arrays import Array
@@ -20,20 +21,17 @@ def suspected_lags(sample: Sample) -> dict[str, int] | None:
     panel = sample.panel
     if panel is None or panel.periods is None:
         return None
-    columns = named_columns(sample, 0)
     doubts: dict[str, int] = {}
     for distance, rows, lags in _earlier_outcomes(sample):
         if distance == 1 and min(lags.sum(), len(lags) - lags.sum()) >= _FEWEST_MATCHES:
             for j in sample.designs[0].columns_coding(lags, rows):
-                raise _refusal(Product(sample.designs[0].names[j], True, True), 1)
+                raise _refusal(Product(sample.designs[0].names[j], lags, True, True), 1)
         # Outcomes persist in units and move with the period, and so do many honest regressors.
-        judged, strata = columns, [panel.periods, panel.units]
+        strata, others = [panel.periods, panel.units], rows[:0]
         if np.bincount(panel.units[rows]).max() == 1:
             # With one such row a unit, only a filler in the others tells a lag from a constant.
-            others = np.setdiff1d(_thinned(sample), rows)
-            judged = {n: x for n, x in columns.items() if (x[others] == x[others[:1]]).all()}
-            strata = [panel.periods]
-        for product in find_products(sample, judged, lags, rows, strata):
+            strata, others = [panel.periods], np.setdiff1d(_thinned(sample), rows)
+        for product in find_products(sample, 0, lags, rows, strata, partial(_is_filled, others)):
             if product.certain:
                 raise _refusal(product, distance)
             doubts.setdefault(product.name, distance)
@@ -49,6 +47,10 @@ def caveats(suspected: Mapping[str, int]) -> Iterator[Caveat]:
             "lag changes, so remove it.",
             "In the formula of a DynamicProbit, write such a term as lag:x.",
         )
+
+
+def _is_filled(rows: Array, name: str, values: Array) -> bool:
+    return bool((values[rows] == values[rows[:1]]).all())
 
 
 def _lag_words(distance: int) -> str:

@@ -12,10 +12,13 @@ from ...estimation.likelihood import USUAL_MAXITER, Likelihood, Rows
 from ...estimation.parameters import Block, Parameters, Range
 from ...estimation.probit import Probits, correlation_start
 from ...numerics import newton, normal, quadrature
-from ...numerics.arrays import Array, distinct_rows
+from ...numerics.arrays import Array, blocks, distinct_rows
+from ...numerics.columns import Columns, side_by_side, stack, take, within_units
+from ...numerics.linalg import pseudo_inverse
 from ...numerics.newton import Callback, Evaluation, Optimum
 from ...numerics.quadrature import Posterior
 from ...report.notes import Caveat
+from . import louis
 
 MAX_SIGMA = 50.0
 # The likelihood may rise for ever with the first row's loading. Here that row's latent value has a
@@ -24,6 +27,8 @@ MAX_LOADING = 20.0
 COARSE = 2e-3
 _LARGE_LOADING = 10.0
 _ZERO_SIGMA = 1e-4
+_ROWS_PER_BLOCK = 2**16
+_FEW_REGRESSORS = 16
 # The likelihood is even in σ, so a search may pass through 0.
 SIGMA = Block(("sigma",), Range(-MAX_SIGMA, MAX_SIGMA))
 
@@ -41,6 +46,11 @@ class Rectangle(NamedTuple):
     follows_gap: Array | None
     weights: Array
 
+    @property
+    def blocks(self) -> list[slice]:
+        """Runs of the distinct units, each of which takes little memory."""
+        return list(blocks(len(self.weights), _ROWS_PER_BLOCK // len(self.rows)))
+
 
 class PanelProbit(Likelihood):
     """Probits that share a normal effect within each unit, with the loading σ.
@@ -53,7 +63,7 @@ class PanelProbit(Likelihood):
 
     def __init__(self, rows: Rows, parameters: Parameters) -> None:
         self.rows, self.parameters, self.transform = rows, parameters, rows.transform(parameters)
-        self.columns = rows.columns[0] if len(rows.columns) == 1 else np.vstack(rows.columns)
+        self.columns = rows.columns[0] if len(rows.columns) == 1 else stack(rows.columns)
         self.rectangles = list(_rectangles(rows))
         self.n_units = sum(len(rectangle.units) for rectangle in self.rectangles)
         total = sum(rectangle.weights.sum() for rectangle in self.rectangles)
@@ -73,40 +83,43 @@ class PanelProbit(Likelihood):
     def evaluate(self, theta: Array) -> Evaluation:
         return self._evaluate(theta, self.tolerance)
 
-    def by_unit(self, theta: Array) -> tuple[Array, Array]:
+    def unit_scores(self, theta: Array) -> tuple[Array, Columns]:
         return self.unit_terms(theta, self.tolerance)[:2]
 
-    def unit_terms(self, theta: Array, tolerance: float) -> tuple[Array, Array, Array]:
-        """Return what `by_unit` does, and each unit's score for a shift of all its indices."""
-        (values, shifts), scores = np.empty((2, self.n_units)), np.empty((self.n_units, len(theta)))
+    def unit_terms(self, theta: Array, tolerance: float) -> tuple[Array, Columns, Array]:
+        """Return what `unit_scores` does, and each unit's score for a shift of all its indices."""
+        values, shifts, scores = [], [], []
         for rectangle in self.rectangles:
-            found = np.empty((2 + len(theta), len(rectangle.weights)))
-            for posterior, columns in self.posteriors(theta, rectangle, tolerance):
-                by_node = _node_scores(posterior, columns, self._loaded(len(rectangle.rows)))
-                units, weights = posterior.units, posterior.weights
-                found[0, units] = posterior.log_integral
-                found[1, units] = np.einsum("tju,ju->u", posterior.residual, weights)
-                found[2:, units] = np.einsum("kju,ju->ku", by_node, weights)
-            found = found[:, rectangle.kinds]
-            values[rectangle.units], shifts[rectangle.units] = found[:2]
-            scores[rectangle.units] = found[2 + self._order].T
-        return values, scores, shifts
+            for rows in (rectangle.rows[:, block] for block in rectangle.blocks):
+                log_q, local = self._local_scores(theta, rows, tolerance)
+                values.append(log_q)
+                shifts.append(local[: len(rows)].sum(axis=0))
+                scores.append(self._by_parameters(rows, local))
+        places, start = np.empty(self.n_units, dtype=np.int64), 0
+        for rectangle in self.rectangles:
+            places[rectangle.units] = start + np.arange(len(rectangle.weights))[rectangle.kinds]
+            start += len(rectangle.weights)
+        return np.hstack(values)[places], side_by_side(scores)[:, places], np.hstack(shifts)[places]
 
     def posteriors(
-        self, theta: Array, rectangle: Rectangle, tolerance: float, first: int | None = None
-    ) -> Iterator[tuple[Posterior, Array]]:
-        """Yield groups of units with their regressors. ``first`` replaces the first outcome."""
-        columns, index, sign, loadings = self._periods(theta, rectangle.rows)
+        self, theta: Array, rows: Array, tolerance: float, first: int | None = None
+    ) -> Iterator[Posterior]:
+        """Integrate units whose rows are periods by units. ``first`` replaces the first outcome."""
+        index, sign, loadings = self._periods(theta, rows)
         if first is not None:
             sign[0] = 2 * first - 1
-        for posterior in quadrature.posteriors(index, sign, loadings, tolerance, self.rough):
-            yield posterior, columns.take(posterior.units, axis=2)
+        return quadrature.posteriors(index, sign, loadings, tolerance, self.rough)
+
+    def regressors(self, rows: Array) -> Columns:
+        """Return the working columns of rows that are periods by units, as `within_units` takes."""
+        return take(self.columns, rows.ravel())
 
     def start(self) -> Array:
         """Scale up the pooled probit by the correlation of its residuals within units."""
         pooled, products, densities = self.pooled.point, 0.0, 0.0
+        indices = pooled @ self.columns
         for rectangle in self.rectangles[:: len(self.rectangles) // 20 + 1]:
-            index = np.einsum("k,ktu->tu", pooled, self.columns.take(rectangle.rows, axis=1))
+            index = indices.take(rectangle.rows)
             residual = self.rows.outcomes[0].take(rectangle.rows) - special.ndtr(index)
             density = normal.pdf(index)
             weights = rectangle.weights / len(index)
@@ -155,7 +168,7 @@ class PanelProbit(Likelihood):
         """With a weak effect, each sign of the first row's loading can have a maximum."""
         if len(self._loadings) == 1:
             return
-        variances = np.diag(np.linalg.pinv(-optimum.evaluation.hessian, hermitian=True))
+        variances = np.diag(pseudo_inverse(-optimum.evaluation.hessian))
         errors = np.sqrt(np.abs(variances) * self.rows.weights.sum() / self.rows.sample.nobs)
         if not (optimum.converged and self._is_sharp(optimum.point, errors)):
             for loadings in ((0.5, -0.7), (0.3, 1.5), (1.5, 0.3)):
@@ -205,11 +218,11 @@ class PanelProbit(Likelihood):
         """Return the positions of any parameters beside the slopes and the loadings."""
         return []
 
-    def _periods(self, theta: Array, rows: Array) -> tuple[Array, Array, Array, Array]:
-        """Return the regressors, indices, signs and loadings of rows, as periods by units."""
-        columns, sign = self.columns.take(rows, axis=1), 2.0 * self.rows.outcomes[0].take(rows) - 1
-        index = (theta[self._slopes] @ columns.reshape(len(columns), -1)).reshape(sign.shape)
-        return columns, index, sign, theta[self._loadings] @ self._loaded(len(sign))
+    def _periods(self, theta: Array, rows: Array) -> tuple[Array, Array, Array]:
+        """Return the indices, signs and loadings of rows, as periods by units."""
+        sign = 2.0 * self.rows.outcomes[0].take(rows) - 1
+        index = (theta[self._slopes] @ self.regressors(rows)).reshape(sign.shape)
+        return index, sign, theta[self._loadings] @ self._loaded(len(sign))
 
     def _limits(self) -> Array | None:
         """Return the lower and upper limits on which a search may end."""
@@ -226,45 +239,46 @@ class PanelProbit(Likelihood):
         return folded
 
     def _evaluate(self, theta: Array, tolerance: float) -> Evaluation:
-        size, width = len(theta), len(self._slopes)
+        size = len(theta)
         if not np.abs(theta[self._loadings]).max() < MAX_SIGMA:
             return Evaluation.outside(size)
         value, gradient, hessian = 0.0, np.zeros(size), np.zeros((size, size))
-        slopes, loadings = slice(width), slice(width, None)
         for rectangle in self.rectangles:
-            loaded = self._loaded(len(rectangle.rows))
-            for posterior, columns in self.posteriors(theta, rectangle, tolerance):
-                unit_weights, nodes = rectangle.weights[posterior.units], posterior.nodes
-                weights = posterior.weights * unit_weights
-                by_node = _node_scores(posterior, columns, loaded)
-                scores = np.einsum("kju,ju->ku", by_node, posterior.weights)
-                value += posterior.log_integral @ unit_weights
-                gradient += scores @ unit_weights
+            for block in rectangle.blocks:
+                rows, copies = rectangle.rows[:, block], rectangle.weights[block]
+                part = self._evaluate_units(theta, rows, copies, tolerance)
+                value, gradient = value + part.value, gradient + part.gradient
+                hessian += part.hessian
+        if (np.diff(self._order) < 0).any():
+            gradient, hessian = gradient[self._order], hessian[np.ix_(self._order, self._order)]
+        return Evaluation(value, gradient, hessian)
 
-                # Louis: the posterior variance of the score, plus the posterior mean Hessian.
-                by_node -= scores[:, None]
-                by_node *= np.sqrt(weights)
-                spread = by_node.reshape(size, -1)
-                moments = np.array([weights, weights * nodes, weights * nodes**2])
-                curvature = np.einsum("tju,mju->mtu", posterior.curvature, moments)
-                flat = columns.reshape(width, -1)
-                cross = flat @ (loaded[:, :, None] * curvature[1]).reshape(len(loaded), -1).T
-                hessian += spread @ spread.T
-                hessian[slopes, slopes] -= (flat * curvature[0].ravel()) @ flat.T
-                hessian[slopes, loadings] -= cross
-                hessian[loadings, slopes] -= cross.T
-                hessian[loadings, loadings] -= np.diag(loaded @ curvature[2].sum(axis=1))
-        return Evaluation(value, gradient[self._order], hessian[np.ix_(self._order, self._order)])
+    def _evaluate_units(
+        self, theta: Array, rows: Array, copies: Array, tolerance: float
+    ) -> Evaluation:
+        """Sum over some units of one length, with the slopes first."""
+        posteriors, loaded = self.posteriors(theta, rows, tolerance), self._loaded(len(rows))
+        if len(self._slopes) <= max(len(rows), _FEW_REGRESSORS):
+            return louis.by_regressors(
+                posteriors, np.asarray(self.regressors(rows)), loaded, copies
+            )
+        return louis.chained(self.regressors(rows), *louis.by_periods(posteriors, loaded, copies))
 
+    def _local_scores(self, theta: Array, rows: Array, tolerance: float) -> tuple[Array, Array]:
+        """Return units' log-likelihoods, and scores by each period's index and each other parameter."""
+        loaded = self._loaded(len(rows))
+        values, local = np.empty(rows.shape[1]), np.empty((len(rows) + len(loaded), rows.shape[1]))
+        for posterior in self.posteriors(theta, rows, tolerance):
+            values[posterior.units] = posterior.log_integral
+            local[:, posterior.units] = np.einsum(
+                "aju,ju->au", louis.node_scores(posterior, loaded), posterior.weights
+            )
+        return values, local
 
-def _node_scores(posterior: Posterior, columns: Array, loaded: Array) -> Array:
-    """Return the scores given the effect, as slopes and then loadings, by nodes by units."""
-    width, residual = len(columns), posterior.residual
-    scores = np.empty((width + len(loaded), *posterior.nodes.shape))
-    np.einsum("ktu,tju->kju", columns, residual, out=scores[:width])
-    sums = (loaded @ residual.reshape(len(residual), -1)).reshape(-1, *posterior.nodes.shape)
-    np.multiply(sums, posterior.nodes, out=scores[width:])
-    return scores
+    def _by_parameters(self, rows: Array, local: Array) -> Columns:
+        """Turn the scores of `_local_scores` into those by θ."""
+        slopes = within_units(self.regressors(rows), local[: len(rows), None])
+        return stack([slopes, local[len(rows) :]])[self._order]
 
 
 def _rectangles(rows: Rows) -> Iterator[Rectangle]:

@@ -45,8 +45,10 @@ def with_openings(sample: Sample, needed: Sequence[str]) -> Sample:
     wider = sample.take(copies[order])
     wider.outcomes[0, added] = found.outcomes
     wider.as_panel.require_periods()[added] = found.periods
-    wider.designs[0].matrix[added] = np.nan
-    wider.designs[0].matrix[added[:, None], columns] = values
+    matrix = wider.designs[0].matrix
+    matrix[added] = np.nan
+    matrix[added[:, None], columns] = values
+    wider = replace(wider, designs=(replace(design, given=matrix), *wider.designs[1:]))
     n_missing = sample.source.n_missing - len(added)
     return replace(wider, source=replace(sample.source, kept=positions[order], n_missing=n_missing))
 

@@ -1,5 +1,6 @@
 """The score for state dependence that is hardest to tell from the null family."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from ...inference.methods import Method
 from ...inference.score.scores import Scores
 from ...numerics import newton
 from ...numerics.arrays import Array
+from ...numerics.columns import Columns, cross, side_by_side, squares, stack, within_units
 from ...numerics.newton import Evaluation
 from ...report.notes import Caveat
 from .likelihood import PanelProbit, Rectangle
@@ -20,16 +22,19 @@ _SMALL_SIGMA = 0.01
 
 
 class Paths(NamedTuple):
-    """Each unit's path with its first outcome set to 0 and to 1, on the axis before the units."""
+    """Each unit's path with its first outcome set to 0 and to 1, on the axis before the units.
+
+    ``nuisance`` has a column for each first outcome and unit, in that order.
+    """
 
     shares: Array
     lagged: Array
     initial: Array
-    nuisance: Array
+    nuisance: Columns
 
     def scores(self, coefficients: Array) -> tuple[Array, Array]:
         """Return e of both paths at the worst initial condition π, and where π is interior."""
-        rest = self.lagged - np.einsum("k,kpu->pu", coefficients, self.nuisance)
+        rest = self.lagged - (coefficients @ self.nuisance).reshape(2, -1)
         condition = -self.regress(rest)
         return rest + np.clip(condition, 0, 1) * self.initial, (condition > 0) & (condition < 1)
 
@@ -48,24 +53,25 @@ def panel_scores(likelihood: PanelProbit, theta: Array, method: Method) -> Score
     weights = [path.shares * r.weights for path, r in zip(paths, rectangles, strict=True)]
     pairs, size = list(zip(paths, weights, strict=True)), len(theta)
     # Scores of a common size make the coefficients about 1, as Newton's method expects.
-    squares = sum(np.einsum("kpu,kpu,pu->k", p.nuisance, p.nuisance, w) for p, w in pairs)
+    sizes = sum(squares(path.nuisance, weight.ravel()) for path, weight in pairs)
     n_units = sum(weight.sum() for weight in weights)
-    scale = np.sqrt(np.maximum(squares / n_units, 1e-200))
-    for path in paths:
-        path.nuisance[...] /= scale[:, None, None]
+    scale = np.sqrt(np.maximum(sizes / n_units, 1e-200))
 
     def minus_half_variance(coefficients: Array) -> Evaluation:
-        # Q can be flat in one direction. The damping keeps Newton from chasing rounding along it.
-        value, gradient, hessian = 0.0, np.zeros(size), -_DAMPING * n_units * np.eye(size)
+        value, gradient, hessian = 0.0, np.zeros(size), np.zeros((size, size))
         for path, weight in pairs:
-            scores, interior = path.scores(coefficients)
+            scores, interior = path.scores(coefficients / scale)
             # An interior π absorbs the part of a change in c that lies along its own direction.
-            moved = path.nuisance - (interior * path.regress(path.nuisance))[:, None] * path.initial
-            flat, weighted = moved.reshape(size, -1), (weight * scores).ravel()
+            unit = np.eye(2)[:, :, None]
+            kept = unit - (interior * path.regress(unit))[:, None] * path.initial
+            moved, weighted = within_units(path.nuisance, kept), (weight * scores).ravel()
             value -= 0.5 * weighted @ scores.ravel()
-            gradient += flat @ weighted
-            hessian -= (flat * weight.ravel()) @ flat.T
-        return Evaluation(value, gradient, hessian)
+            gradient += moved @ weighted
+            hessian -= cross(moved * weight.ravel(), moved)
+        hessian /= np.outer(scale, scale)
+        # Q can be flat in one direction. The damping keeps Newton from chasing rounding along it.
+        hessian.flat[:: size + 1] -= _DAMPING * n_units
+        return Evaluation(value, gradient / scale, hessian)
 
     coefficients, caveats = np.zeros(size), []
     if method.published:
@@ -82,7 +88,7 @@ def panel_scores(likelihood: PanelProbit, theta: Array, method: Method) -> Score
 
     total, raw, by_unit = 0.0, 0.0, np.empty((likelihood.n_units, 1))
     for (path, weight), rectangle in zip(pairs, rectangles, strict=True):
-        scores = path.scores(coefficients)[0]
+        scores = path.scores(coefficients / scale)[0]
         observed = np.where(
             likelihood.rows.outcomes[0].take(rectangle.rows[0]), scores[1], scores[0]
         )
@@ -104,24 +110,26 @@ def panel_scores(likelihood: PanelProbit, theta: Array, method: Method) -> Score
 
 
 def _paths(likelihood: PanelProbit, theta: Array, rectangle: Rectangle) -> Paths:
-    count = len(rectangle.weights)
-    log_q, lagged, initial = np.empty((3, 2, count))
-    nuisance = np.empty((len(theta), 2, count))
-    sigma = likelihood.parameters.position("sigma")
-    for first in (0, 1):
-        lags = likelihood.rows.outcomes[0].take(rectangle.rows[:-1]).astype(float)
-        lags[:1] = first
-        lags[rectangle.follows_gap] = 0.5
-        for posterior, columns in likelihood.posteriors(
-            theta, rectangle, likelihood.tolerance, first
-        ):
+    log_q, lagged, initial = np.empty((3, 2, len(rectangle.weights)))
+    nuisance = []
+    for first, block in product((0, 1), rectangle.blocks):
+        rows = rectangle.rows[:, block]
+        by_period, by_variance = np.empty(rows.shape), np.empty((1, rows.shape[1]))
+        for posterior in likelihood.posteriors(theta, rows, likelihood.tolerance, first):
             units, weights = posterior.units, posterior.weights
-            by_period = np.einsum("tju,ju->tu", posterior.residual, weights)
-            log_q[first, units] = posterior.log_integral
-            lagged[first, units] = (lags[:, units] * by_period[1:]).sum(axis=0)
-            initial[first, units] = by_period[0]
-            nuisance[:sigma, first, units] = np.einsum("ktu,tu->ku", columns, by_period)
+            log_q[first, block.start + units] = posterior.log_integral
+            by_period[:, units] = np.einsum("tju,ju->tu", posterior.residual, weights)
             # The score for σ², by Stein's lemma. Unlike that for σ, it does not vanish at 0.
             second = posterior.residual.sum(axis=0) ** 2 - posterior.curvature.sum(axis=0)
-            nuisance[sigma, first, units] = 0.5 * (second * weights).sum(axis=0)
-    return Paths(special.expit(log_q - log_q[::-1]), lagged, initial, nuisance)
+            by_variance[0, units] = 0.5 * (second * weights).sum(axis=0)
+        lags = likelihood.rows.outcomes[0].take(rows[:-1]).astype(float)
+        lags[:1] = first
+        if rectangle.follows_gap is not None:
+            lags[rectangle.follows_gap[:, block]] = 0.5
+        lagged[first, block], initial[first, block] = (
+            (lags * by_period[1:]).sum(axis=0),
+            by_period[0],
+        )
+        slopes = within_units(likelihood.regressors(rows), by_period[:, None])
+        nuisance.append(stack([slopes, by_variance]))
+    return Paths(special.expit(log_q - log_q[::-1]), lagged, initial, side_by_side(nuisance))

@@ -18,9 +18,10 @@ from ...estimation.probit import Probits
 from ...exceptions import IdentificationError
 from ...inference.methods import Method
 from ...inference.score.scores import Scores
-from ...numerics import linalg, newton, normal
+from ...numerics import newton, normal
 from ...numerics.arrays import Array
 from ...numerics.newton import Evaluation
+from ...numerics.whitening import independent_columns, triangular_transform
 from ...report.notes import Caveat
 
 SERIAL_ROBUST = Method(
@@ -54,16 +55,18 @@ def serial_scores(sample: Sample) -> Scores:
 
     own = pooled.rows.sample.designs[0]
     kept = [design.names.index(name) for name in own.names]
-    x, x_before = (design.matrix[r][:, kept] @ own.transform for r in (rows, previous))
+    transform = triangular_transform(own.matrix)
+    x, x_before = (design.matrix[r][:, kept] @ transform for r in (rows, previous))
+    point = np.linalg.solve(transform, own.transform @ optimum.point)
     weights, units = sample.weights.values[rows], panel.units[rows]
-    index, news = (x @ optimum.point).clip(-_LARGEST_INDEX, _LARGEST_INDEX), _rest(x_before, x)
+    index, news = (x @ point).clip(-_LARGEST_INDEX, _LARGEST_INDEX), _rest(x_before, x)
     if (news**2).mean(axis=0).max() < _NONE:
         raise IdentificationError(
             "method='serial-robust' needs last period's regressors to say something that today's "
             "do not. Here none does: each is constant within units, a trend or a period effect, "
             f"or with two periods follows from its mundlak mean. {_REMEDY}"
         )
-    index_before = x_before @ optimum.point
+    index_before = x_before @ point
     if len(kept) < len(design.names):
         index_before += _opening_effects(sample, rows, previous, kept, index_before)
 
@@ -71,7 +74,7 @@ def serial_scores(sample: Sample) -> Scores:
     sign = 2.0 * sample.outcomes[0, rows] - 1
     residuals = sign * special.ndtr(-sign * index) / spread
     scale = normal.pdf(index) / spread
-    lag, foreseen = special.ndtr([index_before, index_before - news @ optimum.point])
+    lag, foreseen = special.ndtr([index_before, index_before - news @ point])
     slopes = np.column_stack([lag, lag - foreseen, x]) * scale[:, None]
 
     counts, correlation = np.bincount(units), _correlation(residuals, units, weights)
@@ -84,7 +87,7 @@ def serial_scores(sample: Sample) -> Scores:
 
     # The second column is the part of the slope for β that the regressors' past accounts for.
     whole, carried = np.diag(information[:2, :2] - information[:2, 2:] @ fitted)
-    strength = _strength(sample, rows, x * scale[:, None], residuals, news, optimum.point)
+    strength = _strength(sample, rows, x * scale[:, None], residuals, news, point)
     if strength < _STRONG_F or carried < whole / 2:
         cause = (
             f"the regressors that vary over time hardly move the outcome (F = {strength:.1f})"
@@ -125,7 +128,7 @@ def _consecutive_rows(sample: Sample) -> tuple[Array, Array]:
 def _pooled(sample: Sample, rows: Array) -> Probits:
     """Return the probit on some rows, without the regressors that are collinear in them."""
     design, part = sample.designs[0], sample.without_source().take(rows)
-    kept = linalg.independent_columns(part.designs[0].matrix)
+    kept = independent_columns(part.designs[0].columns)
     smaller = Design(part.designs[0].matrix[:, kept], tuple(design.names[j] for j in kept))
     return Probits(Rows(replace(part, designs=(smaller,))))
 

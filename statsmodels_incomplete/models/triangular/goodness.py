@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from ...estimation.bivariate_probit import cell_terms
 from ...estimation.covariance import Estimates
@@ -11,6 +12,9 @@ from ...inference.goodness import FitTestResult
 from ...inference.pairs import pair_fit_test
 from ...numerics.arrays import Array
 from .recursive_specification import Recursive
+
+# Under one-sided take-up, a fit takes the chance of the treatment that is ruled out below this.
+_RULED_OUT = 1e-9
 
 
 def check_fit(estimates: Estimates[Recursive], alpha: float) -> FitTestResult:
@@ -24,20 +28,21 @@ def check_fit(estimates: Estimates[Recursive], alpha: float) -> FitTestResult:
             "treatment as one 0/1 column, as in 'd * x'."
         )
     (outcome, treatment), (first, second) = model.parameters.equations, model.sample.designs
-    a = [matrix @ params[outcome] for matrix in effects.matrices]
-    b, z = second.matrix @ params[treatment], second.whitened()
-    x = [first.transform.T @ matrix.T for matrix in effects.matrices]
+    a = [params[outcome] @ columns for columns in effects.regressors]
+    b, z = params[treatment] @ second.columns, second.whitened()
 
     def chances(rows: slice | Array) -> tuple[Array, Array]:
         joint, slopes = [], []
         for y, d in np.ndindex(2, 2):
             log_chance, by = cell_terms(np.array([a[d][rows], b[rows]]), np.array([[y], [d]]), rho)
-            joint.append(np.exp(log_chance))
-            scores = np.vstack([x[d][:, rows] * by[0], z[:, rows] * by[1], by[2]])
+            offered = special.ndtr((2 * d - 1) * b[rows]) > _RULED_OUT
+            joint.append(np.exp(log_chance) * offered)
+            x = first.transform.T @ effects.regressors[d][:, rows]
+            scores = np.vstack([x * by[0], np.asarray(z[:, rows]) * by[1], by[2]])
             slopes.append(joint[-1] * scores[: len(params)])
         return np.array(joint), np.stack(slopes, axis=1)
 
     # The cells may not depend on the treatment, so the outcome's index is taken halfway.
-    covariates, indices = [*effects.matrices, second.matrix], np.array([(a[0] + a[1]) / 2, b])
+    covariates, indices = [*effects.regressors, second.columns], np.array([(a[0] + a[1]) / 2, b])
     test = pair_fit_test(estimates, chances, covariates, indices, alpha)
     return replace(test, _model="recursive probit")

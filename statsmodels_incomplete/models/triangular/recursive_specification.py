@@ -18,7 +18,8 @@ from ...estimation.parameters import Block, Parameters, coefficient_blocks
 from ...exceptions import DataError
 from ...numerics import newton
 from ...numerics.arrays import Array
-from ...numerics.linalg import varies_apart_from
+from ...numerics.columns import cross
+from ...numerics.linalg import pseudo_inverse, varies_apart_from
 from ...numerics.newton import Optimum
 from ...report.notes import Caveat, Notes
 from .treatment import TreatedSpecification
@@ -46,7 +47,7 @@ class RecursiveLikelihood(BivariateProbit):
         if "rho" not in self.parameters:
             return
         at = self.parameters.position("rho")
-        variance = np.linalg.pinv(-optimum.evaluation.hessian, hermitian=True)[at, at]
+        variance = pseudo_inverse(-optimum.evaluation.hessian)[at, at]
         precise = 0 < variance * self.rows.weights.sum() / self.rows.sample.nobs < _SURE_OF_RHO**2
         if optimum.converged and precise and self._instrumented:
             return
@@ -163,15 +164,15 @@ class Recursive(TreatedSpecification, CompleteSpecification):
         sample, rows = self.sample, self.likelihood.rows
         (x, z), treated = rows.columns, rows.outcomes[1]
         weights = rows.weights * (sample.nobs / rows.weights.sum())
-        gram, moment = (z * weights) @ z.T, z @ (weights * treated)
-        cross = (x * weights) @ z.T
-        unexplained = gram - cross.T @ np.linalg.lstsq((x * weights) @ x.T, cross, rcond=None)[0]
+        gram, moment = cross(z * weights, z), z @ (weights * treated)
+        between = cross(x * weights, z)
+        unexplained = gram - between.T @ pseudo_inverse(cross(x * weights, x)) @ between
         values, vectors = np.linalg.eigh(unexplained / sample.nobs)
         shared = vectors[:, values < 1e-9]
 
         def explained(basis: Array) -> float:
             part = moment @ basis
-            return float(part @ np.linalg.lstsq(basis.T @ gram @ basis, part, rcond=None)[0])
+            return float(part @ pseudo_inverse(basis.T @ gram @ basis) @ part)
 
         everything, excluded = explained(np.eye(len(z))), max(len(z) - shared.shape[1], 1)
         noise = max(weights @ treated - everything, 1e-12) / sample.nobs

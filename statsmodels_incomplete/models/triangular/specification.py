@@ -22,6 +22,7 @@ from ...inference.score.scores import Scores, project_scores
 from ...inference.score.small_samples import Supply, rarer_outcome
 from ...numerics import normal
 from ...numerics.arrays import Array, blocks
+from ...numerics.columns import Columns, extremes, stack
 from ...random_sets.law import Law
 from ...random_sets.selection import Selection
 from ...report.notes import Caveat, Note
@@ -83,13 +84,13 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
             # For the other units V = 0 is possible, which reproduces the null at any β.
             return np.where((2.0 * treated - 1) * b < 0, -b, 0)[None]
 
-        def terms(block: slice) -> tuple[Array, list[Array]]:
+        def terms(block: slice) -> tuple[Columns, list[Columns]]:
             a, b = rows.indices(theta, block)
-            stacked = np.vstack([multipliers(b, block), rows.columns[0][:, block]])
+            stacked = stack([multipliers(b, block), rows.columns[0][:, block]])
             residual = normal.probit_residual(rows.outcomes[0, block], a)
             return stacked * residual, [stacked * np.sqrt(normal.probit_information(a))]
 
-        scores = project_scores(terms, 1, rows.weights, rows.inverse, method)
+        scores = project_scores(terms, 1, rows.weights, rows.inverse, method, rows.block_size)
         counts = sum(
             (multipliers(rows.indices(theta, block)[1], block) != 0) @ rows.copies[block]
             for block in blocks(len(rows))
@@ -146,10 +147,10 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
     def escape(self) -> Escape | None:
         """Lower the index of the treated and raise that of the others, which V then makes up."""
         design, wanted = self.sample.designs[0], 1.0 - 2 * self.sample.outcomes[1]
-        change = design.transform @ (design.whitened() @ wanted) / len(wanted)
-        if np.abs(design.matrix @ change - wanted).max() > 1e-6:
+        change = design.transform @ design.regress(wanted)
+        if np.abs(change @ design.columns - wanted).max() > 1e-6:
             return None
-        change[np.abs(design.matrix * change).max(axis=0) < 1e-6] = 0
+        change[np.abs(change * extremes(design.columns)).max(axis=0) < 1e-6] = 0
         size, outcome = len(self.parameters) + 1, self.parameters.equations[0]
         direction, freed = np.zeros(size), np.zeros(size, dtype=bool)
         direction[outcome], freed[outcome], freed[-1] = change, True, True

@@ -15,10 +15,12 @@ from ...estimation.bivariate_probit import BivariateProbit
 from ...estimation.likelihood import multinomial_loglike
 from ...estimation.probit import Probits
 from ...exceptions import DataError
-from ...inputs import Outcome, Values
+from ...inputs import Values
 from ...numerics.arrays import Array
+from ...numerics.columns import Columns
 from ...numerics.linalg import varies_apart_from
 from ...numerics.newton import Objective
+from ...postestimation.links import Index, Link, probit_link
 from ...report.notes import Caveat
 from .effects import TreatmentEffects, carriers_of_treatment, counterfactual, hand_made_columns
 
@@ -59,11 +61,10 @@ class TreatedSpecification(Specification, partial=True):
     def equations_for(self, which: str) -> slice:
         return slice(1, 2) if which == "treatment" else slice(0, 1)
 
-    def predict(self, params: Array, matrices: list[Array], which: str) -> dict[Outcome, Array]:
+    def links(self, params: Array, regressors: list[Columns], which: str) -> list[Link]:
         number = self.equations_for(which).start
-        name = self.outline.outcome_names[number]
-        index = matrices[0] @ params[self.parameters.equations[number]]
-        return {name: index if which == "linear" else special.ndtr(index)}
+        index = Index.of(self.parameters.equations[number], regressors, 0)
+        return [probit_link(self.outline.outcome_names[number], index, which)]
 
     def has_instrument(self) -> bool:
         """Say whether a regressor of the treatment is excluded from the outcome's equation."""
@@ -94,11 +95,9 @@ class TreatedSpecification(Specification, partial=True):
     @cached_property
     def treatment_effects(self) -> TreatmentEffects:
         """The average effects, with the doubts about what they hold fixed."""
-        matrices, held = counterfactual(self.sample)
-        caveats = tuple(self._held_caveats(held))
-        return TreatmentEffects(
-            self.sample, self.parameters, matrices, held, self.fixed_rho(), caveats
-        )
+        found = counterfactual(self.sample)
+        caveats = tuple(self._held_caveats(found.held))
+        return TreatmentEffects(self.sample, self.parameters, *found, self.fixed_rho(), caveats)
 
     def effect_caveats(self, equations: slice) -> Iterable[Caveat]:
         if equations == self.equations_for("treatment"):

@@ -26,6 +26,5 @@ def distinct_markets(sample: Sample) -> tuple[list[Array], Array]:
 
 def interaction(matrix: Array, shares: Array, positions: Array, params: Array) -> Evaluation:
     """Return the mean of Φ(a + β) − Φ(a). ``positions`` are those of the coefficients, and of β."""
-    chosen = np.eye(len(params))[positions]
-    high, low = (np.column_stack([matrix, np.full(len(matrix), rival)]) for rival in (1, 0))
-    return mean_change(high, low, shares, chosen @ params).through(chosen)
+    high, low = (np.vstack([matrix.T, np.full(len(matrix), rival)]) for rival in (1, 0))
+    return mean_change(high, low, shares, params[positions]).among(positions, len(params))

@@ -13,7 +13,7 @@ from ....estimation.parameters import Parameters
 from ....estimation.protocol import Estimable
 from ....estimation.ties import tied
 from ....numerics.arrays import Array
-from ....numerics.linalg import independent_columns
+from ....numerics.whitening import independent_columns
 from ....report.cells import format_pvalue
 from ....report.notes import Caveat
 from .search import EntryLikelihood
@@ -55,7 +55,7 @@ def _with_rivals(own: Design, everyone: Sequence[Design]) -> Design:
     """Append the rivals' columns that the player's own do not span."""
     rivals = [design for design in everyone if design is not own]
     matrix, width = np.hstack([design.matrix for design in (own, *rivals)]), len(own.names)
-    added = [j for j in independent_columns(matrix) if j >= width]
+    added = [j for j in independent_columns(matrix.T) if j >= width]
     names = (*own.names, *(f"rival's column {j}" for j in added))
     return Design(np.asfortranarray(matrix[:, [*range(width), *added]]), names)
 
@@ -67,5 +67,5 @@ def _design_effect(estimates: Estimates[Estimable], likelihood: Likelihood, adde
     basis = np.linalg.qr(likelihood.transform[added].T)[0].T
     bread = basis @ linalg.pinvh(-optimum.evaluation.hessian)
     influence = likelihood.by_unit(optimum.point)[1] @ bread.T
-    sandwich = variance_of_sum(influence, weights, estimates.covariance)[0]
+    sandwich = variance_of_sum(influence.T, weights, estimates.covariance)[0]
     return float(np.trace(linalg.pinvh(bread @ basis.T) @ sandwich) / len(added))

@@ -64,12 +64,17 @@ class GameLikelihood(Likelihood):
         rows, null = self.rows, self.null.first_maximum.point
         theta, beta = np.zeros(len(self.parameters)), self.sign * sizes
         rivals = (rows.outcomes.sum(axis=0) - rows.outcomes) @ rows.weights / rows.weights.sum()
-        for span, columns, shift in zip(rows.spans, rows.columns, -beta * rivals, strict=True):
-            constant = np.linalg.lstsq(columns.T, np.ones(len(rows)), rcond=None)[0]
+        for span, constant, shift in zip(rows.spans, self._constants, -beta * rivals, strict=True):
             theta[span] = null[span] + shift * constant
         theta[self.betas] = beta
         theta[self.rho] = self._start_of_rho(null[rows.spans[-1].stop :], beta)
         return self.with_chance(theta, chance)
+
+    @cached_property
+    def _constants(self) -> list[Array]:
+        """For each player, the working coefficients whose index is nearest to 1."""
+        ones = np.ones(self.rows.sample.n_rows)
+        return [design.regress(ones) for design in self.rows.sample.designs]
 
     def with_chance(self, theta: Array, chance: float) -> Array:
         """Return θ with one chance of selection in every market, if that is estimated."""

@@ -59,7 +59,7 @@ class EntryLikelihood(Tied):
     def penalized(self, theta: Array, rough: bool = False) -> Evaluation:
         """Return what is maximised: `evaluate`, less the penalty on a logit's coefficients."""
         evaluate = self.apart.evaluate_roughly if rough else self.apart.evaluate
-        value, gradient, hessian = evaluate(self.lift @ theta).through(self.lift)
+        value, gradient, hessian = self.lowered(evaluate(self.lift @ theta))
         slope = self._penalty @ theta
         return Evaluation(value - slope @ theta / 2, gradient - slope, hessian - self._penalty)
 

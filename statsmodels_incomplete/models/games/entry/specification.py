@@ -20,9 +20,11 @@ from ....inference.goodness import FitTestResult
 from ....inputs import Alternative, Common, EntrySelection, Outcome
 from ....inputs.arguments import check_flag
 from ....numerics.arrays import Array, distinct_rows
+from ....numerics.columns import Columns
 from ....numerics.newton import Objective
 from ....postestimation.effects import Linearized
 from ....postestimation.groups import Groups
+from ....postestimation.links import Index, Link
 from ....report.notes import Caveat, Notes
 from ..common import BETA
 from ..equilibria import profiles
@@ -75,8 +77,11 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
         """Return the likelihood with nothing in common."""
 
     @abstractmethod
-    def _predict_entry(self, params: Array, matrices: list[Array], which: str) -> Array:
-        """Return a row for each outcome, number of entrants, or player, as ``which`` has them."""
+    def _predict_entry(self, params: Array, indices: Array, which: str) -> Array:
+        """Return a row for each outcome, number of entrants, or player, as ``which`` has them.
+
+        ``indices`` are the values of `_entry_indices`.
+        """
 
     @abstractmethod
     def check_fit(self: E, estimates: Estimates[E], alpha: float) -> FitTestResult:
@@ -157,7 +162,7 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
 
     def check_outcomes(self) -> None:
         super().check_outcomes()
-        columns = [column for design in self.sample.designs for column in design.matrix.T]
+        columns = self.sample.keys
         thinned, free = [column[:1000] for column in columns], len(self.parameters) + self.n_cells
         needed = free / (2 ** len(self.players) - 1)
         if len(distinct_rows(thinned).rows) < needed and len(distinct_rows(columns).rows) < needed:
@@ -210,25 +215,24 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
             for name, x, span, beta in parts
         }
 
-    def predict(self, params: Array, matrices: list[Array], which: str) -> dict[Outcome, Array]:
-        count = len(self.players)
+    def links(self, params: Array, regressors: list[Columns], which: str) -> list[Link]:
         if which == "linear":
-            return dict(zip(self.players, self.indices(params, matrices), strict=True))
+            return self.own_links(regressors, which)
+        indices = self._entry_indices(params, regressors, which)
+        others = np.setdiff1d(self.parameters.others, indices[-1].positions)
+        return [Link(partial(self._labelled, which), indices, others)]
+
+    def _entry_indices(self, params: Array, regressors: list[Columns], which: str) -> list[Index]:
+        """Return each player's index, and then any that the selection needs for ``which``."""
+        return self.linear_indices(regressors)
+
+    def _labelled(self, which: str, params: Array, indices: Array) -> dict[Outcome, Array]:
+        counts = range(len(self.players) + 1)
         if which == "mean_entrants":
-            return {
-                "entrants": np.arange(count + 1) @ self._predict_entry(params, matrices, "entrants")
-            }
-        labels: dict[str, Sequence[Outcome]] = {
-            "joint": profiles(count),
-            "entrants": range(count + 1),
-        }
-        return dict(
-            zip(
-                labels.get(which, self.players),
-                self._predict_entry(params, matrices, which),
-                strict=True,
-            )
-        )
+            return {"entrants": np.array(counts) @ self._predict_entry(params, indices, "entrants")}
+        labels: dict[str, Sequence[Outcome]] = {"joint": profiles(counts[-1]), "entrants": counts}
+        found = self._predict_entry(params, indices, which)
+        return dict(zip(labels.get(which, self.players), found, strict=True))
 
     def index_scale(self, params: Array) -> float:
         raise UnsupportedError(

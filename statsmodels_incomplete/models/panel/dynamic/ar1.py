@@ -16,7 +16,8 @@ from ....numerics import markov, newton, normal, quadrature
 from ....numerics.arrays import Array, blocks
 from ....numerics.newton import Evaluation, Optimum
 from ....report.notes import Caveat
-from ..likelihood import COARSE, MAX_SIGMA, PanelProbit
+from .. import louis
+from ..likelihood import COARSE, PanelProbit
 from .lags import LAG
 
 AR1_LIMITS = (-markov.MAX_CORRELATION, markov.MAX_CORRELATION)
@@ -61,24 +62,10 @@ class SerialProbit(PanelProbit):
         # The lower maxima, once `maxima` has looked for them.
         self.rivals: list[Optimum] = []
 
-    def by_unit(self, theta: Array) -> tuple[Array, Array]:
-        values, scores = np.empty(self.n_units), np.empty((self.n_units, len(theta)))
-        for rectangle in self.rectangles:
-            found = self.paths(theta, rectangle.rows)
-            values[rectangle.units] = found[0][rectangle.kinds]
-            scores[rectangle.units] = found[1].T[rectangle.kinds]
-        return values, scores
-
     def paths(self, theta: Array, rows: Array) -> tuple[Array, Array]:
         """Return the log-likelihood and the scores of paths, whose rows are periods by units."""
-        columns, index, sign, loadings = self._periods(theta, rows)
-        values, scores = np.empty(rows.shape[1]), np.empty((len(theta), rows.shape[1]))
-        for part in _integrands(index, sign, loadings, theta[self._ar1], self.tolerance):
-            first = part.series.derivatives(second=False)[0].reshape(-1, *part.nodes.shape)
-            local = (self._with_loadings(first, part.nodes) * part.weights).sum(axis=1)
-            values[part.units] = part.log_integral
-            scores[:, part.units] = _by_parameters(columns[:, :, part.units], local)
-        return values, scores[self._order]
+        values, local = self._local_scores(theta, rows, self.tolerance)
+        return values, np.asarray(self._by_parameters(rows, local))
 
     def start(self) -> Array:
         return np.insert(self._independent.first_maximum.point, self._ar1, 0.0)
@@ -153,42 +140,40 @@ class SerialProbit(PanelProbit):
         return np.concatenate([local[:-1], by_loading, local[-1:]])
 
     def _evaluate(self, theta: Array, tolerance: float) -> Evaluation:
-        size, rho = len(theta), theta[self._ar1]
-        if not (
-            np.abs(theta[self._loadings]).max() < MAX_SIGMA and abs(rho) <= AR1_LIMITS[1] + 1e-12
-        ):
-            return Evaluation.outside(size)
-        value, gradient, hessian = 0.0, np.zeros(size), np.zeros((size, size))
-        for rectangle in self.rectangles:
-            columns, index, sign, loadings = self._periods(theta, rectangle.rows)
-            for units, log_integral, nodes, weights, series in _integrands(
-                index, sign, loadings, rho, tolerance
-            ):
-                first, second = (
-                    d.reshape(*d.shape[:-1], *nodes.shape) for d in series.derivatives(True)
-                )
-                first = self._with_loadings(first, nodes)
-                second = self._with_loadings(
-                    self._with_loadings(second, nodes).swapaxes(0, 1), nodes
-                )
-                scores = (first * weights).sum(axis=1)
-                # Louis: the posterior variance of the score, plus the posterior mean Hessian.
-                first -= scores[:, None]
-                second += first[:, None] * first
-                copies, x = rectangle.weights[units], columns[:, :, units]
-                local = np.einsum("abju,ju->abu", second, weights * copies)
-                value += log_integral @ copies
-                gradient += _by_parameters(x, scores) @ copies
-                hessian += _by_parameters(x, _by_parameters(x, local).swapaxes(0, 1)).sum(axis=-1)
-        return Evaluation(value, gradient[self._order], hessian[np.ix_(self._order, self._order)])
+        if not abs(theta[self._ar1]) <= AR1_LIMITS[1] + 1e-12:
+            return Evaluation.outside(len(theta))
+        return super()._evaluate(theta, tolerance)
 
+    def _evaluate_units(
+        self, theta: Array, rows: Array, copies: Array, tolerance: float
+    ) -> Evaluation:
+        size, value = len(rows) + len(self._loadings) + 1, 0.0
+        scores, local = np.empty((size, len(copies))), np.empty((size, size, len(copies)))
+        integrands = _integrands(*self._periods(theta, rows), theta[self._ar1], tolerance)
+        for units, log_integral, nodes, weights, series in integrands:
+            first, second = (
+                d.reshape(*d.shape[:-1], *nodes.shape) for d in series.derivatives(True)
+            )
+            first = self._with_loadings(first, nodes)
+            second = self._with_loadings(self._with_loadings(second, nodes).swapaxes(0, 1), nodes)
+            scores[:, units] = (first * weights).sum(axis=1)
+            # Louis: the posterior variance of the score, plus the posterior mean Hessian.
+            first -= scores[:, None, units]
+            second += first[:, None] * first
+            local[:, :, units] = np.einsum("abju,ju->abu", second, weights * copies[units])
+            value += log_integral @ copies[units]
+        return louis.chained(self.regressors(rows), value, scores * copies, local)
 
-def _by_parameters(columns: Array, local: Array) -> Array:
-    """Turn derivatives by each period's index into those by the slopes. Others pass through."""
-    periods = columns.shape[1]
-    return np.concatenate(
-        [np.einsum("ktu,t...u->k...u", columns, local[:periods]), local[periods:]]
-    )
+    def _local_scores(self, theta: Array, rows: Array, tolerance: float) -> tuple[Array, Array]:
+        values = np.empty(rows.shape[1])
+        local = np.empty((len(rows) + len(self._loadings) + 1, len(values)))
+        for part in _integrands(*self._periods(theta, rows), theta[self._ar1], tolerance):
+            first = part.series.derivatives(second=False)[0].reshape(-1, *part.nodes.shape)
+            values[part.units] = part.log_integral
+            local[:, part.units] = (self._with_loadings(first, part.nodes) * part.weights).sum(
+                axis=1
+            )
+        return values, local
 
 
 def _integrands(

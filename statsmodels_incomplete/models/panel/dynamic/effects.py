@@ -4,6 +4,7 @@ import numpy as np
 
 from ....estimation.parameters import Parameters
 from ....numerics.arrays import Array
+from ....numerics.columns import Columns
 from ....numerics.newton import Evaluation
 from ....numerics.normal import mean_change
 
@@ -11,7 +12,7 @@ STATE_DEPENDENCE = "state_dependence"
 
 
 def state_dependence(
-    high: Array, low: Array, weights: Array, parameters: Parameters, params: Array
+    high: Columns, low: Columns, weights: Array, parameters: Parameters, params: Array
 ) -> Evaluation:
     """Return the mean of Φ(a₁/s) − Φ(a₀/s), with s = √(1 + σ²).
 

@@ -15,6 +15,8 @@ from ....data.sample import Sample
 from ....data.trends import changing_with_time_alone
 from ....estimation.covariance import Estimates, outer_product
 from ....numerics.arrays import Array
+from ....numerics.columns import cross, varying
+from ....numerics.linalg import pseudo_inverse
 from ....report.notes import Caveat
 from ..likelihood import PanelProbit
 from .lags import LAG
@@ -62,7 +64,7 @@ def _largest_shift(estimates: Estimates[Specification], values: dict[str, Array]
     spec, design = estimates.model, estimates.model.sample.designs[0]
     changes, noise = _scoring_step(estimates, np.column_stack(list(values.values())))
     # The intercept, the units' columns and σ take another meaning beside the first values.
-    own = np.ptp(design.matrix, axis=0) > 0
+    own = varying(design.columns)
     own &= [name == LAG or name not in spec.constructed_names() for name in design.names]
     real = np.append(own, False) & (
         np.abs(changes) > -special.ndtri(_LEVEL / 2 / own.sum()) * noise
@@ -83,12 +85,13 @@ def _scoring_step(estimates: Estimates[Specification], added: Array) -> tuple[Ar
     sample, likelihood = estimates.model.sample, estimates.model.likelihood
     assert isinstance(likelihood, PanelProbit)
     weights = sample.unit_weights
-    _, old, shifts = likelihood.unit_terms(estimates.fit.theta, min(1e-4, 1 / weights.nobs))
+    _, scores, shifts = likelihood.unit_terms(estimates.fit.theta, min(1e-4, 1 / weights.nobs))
+    old = scores.T
     new = shifts[:, None] * (
         added - added.mean(axis=0) if sample.designs[0].has_constant else added
     )
     new /= np.sqrt(weights.values @ new**2)
-    influence = old @ np.linalg.pinv((old.T * weights.values) @ old, 1e-12, hermitian=True)
+    influence = old @ pseudo_inverse(cross(scores * weights.values, scores), 1e-12)
     overlap = (influence.T * weights.values) @ new
     new -= old @ overlap
     information, directions = np.linalg.eigh((new.T * weights.values) @ new)

@@ -107,7 +107,7 @@ def _by_filtering(spec: Dynamic, theta: Array) -> Forecasts:
     parameters, likelihood, outcomes = spec.parameters, spec.likelihood, spec.sample.outcomes[0]
     # One more row, the last, is for the correlation.
     columns = np.zeros((len(theta) + 1, len(outcomes)))
-    columns[parameters.coefficients] = likelihood.rows.expand(likelihood.columns.T).T
+    columns[parameters.coefficients] = np.asarray(likelihood.rows.expand(likelihood.columns))
     first = "first.loading" if spec.initial.explains_first else "sigma"
     index, loadings = theta @ columns[:-1], [parameters.position(n) for n in (first, "sigma")]
     chance, slopes = np.empty(len(index)), np.empty(columns.shape)

@@ -94,7 +94,7 @@ def with_lag_terms(later: Sample, text: str, lagged: Array, scope: Mapping[str, 
     columns = tuple(renamed.get(design.names[j], design.names[j]) for j in kept)
     remaining = tuple(term for term in design.formula.terms if term.codes not in bare)
     formula = replace(design.formula, terms=remaining, names=columns)
-    design = replace(design, matrix=design.matrix[:, kept], names=columns, formula=formula)
+    design = replace(design, given=design.matrix[:, kept], names=columns, formula=formula)
     return replace(found, designs=(design,))
 
 

@@ -18,7 +18,7 @@ from ....exceptions import DataError, IdentificationError
 from ....formulas.expressions import Equation
 from ....inputs.arguments import distinct_names
 from ....numerics.arrays import Array
-from ....numerics.linalg import independent_columns
+from ....numerics.whitening import independent_columns
 
 LAG = "beta"
 INITIAL = "initial"
@@ -85,14 +85,14 @@ def with_columns(
     matrix = np.column_stack([design.matrix, *columns.values()])
     kept = list(range(len(names)))
     if any(name in optional for name in columns):
-        independent = independent_columns(matrix)
+        independent = independent_columns(matrix.T)
         kept = [
             j
             for j, name in enumerate(names)
             if j in independent or j < len(design.names) or name not in optional
         ]
     return replace(
-        design, matrix=np.asfortranarray(matrix[:, kept]), names=tuple(names[j] for j in kept)
+        design, given=np.asfortranarray(matrix[:, kept]), names=tuple(names[j] for j in kept)
     )
 
 
@@ -170,7 +170,7 @@ def stacked(given: Sample, spells: Spells, later: Sample, first: Design) -> Samp
     for design, own in ((later.designs[0], spells.later), (first, spells.first)):
         matrix = np.zeros((len(rows), len(design.names)), order="F")
         matrix[np.searchsorted(rows, own)] = design.matrix
-        designs.append(replace(design, matrix=matrix))
+        designs.append(replace(design, given=matrix))
     whole, variables = given.take(rows), later.variables
     if variables is not None:
         # Only later rows have the variables of terms with a lag. First rows borrow a neighbour's.

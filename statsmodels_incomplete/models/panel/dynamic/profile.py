@@ -16,8 +16,8 @@ from ....exceptions import IdentificationError
 from ....inference.alternatives import Sides
 from ....inference.intervals.profile.protocol import Completion, Completions
 from ....numerics.arrays import Array
-from ....numerics.linalg import independent_columns
 from ....numerics.newton import Optimum
+from ....numerics.whitening import independent_columns
 from ..likelihood import MAX_LOADING, MAX_SIGMA
 from . import lags
 from .ar1 import AR1_LIMITS
@@ -58,7 +58,7 @@ def dynamic_family(sample: Sample, sides: Sides, serial: str | None) -> Completi
             "needs cannot be fitted. Leave the first period out of the data."
         )
     later = design.matrix[spells.later]
-    kept = independent_columns(later) if len(later) else list(range(len(names)))
+    kept = independent_columns(later.T) if len(later) else list(range(len(names)))
     first = lags.first_equation(sample, spells, _untimed_means(sample, spells))
     designs = (
         Design(np.asfortranarray(design.matrix[:, kept]), tuple(names[kept].tolist())),

@@ -25,6 +25,7 @@ from ....inputs.arguments import check_choice, check_count
 from ....inputs.binary import NO_LABELS, binary_floats
 from ....inputs.columns import read_numbers
 from ....numerics.arrays import Array
+from ....numerics.columns import compact
 from ....numerics.newton import Objective
 from ....report.notes import Caveat, Notes
 from ....report.summary import Facts
@@ -317,7 +318,7 @@ class Dynamic(PanelSpecification, CompleteSpecification):
     def effects(self) -> dict[str, Objective]:
         """Return the average state dependence."""
         rows = self._later_rows()
-        high, low = (self.at_lags([value])[rows] for value in (1, 0))
+        high, low = (compact(self.at_lags([value])[rows].T) for value in (1, 0))
         weights = self.sample.weights.values[rows]
         return {STATE_DEPENDENCE: partial(state_dependence, high, low, weights, self.parameters)}
 
@@ -335,7 +336,7 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         loadings = np.full(self.sample.n_rows, self.sigma(params))
         if self.initial.explains_first:
             indices[:, panel.first_rows] = self.indices(params)[1, panel.first_rows]
-            loadings[panel.first_rows] = self._loadings(params)[-1]
+            loadings[panel.first_rows] = params[self._loading_places[-1]]
         shocks = rng.standard_normal(self.sample.n_rows)
         indices += loadings * rng.standard_normal(len(panel.labels))[panel.units]
         rho = self.parameters.value(params, "ar1") if self.options.serial else 0.0

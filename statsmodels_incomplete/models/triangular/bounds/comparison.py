@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from ....data.design import Design
 from ....estimation.covariance import Estimates, two_sided_quantile, variance_of_sum
 from ....exceptions import IdentificationError
 from ....numerics import newton
 from ....numerics.arrays import Array, distinct_rows, repeats_often
+from ....numerics.columns import Columns, cross
+from ....numerics.linalg import pseudo_inverse
 from ....report.notes import Caveat
 from ..treatment import TreatedSpecification
 from .instruments import Instruments, covariates
@@ -71,11 +74,11 @@ class Comparison:
             terms, unreached = _terms(cells, found, controls, weights)
             caveats += _held_caveats(effects.held, sample.outcome_names[1])
             caveats += found.caveats(controls, covariance)
-            caveats += _group_caveats(found, len(controls), unreached)
+            caveats += _group_caveats(found, len(controls.names), unreached)
         chances, total = weights @ terms / weights.sum(), weights.sum()
         terms -= chances
         cov, doubts = variance_of_sum(
-            terms, sample.weights, covariance, covariance.use_correction, 1
+            terms.T, sample.weights, covariance, covariance.use_correction, 1
         )
         return cls(chances, cov / total**2, null.df, found, (*caveats, *doubts))
 
@@ -105,13 +108,11 @@ class Comparison:
         return self.instruments
 
 
-def _terms(
-    cells: Array, found: Instruments, controls: Array, weights: Array
-) -> tuple[Array, float]:
+def _terms(cells: Array, found: Instruments, design: Design, weights: Array) -> tuple[Array, float]:
     """Return each row's part of the twelve chances, and the share that a group cannot reach."""
-    members, inverse = np.array([found.high, found.low]), None
-    if repeats_often(list(controls)):
-        rows, inverse = distinct_rows([*controls[1:], *members, cells])
+    members, inverse, controls = np.array([found.high, found.low]), None, design.whitened()
+    if repeats_often(design.keys):
+        rows, inverse = distinct_rows([*design.keys, *members, cells])
         cells, members, controls = cells[rows], members[:, rows], controls[:, rows]
         weights = np.bincount(inverse, weights)
     shares, indicators = weights / weights.sum(), np.eye(4)[cells]
@@ -120,25 +121,25 @@ def _terms(
     terms, unreached = [indicators], np.zeros(len(cells), dtype=bool)
     for member, index in zip(members, (high, low), strict=True):
         propensity, weighted = special.expit(index), controls * (shares * member)
-        slopes = np.linalg.lstsq(weighted @ controls.T, weighted @ indicators, rcond=1e-11)[0]
-        fitted, inflation = controls.T @ slopes, member / np.maximum(propensity, 1e-300)
+        slopes = pseudo_inverse(cross(weighted, controls), 1e-11) @ (weighted @ indicators)
+        fitted, inflation = (slopes.T @ controls).T, member / np.maximum(propensity, 1e-300)
         terms.append(fitted + (inflation / (shares @ inflation))[:, None] * (indicators - fitted))
         unreached |= propensity < _FAINT * (shares @ member)
     stacked = np.hstack(terms)
     return stacked if inverse is None else stacked[inverse], float(shares @ unreached)
 
 
-def _logit_index(member: Array, controls: Array, shares: Array) -> Array:
+def _logit_index(member: Array, controls: Columns, shares: Array) -> Array:
     """Fit a logit. If it separates the rows, the chances that it gives still converge."""
 
     def evaluate(theta: Array) -> newton.Evaluation:
         index = theta @ controls
         chance = special.expit(index)
         value = shares @ (member * index - np.logaddexp(0, index))
-        curvature = (controls * (shares * chance * (1 - chance))) @ controls.T
+        curvature = cross(controls * (shares * chance * (1 - chance)), controls)
         return newton.Evaluation(value, controls @ (shares * (member - chance)), -curvature)
 
-    start = special.logit(shares @ member) * controls.mean(axis=1)
+    start = np.zeros(len(controls))
     return np.asarray(newton.maximize(evaluate, start, tolerance=1e-10).point @ controls)
 
 

@@ -9,33 +9,38 @@ import pandas as pd
 from ....data.clusters import CovarianceSpec
 from ....data.design import Design
 from ....data.sample import Sample
-from ....estimation.covariance import outer_product
+from ....estimation.covariance import variance_of_sum
 from ....numerics.arrays import Array
-from ....numerics.linalg import independent_columns
+from ....numerics.columns import Columns, cross, replaced, stack, variable, varying
+from ....numerics.linalg import pseudo_inverse
+from ....numerics.whitening import independent_columns
 from ....report.notes import Caveat
 from ..effects import TreatmentEffects
 
 WEAK = 10
 _QUARTER = 0.25 - 1e-12
 _DONORS = 8
+# The relative length below which a variable counts as spanned. One with a far origin must not.
+_SPANNED = 1e-10
 
 
-def covariates(effects: TreatmentEffects) -> Array:
-    """Return a constant and the outcome's regressors without the treatment, whitened, in rows.
+def covariates(effects: TreatmentEffects) -> Design:
+    """Return a constant and the outcome's regressors without the treatment.
 
     A variable that enters only with the treatment, as in ``d:x``, is among them.
     """
-    design, (untreated, treated) = effects.sample.designs[0], effects.matrices
+    design, (untreated, treated) = effects.sample.designs[0], effects.regressors
     kept = np.array([name not in effects.held for name in design.names])
     kept[design.columns_reading(effects.held)] = False
-    changed = kept & (untreated != treated).any(axis=0)
-    return _whitened(np.hstack([untreated[:, kept], treated[:, changed]]))
+    changed = np.intersect1d(effects.moving, np.flatnonzero(kept))
+    return _spanning([untreated[np.flatnonzero(kept)], treated[changed]])
 
 
-def _whitened(matrix: Array) -> Array:
-    varying = matrix[:, np.ptp(matrix, axis=0) > 0]
-    matrix = np.column_stack([np.ones(len(matrix)), varying - varying.mean(axis=0)])
-    return Design(matrix[:, independent_columns(matrix)], ()).whitened()
+def _spanning(pieces: list[Columns]) -> Design:
+    """Return a constant, and those of some variables that add to what comes before them."""
+    columns = stack([np.ones((1, pieces[0].shape[1])), *pieces])
+    kept = np.array(independent_columns(columns, _SPANNED))
+    return Design(np.empty(0), tuple(map(str, kept))).holding(columns[kept])
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +57,7 @@ class Instruments:
     is_binary: bool
 
     @classmethod
-    def find(cls, sample: Sample, controls: Array, coefficients: Array) -> "Instruments | None":
+    def find(cls, sample: Sample, controls: Design, coefficients: Array) -> "Instruments | None":
         """Sort the rows by the instruments' part of the treatment's index, if there is one."""
         columns = _excluded_columns(sample, controls)
         if not columns:
@@ -88,7 +93,7 @@ class Instruments:
             f"the fitted effect of {names}, and the {low} in which it is least likely."
         )
 
-    def caveats(self, controls: Array, covariance: CovarianceSpec) -> Iterator[Caveat]:
+    def caveats(self, controls: Design, covariance: CovarianceSpec) -> Iterator[Caveat]:
         """Say if the groups owe much to the sample's own treatments."""
         count = len(self.columns)
         if self.is_binary or count == 1:
@@ -103,33 +108,37 @@ class Instruments:
                 "these rows' own treatments, such as a judge's rate in other cases.",
             )
 
-    def _strength(self, controls: Array, covariance: CovarianceSpec) -> float:
+    def _strength(self, controls: Design, covariance: CovarianceSpec) -> float:
         """Return Montiel Olea and Pflueger's effective F, in a linear model of the treatment."""
-        sample, root = self.sample, np.sqrt(self.sample.weights.values)
-        matrix = np.column_stack([controls.T, _whitened(self._matrix).T[:, 1:]]) * root[:, None]
-        basis = np.linalg.qr(matrix[:, independent_columns(matrix)])[0]
-        treated = root * sample.outcomes[1]
-        moments = treated @ basis
-        scores = basis[:, len(controls) :] * ((treated - basis @ moments) / root**2)[:, None]
-        noise = np.trace(outer_product(scores, sample.weights, covariance))
-        return float((moments[len(controls) :] ** 2).sum() / max(noise, 1e-300))
+        sample, weights = self.sample, self.sample.weights.values
+        excluded = sample.designs[1].columns[np.array(self.columns)]
+        wider, count = _spanning([controls.columns, excluded]), len(controls.names)
+        x, treated = wider.whitened(), 1.0 * sample.outcomes[1]
+        inverse = pseudo_inverse(cross(x * weights, x))
+        slopes = inverse @ (x @ (weights * treated))
+        meat = variance_of_sum(x * (treated - slopes @ x), sample.weights, covariance)[0]
+        # F is the same in any basis of the instruments' coefficients, and this one has no units.
+        own = np.linalg.qr(wider.transform[count:].T)[0].T
+        precision = pseudo_inverse(own @ inverse @ own.T)
+        noise = np.trace(precision @ own @ inverse @ meat @ inverse @ own.T)
+        return float(own @ slopes @ precision @ own @ slopes / max(noise, 1e-300))
 
-    @property
-    def _matrix(self) -> Array:
-        return self.sample.designs[1].matrix[:, self.columns]
 
-
-def _excluded_columns(sample: Sample, controls: Array) -> list[int]:
+def _excluded_columns(sample: Sample, controls: Design) -> list[int]:
     """Leave out what the covariates span, and what a formula makes from them alone."""
     outcome, design = sample.designs
-    centred = design.matrix - design.matrix.mean(axis=0)
-    rest = centred - controls.T @ (controls @ centred / sample.n_rows)
-    apart = np.linalg.norm(rest, axis=0) > 1e-6 * np.linalg.norm(centred, axis=0)
-    found = np.flatnonzero(apart & (np.ptp(design.matrix, axis=0) > 0)).tolist()
+    found = np.flatnonzero(varying(design.columns)).tolist()
     if design.formula is not None:
         own = [name for name in design.formula.variables if not outcome.reads(name)]
         found = sorted(set(found) & set(design.columns_reading(own)))
-    return [j for j in found if not outcome.columns_equal_to(design.matrix[:, j])]
+    found = [j for j in found if not outcome.columns_equal_to(design.column(j))]
+    x = controls.whitened()
+
+    def is_spanned(values: Array) -> bool:
+        values = values - values.mean()
+        return bool(np.std(values - controls.regress(values) @ x) <= 1e-6 * values.std())
+
+    return [j for j in found if not is_spanned(design.column(j))]
 
 
 def _read_by(design: Design, columns: list[int]) -> list[str]:
@@ -139,13 +148,14 @@ def _read_by(design: Design, columns: list[int]) -> list[str]:
 
 def _part_of_index(sample: Sample, columns: list[int], coefficients: Array) -> Array:
     # Summing column by column gives equal rows exactly equal values.
-    terms = (
-        coefficients[j] * m[:, j] for m in _at_common_covariates(sample, columns) for j in columns
-    )
-    return sum(terms, np.zeros(sample.n_rows))
+    part = np.zeros(sample.n_rows)
+    for regressors in _at_common_covariates(sample, columns):
+        for j in columns:
+            part += coefficients[j] * variable(regressors, j)
+    return part
 
 
-def _at_common_covariates(sample: Sample, columns: list[int]) -> Iterator[Array]:
+def _at_common_covariates(sample: Sample, columns: list[int]) -> Iterator[Columns]:
     """Yield the treatment's regressors, with any covariate in an instrument's term held constant.
 
     Otherwise a term such as ``z:x`` would sort the rows by x. It is held at several quantiles.
@@ -153,13 +163,13 @@ def _at_common_covariates(sample: Sample, columns: list[int]) -> Iterator[Array]
     (outcome, design), variables = sample.designs, sample.variables
     formula, mixed = design.formula, list(filter(outcome.reads, _read_by(design, columns)))
     if not mixed or formula is None or variables is None:
-        yield design.matrix
+        yield design.columns
         return
     order = np.lexsort([pd.factorize(variables[name], sort=True)[0] for name in mixed])
     below = np.cumsum(sample.weights.values[order])
     for row in order[np.searchsorted(below, (np.arange(_DONORS) + 0.5) / _DONORS * below[-1])]:
         held = variables[mixed].iloc[np.full(len(variables), row)].set_axis(variables.index)
-        yield formula.reevaluate(design.matrix, variables.assign(**held), mixed)
+        yield replaced(design.columns, formula.terms_reading(variables.assign(**held), mixed))
 
 
 def _quarters(mass: Array) -> tuple[Array, Array]:

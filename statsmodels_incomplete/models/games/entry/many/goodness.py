@@ -112,7 +112,7 @@ def _residual_sums(estimates: Estimates[Estimable], bins: Array) -> Scores:
                 residuals[:count] * rivals[:, None],
                 (residuals[:, None] * member[:, :, None]).reshape(-1, every, size),
                 pairs[:, :, None] - (pairs @ joint)[:, None],
-                likelihood.by_fitted(theta, scores).reshape(-1, every, size),
+                likelihood.by_fitted(theta, np.asarray(scores)).reshape(-1, every, size),
             ]
         )
         return values[:, observed[block], np.arange(size)], (values * np.sqrt(joint)).swapaxes(0, 1)

@@ -12,6 +12,7 @@ from .....estimation.parameters import Parameters, Range, coefficient_blocks
 from .....estimation.probit import Probits
 from .....numerics.arrays import Array, blocks
 from .....numerics.chain import ChainRule
+from .....numerics.columns import Columns, stack
 from .....numerics.newton import Evaluation, Optimum
 from .....report.notes import Caveat
 from ..likelihood import GameLikelihood
@@ -53,19 +54,19 @@ class MarketShock(Likelihood):
             value, gradient, hessian = value + weights @ log_q, gradient + slope, hessian + bend
         return Evaluation(float(value), gradient, hessian)
 
-    def by_unit(self, theta: Array) -> tuple[Array, Array]:
+    def unit_scores(self, theta: Array) -> tuple[Array, Columns]:
         log_q, scores = self.at_outcomes(theta, np.arange(len(self.rows)), self.rows.outcomes)
-        return self.rows.expand(log_q), self.rows.expand(scores.T)
+        return self.rows.expand(log_q), self.rows.expand(scores)
 
     def at_outcomes(
         self, theta: Array, markets: Array, outcomes: Array, tolerance: float = TOLERANCE
-    ) -> tuple[Array, Array]:
+    ) -> tuple[Array, Columns]:
         """Return ln q of any outcomes in some of the `rows`, and a column of scores for each."""
         indices = self.rows.indices(theta, markets)
         log_q, first, _ = log_chances(
             indices, outcomes, *self._shared(theta), self._turns, tolerance=tolerance
         )
-        return log_q, self._chain(markets) * first[self._rule.arguments]
+        return log_q, self._rule.scores(self._chain(markets), first)
 
     def start(self) -> Array:
         slopes = Probits(self.rows).first_maximum.point
@@ -88,9 +89,9 @@ class MarketShock(Likelihood):
         beta = theta[first : first + count] if self._turns.at.size else np.zeros(count)
         return beta, float(theta[-1]) if "rho" in self.parameters else None
 
-    def _chain(self, markets: slice | Array) -> Array:
+    def _chain(self, markets: slice | Array) -> Columns:
         columns = [x[:, markets] for x in self.rows.columns]
-        return np.vstack([*columns, np.ones((self.parameters.n_extra(), columns[0].shape[1]))])
+        return stack([*columns, np.ones((self.parameters.n_extra(), columns[0].shape[1]))])
 
 
 class ManyPlayerLikelihood(GameLikelihood):
@@ -113,8 +114,8 @@ class ManyPlayerLikelihood(GameLikelihood):
         # The markets' errors add up, and their sum must stay below what tells maxima apart.
         return self.market.evaluate(theta, np.clip(0.01 / self.rows.weights.sum(), TOLERANCE, 1e-5))
 
-    def by_unit(self, theta: Array) -> tuple[Array, Array]:
-        return self.market.by_unit(theta)
+    def unit_scores(self, theta: Array) -> tuple[Array, Columns]:
+        return self.market.unit_scores(theta)
 
     def caveats(self, optimum: Optimum) -> Iterator[Caveat]:
         return self.market.caveats(optimum)

@@ -129,8 +129,8 @@ class ManyPlayerEntry(EntrySpecification):
             )
         }
 
-    def _predict_entry(self, params: Array, matrices: list[Array], which: str) -> Array:
-        indices, count = self.indices(params, matrices), len(self.players)
+    def _predict_entry(self, params: Array, indices: Array, which: str) -> Array:
+        count = len(self.players)
         if which == "joint":
             return np.exp(self._log_chances(params, indices, np.array(profiles(count)).T))
         if which == "conditional":

@@ -17,6 +17,7 @@ from .....estimation.parameters import Parameters, Range, coefficient_blocks
 from .....estimation.probit import Probits
 from .....numerics.arrays import Array, blocks
 from .....numerics.chain import ChainRule
+from .....numerics.columns import Columns, stack
 from .....numerics.newton import Evaluation, Optimum
 from .....report.notes import Caveat
 from ...equilibria import profiles
@@ -69,14 +70,15 @@ class TwoPlayerLikelihood(GameLikelihood):
         hessian -= (crossed[:-1] / np.minimum(crossed[-1], -1e-300)) @ crossed[:-1].T
         return Evaluation(float(value), gradient, hessian)
 
-    def by_unit(self, theta: Array) -> tuple[Array, Array]:
+    def unit_scores(self, theta: Array) -> tuple[Array, Columns]:
         everything = slice(None)
         log_q, first, second, free = self._local(theta, everything)
         scores = self._scores(everything, first)
         if self._cells is not None:
             crossed = self._by_cell(everything, second, free)
-            scores -= (crossed[:-1] / np.minimum(crossed[-1], -1e-300))[:, self._cells] * first[5]
-        return self.rows.expand(log_q), self.rows.expand(scores.T)
+            shift = (crossed[:-1] / np.minimum(crossed[-1], -1e-300))[:, self._cells] * first[5]
+            scores = np.asarray(scores) - shift
+        return self.rows.expand(log_q), self.rows.expand(scores)
 
     def outcome_chances(self, theta: Array, markets: slice | Array) -> tuple[Array, Array]:
         """Return each outcome's chance in some of the sample's markets, and its derivatives.
@@ -89,7 +91,7 @@ class TwoPlayerLikelihood(GameLikelihood):
         terms = [self._local(theta, block, np.tile(y[:, None], count))[:2] for y in outcomes]
         joint = np.exp([log_q for log_q, _ in terms])
         first = np.stack([derivatives for _, derivatives in terms], axis=1)
-        scores = self._chain(block)[:, None] * first[self._arguments]
+        scores = np.asarray(self._chain(block))[:, None] * first[self._arguments]
         if self._cells is not None:
             cells, roles = self._cells[block], roles_of(outcomes.T, self.sign)
             # A selection that a limit keeps from its cell's share has fitted nothing.
@@ -154,18 +156,18 @@ class TwoPlayerLikelihood(GameLikelihood):
         second -= first[:, None] * first
         return log_scale + np.log(q), first, second, (s > 0) & (s < 1)
 
-    def _chain(self, block: slice | Array) -> Array:
+    def _chain(self, block: slice | Array) -> Columns:
         """Return the derivative of each parameter's argument of `_local` by that parameter."""
         ones = np.ones((2 + len(self.rho), len(self.rows.weights[block])))
-        return np.vstack([*(x[:, block] for x in self.rows.columns), ones, self._columns[:, block]])
+        return stack([*(x[:, block] for x in self.rows.columns), ones, self._columns[:, block]])
 
-    def _scores(self, block: slice, local: Array) -> Array:
-        return self._chain(block) * local[self._arguments]
+    def _scores(self, block: slice, local: Array) -> Columns:
+        return self._rule.scores(self._chain(block), local)
 
     def _by_cell(self, block: slice, second: Array, free: Array) -> Array:
         """Sum the second derivatives by s and θ, and last by s twice, where s is interior."""
         assert self._cells is not None
-        terms = np.vstack([self._scores(block, second[5]), second[5, 5]]) * (
+        terms = np.vstack([np.asarray(self._scores(block, second[5])), second[5, 5]]) * (
             self.rows.weights[block] * free
         )
         return np.array(

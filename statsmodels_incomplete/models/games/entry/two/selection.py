@@ -6,14 +6,15 @@ from numbers import Real
 import numpy as np
 from scipy import spatial, special
 
-from .....data.design import Design
 from .....data.sample import Sample
 from .....estimation.likelihood import Rows
 from .....estimation.parameters import Block, Range
 from .....exceptions import DataError
 from .....inputs.arguments import check_choice
-from .....numerics import linalg, normal
+from .....numerics import normal
 from .....numerics.arrays import Array, distinct_rows
+from .....numerics.columns import cross
+from .....numerics.whitening import independent_columns, triangular_transform
 from .....report.notes import Caveat, Notes
 from ..orders import RANDOM, is_order, read_order
 from .multiplicity import roles_of
@@ -122,7 +123,7 @@ class Logit(Choice):
         return np.hstack([super().matrix(matrices), np.hstack(matrices)[:, self.regressors]])
 
     def whitening(self, matrix: Array, rows: Rows) -> Array:
-        whitening = Design(matrix, ("Intercept", *self.names)).transform
+        whitening = triangular_transform(matrix)
         # The weights count too, so that the penalty treats copies and frequency weights alike.
         white = matrix[rows.examples] @ whitening
         moments = (white.T * rows.weights) @ white / rows.weights.sum()
@@ -147,7 +148,7 @@ class Logit(Choice):
         payoffs = _basis(loadings)
         elsewhere = np.eye(size) - payoffs @ payoffs.T
         # Each further direction of the regressors adds 1 / information to the variance of an index.
-        further = [np.sum((elsewhere @ _basis(weighted @ x.T)) ** 2) for x in rows.columns]
+        further = [np.sum((elsewhere @ _basis(cross(weighted, x))) ** 2) for x in rows.columns]
         noise = further / (normal.probit_information(indices) @ rows.weights)
         in_indices = np.linalg.pinv(payoffs.T @ loadings)
         shares, directions = np.linalg.eigh((in_indices.T * noise) @ in_indices)
@@ -271,4 +272,4 @@ def _side_by_side(sample: Sample) -> Array:
 def _independent_regressors(sample: Sample) -> list[int]:
     """Keep each regressor that is no combination of a constant and those before it."""
     matrix = np.column_stack([np.ones(sample.n_rows), _side_by_side(sample)])
-    return [j - 1 for j in linalg.independent_columns(matrix)[1:]]
+    return [j - 1 for j in independent_columns(matrix.T)[1:]]

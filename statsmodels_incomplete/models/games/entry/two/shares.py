@@ -39,5 +39,7 @@ def share_covariance(estimates: Estimates[EntrySpecification]) -> Array:
         ]
     )
     by_block = covariance.take(first)
-    cov = variance_of_sum(influence, Weights(len(first)), by_block, covariance.use_correction, 1)[0]
+    cov = variance_of_sum(influence.T, Weights(len(first)), by_block, covariance.use_correction, 1)[
+        0
+    ]
     return cov[size:]

@@ -14,9 +14,11 @@ from .....inference.goodness import FitTestResult
 from .....inference.pairs import pair_fit_test
 from .....inputs import EntrySelection
 from .....numerics.arrays import Array
+from .....numerics.columns import Columns, dummies, stack
 from .....numerics.newton import Objective
 from .....postestimation.effects import Linearized
 from .....postestimation.groups import Groups, average_effects
+from .....postestimation.links import Index
 from .....random_sets.selection import draw_categories
 from .....report.notes import Notes
 from .....report.summary import Facts
@@ -25,7 +27,7 @@ from ..effects import distinct_markets
 from ..specification import EntrySpecification, ReadRule
 from .likelihood import TwoPlayerLikelihood
 from .multiplicity import best_chance, chances, mean_multiplicity, roles_of
-from .selection import RULES, Cells, Choice, count_cells, read_rule
+from .selection import RULES, Cells, Choice, Logit, count_cells, read_rule
 
 
 class TwoPlayerEntry(EntrySpecification):
@@ -92,8 +94,8 @@ class TwoPlayerEntry(EntrySpecification):
 
     def check_fit(self, estimates: Estimates["TwoPlayerEntry"], alpha: float) -> FitTestResult:
         chances = partial(self.outcome_chances, estimates.fit.theta)
-        matrices, indices = [d.matrix for d in self.sample.designs], self.indices(estimates.params)
-        return pair_fit_test(estimates, chances, matrices, indices, alpha, self.n_cells)
+        columns, indices = [d.columns for d in self.sample.designs], self.indices(estimates.params)
+        return pair_fit_test(estimates, chances, columns, indices, alpha, self.n_cells)
 
     def _facts(self) -> Facts:
         return [("Selection", self.choice.label)]
@@ -117,42 +119,54 @@ class TwoPlayerEntry(EntrySpecification):
     ) -> dict[str, Linearized]:
         return average_effects(estimates, {"multiplicity": "multiplicity"}, groups)
 
-    def equilibrium_chances(
-        self, params: Array, matrices: list[Array] | None = None
-    ) -> tuple[Array, Array]:
+    def _entry_indices(self, params: Array, regressors: list[Columns], which: str) -> list[Index]:
+        choice, players = self.choice, self.linear_indices(regressors)
+        if isinstance(choice, Logit):
+            chosen, count = np.array(choice.regressors, dtype=np.int64), len(self.parameters)
+            positions = np.arange(count - len(chosen), count)
+            return [*players, Index(positions, stack(regressors)[chosen], (0, 1), chosen)]
+        if isinstance(choice, Cells) and not self._needs_no_selection(which):
+            cells = choice.cells([columns.T for columns in regressors])
+            shifts = np.arange(len(self.parameters), len(params))
+            members = dummies(cells, choice.n_cells)[: len(shifts)]
+            return [*players, Index(shifts, members, offset=choice.shares[cells])]
+        return players
+
+    def _needs_no_selection(self, which: str) -> bool:
+        # Among substitutes, one player enters in either equilibrium.
+        return which in ("lowest", "highest") or (which.endswith("entrants") and self.sign < 0)
+
+    def _equilibrium_chances(self, params: Array, indices: Array) -> tuple[Array, Array]:
         """Return the chance that each outcome is the only equilibrium, and that there are two."""
         rho = correlation(self.parameters, params)
-        return chances(self.indices(params, matrices), self.beta(params), rho, self.sign)
+        return chances(indices[:2], self.beta(params), rho, self.sign)
 
-    def joint(self, params: Array, matrices: list[Array]) -> Array:
+    def _joint(self, params: Array, indices: Array) -> Array:
         """Return the chance of each outcome, in sorted order, for each row."""
-        choice, (alone, either) = self.choice, self.equilibrium_chances(params, matrices)
+        choice, (alone, either) = self.choice, self._equilibrium_chances(params, indices)
         if isinstance(choice, Cells):
-            shifts = params[len(self.parameters) :]
-            shares = choice.shares + (shifts if len(shifts) else 0)
-            s = best_chance(alone, either, self.sign, shares[choice.cells(matrices)])
+            s = best_chance(alone, either, self.sign, indices[2])
         else:
-            matrix = choice.matrix(matrices)
-            s = choice.chance(matrix @ params[len(params) - matrix.shape[1] :])[0]
+            intercept = params[-1 - len(choice.regressors)] if choice.blocks() else 0.0
+            s = choice.chance(intercept + indices[2:].sum(axis=0))[0]
         roles = roles_of(np.array(profiles(2)).T, self.sign)[:, None]
         return alone + either * ((roles > 0) * s + (roles < 0) * (1 - s))
 
-    def _predict_entry(self, params: Array, matrices: list[Array], which: str) -> Array:
+    def _predict_entry(self, params: Array, indices: Array, which: str) -> Array:
         actions = np.array(profiles(2)).T
         by_count = actions.sum(axis=0) == np.arange(3)[:, None]
-        if which in ("lowest", "highest"):
-            alone, either = self.equilibrium_chances(params, matrices)
+        if self._needs_no_selection(which):
+            alone, either = self._equilibrium_chances(params, indices)
+            if which == "entrants":
+                return by_count @ alone + np.outer([0, 1, 0], either)
             return actions @ alone + either * (which == "highest")
-        if which == "entrants" and self.sign < 0:
-            # One player enters in either equilibrium, so this needs no selection.
-            alone, either = self.equilibrium_chances(params, matrices)
-            return by_count @ alone + np.outer([0, 1, 0], either)
-        joint = self.joint(params, matrices)
+        joint = self._joint(params, indices)
         if which in ("joint", "entrants"):
             return joint if which == "joint" else by_count @ joint
         entry = actions @ joint
         return joint[3] / np.maximum(entry[::-1], 1e-300) if which == "conditional" else entry
 
     def draw(self, params: Array, rng: np.random.Generator) -> Array:
-        joint = self.joint(params, [design.matrix for design in self.sample.designs])
+        regressors = [design.columns for design in self.sample.designs]
+        joint = np.array([*self.predict(params, regressors, "joint").values()])
         return np.array(profiles(2), dtype=np.int8).T[:, draw_categories(joint, rng)]
