@@ -104,7 +104,7 @@ class _Search:
     def one_sided(
         self, name: str, columns: Mapping[str, Array], side: int, count: int
     ) -> Product | None:
-        """Judge one of ``count`` columns that may be constant on one side, as a product with 0 is."""
+        """Judge one of ``count`` columns that may be constant on one side, as products are."""
         column, still = columns[name], self.sides[side]
         level = column[still[0]]
         if any((column[still[::step]] != level).any() for step in (64, 1)):

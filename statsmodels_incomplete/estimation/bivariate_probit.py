@@ -1,10 +1,8 @@
 """The bivariate probit likelihood."""
 
 from collections.abc import Iterable, Iterator
-from functools import cached_property
 
 import numpy as np
-from scipy import special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..numerics import bivariate_normal, normal
@@ -32,26 +30,57 @@ def correlation(parameters: Parameters, params: Array, fixed: float = 0.0) -> fl
 
 def cell_terms(indices: Array, outcomes: Array, rho: float) -> tuple[Array, Array]:
     """Return ln q(y|x), and its derivatives by the two indices and by ρ."""
-    signs = 2.0 * outcomes - 1
-    (h, k), both = signs * indices, signs[0] * signs[1]
-    log_q = bivariate_normal.log_cdf(h, k, rho, both)
-    spread = np.sqrt(1 - rho**2)
-    h_given_k, k_given_h = (h - both * rho * k) / spread, (k - both * rho * h) / spread
-    base_h, base_k = normal.log_pdf(h) - log_q, normal.log_pdf(k) - log_q
-    return log_q, np.array(
-        [
-            signs[0] * np.exp(base_h + normal.log_cdf(k_given_h)),
-            signs[1] * np.exp(base_k + normal.log_cdf(h_given_k)),
-            both / spread * np.exp(base_h + normal.log_pdf(k_given_h)),
-        ]
-    )
+    signs = np.broadcast_to(2.0 * outcomes - 1, indices.shape)
+    margins, densities = normal.cdf_and_pdf(signs * indices)
+    given, ridge = normal.cdf_and_pdf(signs[::-1] * _given_each(indices, rho))
+    return _from_chances(indices, signs, rho, margins, densities, given, ridge[0])
 
 
 def all_cell_terms(indices: Array, rho: float) -> tuple[Array, Array]:
-    """Return `cell_terms` for each of the four outcomes, in sorted order on the first axis."""
-    count, cells = indices.shape[1], np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
-    log_q, slopes = cell_terms(np.tile(indices, 4), cells.repeat(count, axis=1), rho)
-    return log_q.reshape(4, count), slopes.reshape(3, 4, count).swapaxes(0, 1)
+    """Return `cell_terms` for the four outcomes, in sorted order on the axis before last."""
+    cells, players = np.array([[0, 0, 1, 1], [0, 1, 0, 1]]), np.arange(2)[:, None]
+    margins, densities = normal.both_sides(indices)
+    given, ridge = normal.both_sides(_given_each(indices, rho))
+    margins, given, signs = margins[cells, players], given[cells[::-1], players], 2.0 * cells - 1
+    return _from_chances(
+        indices, signs[..., None], rho, margins, densities[:, None], given, ridge[0]
+    )
+
+
+def _given_each(indices: Array, rho: float) -> Array:
+    """Return the other's standardised index, where each shock in turn is on its threshold."""
+    return np.asarray((indices[::-1] - rho * indices) * (1 / np.sqrt(1 - rho**2)))
+
+
+def _from_chances(
+    indices: Array,
+    signs: Array,
+    rho: float,
+    margins: Array,
+    densities: Array,
+    given: Array,
+    ridge: Array,
+) -> tuple[Array, Array]:
+    """Put q and its derivatives together from univariate terms, or from logarithms if q is tiny."""
+    both = signs[0] * signs[1]
+    q = bivariate_normal.plain_cdf(indices[0], indices[1], rho, both, margins[0] * margins[1])
+    slopes = np.empty((3, *q.shape))
+    np.multiply(signs * densities, given, out=slopes[:2])
+    np.multiply(both / np.sqrt(1 - rho**2), densities[0] * ridge, out=slopes[2])
+    slopes /= q
+    log_q, tiny = np.log(q), np.isnan(q)
+    if tiny.any():
+        own = np.array([np.broadcast_to(row, q.shape)[tiny] for row in (*indices, *signs)])
+        log_q[tiny], slopes[:, tiny] = _from_logarithms(own[:2], own[2:], rho)
+    return log_q, slopes
+
+
+def _from_logarithms(indices: Array, signs: Array, rho: float) -> tuple[Array, Array]:
+    (h, k), both = signs * indices, signs[0] * signs[1]
+    log_q = bivariate_normal.log_cdf(h, k, rho, both)
+    given, bases = signs[::-1] * _given_each(indices, rho), normal.log_pdf(indices) - log_q
+    by_rho = both / np.sqrt(1 - rho**2) * np.exp(bases[0] + normal.log_pdf(given[0]))
+    return log_q, np.vstack([signs * np.exp(bases + normal.log_cdf(given)), by_rho])
 
 
 def cell_curvature(indices: Array, derivatives: Array, rho: float) -> Array:
@@ -88,7 +117,7 @@ class BivariateProbit(Likelihood):
 
     def __init__(self, rows: Rows, parameters: Parameters, fixed: float = 0.0) -> None:
         self.rows, self.parameters, self.transform = rows, parameters, rows.transform(parameters)
-        self._fixed = fixed
+        self._fixed, self._probits = fixed, Probits(rows)
 
     def evaluate(self, theta: Array) -> Evaluation:
         rows, rho = self.rows, self._rho(theta)
@@ -114,7 +143,7 @@ class BivariateProbit(Likelihood):
             hessian[at, at] += bend[2, 2].sum()
         hessian[second, first], hessian[at] = hessian[first, second].T, hessian[:, at]
         free = slice(len(theta))
-        return Evaluation(value, gradient[free], (hessian + hessian.T)[free, free] / 2)
+        return Evaluation(value, gradient[free], hessian[free, free])
 
     def unit_scores(self, theta: Array) -> tuple[Array, Columns]:
         rows, everything = self.rows, slice(None)
@@ -124,27 +153,28 @@ class BivariateProbit(Likelihood):
         return rows.expand(log_q), rows.expand(rows.chain(derivatives, everything)[: len(theta)])
 
     def start(self) -> Array:
-        rows, theta = self.rows, self.margins.point
+        rows, theta = self.rows, self._probits.near_maximum()
         if "rho" not in self.parameters:
             return theta
         thinned = slice(None, None, len(rows) // 200_000 + 1)
         indices, weights = rows.indices(theta, thinned), rows.weights[thinned]
-        residuals = rows.outcomes[:, thinned] - special.ndtr(indices)
-        densities = np.exp(normal.log_pdf(indices).sum(axis=0))
+        chances, densities = normal.cdf_and_pdf(indices)
+        residuals, densities = rows.outcomes[:, thinned] - chances, densities.prod(axis=0)
         rho = correlation_start(
             (residuals.prod(axis=0) * weights).sum(), (densities * weights).sum()
         )
         return np.append(theta, rho)
 
     def caveats(self, optimum: Optimum) -> Iterable[Caveat]:
-        yield from Probits(self.rows).caveats(self.margins)
+        if any(self._probits.weak_equations(optimum)):
+            yield from self._probits.caveats(self.margins)
         if "rho" in self.parameters:
             yield from boundary_caveats(optimum, self.parameters.position("rho"), self.remedy)
 
-    @cached_property
+    @property
     def margins(self) -> Optimum:
         """The maximum at ρ = 0."""
-        return Probits(self.rows).first_maximum
+        return self._probits.first_maximum
 
     def _rho(self, theta: Array) -> float:
         return self.parameters.value(theta, "rho") if "rho" in self.parameters else self._fixed

@@ -16,7 +16,7 @@ from ..exceptions import UnsupportedError
 from ..inputs.arguments import check_probability
 from ..numerics.arrays import Array, distinct_rows
 from ..numerics.columns import Columns, cross, extremes, sums_by
-from ..numerics.linalg import inverted, regular_factor, transformed
+from ..numerics.linalg import regular_solver, transformed
 from ..report.notes import Caveat
 from .fitting import E_co, Fit, attempt, refit
 from .parameters import Parameters
@@ -74,9 +74,10 @@ class Estimates(Generic[E_co]):
 
     def wald_interval(self, weights: Array, alpha: float) -> tuple[float, float]:
         """Return the interval for a linear combination. That of a correlation stays within ±1."""
-        reach = two_sided_quantile(alpha, self.df) * np.sqrt(weights @ self.cov @ weights)
-        ends = weights @ self.params + np.array([-reach, reach])
         used = np.flatnonzero(weights)
+        variance = weights[used] @ self.cov[np.ix_(used, used)] @ weights[used]
+        reach = two_sided_quantile(alpha, self.df) * np.sqrt(variance)
+        ends = weights @ self.params + np.array([-reach, reach])
         if len(used) == 1 and self.model.parameters.ranges[used[0]].is_correlation:
             ends = ends.clip(-abs(weights.sum()), abs(weights.sum()))
         return float(ends[0]), float(ends[1])
@@ -202,8 +203,8 @@ def _covariances(
 
 
 def _inverse_information(information: Array) -> Array | None:
-    if (factor := regular_factor(information, 1e-16)) is not None:
-        return inverted(factor)
+    if (solve := regular_solver(information, 1e-16)) is not None:
+        return solve(np.eye(len(information)))
     values, vectors = np.linalg.eigh(information)
     if not values[0] > -1e-9 * values[-1]:
         return None

@@ -11,7 +11,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, HessianInversion
 
 from ..exceptions import DataError, IdentificationError, IncompleteModelError
 from ..numerics.arrays import Array
-from ..numerics.linalg import regular_factor
+from ..numerics.linalg import regular_solver, untransformed
 from ..numerics.newton import Callback, Optimum
 from ..report.notes import Caveat
 from .likelihood import USUAL_MAXITER, Likelihood
@@ -51,7 +51,7 @@ class Fit(Generic[E_co]):
     @cached_property
     def theta(self) -> Array:
         """The estimates in working coordinates."""
-        return np.linalg.solve(self.model.likelihood.transform, self.params)
+        return untransformed(self.model.likelihood.transform, self.params)
 
 
 def estimate(
@@ -103,7 +103,7 @@ def _caveats(model: Estimable, optimum: Optimum, confirmed: bool) -> Iterator[Ca
 
 
 def _is_flat(information: Array) -> bool:
-    if regular_factor(information, _FLAT) is not None:
+    if regular_solver(information, _FLAT) is not None:
         return False
     curvature = np.linalg.eigvalsh(information)
     return bool(curvature[0] < _FLAT * curvature[-1])

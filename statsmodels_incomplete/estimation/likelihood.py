@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple, TypeVar, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -12,12 +12,10 @@ from ..data.design import Design
 from ..data.sample import Sample
 from ..numerics import newton
 from ..numerics.arrays import BLOCK_SIZE, Array, distinct_rows
-from ..numerics.columns import Columns, Split, stack
+from ..numerics.columns import C, Columns, Split, stack
 from ..numerics.newton import Callback, Evaluation, Objective, Optimum
 from ..report.notes import Caveat
 from .parameters import Parameters
-
-C = TypeVar("C", bound=Columns)
 
 _SHORT_STEP = 0.08
 USUAL_MAXITER = 100
@@ -151,10 +149,13 @@ def maximize_in_ranges(
     latest: dict[bytes, Evaluation] = {}
     report = callback and (lambda point: callback(natural(point)))
     found = newton.maximize(transformed, start, maxiter, report, tolerance, limits)
-    theta = natural(found.point)
-    return found._replace(
-        point=theta, evaluation=latest.get(found.point.tobytes()) or objective(theta)
-    )
+    theta, evaluation = natural(found.point), latest.get(found.point.tobytes())
+    if evaluation is None:
+        # The last step was negligible, and so was not evaluated.
+        value, gradient, _ = found.evaluation
+        last = next(reversed(latest.values()))
+        evaluation = Evaluation(value, gradient / (1 - (is_rho * theta) ** 2), last.hessian)
+    return found._replace(point=theta, evaluation=evaluation)
 
 
 def with_intercepts_only(sample: Sample) -> Sample:
@@ -188,7 +189,7 @@ class Rows:
 
     @property
     def block_size(self) -> int:
-        """How many rows to take at once. With sparse columns, a block's cost is mostly its Hessian."""
+        """How many rows to take at once. With sparse columns, a block costs mostly its Hessian."""
         sparse = all(isinstance(columns, Split) for columns in self.columns)
         return max(BLOCK_SIZE, self.spans[-1].stop ** 2 // 8) if sparse else BLOCK_SIZE
 

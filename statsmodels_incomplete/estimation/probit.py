@@ -15,6 +15,8 @@ from .likelihood import Likelihood, Rows
 from .parameters import Parameters, coefficient_blocks
 
 _ROWS_FOR_START = 16384
+# From this squared distance in standard errors, a Newton step ends well within one.
+_NEAR = 200.0
 # A separated row has an index beyond this by the time that Newton's method stops.
 _CERTAIN = 4.5
 # Fewer untreated rows than this may be so by chance, and not by design.
@@ -46,14 +48,24 @@ class Probits(Likelihood):
         # A regressor that is rare in the thinned rows may have run off.
         return rough.point if rough.close else zero
 
+    def near_maximum(self) -> Array:
+        """Return a start for a wider model. Where `start` is already close, one step does."""
+        start = self.start()
+        if not start.any():
+            return self.first_maximum.point
+        return newton.approach(self.evaluate, start, 8, None, _NEAR).point
+
     def caveats(self, optimum: Optimum) -> Iterator[Caveat]:
         """Report each equation in which some coefficient rests only on rows predicted exactly."""
-        total = self.rows.weights.sum()
-        for number, span in enumerate(self.rows.spans):
-            if not exceeds(-optimum.evaluation.hessian[span, span], 1e-4 * total):
-                names, exact = self._separating(number, optimum.point[span])
-                if names:
-                    yield Caveat(*self._cause(number, names, exact), PerfectSeparationWarning)
+        for number in np.flatnonzero(self.weak_equations(optimum)).tolist():
+            names, exact = self._separating(number, optimum.point[self.rows.spans[number]])
+            if names:
+                yield Caveat(*self._cause(number, names, exact), PerfectSeparationWarning)
+
+    def weak_equations(self, optimum: Optimum) -> list[bool]:
+        """Flag the equations in which the likelihood is nearly flat, as separation makes it."""
+        hessian, floor = optimum.evaluation.hessian, 1e-4 * self.rows.weights.sum()
+        return [not exceeds(-hessian[span, span], floor) for span in self.rows.spans]
 
     def _evaluate(self, theta: Array, parts: list[slice]) -> Evaluation:
         rows, size = self.rows, len(theta)

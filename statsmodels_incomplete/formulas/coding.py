@@ -41,7 +41,7 @@ class Subterm:
 
     def columns(self, coded: Mapping[str, Array], length: int) -> Columns:
         """Return the columns in rows. They are sparse if they are many dummies."""
-        if self.is_sparse(length) and all(coded[code].min() >= 0 for code in self.codes):
+        if self.has_many_dummies() and all((coded[code] >= 0).all() for code in self.codes):
             positions = np.zeros(length, dtype=np.int64)
             for code in reversed(self.codes):
                 contrast = self.contrasts[code]
@@ -52,9 +52,9 @@ class Subterm:
         self.fill(found, coded)
         return found
 
-    def is_sparse(self, length: int) -> bool:
+    def has_many_dummies(self) -> bool:
         """Say whether these are dummies of which no row has two, and enough to be held sparse."""
-        if not pays(self.width, length) or len(self.contrasts) < len(self.codes):
+        if not pays(self.width) or len(self.contrasts) < len(self.codes):
             return False
         return all(
             np.count_nonzero(contrast) == np.count_nonzero(contrast.max(axis=1, initial=0) == 1)

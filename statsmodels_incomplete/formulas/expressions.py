@@ -3,6 +3,7 @@
 import ast
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import patsy
 import patsy.builtins
@@ -70,6 +71,7 @@ class Equation:
         )
 
 
+@lru_cache(maxsize=1024)
 def references(code: str) -> tuple[list[str], list[str]]:
     """Return the names that ``code`` reads as values, and those that it calls."""
     tree = parse(code)

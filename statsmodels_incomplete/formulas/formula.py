@@ -13,7 +13,7 @@ from ..exceptions import DataError
 from ..inputs import Unchecked, Values, columns
 from ..inputs.containers import named_column
 from ..numerics.arrays import Array
-from ..numerics.columns import Split, merged, placed
+from ..numerics.columns import Split, merged, pays, placed
 from ..report.notes import Caveat
 from .coding import Subterm, Term, choose_coding, encode, is_numerical, per_row
 from .earlier import EARLIER_RULES
@@ -116,7 +116,8 @@ class Formula:
         self, frame: pd.DataFrame, values: Mapping[str, Values]
     ) -> Array | Split:
         """Do as `evaluate` does, but keep the dummies of a factor with many levels sparse."""
-        if not any(block.is_sparse(len(frame)) for term in self.terms for block in term.blocks):
+        blocks = [block for term in self.terms for block in term.blocks]
+        if not any(pays(block.width, len(frame)) and block.has_many_dummies() for block in blocks):
             return self.evaluate(frame, values)
         return merged(self._split(self._blocks(frame, None, values=values), len(frame)))
 
@@ -180,6 +181,12 @@ class Formula:
         codes = set(self.factors_reading([variable]))
         spans = zip(self.terms, self.term_columns().values(), strict=True)
         return [column for term, span in spans if codes & set(term.codes) for column in span]
+
+    def stands_alone(self, variable: str) -> bool:
+        """Say whether a variable enters only as itself or as a factor, in no interaction."""
+        codes = set(self.factors_reading([variable]))
+        together = {code for term in self.terms if codes & set(term.codes) for code in term.codes}
+        return all(plain_column(code, through_c=True) == variable for code in together)
 
     def is_spread(self, variable: str) -> bool:
         """Say whether a variable is in several terms, or in several columns that are no dummies."""

@@ -15,7 +15,7 @@ from ..report.cells import format_pvalue
 from ..report.notes import Caveat
 from ..report.summary import Report
 from .methods import EFFICIENT
-from .score.scores import Scores, project_scores
+from .score.scores import Information, Scores, from_factors, project_scores
 from .score.statistic import Rule
 from .verdict import Verdict
 
@@ -138,7 +138,7 @@ def residual_statistic(
     sample, n_cells = estimates.model.sample, cells.max() + 1
     count = n_outcomes * n_cells
 
-    def terms(block: slice) -> tuple[Array, list[Array]]:
+    def terms(block: slice) -> tuple[Array, Information]:
         joint, slopes = chances(block)
         joint, member = np.maximum(joint, 1e-12), cells[block] == np.arange(n_cells)[:, None]
         by_outcome = [
@@ -153,7 +153,7 @@ def residual_statistic(
         factors = [
             values * np.sqrt(chance) for values, chance in zip(by_outcome, joint, strict=True)
         ]
-        return np.choose(observed[block], by_outcome), factors
+        return np.choose(observed[block], by_outcome), from_factors(factors)
 
     scores = project_scores(terms, count + n_tested, sample.weights.values, None, EFFICIENT)
     # One case of a very rare outcome would reject alone. Leaving out its sum, and the largest one

@@ -35,6 +35,17 @@ def log_cdf(h: Array, k: Array, rho: float, sign: Array | float = 1.0) -> Array:
     return result
 
 
+def plain_cdf(h: Array, k: Array, rho: float, signs: Array, apart: Array) -> Array:
+    """Return the chances of quadrants at (h, k) where a quick rule gives them, and else NaN.
+
+    ``apart`` has their chances at ρ = 0. ``signs`` is 1 where both sides are below or both above.
+    """
+    if abs(rho) > _LARGEST_FAST_CORRELATION:
+        return np.full(apart.shape, np.nan)
+    value = apart + signs * dependence(h, k, rho)
+    return np.where(value < _SMALLEST_FAST_VALUE, np.nan, value)
+
+
 def cdf(h: Array, k: Array, rho: float, sign: Array | float = 1.0) -> Array:
     """Return the probability whose logarithm `log_cdf` gives."""
     return np.exp(log_cdf(h, k, rho, sign))

@@ -23,12 +23,17 @@ class ChainRule:
 
         ``chain`` has the derivative of each parameter's index by that parameter.
         """
+        return self.scores(chain, first) @ weights, self.hessian(chain, weights, second)
+
+    def hessian(self, chain: Columns, weights: Array, second: Array) -> Array:
+        """Return the second of those sums."""
         hessian = np.zeros((len(chain), len(chain)))
         for argument, span in self._spans:
             later = slice(span.start, None)
             weighted = scaled(chain[later], weights * second[argument], self.arguments[later])
             hessian[span, later] = cross(chain[span], weighted)
-        return self.scores(chain, first) @ weights, np.triu(hessian) + np.triu(hessian, 1).T
+            hessian[span.stop :, span] = hessian[span, span.stop :].T
+        return hessian
 
     def scores(self, chain: Columns, first: Array) -> Columns:
         """Turn derivatives by each index into those by each parameter."""

@@ -7,7 +7,7 @@ take either, so that no caller needs to know which it has.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -115,9 +115,10 @@ class Split:
 
 
 Columns: TypeAlias = Array | Split
+C = TypeVar("C", bound=Columns)
 
 
-def pays(dummies: int, observations: int) -> bool:
+def pays(dummies: int, observations: float = np.inf) -> bool:
     """Say whether so many dummies are better held sparse."""
     return dummies >= FEWEST_DUMMIES and dummies * observations >= FEWEST_ENTRIES
 
@@ -172,9 +173,10 @@ def stack(pieces: Sequence[Columns]) -> Columns:
 
 def replaced(columns: Columns, new: Split) -> Split:
     """Put the variables that ``new`` has parts for in the place of the old ones."""
-    is_new, parts = np.zeros(len(columns), dtype=bool), list(new.parts)
+    is_new = np.zeros(len(columns), dtype=bool)
     for places, _ in new.parts:
         is_new[places] = True
+    parts = [part for part in new.parts if isinstance(part.block, np.ndarray) or part.block.nnz]
     for places, block in _parts(columns):
         # Runs of a dense block are views, so nothing is copied.
         edges = np.flatnonzero(np.diff(~is_new[places], prepend=False, append=False))
@@ -185,16 +187,29 @@ def replaced(columns: Columns, new: Split) -> Split:
     return Split(new.shape, tuple(parts))
 
 
+def repeated(columns: Split, count: int) -> Split:
+    """Return ``count`` copies of a single observation, in hardly any memory."""
+    parts = []
+    for places, block in columns.parts:
+        values = block if isinstance(block, np.ndarray) else block.toarray()
+        used = values[:, 0] != 0
+        parts.append(Part(places[used], np.broadcast_to(values[used], (used.sum(), count))))
+        parts.append(Part(places[~used], sparse.csc_array((len(used) - used.sum(), count))))
+    return Split((len(columns), count), tuple(part for part in parts if len(part.places)))
+
+
 def is_zero(columns: Columns) -> bool:
     """Say whether every entry is 0."""
     return not any(abs(block).sum() for _, block in _parts(columns))
 
 
-def merged(columns: Split) -> Split:
-    """Return the same array in one dense part and one sparse one."""
+def merged(columns: C) -> C:
+    """Return the same array in one dense part and one sparse one, if it is not all dense."""
+    if isinstance(columns, np.ndarray):
+        return columns
     dense, thin = np.flatnonzero(columns.is_dense), np.flatnonzero(~columns.is_dense)
     parts = Part(dense, np.asarray(columns[dense])), Part(thin, columns.by_variable[thin].tocsc())
-    return Split(columns.shape, parts)
+    return cast(C, Split(columns.shape, parts))
 
 
 def variable(columns: Columns, number: int) -> Array:

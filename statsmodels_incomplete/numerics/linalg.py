@@ -1,61 +1,86 @@
-"""Linear algebra on covariance matrices, which is by Cholesky's method where they are large."""
+"""Linear algebra on symmetric matrices, which may be large and, with many dummies, mostly zeros."""
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse.linalg import splu
 
 from .arrays import Array
 from .columns import Columns, cross, squares
 
+# Multiplies by the inverse of a matrix.
+Solver = Callable[[Array], Array]
+
 # Below this size an eigendecomposition costs next to nothing, and it copes with any matrix.
 _LARGE = 48
-
-
-def cholesky(matrix: Array) -> Array | None:
-    """Return the lower factor of a symmetric matrix, or None unless that is positive definite."""
-    factor, failed = linalg.lapack.dpotrf(matrix.T, lower=True)
-    return None if failed or not np.isfinite(factor.diagonal()).all() else factor
+_LARGE_IF_SPARSE = 400
+_SPARSE_SHARE = 0.04
 
 
 def exceeds(matrix: Array, floor: float) -> bool:
-    """Say whether every eigenvalue of a symmetric matrix is above ``floor``."""
+    """Say whether every eigenvalue is above ``floor``."""
     shifted = matrix.copy()
     shifted.flat[:: len(matrix) + 1] -= floor
-    return cholesky(shifted) is not None
+    return _positive_solver(shifted) is not None
 
 
-def regular_factor(matrix: Array, rcond: float) -> Array | None:
-    """Return `cholesky` of a matrix that is large and clearly better conditioned than ``rcond``."""
-    factor = cholesky(matrix) if len(matrix) >= _LARGE else None
-    if factor is None:
+def regular_solver(matrix: Array, rcond: float) -> Solver | None:
+    """Factor a matrix if it is large, positive definite, and well within this condition."""
+    solve = _positive_solver(matrix) if len(matrix) >= _LARGE else None
+    if solve is None:
         return None
-    # LAPACK's estimate of the condition number is seldom too small by a factor of 10.
-    found = linalg.lapack.dpocon(factor, linalg.norm(matrix, 1, check_finite=False), "L")[0]
-    return factor if found > 10 * rcond else None
-
-
-def solved(factor: Array, values: Array) -> Array:
-    """Return A⁻¹ ``values``, given the lower factor of A."""
-    return np.asarray(linalg.cho_solve((factor, True), values, check_finite=False))
-
-
-def inverted(factor: Array) -> Array:
-    """Return A⁻¹, given the lower factor of A."""
-    lower = linalg.lapack.dpotri(factor, lower=True)[0]
-    return np.asarray(lower + np.tril(lower, -1).T)
+    # Two inverse iterations find the least eigenvalue to within a small factor.
+    first = solve(np.sin(np.arange(1, len(matrix) + 1) ** 2))
+    least = np.linalg.norm(first) / np.linalg.norm(solve(first))
+    return solve if least > 100 * rcond * matrix.diagonal().max() else None
 
 
 def pseudo_inverse(matrix: Array, rcond: float = 1e-15) -> Array:
-    """Invert a symmetric matrix, apart from the directions in which it is 0."""
-    factor = regular_factor(matrix, rcond)
-    return np.linalg.pinv(matrix, rcond, hermitian=True) if factor is None else inverted(factor)
+    """Invert a matrix, apart from the directions in which it is 0."""
+    solve = regular_solver(matrix, rcond)
+    if solve is None:
+        return np.linalg.pinv(matrix, rcond, hermitian=True)
+    return solve(np.eye(len(matrix)))
 
 
 def transformed(transform: Array, matrix: Array) -> Array:
-    """Return TMT' for a symmetric M. With many dummies, T is mostly zeros."""
-    if len(matrix) >= _LARGE and np.count_nonzero(transform) < transform.size / 20:
-        thin = sparse.csr_array(transform)
-        return np.asarray(thin @ (thin @ matrix).T)
-    return np.asarray(transform @ matrix @ transform.T)
+    """Return TMT', where T need not be symmetric."""
+    thin = _as_sparse(transform)
+    return np.asarray(
+        transform @ matrix @ transform.T if thin is None else thin @ (thin @ matrix).T
+    )
+
+
+def untransformed(transform: Array, values: Array) -> Array:
+    """Return T⁻¹ ``values`` for such a T."""
+    thin = _as_sparse(transform)
+    return np.linalg.solve(transform, values) if thin is None else splu(thin).solve(values)
+
+
+def _as_sparse(matrix: Array) -> sparse.csc_array | None:
+    if len(matrix) < _LARGE_IF_SPARSE:
+        return None
+    places = np.flatnonzero(matrix != 0)
+    if len(places) > _SPARSE_SHARE * matrix.size:
+        return None
+    return sparse.csc_array((matrix.flat[places], np.divmod(places, matrix.shape[1])), matrix.shape)
+
+
+def _positive_solver(matrix: Array) -> Solver | None:
+    """Factor a matrix without pivoting, which succeeds if it is positive definite."""
+    thin = _as_sparse(matrix)
+    if thin is None:
+        factor, failed = linalg.lapack.dpotrf(matrix.T, lower=True)
+        usable = not failed and np.isfinite(factor.diagonal()).all()
+        return partial(linalg.cho_solve, (factor, True), check_finite=False) if usable else None
+    try:
+        found = splu(thin, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+    except RuntimeError:  # A pivot is exactly 0.
+        return None
+    usable = (found.U.diagonal() > 0).all() and np.array_equal(found.perm_r, found.perm_c)
+    return found.solve if usable else None
 
 
 def varies_apart_from(own: Columns, other: Columns) -> bool:
@@ -81,7 +106,7 @@ def covariance_root(cov: Array) -> Array:
     scale = np.sqrt(np.diag(cov))
     scale = np.where(scale > 0, scale, 1.0)
     correlations = cov / np.outer(scale, scale)
-    if (factor := regular_factor(correlations, 1e-15)) is not None:
-        return scale[:, None] * factor
+    if regular_solver(correlations, 1e-15) is not None:
+        return scale[:, None] * np.linalg.cholesky(correlations)
     values, vectors = np.linalg.eigh(correlations)
     return scale[:, None] * vectors * np.sqrt(np.maximum(values, 0))

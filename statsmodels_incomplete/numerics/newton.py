@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array
-from .linalg import regular_factor, solved
+from .linalg import regular_solver
 
 
 class Evaluation(NamedTuple):
@@ -132,8 +132,8 @@ def approach(
 
 def _direction(current: Evaluation) -> tuple[Array, bool]:
     """Return an ascent direction, and whether the function is concave here."""
-    if (factor := regular_factor(-current.hessian, 1e-14)) is not None:
-        return solved(factor, current.gradient), True
+    if (solve := regular_solver(-current.hessian, 1e-14)) is not None:
+        return solve(current.gradient), True
     values, vectors = np.linalg.eigh(-current.hessian)
     largest = max(abs(values[0]), abs(values[-1]), 1e-200)
     lengths = current.gradient @ vectors / np.maximum(np.abs(values), 1e-14 * largest)

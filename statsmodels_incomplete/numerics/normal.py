@@ -40,6 +40,22 @@ def log_cdf_and_mills(z: Array) -> tuple[Array, Array]:
     return np.log(cdf, out=cdf), mills
 
 
+def cdf_and_pdf(z: Array) -> tuple[Array, Array]:
+    """Return Φ(z) and φ(z), which underflow to 0 far out."""
+    return _cdf_and_pdf(z) if _in_range(z) else (special.ndtr(z), pdf(z))
+
+
+def cdf(z: Array) -> Array:
+    """Return Φ(z), more quickly than SciPy does."""
+    return cdf_and_pdf(z)[0]
+
+
+def both_sides(z: Array) -> tuple[Array, Array]:
+    """Return Φ(−z) above Φ(z), each with a small relative error, and φ(z)."""
+    tail, density = cdf_and_pdf(-np.abs(z))
+    return np.where([z > 0, z <= 0], tail, 1 - tail), density
+
+
 def probit_residual(outcome: Array, index: Array) -> Array:
     """Return the derivative of the probit log-likelihood with respect to its index."""
     sign = 2.0 * outcome - 1

@@ -1,4 +1,4 @@
-"""Working columns that have no units and no origins, and the linear dependence of the given ones."""
+"""Working columns that have no units or origins, and the linear dependence of the given ones."""
 
 from abc import ABC, abstractmethod
 from functools import cached_property
@@ -80,6 +80,7 @@ class _AroundDummies(Whitening):
     def __init__(self, columns: Split) -> None:
         (self._dense, rest), (self._thin, dummies) = merged(columns).parts
         counts = dummies @ np.ones(columns.shape[1])
+        self._counts = counts
         self._shape, self._lengths = columns.shape, np.sqrt(np.maximum(counts, 1))
         self._units = sparse.csc_array(sparse.diags_array(1 / self._lengths) @ dummies)
         gram = self._units @ self._units.T
@@ -100,7 +101,7 @@ class _AroundDummies(Whitening):
         root, rest = np.sqrt(self._values)[:, None] * self._axes.T, self._rest.factor
         root = root if isinstance(root, np.ndarray) else root.toarray()
         found = np.zeros((len(root) + len(rest), self._shape[0]))
-        found[: len(root), self._thin] = root * self._lengths
+        found[: len(root), self._thin] = root * np.sqrt(self._counts)
         found[: len(root), self._dense] = root @ self._slopes.T
         found[len(root) :, self._dense] = rest
         return found

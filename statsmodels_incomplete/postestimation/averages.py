@@ -58,7 +58,7 @@ class Averages:
         totals = self._zeros()
         for block, places, link in self._pieces(regressors):
             if any(number in equations for index in link.indices for number in index.equations):
-                local = Expansion(link, self._params)
+                local = link.expansion(self._params)
                 totals[places] += self._sums(link, block, local.centre, local.first)
         return self._with_errors(totals)
 
@@ -68,30 +68,28 @@ class Averages:
             return [self._by_parameters(self._either_side(regressors, own)) for own in slopes]
         totals = [self._zeros() for _ in slopes]
         for block, places, link in self._pieces(regressors) if slopes else ():
-            local = Expansion(link, self._params)
-            second = list(local.second())
+            local = link.expansion(self._params, curved=True)
             for total, own in zip(totals, slopes, strict=True):
                 part = [columns[:, block] for columns in own]
-                total[places] += self._slope_sums(link, block, local.first, second, part)
+                total[places] += self._slope_sums(link, block, local, part)
         return list(map(self._with_errors, totals))
 
     def _slope_sums(
         self,
         link: Link,
         block: slice,
-        first: list[Array],
-        second: list[tuple[int, int, Array]],
+        local: Expansion,
         slopes: list[Columns],
     ) -> Array:
-        """Sum Σ p_j ȧ_j, where p_j is the derivative by the index a_j, and ȧ_j that index's slope."""
-        moving, speeds = {}, {}
+        """Sum Σ p_j ȧ_j, where p_j is the derivative by the index a_j, whose slope is ȧ_j."""
+        moving, speeds, first = {}, {}, local.first
         for j, index in enumerate(link.indices):
             if (columns := index.slopes(slopes)) is not None and not is_zero(columns):
                 moving[j], speeds[j] = columns, self._params[index.positions] @ columns
         if not moving:
             return np.zeros(1)
         changes = [np.zeros_like(first[0]) for _ in first]
-        for j, k, bend in second:
+        for j, k, bend in local.second:
             for moved, by in {(j, k), (k, j)}:
                 if moved in speeds:
                     changes[by] += bend * speeds[moved]
@@ -111,7 +109,7 @@ class Averages:
         return sums
 
     def _by_group(self, columns: Columns, values: Array, block: slice) -> Array:
-        """Return weighted sums of ``values`` times ``columns``, as outcomes by groups by columns."""
+        """Sum weighted ``values`` times ``columns``, as outcomes by groups by columns."""
         weighted = values * self._shares[block]
         if self._n_groups == 1:
             return (columns @ weighted.T).T[:, None]

@@ -1,13 +1,13 @@
 """Predictions as functions of a few linear indices, and their derivatives by those."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..inputs import Outcome
+from ..numerics import normal
 from ..numerics.arrays import Array
 from ..numerics.columns import Columns, stack
 
@@ -44,46 +44,64 @@ class Link(NamedTuple):
     """A ``function`` of the parameters and the indices' values, that gives labelled predictions.
 
     Of the parameters, it reads only those at ``others``. A link without indices may read any, and
-    has the regressors to itself.
+    has the regressors to itself. ``is_probit`` says that the one prediction is Φ of the one index.
     """
 
     function: Callable[[Array, Array], dict[Outcome, Array]]
     indices: Sequence[Index] = ()
     others: Array = _NONE
+    is_probit: bool = False
 
     def values(self, params: Array) -> Array:
         """Return each index, one in each row."""
         return np.array([params[a.positions] @ a.columns + a.offset for a in self.indices])
 
+    def expansion(self, params: Array, curved: bool = False) -> "Expansion":
+        """Return the predictions with their derivatives, the second ones only if ``curved``."""
+        if not self.is_probit:
+            return _Differences(self, params).expansion(curved)
+        index = self.values(params)
+        chance, density = normal.cdf_and_pdf(index)
+        return Expansion(chance, [density], [(0, 0, -index * density)] if curved else [])
+
+
+class Expansion(NamedTuple):
+    """Derivatives by a link's arguments, which are its indices and then its other parameters.
+
+    Each array is predictions by rows. ``second`` has those by each index and each argument from it
+    on, with the numbers of the two.
+    """
+
+    centre: Array
+    first: list[Array]
+    second: list[tuple[int, int, Array]]
+
 
 def probit_link(label: Outcome, index: Index, which: str) -> Link:
     """Return the link of a probit's probability, or that of its "linear" prediction."""
-    return Link(lambda _, a: {label: a[0] if which == "linear" else special.ndtr(a[0])}, [index])
+    if which == "linear":
+        return Link(lambda _, indices: {label: indices[0]}, [index])
+    return Link(lambda _, indices: {label: normal.cdf(indices[0])}, [index], is_probit=True)
 
 
-class Expansion:
-    """A link's predictions and their derivatives, by central differences.
-
-    Its arguments are the indices and then the other parameters. Each array is predictions by rows.
-    """
+class _Differences:
+    """Central differences of a link's function."""
 
     def __init__(self, link: Link, params: Array) -> None:
         self._link, self._params, self._values = link, params, link.values(params)
-        self._steps = _STEP * np.eye(len(link.indices) + len(link.others))
-        self._sides = [(self._at(step), self._at(-step)) for step in self._steps]
-        self.first = [(high - low) / (2 * _STEP) for high, low in self._sides]
-        self.centre = self._at(0 * self._steps[0])
 
-    def second(self) -> Iterator[tuple[int, int, Array]]:
-        """Yield the derivative by each index and each argument from it on, with their numbers."""
-        bends = [high + low - 2 * self.centre for high, low in self._sides]
+    def expansion(self, curved: bool) -> Expansion:
+        steps = _STEP * np.eye(len(self._values) + len(self._link.others))
+        centre, second = self._at(0 * steps[0]), []
+        sides = [(self._at(step), self._at(-step)) for step in steps]
+        bends = [high + low - 2 * centre for high, low in sides] if curved else []
         for j, k in combinations_with_replacement(range(len(bends)), 2):
             if j == k < len(self._values):
-                yield j, k, bends[j] / _STEP**2
+                second.append((j, k, bends[j] / _STEP**2))
             elif j < len(self._values):
-                step = self._steps[j] + self._steps[k]
-                both = self._at(step) + self._at(-step) - 2 * self.centre
-                yield j, k, (both - bends[j] - bends[k]) / (2 * _STEP**2)
+                both = self._at(steps[j] + steps[k]) + self._at(-steps[j] - steps[k]) - 2 * centre
+                second.append((j, k, (both - bends[j] - bends[k]) / (2 * _STEP**2)))
+        return Expansion(centre, [(high - low) / (2 * _STEP) for high, low in sides], second)
 
     def _at(self, step: Array) -> Array:
         params, count = self._params.copy(), len(self._values)

@@ -14,7 +14,7 @@ from ..formulas.variables import prepared
 from ..inputs import Unchecked, columns
 from ..inputs.binary import binary_floats
 from ..numerics.arrays import Array
-from ..numerics.columns import Columns, Split, is_zero, placed, replaced, varying
+from ..numerics.columns import Columns, Split, is_zero, placed, repeated, replaced, varying
 from .protocol import Predictive
 
 _STEP = 1e-5
@@ -94,7 +94,11 @@ class Scenario:
             values[name] = pd.Categorical.from_codes(codes, dtype=dtype)
         else:
             values[name] = value
-        pairs = zip(self.regressors, self._columns_reading(name, values), strict=True)
+        if all(formula.stands_alone(name) for formula in self._formulas_reading(name)):
+            built = [repeated(one, len(values)) for one in self._columns_reading(name, values[:1])]
+        else:
+            built = self._columns_reading(name, values)
+        pairs = zip(self.regressors, built, strict=True)
         regressors = [replaced(old, new) if new.parts else old for old, new in pairs]
         return replace(self, regressors=regressors, values=values)
 
@@ -200,7 +204,7 @@ def _column_positions(
 
 
 def _median_slope(along: Sequence[Split], points: Array) -> Split:
-    """Return the median of four slopes, which leaves out one that crosses a jump, as in np.floor."""
+    """Return the median of four slopes, which leaves out one across a jump, as in np.floor."""
     moving = np.flatnonzero(along[0].is_dense)
     secants = (
         np.diff([np.asarray(x[moving]) for x in along], axis=0) / np.diff(points, axis=0)[:, None]

@@ -2,18 +2,21 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from ...numerics.arrays import BLOCK_SIZE, Array, blocks
 from ...numerics.columns import Columns, cross
-from ...numerics.linalg import regular_factor, solved
+from ...numerics.linalg import regular_solver
 from ...report.notes import Caveat, Note
 from ..methods import Method
 
-# For a block of rows: the observed scores, β above δ with one column for each row, and matrices F
-# of that shape whose products F F' sum to the expected information.
-ScoreTerms = Callable[[slice], tuple[Columns, Iterable[Columns]]]
+# Sums the expected information of some rows, given their weights.
+Information = Callable[[Array], Array]
+# For a block of rows: the observed scores, β above δ with one column for each row, and the
+# information of those.
+ScoreTerms = Callable[[slice], tuple[Columns, Information]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,11 @@ class Scores:
     drift: Array | None = None
 
 
+def from_factors(factors: Iterable[Columns]) -> Information:
+    """Return the information that is the sum of FF' over matrices F shaped like the scores."""
+    return lambda weights: reduce(np.add, (cross(factor * weights, factor) for factor in factors))
+
+
 def project_scores(
     terms: ScoreTerms,
     size: int,
@@ -54,10 +62,11 @@ def project_scores(
     total: Array = np.zeros(())
     information: Array = np.zeros(())
     for block in blocks(len(weights), rows_per_block):
-        observed, factors = terms(block)
-        total = total + observed @ weights[block]
-        for factor in factors:
-            information = information + cross(factor * weights[block], factor)
+        observed, expected = terms(block)
+        total, information = (
+            total + observed @ weights[block],
+            information + expected(weights[block]),
+        )
 
     projection = np.eye(size, len(total))
     if not method.published:
@@ -81,9 +90,5 @@ def project_scores(
 
 
 def _slopes(information: Array, between: Array) -> Array:
-    factor = regular_factor(information, 1e-13)
-    return (
-        np.linalg.lstsq(information, between, 1e-13)[0]
-        if factor is None
-        else solved(factor, between)
-    )
+    solve = regular_solver(information, 1e-13)
+    return np.linalg.lstsq(information, between, 1e-13)[0] if solve is None else solve(between)

@@ -10,7 +10,7 @@ from ...exceptions import IdentificationError, ModelError
 from ...inference import alternatives
 from ...inference.alternatives import Sides
 from ...inference.methods import Method
-from ...inference.score.scores import Scores, project_scores
+from ...inference.score.scores import Information, Scores, from_factors, project_scores
 from ...numerics.arrays import Array
 from .likelihood import NEGLIGIBLE, TARGET, NumericalLikelihood, distance, find_step
 
@@ -97,8 +97,8 @@ def numerical_scores(
     observed = scores[(..., *likelihood.observed)]
     factors = (scores * np.sqrt(density)).swapaxes(0, 1)
 
-    def terms(block: slice) -> tuple[Array, Array]:
-        return observed[:, block], factors[:, :, block]
+    def terms(block: slice) -> tuple[Array, Information]:
+        return observed[:, block], from_factors(factors[:, :, block])
 
     found = project_scores(terms, len(derivatives.values), likelihood.weights, None, method)
     return replace(found, kinked=derivatives.kinked)

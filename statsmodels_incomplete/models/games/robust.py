@@ -16,7 +16,7 @@ from ...estimation.probit import Probits
 from ...estimation.ties import lifted, tied
 from ...exceptions import IdentificationError
 from ...inference.methods import EFFICIENT, Method
-from ...inference.score.scores import Scores, ScoreTerms, project_scores
+from ...inference.score.scores import Information, Scores, ScoreTerms, from_factors, project_scores
 from ...numerics import normal
 from ...numerics.arrays import Array
 from ...numerics.columns import Columns, cross, stack
@@ -84,13 +84,13 @@ def _has_own_regressor(rows: Rows, needed: Array) -> Array:
 
 
 def _terms(rows: Rows, theta: Array, links: Array) -> ScoreTerms:
-    def terms(block: slice) -> tuple[Columns, Iterator[Columns]]:
+    def terms(block: slice) -> tuple[Columns, Information]:
         indices = rows.indices(theta, block)
         entry = special.ndtr(indices)
         residuals = normal.probit_residual(rows.outcomes[:, block], indices)
         rivals = np.sum([links[:, j] @ entry * own for j, own in enumerate(residuals)], axis=0)
         observed = stack([rivals, rows.chain(residuals, block)])
-        return observed, own_factors(rows, indices, links, block)
+        return observed, from_factors(own_factors(rows, indices, links, block))
 
     return terms
 

@@ -10,10 +10,12 @@ from ...estimation.bivariate_probit import all_cell_terms, correlation
 from ...estimation.likelihood import Likelihood, Rows
 from ...estimation.parameters import Parameters
 from ...estimation.ties import Tied
-from ...inference.score.scores import ScoreTerms
+from ...inference.score.scores import Information, ScoreTerms, from_factors
 from ...numerics import normal
 from ...numerics.arrays import Array
+from ...numerics.chain import ChainRule
 from ...numerics.columns import Columns, placed, stack
+from ...numerics.linalg import transformed
 from .equilibria import profiles
 
 
@@ -25,7 +27,7 @@ def independent_terms(rows: Rows, theta: Array, links: Array) -> ScoreTerms:
     """
     pairs = np.argwhere(links)
 
-    def terms(block: slice) -> tuple[Columns, Iterator[Columns]]:
+    def terms(block: slice) -> tuple[Columns, Information]:
         indices, outcomes = rows.indices(theta, block), rows.outcomes[:, block]
         residuals = normal.probit_residual(outcomes, indices)
         for_beta = np.zeros((len(links), indices.shape[1]))
@@ -41,7 +43,7 @@ def independent_terms(rows: Rows, theta: Array, links: Array) -> ScoreTerms:
                 factor += np.outer(links[:, k, j], spread[k] * action_spread[j])
                 yield _among_zeros(rows, factor)
 
-        return stack([for_beta, rows.chain(residuals, block)]), factors()
+        return stack([for_beta, rows.chain(residuals, block)]), from_factors(factors())
 
     return terms
 
@@ -69,28 +71,29 @@ def two_player_terms(
     With ``pooled``, the two outcomes with one entrant share their mean score: the paper's Case 1.
     """
     correlated, rho = "rho" in parameters, correlation(parameters, theta)
+    size = len(links)
+    rule = ChainRule(
+        np.repeat(np.arange(size + 3), [*[1] * size, *map(len, rows.columns), correlated])
+    )
 
-    def terms(block: slice) -> tuple[Columns, list[Columns]]:
+    def terms(block: slice) -> tuple[Columns, Information]:
         indices, outcomes = rows.indices(theta, block), rows.outcomes[:, block]
         log_q, slopes = all_cell_terms(indices, rho)
-        by_outcome = np.array(
-            [
-                np.vstack([links @ profile @ own[:2], own[: 2 + correlated]])
-                for profile, own in zip(profiles(2), slopes, strict=True)
-            ]
-        )
-        size = len(links)
+        for_beta = np.einsum("bjy,jyn->byn", links @ np.array(profiles(2)).T, slopes[:2])
         if pooled:
             share = special.expit(log_q[1] - log_q[2])
-            by_outcome[1:3, :size] = (
-                share * by_outcome[1, :size] + (1 - share) * by_outcome[2, :size]
-            )
+            for_beta[:, 1:3] = (share * for_beta[:, 1] + (1 - share) * for_beta[:, 2])[:, None]
+        local = np.concatenate([for_beta, slopes[: 2 + correlated]])
+        ones = np.ones((size + correlated, indices.shape[1]))
+        chain = stack([ones[:size], *(x[:, block] for x in rows.columns), ones[size:]])
 
-        def chained(local: Array) -> Columns:
-            return stack([local[:size], rows.chain(local[size:], block)])
+        def information(weights: Array) -> Array:
+            products = np.einsum("ayn,byn->abn", local * np.exp(log_q), local)
+            return rule.hessian(chain, weights, products)
 
-        observed = by_outcome[2 * outcomes[0] + outcomes[1], :, np.arange(indices.shape[1])].T
-        return chained(observed), list(map(chained, by_outcome * np.exp(log_q / 2)[:, None]))
+        count = indices.shape[1]
+        places = count * (2 * outcomes[0] + outcomes[1]).astype(np.int64) + np.arange(count)
+        return rule.scores(chain, local.reshape(len(local), -1).take(places, axis=1)), information
 
     return terms
 
@@ -101,8 +104,8 @@ def with_ties(terms: ScoreTerms, likelihood: Likelihood, size: int) -> ScoreTerm
         return terms
     fold = linalg.block_diag(np.eye(size), likelihood.lift.T)
 
-    def folded(block: slice) -> tuple[Columns, Iterator[Columns]]:
-        observed, factors = terms(block)
-        return fold @ observed, (fold @ factor for factor in factors)
+    def folded(block: slice) -> tuple[Columns, Information]:
+        observed, information = terms(block)
+        return fold @ observed, lambda weights: transformed(fold, information(weights))
 
     return folded

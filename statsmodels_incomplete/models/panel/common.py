@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import TypeVar, cast
 
 import numpy as np
-from scipy import special
 
 from ...base.results import Results
 from ...base.specification import ModelOptions, Specification
@@ -15,6 +14,7 @@ from ...estimation.likelihood import Rows, with_intercepts_only
 from ...estimation.parameters import Parameters, coefficient_blocks
 from ...exceptions import DataError, IdentificationError
 from ...inputs import Mundlak, Outcome, Packed
+from ...numerics import normal
 from ...numerics.arrays import Array
 from ...numerics.columns import Columns
 from ...postestimation.effects import Effects, by_differences
@@ -72,7 +72,7 @@ class PanelSpecification(Specification, partial=True):
 
         def predicted(params: Array, indices: Array) -> dict[Outcome, Array]:
             index = 1 / np.hypot(1, params[loadings]) @ indices if len(loadings) else indices.sum(0)
-            return {self.outcome_name: index if which == "linear" else special.ndtr(index)}
+            return {self.outcome_name: index if which == "linear" else normal.cdf(index)}
 
         return [Link(predicted, self.linear_indices(regressors), loadings)]
 

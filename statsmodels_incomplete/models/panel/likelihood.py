@@ -13,7 +13,7 @@ from ...estimation.parameters import Block, Parameters, Range
 from ...estimation.probit import Probits, correlation_start
 from ...numerics import newton, normal, quadrature
 from ...numerics.arrays import Array, blocks, distinct_rows
-from ...numerics.columns import Columns, side_by_side, stack, take, within_units
+from ...numerics.columns import Columns, merged, side_by_side, stack, take, within_units
 from ...numerics.linalg import pseudo_inverse
 from ...numerics.newton import Callback, Evaluation, Optimum
 from ...numerics.quadrature import Posterior
@@ -63,7 +63,7 @@ class PanelProbit(Likelihood):
 
     def __init__(self, rows: Rows, parameters: Parameters) -> None:
         self.rows, self.parameters, self.transform = rows, parameters, rows.transform(parameters)
-        self.columns = rows.columns[0] if len(rows.columns) == 1 else stack(rows.columns)
+        self.columns = rows.columns[0] if len(rows.columns) == 1 else merged(stack(rows.columns))
         self.rectangles = list(_rectangles(rows))
         self.n_units = sum(len(rectangle.units) for rectangle in self.rectangles)
         total = sum(rectangle.weights.sum() for rectangle in self.rectangles)
@@ -265,7 +265,7 @@ class PanelProbit(Likelihood):
         return louis.chained(self.regressors(rows), *louis.by_periods(posteriors, loaded, copies))
 
     def _local_scores(self, theta: Array, rows: Array, tolerance: float) -> tuple[Array, Array]:
-        """Return units' log-likelihoods, and scores by each period's index and each other parameter."""
+        """Return units' log-likelihoods, and scores by each index and each other parameter."""
         loaded = self._loaded(len(rows))
         values, local = np.empty(rows.shape[1]), np.empty((len(rows) + len(loaded), rows.shape[1]))
         for posterior in self.posteriors(theta, rows, tolerance):

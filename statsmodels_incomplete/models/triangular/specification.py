@@ -18,7 +18,7 @@ from ...inference.intervals.moments.restrictions import Restriction, SmoothLaw
 from ...inference.intervals.profile.protocol import Completions
 from ...inference.methods import EFFICIENT, PUBLISHED, Method
 from ...inference.protocol import Subject
-from ...inference.score.scores import Scores, project_scores
+from ...inference.score.scores import Information, Scores, from_factors, project_scores
 from ...inference.score.small_samples import Supply, rarer_outcome
 from ...numerics import normal
 from ...numerics.arrays import Array, blocks
@@ -84,11 +84,13 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
             # For the other units V = 0 is possible, which reproduces the null at any β.
             return np.where((2.0 * treated - 1) * b < 0, -b, 0)[None]
 
-        def terms(block: slice) -> tuple[Columns, list[Columns]]:
+        def terms(block: slice) -> tuple[Columns, Information]:
             a, b = rows.indices(theta, block)
             stacked = stack([multipliers(b, block), rows.columns[0][:, block]])
             residual = normal.probit_residual(rows.outcomes[0, block], a)
-            return stacked * residual, [stacked * np.sqrt(normal.probit_information(a))]
+            return stacked * residual, from_factors(
+                [stacked * np.sqrt(normal.probit_information(a))]
+            )
 
         scores = project_scores(terms, 1, rows.weights, rows.inverse, method, rows.block_size)
         counts = sum(

@@ -66,6 +66,8 @@ class Surface:
                 ranges[j] = Range(ranges[j].low / length, ranges[j].high / length, closed=True)
         self._to_theta = np.linalg.inv(self._from_theta)
         self.to_params = transform @ self._to_theta
+        # A bounded coefficient is its own coordinate, and rounding must not move it off a limit.
+        self.to_params[bounded] *= np.eye(len(ranges))[bounded]
         self._box = np.array([r[:2] for r in ranges]).T
         self._fixed = np.flatnonzero(self._box[0] == self._box[1])
         # A fixed coordinate is held by its derivatives. As a limit, rounding would block each step.

@@ -11,6 +11,7 @@ from ....inference.goodness import FitTestResult, residual_statistic, untestable
 from ....inference.verdict import chi_square
 from ....numerics import normal, quadrature
 from ....numerics.arrays import Array, blocks, distinct_rows
+from ....numerics.columns import take, within_units
 from ....report.cells import format_pvalue
 from ....report.notes import Caveat
 from .ar1 import SerialProbit
@@ -105,41 +106,66 @@ def _from_shorter_paths(spec: Dynamic, likelihood: SerialProbit, theta: Array) -
 def _by_filtering(spec: Dynamic, theta: Array) -> Forecasts:
     """Update the effect's posterior with each outcome, where the shocks are independent."""
     parameters, likelihood, outcomes = spec.parameters, spec.likelihood, spec.sample.outcomes[0]
-    # One more row, the last, is for the correlation.
-    columns = np.zeros((len(theta) + 1, len(outcomes)))
-    columns[parameters.coefficients] = np.asarray(likelihood.rows.expand(likelihood.columns))
+    columns, spans = likelihood.rows.expand(likelihood.columns), parameters.coefficients
     first = "first.loading" if spec.initial.explains_first else "sigma"
-    index, loadings = theta @ columns[:-1], [parameters.position(n) for n in (first, "sigma")]
-    chance, slopes = np.empty(len(index)), np.empty(columns.shape)
+    index, places = theta[spans] @ columns, [parameters.position(n) for n in (first, "sigma")]
+    # One more row, the first, is for the correlation.
+    chance, slopes = np.empty(len(index)), np.zeros((1 + len(theta), len(index)))
     for _, members in spec.panel.rectangles():
-        spread = np.sqrt(theta[loadings] ** 2 @ [1, len(members) - 1] / len(members))
-        step = quadrature.step_size(len(members), float(spread), 1e-9)
+        periods = len(members)
+        spread = np.sqrt(theta[places] ** 2 @ [1, periods - 1] / periods)
+        step = quadrature.step_size(periods, float(spread), 1e-9)
         nodes = step * np.arange(-np.ceil(6.5 / step), np.ceil(6.5 / step) + 1)
-        size = max(_ELEMENTS_PER_BLOCK // (len(nodes) * len(columns)), 1)
-        for block in blocks(members.shape[1], size):
-            # The effect's posterior, and the scores of the past given the effect, by unit and node.
-            log_weights = np.tile(normal.log_pdf(nodes), (members[:, block].shape[1], 1))
-            scores, last_shock = np.zeros((len(columns), *log_weights.shape)), 0 * log_weights
-            for period, rows in enumerate(members[:, block]):
-                loading, weights = loadings[period > 0], special.softmax(log_weights, axis=1)
-                latent = index[rows, None] + theta[loading] * nodes
-                given, density = special.ndtr(latent), weights * normal.pdf(latent)
-                chance[rows] = (weights * given).sum(axis=1)
-                slopes[:, rows] = columns[:, rows] * density.sum(axis=1) + np.einsum(
-                    "kuj,uj->ku", scores, weights * (given - chance[rows, None])
-                )
-                slopes[loading, rows] += density @ nodes
-                slopes[-1, rows] += (density * last_shock).sum(axis=1)
-                sign = 2.0 * outcomes[rows, None] - 1
-                log_cdf, mills = normal.log_cdf_and_mills(sign * latent)
-                log_weights += log_cdf
-                # This is the mean of the period's shock, given its outcome and the effect.
-                shock = sign * mills
-                scores += columns[:, rows, None] * shock
-                scores[loading] += shock * nodes
-                scores[-1] += shock * last_shock
-                last_shock = shock
-    return Forecasts(chance, np.roll(slopes, 1, axis=0))
+        # With more regressors than periods, it is quicker to differentiate by each period's index.
+        by_index, size = len(spans) > periods, len(nodes) * (min(len(spans), periods) + 3)
+        for block in blocks(members.shape[1], _ELEMENTS_PER_BLOCK // size):
+            rows = members[:, block]
+            x = take(columns, rows.ravel())
+            basis = (
+                np.eye(periods)[..., None] if by_index else np.asarray(x).reshape(-1, *rows.shape)
+            )
+            chance[rows], local = _filtered(
+                index[rows], outcomes[rows], theta[places], nodes, basis
+            )
+            own = within_units(x, local[:-3]) if by_index else local[:-3]
+            slopes[1 + spans[:, None], rows.ravel()] = np.asarray(own).reshape(len(spans), -1)
+            for place, change in zip([*places, -1], local[-3:], strict=True):
+                slopes[1 + place, rows] += change
+    return Forecasts(chance, slopes)
+
+
+def _filtered(
+    index: Array, outcomes: Array, loadings: Array, nodes: Array, basis: Array
+) -> tuple[Array, Array]:
+    """Return forecasts by period and unit, and their slopes.
+
+    Those are along each row of ``basis``, which moves the indices, and then by the first period's
+    loading, the later ones' and the correlation.
+    """
+    chance, slopes = np.empty(index.shape), np.empty((len(basis) + 3, *index.shape))
+    # The effect's posterior, and the scores of the past given the effect, by unit and node.
+    log_weights = np.tile(normal.log_pdf(nodes), (index.shape[1], 1))
+    scores, last_shock = np.zeros((len(slopes), *log_weights.shape)), 0 * log_weights
+    for period, later in enumerate(np.minimum(np.arange(len(index)), 1)):
+        weights = special.softmax(log_weights, axis=1)
+        latent = index[period, :, None] + loadings[later] * nodes
+        given, density = normal.cdf_and_pdf(latent)
+        density *= weights
+        chance[period], own = (weights * given).sum(axis=1), slopes[:, period]
+        own[:] = np.einsum("kuj,uj->ku", scores, weights * (given - chance[period, :, None]))
+        own[:-3] += basis[:, period] * density.sum(axis=1)
+        own[later - 3] += density @ nodes
+        own[-1] += (density * last_shock).sum(axis=1)
+        sign = 2.0 * outcomes[period, :, None] - 1
+        log_cdf, mills = normal.log_cdf_and_mills(sign * latent)
+        log_weights += log_cdf
+        # This is the mean of the period's shock, given its outcome and the effect.
+        shock = sign * mills
+        scores[:-3] += basis[:, period, :, None] * shock
+        scores[later - 3] += shock * nodes
+        scores[-1] += shock * last_shock
+        last_shock = shock
+    return chance, slopes
 
 
 def _cells(spec: Dynamic, params: Array) -> Array:

@@ -34,7 +34,7 @@ def over_shock(
     parts = []
     for block in blocks(max(size, 1), _NODES_PER_BLOCK // len(nodes)):
         payoffs = (indices[:, block] + losses[:, :, None]) / np.sqrt(1 - rho)
-        bears = special.ndtr(payoffs[..., None] + sigma * nodes)
+        bears = normal.cdf(payoffs[..., None] + sigma * nodes)
         found = function(bears.reshape(count, count, -1))
         parts.append(found.reshape(len(found), -1, len(nodes)) @ weights)
     return np.hstack(parts)

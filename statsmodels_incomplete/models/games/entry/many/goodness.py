@@ -17,7 +17,7 @@ from .....inference.goodness import (
     untestable_caveats,
 )
 from .....inference.methods import EFFICIENT
-from .....inference.score.scores import Scores, project_scores
+from .....inference.score.scores import Information, Scores, from_factors, project_scores
 from .....inference.verdict import chi_square
 from .....numerics.arrays import Array
 from .....report.cells import format_pvalue
@@ -94,7 +94,7 @@ def _residual_sums(estimates: Estimates[Estimable], bins: Array) -> Scores:
     observed = 2 ** np.arange(count)[::-1] @ sample.outcomes
     rows, every = market.rows.expand(np.arange(len(market.rows))), outcomes.shape[1]
 
-    def terms(block: slice) -> tuple[Array, Array]:
+    def terms(block: slice) -> tuple[Array, Information]:
         size = len(rows[block])
         log_q, scores = market.at_outcomes(
             likelihood.lift @ theta,
@@ -115,7 +115,8 @@ def _residual_sums(estimates: Estimates[Estimable], bins: Array) -> Scores:
                 likelihood.by_fitted(theta, np.asarray(scores)).reshape(-1, every, size),
             ]
         )
-        return values[:, observed[block], np.arange(size)], (values * np.sqrt(joint)).swapaxes(0, 1)
+        factors = (values * np.sqrt(joint)).swapaxes(0, 1)
+        return values[:, observed[block], np.arange(size)], from_factors(factors)
 
     n_sums, per_block = count + len(binned) * width + len(pairs), _OUTCOMES_PER_BLOCK // every
     sums = project_scores(terms, n_sums, sample.weights.values, None, EFFICIENT, per_block)
