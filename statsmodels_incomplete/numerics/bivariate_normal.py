@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
+from . import normal
 from .arrays import Array, blocks
 from .normal import log_cdf_and_mills, log_pdf
 
@@ -49,6 +50,13 @@ def plain_cdf(h: Array, k: Array, rho: float, signs: Array, apart: Array) -> Arr
 def cdf(h: Array, k: Array, rho: float, sign: Array | float = 1.0) -> Array:
     """Return the probability whose logarithm `log_cdf` gives."""
     return np.exp(log_cdf(h, k, rho, sign))
+
+
+def quick_cdf(h: Array, k: Array, rho: float, sign: Array | float = 1.0) -> Array:
+    """Return `cdf` to an absolute error near 1e-16, which is much quicker in the tails."""
+    if abs(rho) > _LARGEST_FAST_CORRELATION:
+        return cdf(h, k, rho, sign)
+    return np.asarray(normal.cdf(h) * normal.cdf(k) + sign * dependence(h, sign * k, rho))
 
 
 @cache

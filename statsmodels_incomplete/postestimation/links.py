@@ -11,6 +11,8 @@ from ..numerics import normal
 from ..numerics.arrays import Array
 from ..numerics.columns import Columns, stack
 
+Function = Callable[[Array, Array], dict[Outcome, Array]]
+
 # Indices and the other parameters all have a scale of about 1.
 _STEP = 1e-4
 _NONE: Array = np.zeros(0, dtype=np.int64)
@@ -45,12 +47,14 @@ class Link(NamedTuple):
 
     Of the parameters, it reads only those at ``others``. A link without indices may read any, and
     has the regressors to itself. ``is_probit`` says that the one prediction is Φ of the one index.
+    ``quick`` may stand in for the function in averages, where tiny values need no relative accuracy.
     """
 
-    function: Callable[[Array, Array], dict[Outcome, Array]]
+    function: Function
     indices: Sequence[Index] = ()
     others: Array = _NONE
     is_probit: bool = False
+    quick: Function | None = None
 
     def values(self, params: Array) -> Array:
         """Return each index, one in each row."""
@@ -106,5 +110,5 @@ class _Differences:
     def _at(self, step: Array) -> Array:
         params, count = self._params.copy(), len(self._values)
         params[self._link.others] += step[count:]
-        found = self._link.function(params, self._values + step[:count, None])
+        found = (self._link.quick or self._link.function)(params, self._values + step[:count, None])
         return np.array(list(found.values()))

@@ -77,10 +77,10 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
         """Return the likelihood with nothing in common."""
 
     @abstractmethod
-    def _predict_entry(self, params: Array, indices: Array, which: str) -> Array:
+    def _predict_entry(self, params: Array, indices: Array, which: str, quick: bool) -> Array:
         """Return a row for each outcome, number of entrants, or player, as ``which`` has them.
 
-        ``indices`` are the values of `_entry_indices`.
+        ``indices`` are the values of `_entry_indices`, and ``quick`` is as in `Link`.
         """
 
     @abstractmethod
@@ -220,18 +220,24 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
             return self.own_links(regressors, which)
         indices = self._entry_indices(params, regressors, which)
         others = np.setdiff1d(self.parameters.others, indices[-1].positions)
-        return [Link(partial(self._labelled, which), indices, others)]
+        exact, quick = (partial(self._labelled, which, flag) for flag in (False, True))
+        return [Link(exact, indices, others, quick=None if which == "conditional" else quick)]
 
     def _entry_indices(self, params: Array, regressors: list[Columns], which: str) -> list[Index]:
         """Return each player's index, and then any that the selection needs for ``which``."""
         return self.linear_indices(regressors)
 
-    def _labelled(self, which: str, params: Array, indices: Array) -> dict[Outcome, Array]:
+    def _labelled(
+        self, which: str, quick: bool, params: Array, indices: Array
+    ) -> dict[Outcome, Array]:
         counts = range(len(self.players) + 1)
         if which == "mean_entrants":
-            return {"entrants": np.array(counts) @ self._predict_entry(params, indices, "entrants")}
+            return {
+                "entrants": np.array(counts)
+                @ self._predict_entry(params, indices, "entrants", quick)
+            }
         labels: dict[str, Sequence[Outcome]] = {"joint": profiles(counts[-1]), "entrants": counts}
-        found = self._predict_entry(params, indices, which)
+        found = self._predict_entry(params, indices, which, quick)
         return dict(zip(labels.get(which, self.players), found, strict=True))
 
     def index_scale(self, params: Array) -> float:

@@ -14,21 +14,22 @@ from .....numerics import normal, quadrature
 from .....numerics.arrays import Array, blocks
 from ..orders import Turns
 
-_TOLERANCE, _REACH = 1e-10, 6.6
+# The error of the rule, and how far its nodes go for that, when exact and when quick.
+_EXACT, _QUICK = (1e-10, 6.6), (1e-7, 5.6)
 _NODES_PER_BLOCK = 4096
 
 
 def over_shock(
-    function: Callable[[Array], Array], indices: Array, beta: Array, rho: float
+    function: Callable[[Array], Array], indices: Array, beta: Array, rho: float, quick: bool = False
 ) -> Array:
     """Average a function of ``bears`` over the market's shock. It has markets on its last axis."""
     if rho < 0:  # The delta method may step past the edge when the estimate lies on it.
-        return 2 * over_shock(function, indices, beta, 0) - over_shock(
-            function, indices, beta, -rho
-        )
+        at_edge, inside = (over_shock(function, indices, beta, r, quick) for r in (0, -rho))
+        return 2 * at_edge - inside
     (count, size), sigma = indices.shape, np.sqrt(rho / (1 - rho))
-    step = quadrature.step_size(count, sigma, _TOLERANCE)
-    half = np.ceil(_REACH / step) if rho else 0
+    tolerance, reach = _QUICK if quick else _EXACT
+    step = quadrature.step_size(count, sigma, tolerance)
+    half = np.ceil(reach / step) if rho else 0
     nodes = step * np.arange(-half, half + 1)
     weights, losses = special.softmax(normal.log_pdf(nodes)), np.outer(np.arange(count), beta)
     parts = []

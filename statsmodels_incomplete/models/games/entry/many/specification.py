@@ -129,7 +129,7 @@ class ManyPlayerEntry(EntrySpecification):
             )
         }
 
-    def _predict_entry(self, params: Array, indices: Array, which: str) -> Array:
+    def _predict_entry(self, params: Array, indices: Array, which: str, quick: bool) -> Array:
         count = len(self.players)
         if which == "joint":
             return np.exp(self._log_chances(params, indices, np.array(profiles(count)).T))
@@ -142,7 +142,9 @@ class ManyPlayerEntry(EntrySpecification):
             "highest": partial(counts.extreme_chances, True),
         }
         function = functions.get(which, partial(counts.entry_chances, self._turns))
-        return counts.over_shock(function, indices, self.beta(params), self._rho(params)).clip(0, 1)
+        return counts.over_shock(
+            function, indices, self.beta(params), self._rho(params), quick
+        ).clip(0, 1)
 
     def _log_chances(self, params: Array, indices: Array, outcomes: Array) -> Array:
         """Return ln q for each column of ``outcomes`` in each market."""

@@ -66,8 +66,14 @@ def regions(
     return log_scale, alone, Terms(*(a - b for a, b in zip(whole, alone, strict=True)))
 
 
-def chances(indices: Array, beta: Array, rho: float, sign: float) -> tuple[Array, Array]:
-    """Return the chance that each outcome is the only equilibrium, and that there are two."""
+def chances(
+    indices: Array, beta: Array, rho: float, sign: float, quick: bool = False
+) -> tuple[Array, Array]:
+    """Return the chance that each outcome is the only equilibrium, and that there are two.
+
+    If ``quick``, their errors are small only beside 1.
+    """
+    cdf = bivariate_normal.quick_cdf if quick else bivariate_normal.cdf
     outcomes = np.array(profiles(2))
     contested = np.flatnonzero(roles_of(outcomes.T, sign))
     own = np.vstack([outcomes, np.repeat(outcomes[contested], 3, axis=0)])
@@ -77,7 +83,7 @@ def chances(indices: Array, beta: Array, rho: float, sign: float) -> tuple[Array
     for block in blocks(len(either), 1024):
         h, k = signs * (indices[:, None, block] + (beta * rivals).T[:, :, None])
         both = np.broadcast_to(signs.prod(axis=0), h.shape).ravel()
-        found = bivariate_normal.cdf(h.ravel(), k.ravel(), rho, both).reshape(h.shape)
+        found = cdf(h.ravel(), k.ravel(), rho, both).reshape(h.shape)
         alone[:, block] = found[:4]
         alone[contested, block] = _UNION @ found[4:].reshape(2, 3, -1)
         either[block] = found[contested[1]] - alone[contested[1], block]

@@ -136,14 +136,16 @@ class TwoPlayerEntry(EntrySpecification):
         # Among substitutes, one player enters in either equilibrium.
         return which in ("lowest", "highest") or (which.endswith("entrants") and self.sign < 0)
 
-    def _equilibrium_chances(self, params: Array, indices: Array) -> tuple[Array, Array]:
+    def _equilibrium_chances(
+        self, params: Array, indices: Array, quick: bool
+    ) -> tuple[Array, Array]:
         """Return the chance that each outcome is the only equilibrium, and that there are two."""
         rho = correlation(self.parameters, params)
-        return chances(indices[:2], self.beta(params), rho, self.sign)
+        return chances(indices[:2], self.beta(params), rho, self.sign, quick)
 
-    def _joint(self, params: Array, indices: Array) -> Array:
+    def _joint(self, params: Array, indices: Array, quick: bool) -> Array:
         """Return the chance of each outcome, in sorted order, for each row."""
-        choice, (alone, either) = self.choice, self._equilibrium_chances(params, indices)
+        choice, (alone, either) = self.choice, self._equilibrium_chances(params, indices, quick)
         if isinstance(choice, Cells):
             s = best_chance(alone, either, self.sign, indices[2])
         else:
@@ -152,15 +154,15 @@ class TwoPlayerEntry(EntrySpecification):
         roles = roles_of(np.array(profiles(2)).T, self.sign)[:, None]
         return alone + either * ((roles > 0) * s + (roles < 0) * (1 - s))
 
-    def _predict_entry(self, params: Array, indices: Array, which: str) -> Array:
+    def _predict_entry(self, params: Array, indices: Array, which: str, quick: bool) -> Array:
         actions = np.array(profiles(2)).T
         by_count = actions.sum(axis=0) == np.arange(3)[:, None]
         if self._needs_no_selection(which):
-            alone, either = self._equilibrium_chances(params, indices)
+            alone, either = self._equilibrium_chances(params, indices, quick)
             if which == "entrants":
                 return by_count @ alone + np.outer([0, 1, 0], either)
             return actions @ alone + either * (which == "highest")
-        joint = self._joint(params, indices)
+        joint = self._joint(params, indices, quick)
         if which in ("joint", "entrants"):
             return joint if which == "joint" else by_count @ joint
         entry = actions @ joint
