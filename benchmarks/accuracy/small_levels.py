@@ -22,13 +22,12 @@ def one_sample(name, size, rng):
         "Bias": results.params[COEFFICIENTS[name]] / 0.5 - 1,
         "Covers": int(low <= 0.5 <= high),
         "Rejects": int(test.reject),
-        "Two-sided": int(results.score_test_incompleteness("two-sided").reject),
         "Warns": int(any("levels are small" in warning for warning in results.warnings)),
     }
 
 
 PARTS = {
-    name: {f"{size} rows a level": partial(one_sample, name, size) for size in (24, 48, 120, 240)}
+    name: {f"{size} rows a level": partial(one_sample, name, size) for size in (12, 24, 48, 120)}
     for name in COEFFICIENTS
 }
 

@@ -16,6 +16,7 @@ from ..numerics.newton import Callback, Optimum
 from ..report.notes import Caveat
 from .likelihood import USUAL_MAXITER, Likelihood
 from .protocol import E, Estimable
+from .small_levels import small_level_caveats
 
 T = TypeVar("T")
 E_co = TypeVar("E_co", bound=Estimable, covariant=True)
@@ -83,6 +84,7 @@ def estimate(
 def _caveats(model: Estimable, optimum: Optimum, confirmed: bool) -> Iterator[Caveat]:
     known = [*model.likelihood.caveats(optimum), *model.outcome_caveats()]
     yield from known
+    yield from small_level_caveats(model.sample)
     if not confirmed:
         yield Caveat(
             "The likelihood has many maxima, and too few random starts reached the highest one "

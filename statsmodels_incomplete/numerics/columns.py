@@ -335,6 +335,13 @@ def varying(columns: Columns) -> Array:
     return np.asarray(high > low)
 
 
+def count_dummies(columns: Columns) -> int:
+    """Count the variables that take the values 0 and 1, and no others."""
+    ones = np.ones(columns.shape[1])
+    low, high = extremes(columns)
+    return int(((low == 0) & (high == 1) & (squares(columns, ones) == columns @ ones)).sum())
+
+
 def differing(columns: Columns, partners: Array) -> Array:
     """Flag the variables in which some observation differs from its partner."""
     flags = np.zeros(len(columns), dtype=bool)

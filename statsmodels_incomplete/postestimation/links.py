@@ -47,7 +47,7 @@ class Link(NamedTuple):
 
     Of the parameters, it reads only those at ``others``. A link without indices may read any, and
     has the regressors to itself. ``is_probit`` says that the one prediction is Φ of the one index.
-    ``quick`` may stand in for the function in averages, where tiny values need no relative accuracy.
+    ``quick`` may stand in for the function in averages, which need no digits of tiny values.
     """
 
     function: Function
