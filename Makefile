@@ -32,6 +32,8 @@ bench: $(VENV)/installed-bench
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.ratios
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.serial
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.many_players
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.levels
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.bounds
 
 $(VENV)/installed-%: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"

@@ -21,7 +21,8 @@ def small_level_caveats(sample: Sample) -> Iterator[Caveat]:
             yield Caveat(
                 f"The equation of {name!r} has {count:,} dummies, with {size:.0f} rows for each. "
                 "When levels are small, their dummies bias a probit: the other coefficients can be "
-                f"too large by {1 / size:.0%} or more, and their intervals can miss.",
+                f"too large by {1 / size:.0%} or more, their intervals can miss, and tests can "
+                "reject too often.",
                 "Merge levels, or in a panel replace the units' dummies by mundlak=.",
             )
             return

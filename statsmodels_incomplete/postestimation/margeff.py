@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ..data.design import Design
 from ..estimation.covariance import Estimates
@@ -15,6 +14,7 @@ from ..inputs import Plain
 from ..inputs.arguments import check_choice, check_flag, read_vector
 from ..numerics import normal
 from ..numerics.arrays import Array
+from ..numerics.columns import Columns, compact, variable, varying
 from ..report.notes import Caveat, Note, warn
 from .effects import Effects, by_differences
 from .protocol import Predictive
@@ -99,34 +99,29 @@ def marginal_effects(
     by_name = {by_position.get(key, key): value for key, value in (atexog or {}).items()}
     fixed = read_vector("atexog", by_name, names, default=0.0)
 
-    model.index_scale(estimates.params)  # raises if probabilities are no function of one index
-    equations, labels, apart = [], [], model.parameters.apart
+    params, apart = estimates.params, model.parameters.apart
+    scale = model.index_scale(params)  # This raises if probabilities are no function of one index.
+    shares = sample.weights.values / sample.weights.values.sum() if at == "overall" else np.ones(1)
+    equations, labels = [], []
     for design, span, own in zip(
         sample.designs, model.parameters.equations, apart.equations, strict=True
     ):
-        is_set = np.array([names[position] in by_name for position in span])
+        is_set, varies = np.array([names[j] in by_name for j in span]), varying(design.columns)
         matrix = np.where(is_set, fixed[span], design.matrix)
-        varying = np.ptp(design.matrix, axis=0) > 0
-        points = _points(matrix, sample.weights.given, at, varying & ~is_set)
+        points = compact(_points(matrix, sample.weights.given, at, varies & ~is_set).T)
         shown = [
-            j for j in np.flatnonzero(varying) if design.names[j] not in model.constructed_names()
+            j for j in np.flatnonzero(varies) if design.names[j] not in model.constructed_names()
         ]
-        changes = {int(j): _change(design, int(j), dummy, count) for j in shown}
-        equations.append((span, points, changes))
+        probit = _Probit(points, shares, scale * params[span], method)
+        effects = [probit.effect(j, _change(design, j, dummy, count)) for j in map(int, shown)]
+        equations.append((span, np.reshape(effects, (len(shown), 1 + len(span)))))
         labels += [apart.names[own[j]] for j in shown]
     if not labels:
         raise DataError("The model has only intercepts, so it has no marginal effects.")
-    weights = sample.weights.given if at == "overall" else None
 
-    def effects(params: Array) -> Array:
-        scale = model.index_scale(params)
-        return np.array(
-            [
-                np.average(effect, weights=weights)
-                for span, points, changes in equations
-                for effect in _effects(points, scale * params[span], changes, method)
-            ]
-        )
+    def tangents(other: Array) -> Array:
+        moved = model.index_scale(other) * other - scale * params
+        return np.concatenate([rows[:, 0] + rows[:, 1:] @ moved[span] for span, rows in equations])
 
     caveats = (*_several_terms(sample.designs), *model.effect_caveats(slice(None)))
     dummies = (
@@ -135,7 +130,7 @@ def marginal_effects(
         else Note("Dummies are treated as continuous.", "Pass dummy=True for changes from 0 to 1.")
     )
     what = f"{model.title}: effects on the probability of each equation's outcome, {_PLACES[at]}."
-    found = dict(zip(labels, by_differences(effects, estimates), strict=True))
+    found = dict(zip(labels, by_differences(tangents, estimates), strict=True))
     title, notes = f"Marginal effects: {_HEADINGS[method]}", (*caveats, Note(what), dummies)
     warn(caveats)
     result = MarginalEffects.of(found, estimates, title, notes, regressors=regressors_of(model))
@@ -167,8 +162,8 @@ class _Dummy(NamedTuple):
 
 def _change(design: Design, column: int, dummy: bool, count: bool) -> _Dummy | str:
     """Return a dummy, or the word "count" or "slope"."""
-    values = design.matrix[:, column]
-    if not np.isin(values, (0, 1)).all():
+    values = design.column(column)
+    if not ((values == 0) | (values == 1)).all():
         return "count" if count and (values % 1 == 0).all() and values.min() >= 0 else "slope"
     if not dummy:
         return "slope"
@@ -177,7 +172,10 @@ def _change(design: Design, column: int, dummy: bool, count: bool) -> _Dummy | s
         for term, span in spans:
             if column in span and len(term.codes) == 1:
                 # A full set of dummies has no omitted level, so its first serves as the base.
-                full = len(span) > 1 and (design.matrix[:, span].sum(axis=1) == 1).all()
+                full = (
+                    len(span) > 1
+                    and (np.isin(range(len(design.names)), span) @ design.columns == 1).all()
+                )
                 return _Dummy(list(span), span[0] if full else None)
     return _Dummy([column])
 
@@ -197,24 +195,40 @@ def _several_terms(designs: Sequence[Design]) -> Iterator[Caveat]:
         )
 
 
-def _effects(
-    points: Array, coefficients: Array, changes: Mapping[int, _Dummy | str], method: str
-) -> list[Array]:
-    index = points @ coefficients
-    logs = method.startswith("ey")
-    level = normal.log_cdf if logs else special.ndtr
-    slope = normal.log_cdf_and_mills(index)[1] if logs else normal.pdf(index)
-    effects = []
-    for column, change in changes.items():
-        coefficient = coefficients[column]
+class _Probit:
+    """The mean over some points of Φ of an index, or of its logarithm."""
+
+    def __init__(self, points: Columns, shares: Array, coefficients: Array, method: str) -> None:
+        self._points, self._shares, self._coefficients = points, shares, coefficients
+        self._logs, self._relative = method.startswith("ey"), method.endswith("ex")
+        self._index = coefficients @ points
+        self._slope = self._curve(self._index)[1]
+
+    def effect(self, column: int, change: _Dummy | str) -> Array:
+        """Return a column's effect, followed by its gradient in the coefficients."""
+        own, unit = self._coefficients[column], np.eye(1, len(self._coefficients), column)[0]
         if change == "slope":
-            effects.append(
-                slope * coefficient * (points[:, column] if method.endswith("ex") else 1)
+            slopes = (
+                self._shares
+                * self._slope
+                * (variable(self._points, column) if self._relative else 1)
             )
-        elif isinstance(change, str):
-            effects.append((level(index + coefficient) - level(index - coefficient)) / 2)
-        else:
-            rest = index - points[:, change.columns] @ coefficients[change.columns]
-            base = 0.0 if change.base is None else coefficients[change.base]
-            effects.append(level(rest + coefficient) - level(rest + base))
-    return effects
+            bend = self._points @ (-slopes * (self._index + self._logs * self._slope))
+            return np.append(own * slopes.sum(), own * bend + unit * slopes.sum())
+        kept = np.ones(len(unit))
+        if isinstance(change, str):
+            return (self._mean(kept, unit) - self._mean(kept, -unit)) / 2
+        kept[change.columns] = 0
+        return self._mean(kept, unit) - self._mean(
+            kept, 1.0 * (np.arange(len(unit)) == change.base)
+        )
+
+    def _mean(self, kept: Array, added: Array) -> Array:
+        """Return the mean and its gradient, where each point x becomes ``kept * x + added``."""
+        index = (kept * self._coefficients) @ self._points + added @ self._coefficients
+        level, slope = self._curve(index)
+        gradient = kept * (self._points @ (self._shares * slope)) + added * (self._shares @ slope)
+        return np.append(self._shares @ level, gradient)
+
+    def _curve(self, index: Array) -> tuple[Array, Array]:
+        return normal.log_cdf_and_mills(index) if self._logs else normal.cdf_and_pdf(index)

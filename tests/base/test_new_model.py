@@ -21,7 +21,7 @@ from statsmodels_incomplete.data.reading import Reading
 from statsmodels_incomplete.estimation.likelihood import Rows, multinomial_loglike
 from statsmodels_incomplete.estimation.probit import Probits
 from statsmodels_incomplete.inference.protocol import Subject
-from statsmodels_incomplete.inference.score.scores import project_scores
+from statsmodels_incomplete.inference.score.scores import from_factors, project_scores
 from statsmodels_incomplete.numerics import normal
 from statsmodels_incomplete.postestimation.links import probit_link
 from support.datasets import made_up
@@ -62,7 +62,9 @@ class Bent(Plain, IncompleteSpecification):
                 [self.sample.designs[0].matrix[block, -1] ** 2, rows.columns[0][:, block]]
             )
             residual = normal.probit_residual(rows.outcomes[0, block], index)
-            return slopes * residual, [slopes * np.sqrt(normal.probit_information(index))]
+            return slopes * residual, from_factors(
+                [slopes * np.sqrt(normal.probit_information(index))]
+            )
 
         return project_scores(terms, 1, rows.weights, rows.inverse, method)
 

@@ -30,6 +30,8 @@ def everything(name, data, terms, cov, **options):
     if hasattr(results, "score_test_incompleteness"):
         for method in results.model.data.specification.subject.methods:
             found.append(results.score_test_incompleteness("two-sided", method.name).statistic)
+    if not name.startswith("entry"):
+        found.append(results.get_margeff(dummy=True).std_err)
     if hasattr(results, "goodness_of_fit"):
         found.append(results.goodness_of_fit().statistic)
     if hasattr(results, "effect_bounds"):
@@ -39,7 +41,7 @@ def everything(name, data, terms, cov, **options):
     return np.concatenate([np.ravel(part) for part in found])
 
 
-@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.SpecificationWarning")
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
 @pytest.mark.parametrize(
     ("terms", "cov", "options"),
     [
@@ -61,7 +63,7 @@ def test_the_ways_for_wide_models_give_the_same_numbers(name, terms, cov, option
     monkeypatch.setattr(linalg, "_LARGE", 2)
     monkeypatch.setattr(likelihood, "_FEW_REGRESSORS", 0)
     monkeypatch.setattr(likelihood, "_ROWS_PER_BLOCK", 700)
-    # These models' searches stop at a looser tolerance, and their effects are differences.
+    # These models' searches stop at a looser tolerance.
     tolerance = 1e-5 if name in SLOW else 1e-8
     assert_allclose(everything(name, data, terms, cov, **options), dense, tolerance, tolerance)
 
@@ -93,11 +95,12 @@ def test_arrays_and_saved_fits_find_their_dummies():
 
 
 @pytest.mark.parametrize("name", ["panel", "triangular", "game", "three"])
+@pytest.mark.filterwarnings("ignore:.*(correlation|share)")
 def test_no_dense_matrix_is_built(name):
     data = levels.draw(np.random.default_rng(0), 24_000, 150)
     tracemalloc.start()
     results = levels.build(name, data).fit(**CLUSTERED)
-    results.score_test_incompleteness(), results.margins("x"), results.summary()
+    results.score_test_incompleteness("two-sided"), results.margins("x"), results.summary()
     designs, peak = (
         results.model.data.specification.sample.designs,
         tracemalloc.get_traced_memory()[1],
@@ -112,8 +115,8 @@ def test_faults_among_many_levels_are_named():
     with pytest.warns(PerfectSeparationWarning, match=r"\['C\(g\)\[T.3\]'\] predict 'p0'"):
         levels.build("game", LARGE.assign(p0=LARGE.p0.mask(LARGE.g == 3, 0))).fit()
     after_a_one = (LARGE.groupby("unit").y.shift() == 1) & (LARGE.g == 5)
-    with pytest.raises(smi.DataError, match="lagged outcome times another column"):
-        levels.build("panel", LARGE.assign(g=LARGE.g.mask(after_a_one, 40)), "x + C(g)")
+    with pytest.warns(SpecificationWarning, match=r"looks like an interaction with the lag"):
+        levels.build("panel", LARGE.assign(g=LARGE.g.mask(after_a_one, 40)), "x + C(g)").fit()
     missing = levels.build("panel", LARGE.assign(g=LARGE.g.mask(LARGE.unit < 10)), "x + C(g)")
     assert missing.n_missing == 60
 
