@@ -10,7 +10,7 @@ from ..exceptions import DataError
 from ..formulas.formula import Formula
 from ..inputs.binary import Labels
 from ..numerics.arrays import Array
-from ..numerics.columns import Columns, Split, compact, keys, merged, variable
+from ..numerics.columns import Columns, Split, compact, keys, variable
 from ..numerics.whitening import Whitening
 
 _PROBED = 64
@@ -47,7 +47,8 @@ class Design:
 
     def holding(self, columns: Columns) -> "Design":
         """Return the design with other values, given as `columns` has them."""
-        return replace(self, given=merged(columns) if isinstance(columns, Split) else columns.T)
+        columns = compact(columns)
+        return replace(self, given=columns if isinstance(columns, Split) else columns.T)
 
     def take(self, rows: Array | slice) -> "Design":
         """Keep some rows."""

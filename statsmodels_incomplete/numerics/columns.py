@@ -124,8 +124,10 @@ def pays(dummies: int, observations: float = np.inf) -> bool:
 
 
 def compact(columns: Columns) -> Columns:
-    """Hold the dummies sparse, if that pays."""
-    if isinstance(columns, Split) or not pays(*columns.shape):
+    """Hold the dummies sparse if that pays, and otherwise return a plain array."""
+    if isinstance(columns, Split) and not columns.is_dense.all():
+        return merged(columns)
+    if not pays(*(columns := np.asarray(columns)).shape):
         return columns
     probe = columns[:, :: columns.shape[1] // _PROBED + 1]
     ones, places = [], []

@@ -18,6 +18,9 @@ from ...numerics.columns import Columns, placed, stack
 from ...numerics.linalg import transformed
 from .equilibria import profiles
 
+# With so few, multiplying the zeros is quicker than skipping them.
+_FEW_SCORES = 24
+
 
 def independent_terms(rows: Rows, theta: Array, links: Array) -> ScoreTerms:
     """Return the scores for independent shocks. ``links[b, j, k]`` is 1 if β_b carries k to j.
@@ -60,7 +63,8 @@ def own_factors(rows: Rows, indices: Array, links: Array, block: slice) -> Itera
 def _among_zeros(rows: Rows, for_beta: Array, *others: tuple[Array, Columns]) -> Columns:
     """Return scores for β and for all the coefficients, of which only ``others`` are not 0."""
     shape = len(for_beta) + rows.spans[-1].stop, for_beta.shape[1]
-    return placed([(np.arange(len(for_beta)), for_beta), *others], shape)
+    found = placed([(np.arange(len(for_beta)), for_beta), *others], shape)
+    return found if shape[0] > _FEW_SCORES else np.asarray(found)
 
 
 def two_player_terms(

@@ -249,7 +249,7 @@ class PanelProbit(Likelihood):
                 part = self._evaluate_units(theta, rows, copies, tolerance)
                 value, gradient = value + part.value, gradient + part.gradient
                 hessian += part.hessian
-        if (np.diff(self._order) < 0).any():
+        if self._slopes[-1] >= len(self._slopes):
             gradient, hessian = gradient[self._order], hessian[np.ix_(self._order, self._order)]
         return Evaluation(value, gradient, hessian)
 
