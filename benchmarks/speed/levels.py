@@ -15,6 +15,7 @@ import statsmodels.formula.api as smf
 import statsmodels_incomplete as smi
 from benchmarks.common import SEED, fastest, run, show, taking_turns
 from benchmarks.speed.many_players import PAYOFFS
+from statsmodels_incomplete.formulas.coding import MAX_COEFFICIENTS, MAX_COLUMNS
 from tests.support import levels as designs
 from tests.support.real_games import chains
 
@@ -97,16 +98,16 @@ def against_statsmodels(options):
 
 
 def growth(options):
-    counts, rows = (20, 200, 1990), []
-    frames = [draw(count) for count in counts]
-    for name in TESTED:
-        seconds = taking_turns([partial(tested, name, data) for data in frames], 2)
-        row = {
-            f"{count:,} levels (s)": f"{s:.2f}" for count, s in zip(counts, seconds, strict=True)
-        }
+    rows = []
+    for name, equations in TESTED.items():
+        most = min(MAX_COLUMNS, MAX_COEFFICIENTS // equations) - 10
+        works = [partial(tested, name, draw(most // divisor)) for divisor in (100, 10, 1)]
+        seconds = taking_turns(works, 2)
         ratios = ", ".join(f"{ratio:.1f}" for ratio in seconds[1:] / seconds[:-1])
-        rows.append({"Model": name, **row, "Growth": ratios})
-    show("Ten times the levels", rows)
+        rows.append(
+            {"Model": name, "Most levels": most, "Seconds": f"{seconds[-1]:.1f}", "Growth": ratios}
+        )
+    show("Ten times the levels, twice, up to the limit on columns", rows)
 
 
 def profile(options):

@@ -1,7 +1,8 @@
 """A test of a complete model's fit, from its residuals in cells."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -117,24 +118,23 @@ def untestable_caveats(covariance: CovarianceSpec) -> Iterator[Caveat]:
         )
 
 
-def residual_statistic(
+def residual_statistics(
     estimates: Estimates[Estimable],
     chances: Chances,
     n_outcomes: int,
     observed: Array,
     cells: Array,
     n_tested: int = 0,
-    with_cells: bool = True,
-) -> tuple[float, int]:
+) -> tuple[tuple[float, int], tuple[float, int]]:
     """Sum each outcome's residual in each cell, freed of what the parameters can fit.
 
-    Return a chi-square and its degrees of freedom. In a panel, a row's chances and its cell may
-    depend on the unit's earlier outcomes, since the residuals are then still uncorrelated.
-    The first ``n_tested`` derivatives are by parameters that were not fitted, and are tested
-    too, or alone if not ``with_cells``.
+    The first ``n_tested`` derivatives are by parameters that were not fitted, and are tested too.
+    Return a chi-square with its degrees of freedom for everything, and one for those alone. In a
+    panel, a row's chances and its cell may depend on the unit's earlier outcomes, since the
+    residuals are then still uncorrelated.
     """
     if any(untestable_caveats(estimates.covariance)):
-        return 0.0, 0
+        return (0.0, 0), (0.0, 0)
     sample, n_cells = estimates.model.sample, cells.max() + 1
     count = n_outcomes * n_cells
 
@@ -160,8 +160,19 @@ def residual_statistic(
     # of its cell, which the others imply, merges the two outcomes.
     variances = scores.raw_variance[:count].reshape(n_outcomes, n_cells)
     largest = np.arange(n_outcomes)[:, None] == variances.argmax(axis=0)
-    sums = np.flatnonzero((variances >= _FEWEST_EXPECTED) & ~largest & with_cells)
-    kept = np.r_[sums, count : count + n_tested]
+    sums = np.flatnonzero((variances >= _FEWEST_EXPECTED) & ~largest)
+    tested, scores = (
+        np.arange(count, count + n_tested),
+        replace(scores, by_unit=cache(scores.by_unit)),
+    )
+    return _chi_square_of(estimates, scores, np.r_[sums, tested]), _chi_square_of(
+        estimates, scores, tested
+    )
+
+
+def _chi_square_of(
+    estimates: Estimates[Estimable], scores: Scores, kept: Array
+) -> tuple[float, int]:
     cov, signs = scores.cov[np.ix_(kept, kept)], np.zeros(len(kept))
     try:
         rule = Rule(cov, scores.raw_variance[kept], signs, on_score=False, kinked=False)

@@ -9,7 +9,7 @@ from ..estimation.likelihood import multinomial_loglike
 from ..estimation.protocol import Estimable
 from ..numerics.arrays import Array, distinct_rows
 from ..numerics.columns import Columns, keys
-from .goodness import FitTestResult, quantile_bins, residual_statistic, untestable_caveats
+from .goodness import FitTestResult, quantile_bins, residual_statistics, untestable_caveats
 from .verdict import chi_square
 
 # As `Chances`, but also for rows that are given by position.
@@ -44,7 +44,7 @@ def pair_fit_test(
     else:
         if not few:
             cells = distinct_rows(list(quantile_bins(indices, sample.weights))).inverse
-        statistic, df = residual_statistic(estimates, chances, 4, observed, cells)
+        statistic, df = residual_statistics(estimates, chances, 4, observed, cells)[0]
         kind = "moments"
     doubts = tuple(untestable_caveats(estimates.covariance))
     verdict = chi_square(statistic, df, alpha)

@@ -15,7 +15,7 @@ from .treatment import read_treated
 
 
 class TriangularResults(TreatedResults[Triangular], IncompleteResults[Triangular]):
-    """Results of `TriangularProbit`."""
+    """Results of `TriangularProbit`. It has the methods of both its bases."""
 
     def _counterpart(self) -> Counterpart:
         return RecursiveProbit, Recursive, RecursiveOptions()

@@ -96,11 +96,12 @@ class Profile:
                     else:
                         done[-1][0][0] = done[-1][0][0]._replace(converged=False)
                 bar.update(len(done) - bar.n)
-        fit = None
+        fit, intervals = None, []
+        misfits: tuple[Caveat, ...] = ()
         if self._family.check_fit is not None:
-            test = self._family.check_fit(self._estimates, alpha)
+            test, others = self._family.check_fit(self._estimates, alpha)
+            misfits = tuple(others)
             fit = FitTest(*chi_square(test.statistic, test.df, alpha), test.nobs, test.description)
-        misfits, intervals = tuple(self._family.other_misfits(self._estimates)), []
         best, caveats = self._maxima[0], tuple(self._caveats())
         sure = best.points[0].converged and all(local.confirmed for local in self._maxima)
         bounds = {name: self._range(name) for name in self._names if name in best.surface.names}

@@ -49,17 +49,16 @@ class Completions(NamedTuple):
 
     ``unidentified`` maps each null parameter that they lack to a direction, by name, in which the
     null parameters can move without changing them. ``why_unidentified`` gives the reason.
-    ``other_misfits`` looks for evidence against the model beside that of ``check_fit``.
+    ``check_fit`` gives the test of fit, and any other evidence against the model.
     ``advice`` names the call that assumes less.
     """
 
     members: Sequence[Completion]
-    check_fit: Callable[[Estimates, float], FitTestResult] | None
+    check_fit: Callable[[Estimates, float], tuple[FitTestResult, Iterable[Caveat]]] | None
     assumption: str
     notes: tuple[str, ...] = ()
     unidentified: Mapping[str, Mapping[str, float]] = {}
     why_unidentified: str = ""
-    other_misfits: Callable[[Estimates], Iterable[Caveat]] = lambda estimates: ()
     advice: str = ""
 
 

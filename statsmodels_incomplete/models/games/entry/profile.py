@@ -15,6 +15,7 @@ from ....inference.goodness import FitTestResult
 from ....inference.intervals.profile.protocol import Completion, Completions
 from ....numerics.arrays import Array
 from ....numerics.newton import Optimum
+from ....report.notes import Caveat
 from .exclusions import exclusion_caveats
 from .specification import EntryOptions
 from .two.specification import TwoPlayerEntry
@@ -51,11 +52,13 @@ def entry_family(
             names = [renamed.get(name, name) for name in game.parameters.names]
             members.append(Completion(game, names, game.likelihood.penalized, limits, starts))
     assumption = f"{_selection(game)} {_signs(betas, sides)}"
-    return Completions(members, _check_fit, assumption, other_misfits=exclusion_caveats)
+    return Completions(members, _check_fit, assumption)
 
 
-def _check_fit(estimates: Estimates[TwoPlayerEntry], alpha: float) -> FitTestResult:
-    return estimates.model.check_fit(estimates, alpha)
+def _check_fit(
+    estimates: Estimates[TwoPlayerEntry], alpha: float
+) -> tuple[FitTestResult, Iterator[Caveat]]:
+    return estimates.model.check_fit(estimates, alpha), exclusion_caveats(estimates)
 
 
 def _selection(game: TwoPlayerEntry) -> str:

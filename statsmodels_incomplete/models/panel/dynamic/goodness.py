@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ....estimation.covariance import Estimates
-from ....inference.goodness import FitTestResult, residual_statistic, untestable_caveats
+from ....inference.goodness import FitTestResult, residual_statistics, untestable_caveats
 from ....inference.verdict import chi_square
 from ....numerics import normal, quadrature
 from ....numerics.arrays import Array, blocks, distinct_rows
@@ -37,12 +37,17 @@ class Forecasts(NamedTuple):
     slopes: Array
 
 
-def check_fit(estimates: Estimates[Dynamic], alpha: float) -> FitTestResult:
-    """Sum the errors in cells of the last two outcomes and of the index."""
+def check_fit(
+    estimates: Estimates[Dynamic], alpha: float
+) -> tuple[FitTestResult, Iterator[Caveat]]:
+    """Sum the errors in cells of the last two outcomes and of the index.
+
+    Also test for AR(1) shocks alone, which has more power than in the company of many cells.
+    """
     spec, cells = estimates.model, _cells(estimates.model, estimates.params)
-    statistic, df = _statistic(estimates, cells, with_cells=True)
+    (statistic, df), serial = _statistics(estimates, cells)
     what = "the last two outcomes and the index"
-    return FitTestResult(
+    test = FitTestResult(
         *chi_square(statistic, df, alpha),
         nobs=spec.sample.unit_weights.nobs,
         df=df,
@@ -52,23 +57,20 @@ def check_fit(estimates: Estimates[Dynamic], alpha: float) -> FitTestResult:
         _cells=f"{what}, and the score for AR(1) shocks" if spec.options.serial is None else what,
         caveats=tuple(untestable_caveats(estimates.covariance)),
     )
+    return test, _serial_caveats(*serial)
 
 
-def serial_caveats(estimates: Estimates[Dynamic]) -> Iterator[Caveat]:
-    """Test for AR(1) shocks alone, which has more power than in the company of many cells."""
-    if estimates.model.options.serial is None:
-        cells = np.zeros(estimates.model.sample.n_rows, dtype=np.int64)
-        statistic, df = _statistic(estimates, cells, with_cells=False)
-        if df and (pvalue := special.chdtrc(df, statistic)) <= _LEVEL_OF_SERIAL:
-            yield Caveat(
-                "The data point to serially correlated shocks (score test, p = "
-                f"{format_pvalue(pvalue)}). A model with independent shocks takes that for state "
-                "dependence, so beta is biased.",
-                "Pass serial='ar1'.",
-            )
+def _serial_caveats(statistic: float, df: int) -> Iterator[Caveat]:
+    if df and (pvalue := special.chdtrc(df, statistic)) <= _LEVEL_OF_SERIAL:
+        yield Caveat(
+            "The data point to serially correlated shocks (score test, p = "
+            f"{format_pvalue(pvalue)}). A model with independent shocks takes that for state "
+            "dependence, so beta is biased.",
+            "Pass serial='ar1'.",
+        )
 
 
-def _statistic(estimates: Estimates[Dynamic], cells: Array, with_cells: bool) -> tuple[float, int]:
+def _statistics(estimates: Estimates[Dynamic], cells: Array) -> tuple[tuple[float, int], ...]:
     spec, theta = estimates.model, estimates.fit.theta
     chance, slopes = forecasts(spec, theta)
 
@@ -77,7 +79,7 @@ def _statistic(estimates: Estimates[Dynamic], cells: Array, with_cells: bool) ->
         return np.array([1 - one, one]), np.stack([-change, change], axis=1)
 
     outcomes, n_tested = spec.sample.outcomes[0], len(slopes) - len(theta)
-    return residual_statistic(estimates, chances, 2, outcomes, cells, n_tested, with_cells)
+    return residual_statistics(estimates, chances, 2, outcomes, cells, n_tested)
 
 
 def forecasts(spec: Dynamic, theta: Array) -> Forecasts:

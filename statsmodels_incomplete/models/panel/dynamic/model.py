@@ -74,7 +74,7 @@ class DynamicResults(UnitEffectResults[Dynamic]):
         >>> union.fit_alternative().goodness_of_fit().reject
         True
         """
-        test = check_fit(self._estimates, check_probability("alpha", alpha))
+        test = check_fit(self._estimates, check_probability("alpha", alpha))[0]
         warn(test.caveats)
         return test
 

@@ -21,7 +21,7 @@ from ....numerics.whitening import independent_columns
 from ..likelihood import MAX_LOADING, MAX_SIGMA
 from . import lags
 from .ar1 import AR1_LIMITS
-from .goodness import check_fit, serial_caveats
+from .goodness import check_fit
 from .specification import Dynamic, DynamicOptions
 
 _ASSUMPTION = (
@@ -91,7 +91,6 @@ def dynamic_family(sample: Sample, sides: Sides, serial: str | None) -> Completi
         (note,) if lost else (),
         unidentified,
         _WHY_UNIDENTIFIED,
-        other_misfits=serial_caveats,
         advice=advice,
     )
 

@@ -9,12 +9,13 @@ from ....inputs import Axes, Figure
 from ....numerics.arrays import Array
 from ....postestimation.effects import Effects
 from ....report.axes import legend_above, new_axes
-from ....report.cells import ABSENT, Entry, Section, Style, format_number
+from ....report.cells import ABSENT, Entry, Section, Style
 from ....report.notes import Caveat, Note, Warned
 from ....report.summary import Report
 from .comparison import Comparison, D, Y, among_all, at_high, at_low, change
 from .validity import refutation_caveats
 
+_FORMAT = "{:.4f}".format
 COLUMNS = ["lower", "upper", "ci_lower", "ci_upper"]
 _CAPTIONS = {
     "none": "No assumption",
@@ -86,7 +87,7 @@ class EffectBounds(Warned, pd.DataFrame):
         return bounds
 
     def __repr__(self) -> str:
-        return str(self.to_string(float_format=format_number))
+        return str(self.to_string(float_format=_FORMAT))
 
     def _repr_html_(self) -> str:
         return self.summary().as_html()
@@ -112,7 +113,7 @@ class EffectBounds(Warned, pd.DataFrame):
         >>> report = school.effect_bounds().summary()
         """
         rows, tail = self._ladder, self.alpha / 2
-        shown = rows.map(format_number).mask(rows.isna(), ABSENT)
+        shown = rows.map(_FORMAT).mask(rows.isna(), ABSENT)
         shown.columns = ["lower", "upper", f"[{tail:g}", f"{1 - tail:g}]"]
         title = "Bounds on the average treatment effect"
         return Report(title, [], [shown], [*self.caveats, *self.explanation])

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from ....inference.verdict import Verdict
-from ....report.cells import format_number, format_pvalue
+from ....report.cells import format_pvalue
 from ....report.notes import Caveat
 from ....report.summary import Report
 from .comparison import Comparison, D, Y, at_high, at_low, change
@@ -65,7 +65,7 @@ class InstrumentTestResult(Verdict):
             self._groups,
             f"Conclusion: the instrument is {self._decision}. {meaning}",
         ]
-        return self._report("Test of the instrument", [], notes, [self.table.map(format_number)])
+        return self._report("Test of the instrument", [], notes, [self.table.map("{:.4f}".format)])
 
 
 def instrument_test(comparison: Comparison, alpha: float) -> InstrumentTestResult:
