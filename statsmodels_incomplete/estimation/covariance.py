@@ -14,9 +14,9 @@ from ..data.clusters import CovarianceSpec, Strata
 from ..data.weights import Weights
 from ..exceptions import UnsupportedError
 from ..inputs.arguments import check_probability
+from ..numerics import linalg
 from ..numerics.arrays import Array, distinct_rows
 from ..numerics.columns import Columns, cross, extremes, sums_by
-from ..numerics.linalg import regular_solver, transformed
 from ..report.notes import Caveat
 from .fitting import E_co, Fit, attempt, refit
 from .parameters import Parameters
@@ -180,7 +180,7 @@ def _covariances(
         # Away from a maximum there is no covariance, and the fit has already warned.
         unknown = np.full_like(fit.hessian, np.nan)
         return unknown, unknown, ()
-    inverse = _symmetric(transformed(likelihood.transform, working))
+    inverse = _symmetric(linalg.transformed(likelihood.transform, working))
     if spec.kind == "nonrobust":
         return inverse, inverse, ()
 
@@ -188,7 +188,7 @@ def _covariances(
     meat, caveats = variance_of_sum(
         scores, sample.unit_weights, spec, spec.use_correction, most_overlap=1
     )
-    sandwich = transformed(likelihood.transform @ working, meat)
+    sandwich = linalg.transformed(likelihood.transform @ working, meat)
     # Survey programs make no allowance for the number of coefficients, while statsmodels does.
     survey = sample.weights.sampling or spec.strata is not None
     if spec.clusters is not None and spec.use_correction and not survey:
@@ -203,8 +203,8 @@ def _covariances(
 
 
 def _inverse_information(information: Array) -> Array | None:
-    if (solve := regular_solver(information, 1e-16)) is not None:
-        return solve(np.eye(len(information)))
+    if (solve := linalg.regular_solver(information, 1e-16)) is not None:
+        return linalg.inverse(solve, len(information))
     values, vectors = np.linalg.eigh(information)
     if not values[0] > -1e-9 * values[-1]:
         return None

@@ -139,8 +139,10 @@ def maximize_in_ranges(
         theta = natural(point)
         value, gradient, hessian = latest[point.tobytes()] = objective(theta)
         slope = 1 - (is_rho * theta) ** 2
-        bend = np.diag(-2 * is_rho * theta * slope * gradient)
-        return Evaluation(value, gradient * slope, hessian * np.outer(slope, slope) + bend)
+        hessian = hessian * slope
+        hessian[is_rho] *= slope[is_rho, None]
+        hessian[is_rho, is_rho] -= (2 * theta * slope * gradient)[is_rho]
+        return Evaluation(value, gradient * slope, hessian)
 
     start, free_edges = freed(start.clip(*edges)), freed(edges)
     limits = free_edges if np.isfinite(edges).any() else None

@@ -304,7 +304,10 @@ def squares(columns: Columns, weights: Array) -> Array:
     """Return each variable's weighted sum of squares."""
     found = np.zeros(len(columns))
     for places, block in _parts(columns):
-        found[places] = block**2 @ weights
+        dense = isinstance(block, np.ndarray)
+        found[places] = (
+            np.einsum("kn,kn,n->k", block, block, weights) if dense else block**2 @ weights
+        )
     return found
 
 

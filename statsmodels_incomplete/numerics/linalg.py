@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
-from .arrays import Array
+from .arrays import Array, blocks
 from .columns import Columns, cross, squares
 
 # Multiplies by the inverse of a matrix.
@@ -17,6 +17,7 @@ Solver = Callable[[Array], Array]
 _LARGE = 48
 _LARGE_IF_SPARSE = 400
 _SPARSE_SHARE = 0.04
+_ROWS_IN_CACHE = 64
 
 
 def exceeds(matrix: Array, floor: float) -> bool:
@@ -42,15 +43,26 @@ def pseudo_inverse(matrix: Array, rcond: float = 1e-15) -> Array:
     solve = regular_solver(matrix, rcond)
     if solve is None:
         return np.linalg.pinv(matrix, rcond, hermitian=True)
-    return solve(np.eye(len(matrix)))
+    return inverse(solve, len(matrix))
+
+
+def inverse(solve: Solver, size: int) -> Array:
+    """Return the inverse of a symmetric matrix."""
+    found = np.empty((size, size))
+    for rows in blocks(size, _ROWS_IN_CACHE):
+        found[rows] = solve(np.eye(rows.stop - rows.start, size, rows.start).T).T
+    return found
 
 
 def transformed(transform: Array, matrix: Array) -> Array:
     """Return TMT', where T need not be symmetric."""
     thin = _as_sparse(transform)
-    return np.asarray(
-        transform @ matrix @ transform.T if thin is None else thin @ (thin @ matrix).T
-    )
+    if thin is None:
+        return np.asarray(transform @ matrix @ transform.T)
+    found, by_row = np.empty((len(transform), len(transform))), thin.tocsr()
+    for rows in blocks(len(found), _ROWS_IN_CACHE):
+        found[rows] = (by_row @ (by_row[rows] @ matrix).T).T
+    return found
 
 
 def untransformed(transform: Array, values: Array) -> Array:
@@ -88,17 +100,20 @@ def varies_apart_from(own: Columns, other: Columns) -> bool:
 
     All have a mean square near 1.
     """
-    shares = np.full(own.shape[1], 1 / own.shape[1])
-    own_mean, other_mean = own @ shares, other @ shares
-    other_cov = cross(other * shares, other) - np.outer(other_mean, other_mean)
-    between = cross(other * shares, own) - np.outer(other_mean, own_mean)
+    count = own.shape[1]
+    ones = np.ones(count)
+    own_mean, other_mean = own @ ones / count, other @ ones / count
+    other_cov = cross(other, other) / count - np.outer(other_mean, other_mean)
+    between = cross(other, own) / count - np.outer(other_mean, own_mean)
     factor, pivots, rank, _ = linalg.lapack.dpstrf(other_cov, tol=1e-10, lower=True)
     explained = (
         linalg.solve_triangular(factor[:rank, :rank], between[pivots[:rank] - 1], lower=True)
         if rank
         else between[:0]
     )
-    return bool(np.max(squares(own, shares) - own_mean**2 - (explained**2).sum(axis=0)) > 1e-9)
+    return bool(
+        np.max(squares(own, ones) / count - own_mean**2 - (explained**2).sum(axis=0)) > 1e-9
+    )
 
 
 def covariance_root(cov: Array) -> Array:
