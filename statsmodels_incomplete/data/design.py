@@ -10,7 +10,8 @@ from ..exceptions import DataError
 from ..formulas.formula import Formula
 from ..inputs.binary import Labels
 from ..numerics.arrays import Array
-from ..numerics.columns import Columns, Split, compact, keys, variable
+from ..numerics.columns import Columns, Split, compact, variable
+from ..numerics.describe import keys
 from ..numerics.whitening import Whitening
 
 _PROBED = 64

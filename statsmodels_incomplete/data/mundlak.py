@@ -9,7 +9,8 @@ from ..inputs import Data, Unchecked, containers
 from ..inputs.arguments import check_keys
 from ..inputs.columns import MISSING_CODE, read_labels, read_numbers
 from ..numerics.arrays import Array
-from ..numerics.columns import differing, stack
+from ..numerics.columns import stack
+from ..numerics.describe import differing
 from ..report.notes import Caveat, warn
 from .design import Design
 from .new_data import new_frame

@@ -16,7 +16,8 @@ from ..exceptions import UnsupportedError
 from ..inputs.arguments import check_probability
 from ..numerics import linalg
 from ..numerics.arrays import Array, distinct_rows
-from ..numerics.columns import Columns, cross, extremes, sums_by
+from ..numerics.columns import Columns, cross, sums_by
+from ..numerics.describe import extremes
 from ..report.notes import Caveat
 from .fitting import E_co, Fit, attempt, refit
 from .parameters import Parameters

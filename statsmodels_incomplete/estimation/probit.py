@@ -7,7 +7,8 @@ from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
 from ..numerics import newton, normal
 from ..numerics.arrays import Array, blocks
-from ..numerics.columns import Columns, cross, variances
+from ..numerics.columns import Columns, cross
+from ..numerics.describe import variances
 from ..numerics.linalg import exceeds
 from ..numerics.newton import Evaluation, Optimum
 from ..report.notes import Caveat

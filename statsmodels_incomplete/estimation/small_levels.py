@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..data.sample import Sample
-from ..numerics.columns import count_dummies
+from ..numerics.describe import count_dummies
 from ..report.notes import Caveat
 
 # With m rows for each dummy, the other coefficients come out too large by about 1/m of their size.

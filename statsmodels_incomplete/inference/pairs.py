@@ -8,7 +8,8 @@ from ..estimation.covariance import Estimates
 from ..estimation.likelihood import multinomial_loglike
 from ..estimation.protocol import Estimable
 from ..numerics.arrays import Array, distinct_rows
-from ..numerics.columns import Columns, keys
+from ..numerics.columns import Columns
+from ..numerics.describe import keys
 from .goodness import FitTestResult, quantile_bins, residual_statistics, untestable_caveats
 from .verdict import chi_square
 

@@ -66,7 +66,7 @@ class Split:
     def __getitem__(self, key: slice | Array | tuple[slice, slice | Array]) -> "Split":
         if isinstance(key, tuple):
             chosen, count = key[1], self.shape[1]
-            if isinstance(chosen, slice) and len(range(count)[chosen]) == count:
+            if isinstance(chosen, slice) and range(count)[chosen] == range(count):
                 return self
             parts = tuple(Part(places, block[:, chosen]) for places, block in self.parts)
             return Split((len(self), len(np.empty(count, dtype=bool)[chosen])), parts)
@@ -158,7 +158,7 @@ def placed(pieces: Sequence[tuple[Array, Columns]], shape: tuple[int, int]) -> S
     parts = [
         Part(places[own], block)
         for places, piece in pieces
-        for own, block in _parts(piece)
+        for own, block in parts_of(piece)
         if len(own)
     ]
     return Split(shape, tuple(parts))
@@ -179,7 +179,7 @@ def replaced(columns: Columns, new: Split) -> Split:
     for places, _ in new.parts:
         is_new[places] = True
     parts = [part for part in new.parts if isinstance(part.block, np.ndarray) or part.block.nnz]
-    for places, block in _parts(columns):
+    for places, block in parts_of(columns):
         # Runs of a dense block are views, so nothing is copied.
         edges = np.flatnonzero(np.diff(~is_new[places], prepend=False, append=False))
         parts += [
@@ -200,11 +200,6 @@ def repeated(columns: Split, count: int) -> Split:
     return Split((len(columns), count), tuple(part for part in parts if len(part.places)))
 
 
-def is_zero(columns: Columns) -> bool:
-    """Say whether every entry is 0."""
-    return not any(abs(block).sum() for _, block in _parts(columns))
-
-
 def merged(columns: C) -> C:
     """Return the same array in one dense part and one sparse one, if it is not all dense."""
     if isinstance(columns, np.ndarray):
@@ -221,7 +216,7 @@ def variable(columns: Columns, number: int) -> Array:
     if columns.is_dense[number]:
         return np.asarray(columns[np.array([number])])[0]
     rows, found = columns.by_variable, np.zeros(columns.shape[1])
-    span = slice(*rows.indptr[number % len(columns) :][:2])
+    span = slice(*rows.indptr[number : number + 2])
     found[rows.indices[span]] = rows.data[span]
     return found
 
@@ -236,8 +231,8 @@ def cross(left: Columns, right: Columns) -> Array:
     if isinstance(left, np.ndarray) and isinstance(right, np.ndarray):
         return np.asarray(left @ right.T)
     found = np.zeros((len(left), len(right)))
-    for rows, first in _parts(left):
-        for columns, second in _parts(right):
+    for rows, first in parts_of(left):
+        for columns, second in parts_of(right):
             product = first @ second.T
             if isinstance(product, np.ndarray):
                 found[np.ix_(rows, columns)] = product
@@ -286,7 +281,7 @@ def side_by_side(pieces: Sequence[Columns]) -> Columns:
     if isinstance(pieces[0], np.ndarray):
         return np.hstack(pieces) if len(pieces) > 1 else pieces[0]
     parts = []
-    for alike in zip(*map(_parts, pieces), strict=True):
+    for alike in zip(*map(parts_of, pieces), strict=True):
         places, blocks = alike[0].places, [part.block for part in alike]
         dense = isinstance(blocks[0], np.ndarray)
         parts.append(Part(places, np.hstack(blocks) if dense else sparse.hstack(blocks, "csc")))
@@ -300,75 +295,8 @@ def sums_by(groups: Array, columns: Columns) -> Array:
     return cross(dummies(groups, groups.max() + 1), columns)
 
 
-def squares(columns: Columns, weights: Array) -> Array:
-    """Return each variable's weighted sum of squares."""
-    found = np.zeros(len(columns))
-    for places, block in _parts(columns):
-        dense = isinstance(block, np.ndarray)
-        found[places] = (
-            np.einsum("kn,kn,n->k", block, block, weights) if dense else block**2 @ weights
-        )
-    return found
-
-
-def variances(columns: Columns, shares: Array) -> Array:
-    """Return each variable's variance, under weights that sum to 1."""
-    found = np.zeros(len(columns))
-    for places, block in _parts(columns):
-        means = block @ shares
-        if isinstance(block, np.ndarray):
-            found[places] = (block - means[:, None]) ** 2 @ shares
-        else:
-            found[places] = np.maximum(block**2 @ shares - means**2, 0)
-    return found
-
-
-def extremes(columns: Columns) -> tuple[Array, Array]:
-    """Return each variable's least value, and its greatest."""
-    low, high = np.zeros((2, len(columns)))
-    for places, block in _parts(columns):
-        ends = block.min(axis=1), block.max(axis=1)
-        low[places], high[places] = (
-            end if isinstance(end, np.ndarray) else end.toarray().ravel() for end in ends
-        )
-    return low, high
-
-
-def varying(columns: Columns) -> Array:
-    """Flag the variables that are not constant."""
-    low, high = extremes(columns)
-    return np.asarray(high > low)
-
-
-def count_dummies(columns: Columns) -> int:
-    """Count the variables that take the values 0 and 1, and no others."""
-    ones = np.ones(columns.shape[1])
-    low, high = extremes(columns)
-    return int(((low == 0) & (high == 1) & (squares(columns, ones) == columns @ ones)).sum())
-
-
-def differing(columns: Columns, partners: Array) -> Array:
-    """Flag the variables in which some observation differs from its partner."""
-    flags = np.zeros(len(columns), dtype=bool)
-    for places, block in _parts(columns):
-        flags[places] = (block != block[:, partners]).sum(axis=1) > 0
-    return flags
-
-
-def keys(columns: Columns) -> list[Array]:
-    """Return a few variables that are equal in two observations only if all the variables are."""
-    # Sums of different random numbers agree with a chance near that of rounding.
-    marks = (
-        np.random.default_rng(0).uniform(1, 2, len(columns)) if isinstance(columns, Split) else 0
-    )
-    return [
-        key
-        for places, block in _parts(columns)
-        for key in (block if isinstance(block, np.ndarray) else [np.take(marks, places) @ block])
-    ]
-
-
-def _parts(columns: Columns) -> tuple[Part, ...]:
+def parts_of(columns: Columns) -> tuple[Part, ...]:
+    """Return the parts, of which a plain array has one."""
     return (
         columns.parts if isinstance(columns, Split) else (Part(np.arange(len(columns)), columns),)
     )
@@ -387,7 +315,7 @@ def _scaled(columns: Split, factors: Array, choices: Array) -> Split:
             parts.append(Part(places, block * own))
         else:
             data = block.data * factors[choices[places][block.indices], _observations(block)]
-            parts.append(
-                Part(places, sparse.csc_array((data, block.indices, block.indptr), block.shape))
-            )
+            # SciPy sorts indices in place, so two arrays must not share them.
+            entries = data, block.indices.copy(), block.indptr
+            parts.append(Part(places, sparse.csc_array(entries, block.shape)))
     return Split(columns.shape, tuple(parts))

@@ -8,7 +8,8 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from .arrays import Array, blocks
-from .columns import Columns, cross, squares
+from .columns import Columns, cross
+from .describe import squares
 
 # Multiplies by the inverse of a matrix.
 Solver = Callable[[Array], Array]

@@ -7,7 +7,8 @@ import numpy as np
 from ..estimation.covariance import Estimates
 from ..inputs import Outcome
 from ..numerics.arrays import Array, blocks
-from ..numerics.columns import Columns, cross, dummies, is_zero, variances
+from ..numerics.columns import Columns, cross, dummies
+from ..numerics.describe import is_zero, variances
 from ..numerics.linalg import covariance_root
 from .effects import error_components
 from .groups import Groups

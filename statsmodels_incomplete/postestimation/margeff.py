@@ -14,7 +14,8 @@ from ..inputs import Plain
 from ..inputs.arguments import check_choice, check_flag, read_vector
 from ..numerics import normal
 from ..numerics.arrays import Array
-from ..numerics.columns import Columns, compact, variable, varying
+from ..numerics.columns import Columns, compact, variable
+from ..numerics.describe import varying
 from ..report.notes import Caveat, Note, warn
 from .effects import Effects, by_differences
 from .protocol import Predictive

@@ -12,7 +12,7 @@ from ..exceptions import DataError
 from ..inputs import Column, Options
 from ..inputs.arguments import check_choice, check_keys
 from ..numerics.arrays import Array, distinct_rows
-from ..numerics.columns import is_zero, keys
+from ..numerics.describe import is_zero, keys
 from ..report.cells import Regressor
 from ..report.notes import Note, Notes, warn
 from .averages import Averages

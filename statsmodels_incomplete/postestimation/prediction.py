@@ -12,7 +12,8 @@ from ..exceptions import TooLargeError
 from ..inputs import Outcome, Values
 from ..inputs.arguments import check_choice
 from ..numerics.arrays import Array
-from ..numerics.columns import Columns, compact, keys
+from ..numerics.columns import Columns, compact
+from ..numerics.describe import keys
 from ..report.notes import Caveat, Warned, warn
 from .effects import error_components, interval
 from .protocol import Predictive

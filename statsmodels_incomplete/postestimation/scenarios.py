@@ -14,7 +14,8 @@ from ..formulas.variables import prepared
 from ..inputs import Unchecked, columns
 from ..inputs.binary import binary_floats
 from ..numerics.arrays import Array
-from ..numerics.columns import Columns, Split, is_zero, placed, repeated, replaced, varying
+from ..numerics.columns import Columns, Split, placed, repeated, replaced
+from ..numerics.describe import is_zero, varying
 from .protocol import Predictive
 
 _STEP = 1e-5

@@ -128,3 +128,10 @@ def test_small_levels_draw_a_warning(name):
     with pytest.warns(SpecificationWarning, match=r"10\d dummies, with 24 rows for each"):
         results = levels.build(name, data).fit()
     assert any("bias a probit" in warning for warning in results.warnings)
+
+
+def test_a_profile_that_the_sign_stops_ends_exactly_there():
+    interval = levels.build("panel", LARGE).fit().robust_conf_int("beta", "profile")
+    dynamic = levels.build("heckman", LARGE).fit()
+    assert interval.lower == 0 and "is an assumption" in interval.assumed_ends[0]
+    assert_allclose(interval.upper, dynamic.conf_int().loc["beta", 1], atol=0.01)

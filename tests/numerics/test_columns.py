@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from statsmodels_incomplete.numerics import columns as c
-from statsmodels_incomplete.numerics import linalg
+from statsmodels_incomplete.numerics import describe, linalg
 from statsmodels_incomplete.numerics.arrays import distinct_rows
 from statsmodels_incomplete.numerics.whitening import Whitening, independent_columns
 
@@ -43,17 +43,17 @@ def test_every_operation_equals_the_dense_one(seed, levels):
         lambda x: x.T,
         list,
         c.merged,
-        c.extremes,
-        c.count_dummies,
+        describe.extremes,
+        describe.count_dummies,
         lambda x: c.cross(x * weights, c.stack([factors, x])),
         lambda x: c.scaled(x, factors, choices),
         lambda x: c.within_units(x, blocks),
         lambda x: c.side_by_side([x, x * weights]),
         lambda x: c.sums_by(groups, x),
-        lambda x: c.squares(x, weights),
-        lambda x: c.variances(x, weights / weights.sum()),
-        lambda x: c.differing(x, rows),
-        lambda x: distinct_rows(c.keys(x)).inverse,
+        lambda x: describe.squares(x, weights),
+        lambda x: describe.variances(x, weights / weights.sum()),
+        lambda x: describe.differing(x, rows),
+        lambda x: distinct_rows(describe.keys(x)).inverse,
         lambda x: c.replaced(x, c.placed([(np.array([0, 2]), factors[:2])], x.shape)),
     ]
     for operation in operations:

@@ -14,7 +14,8 @@ from ...data.sample import Sample
 from ...estimation.likelihood import Rows, multinomial_loglike
 from ...exceptions import DataError
 from ...inputs import Common, Packed, Values
-from ...numerics.columns import Columns, varying
+from ...numerics.columns import Columns
+from ...numerics.describe import varying
 from ...numerics.linalg import varies_apart_from
 from ...postestimation.links import Link, probit_link
 from ...report.notes import Caveat, warn

@@ -11,7 +11,8 @@ from ...inference.methods import Method
 from ...inference.score.scores import Scores
 from ...numerics import newton
 from ...numerics.arrays import Array
-from ...numerics.columns import Columns, cross, side_by_side, squares, stack, within_units
+from ...numerics.columns import Columns, cross, side_by_side, stack, within_units
+from ...numerics.describe import squares
 from ...numerics.newton import Evaluation
 from ...report.notes import Caveat
 from .likelihood import PanelProbit, Rectangle

@@ -22,7 +22,8 @@ from ...inference.score.scores import Information, Scores, from_factors, project
 from ...inference.score.small_samples import Supply, rarer_outcome
 from ...numerics import normal
 from ...numerics.arrays import Array, blocks
-from ...numerics.columns import Columns, extremes, stack
+from ...numerics.columns import Columns, stack
+from ...numerics.describe import extremes
 from ...random_sets.law import Law
 from ...random_sets.selection import Selection
 from ...report.notes import Caveat, Note

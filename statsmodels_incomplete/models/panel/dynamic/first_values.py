@@ -15,7 +15,8 @@ from ....data.sample import Sample
 from ....data.trends import changing_with_time_alone
 from ....estimation.covariance import Estimates, outer_product
 from ....numerics.arrays import Array
-from ....numerics.columns import cross, varying
+from ....numerics.columns import cross
+from ....numerics.describe import varying
 from ....numerics.linalg import pseudo_inverse
 from ....report.notes import Caveat
 from ..likelihood import PanelProbit

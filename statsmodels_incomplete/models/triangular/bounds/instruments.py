@@ -11,7 +11,8 @@ from ....data.design import Design
 from ....data.sample import Sample
 from ....estimation.covariance import variance_of_sum
 from ....numerics.arrays import Array
-from ....numerics.columns import Columns, cross, replaced, stack, variable, varying
+from ....numerics.columns import Columns, cross, replaced, stack, variable
+from ....numerics.describe import varying
 from ....numerics.linalg import pseudo_inverse
 from ....numerics.whitening import independent_columns
 from ....report.notes import Caveat
