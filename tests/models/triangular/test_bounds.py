@@ -154,6 +154,14 @@ def test_only_the_instrument_sorts_and_only_covariates_adjust(outcome, treatment
     assert_allclose(numbers(fit(DATA, outcome, treatment)), numbers(fit()), atol=1e-8)
 
 
+def test_a_small_level_that_one_group_lacks_changes_little():
+    lone = DATA.index.isin(DATA.index[DATA.z0 == 0][:12])
+    data, formulas = DATA.assign(lone=lone), ("y ~ d + w0 + lone", "d ~ z0 + w0 + lone")
+    found, recoded = (fit(x, *formulas).effect_bounds() for x in (data, data.eval("y = 1 - y")))
+    assert_allclose(recoded, -found.to_numpy()[:, [1, 0, 3, 2]], atol=1e-7)
+    assert_allclose(found, fit().effect_bounds(), atol=0.003)
+
+
 def test_arrays_the_recursive_probit_and_a_saved_fit_agree():
     results, file = fit(treatment="d ~ z0 + z2 + w0"), io.BytesIO()
     exog, causes = sm.add_constant(DATA[["d", "w0"]]), sm.add_constant(DATA[["z0", "z2", "w0"]])

@@ -121,8 +121,12 @@ def _terms(cells: Array, found: Instruments, design: Design, weights: Array) -> 
     terms, unreached = [indicators], np.zeros(len(cells), dtype=bool)
     for member, index in zip(members, (high, low), strict=True):
         propensity, weighted = special.expit(index), controls * (shares * member)
-        slopes = pseudo_inverse(cross(weighted, controls), 1e-11) @ (weighted @ indicators)
-        fitted, inflation = (slopes.T @ controls).T, member / np.maximum(propensity, 1e-300)
+        # Centring keeps the four fitted chances summing to 1 at a level that the group lacks.
+        means = (shares * member) @ indicators / (shares @ member)
+        slopes = pseudo_inverse(cross(weighted, controls), 1e-11) @ (
+            weighted @ (indicators - means)
+        )
+        fitted, inflation = means + (slopes.T @ controls).T, member / np.maximum(propensity, 1e-300)
         terms.append(fitted + (inflation / (shares @ inflation))[:, None] * (indicators - fitted))
         unreached |= propensity < _FAINT * (shares @ member)
     stacked = np.hstack(terms)
