@@ -1,5 +1,7 @@
 """Our speed against the peers', in one run. `make bench` runs it on one core."""
 
+import cProfile
+import pstats
 import subprocess
 import sys
 import tracemalloc
@@ -175,6 +177,19 @@ def fit_and_test(name, data):
     return build(name, data).fit().score_test_incompleteness()
 
 
+def game_profile(options):
+    data, profile = samples.game(np.random.default_rng(SEED), 100_000), cProfile.Profile()
+    fit_and_test("game", data)
+    for _ in range(10):
+        profile.runcall(fit_and_test, "game", data)
+    found = pstats.Stats(profile).get_stats_profile()
+    rows = [
+        {"Function": name, "Share": f"{found.func_profiles[name].cumtime / found.total_tt:.0%}"}
+        for name in ("build", "fit", "score_test", "dependence", "_cdf_and_pdf", "cross")
+    ]
+    show("Where the game's time goes, with what each function calls", rows)
+
+
 def memory_ratio(name, data):
     tracemalloc.start()
     fit_and_test(name, data)
@@ -265,6 +280,7 @@ def importing(options):
 if __name__ == "__main__":
     parts = {
         "peers": against_peers,
+        "game": game_profile,
         "complete": complete_models,
         "scale": scaling,
         "pairs": pairs,

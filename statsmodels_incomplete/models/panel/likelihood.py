@@ -102,10 +102,15 @@ class PanelProbit(Likelihood):
         return np.hstack(values)[places], side_by_side(scores)[:, places], np.hstack(shifts)[places]
 
     def posteriors(
-        self, theta: Array, rows: Array, tolerance: float, first: int | None = None
+        self,
+        theta: Array,
+        rows: Array,
+        columns: Columns,
+        tolerance: float,
+        first: int | None = None,
     ) -> Iterator[Posterior]:
-        """Integrate units whose rows are periods by units. ``first`` replaces the first outcome."""
-        index, sign, loadings = self._periods(theta, rows)
+        """Integrate units, given their rows and `regressors`. ``first`` replaces the first outcome."""
+        index, sign, loadings = self._periods(theta, rows, columns)
         if first is not None:
             sign[0] = 2 * first - 1
         return quadrature.posteriors(index, sign, loadings, tolerance, self.rough)
@@ -218,10 +223,10 @@ class PanelProbit(Likelihood):
         """Return the positions of any parameters beside the slopes and the loadings."""
         return []
 
-    def _periods(self, theta: Array, rows: Array) -> tuple[Array, Array, Array]:
+    def _periods(self, theta: Array, rows: Array, columns: Columns) -> tuple[Array, Array, Array]:
         """Return the indices, signs and loadings of rows, as periods by units."""
         sign = 2.0 * self.rows.outcomes[0].take(rows) - 1
-        index = (theta[self._slopes] @ self.regressors(rows)).reshape(sign.shape)
+        index = (theta[self._slopes] @ columns).reshape(sign.shape)
         return index, sign, theta[self._loadings] @ self._loaded(len(sign))
 
     def _limits(self) -> Array | None:
@@ -257,18 +262,17 @@ class PanelProbit(Likelihood):
         self, theta: Array, rows: Array, copies: Array, tolerance: float
     ) -> Evaluation:
         """Sum over some units of one length, with the slopes first."""
-        posteriors, loaded = self.posteriors(theta, rows, tolerance), self._loaded(len(rows))
-        if len(self._slopes) <= max(len(rows), _FEW_REGRESSORS):
-            return louis.by_regressors(
-                posteriors, np.asarray(self.regressors(rows)), loaded, copies
-            )
-        return louis.chained(self.regressors(rows), *louis.by_periods(posteriors, loaded, copies))
+        columns, loaded = self.regressors(rows), self._loaded(len(rows))
+        posteriors = self.posteriors(theta, rows, columns, tolerance)
+        if len(columns) <= max(len(rows), _FEW_REGRESSORS):
+            return louis.by_regressors(posteriors, np.asarray(columns), loaded, copies)
+        return louis.chained(columns, *louis.by_periods(posteriors, loaded, copies))
 
     def _local_scores(self, theta: Array, rows: Array, tolerance: float) -> tuple[Array, Array]:
         """Return units' log-likelihoods, and scores by each index and each other parameter."""
         loaded = self._loaded(len(rows))
         values, local = np.empty(rows.shape[1]), np.empty((len(rows) + len(loaded), rows.shape[1]))
-        for posterior in self.posteriors(theta, rows, tolerance):
+        for posterior in self.posteriors(theta, rows, self.regressors(rows), tolerance):
             values[posterior.units] = posterior.log_integral
             local[:, posterior.units] = np.einsum(
                 "aju,ju->au", louis.node_scores(posterior, loaded), posterior.weights

@@ -20,10 +20,15 @@ def node_scores(posterior: Posterior, loaded: Array, columns: Array | None = Non
 
     They are by each period's index, or by the slopes of ``columns``, and then by the loadings.
     """
-    residual = posterior.residual
+    residual, count = posterior.residual, len(posterior.residual if columns is None else columns)
+    scores = np.empty((count + len(loaded), *posterior.nodes.shape))
+    if columns is None:
+        scores[:count] = residual
+    else:
+        np.einsum("ktu,tju->kju", columns, residual, out=scores[:count])
     sums = (loaded @ residual.reshape(len(residual), -1)).reshape(-1, *posterior.nodes.shape)
-    own = residual if columns is None else np.einsum("ktu,tju->kju", columns, residual)
-    return np.concatenate([own, sums * posterior.nodes])
+    np.multiply(sums, posterior.nodes, out=scores[count:])
+    return scores
 
 
 def by_regressors(

@@ -115,8 +115,9 @@ def _paths(likelihood: PanelProbit, theta: Array, rectangle: Rectangle) -> Paths
     nuisance = []
     for first, block in product((0, 1), rectangle.blocks):
         rows = rectangle.rows[:, block]
+        columns = likelihood.regressors(rows)
         by_period, by_variance = np.empty(rows.shape), np.empty((1, rows.shape[1]))
-        for posterior in likelihood.posteriors(theta, rows, likelihood.tolerance, first):
+        for posterior in likelihood.posteriors(theta, rows, columns, likelihood.tolerance, first):
             units, weights = posterior.units, posterior.weights
             log_q[first, block.start + units] = posterior.log_integral
             by_period[:, units] = np.einsum("tju,ju->tu", posterior.residual, weights)
@@ -131,6 +132,6 @@ def _paths(likelihood: PanelProbit, theta: Array, rectangle: Rectangle) -> Paths
             (lags * by_period[1:]).sum(axis=0),
             by_period[0],
         )
-        slopes = within_units(likelihood.regressors(rows), by_period[:, None])
+        slopes = within_units(columns, by_period[:, None])
         nuisance.append(stack([slopes, by_variance]))
     return Paths(special.expit(log_q - log_q[::-1]), lagged, initial, side_by_side(nuisance))

@@ -149,7 +149,8 @@ class SerialProbit(PanelProbit):
     ) -> Evaluation:
         size, value = len(rows) + len(self._loadings) + 1, 0.0
         scores, local = np.empty((size, len(copies))), np.empty((size, size, len(copies)))
-        integrands = _integrands(*self._periods(theta, rows), theta[self._ar1], tolerance)
+        columns = self.regressors(rows)
+        integrands = _integrands(*self._periods(theta, rows, columns), theta[self._ar1], tolerance)
         for units, log_integral, nodes, weights, series in integrands:
             first, second = (
                 d.reshape(*d.shape[:-1], *nodes.shape) for d in series.derivatives(True)
@@ -162,12 +163,13 @@ class SerialProbit(PanelProbit):
             second += first[:, None] * first
             local[:, :, units] = np.einsum("abju,ju->abu", second, weights * copies[units])
             value += log_integral @ copies[units]
-        return louis.chained(self.regressors(rows), value, scores * copies, local)
+        return louis.chained(columns, value, scores * copies, local)
 
     def _local_scores(self, theta: Array, rows: Array, tolerance: float) -> tuple[Array, Array]:
         values = np.empty(rows.shape[1])
         local = np.empty((len(rows) + len(self._loadings) + 1, len(values)))
-        for part in _integrands(*self._periods(theta, rows), theta[self._ar1], tolerance):
+        periods = self._periods(theta, rows, self.regressors(rows))
+        for part in _integrands(*periods, theta[self._ar1], tolerance):
             first = part.series.derivatives(second=False)[0].reshape(-1, *part.nodes.shape)
             values[part.units] = part.log_integral
             local[:, part.units] = (self._with_loadings(first, part.nodes) * part.weights).sum(
