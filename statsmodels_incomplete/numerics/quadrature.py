@@ -14,7 +14,7 @@ import numpy as np
 from .arrays import Array
 from .normal import log_cdf_and_mills, log_pdf
 
-_ELEMENTS_PER_BLOCK = 16384
+_ELEMENTS_PER_BLOCK = 32768
 _COMMON_REACH, _MOST_COMMON_STEPS = 4.5, 24
 
 

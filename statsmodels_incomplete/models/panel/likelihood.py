@@ -109,7 +109,7 @@ class PanelProbit(Likelihood):
         tolerance: float,
         first: int | None = None,
     ) -> Iterator[Posterior]:
-        """Integrate units, given their rows and `regressors`. ``first`` replaces the first outcome."""
+        """Integrate units, given rows and `regressors`. ``first`` replaces the first outcome."""
         index, sign, loadings = self._periods(theta, rows, columns)
         if first is not None:
             sign[0] = 2 * first - 1
