@@ -31,6 +31,7 @@ def test_progress_shows_in_a_notebook_but_not_in_a_log(monkeypatch):
         assert not bar.disable
 
 
+@pytest.mark.filterwarnings("ignore:.*dummies bias a probit")
 def test_a_refusal_states_the_limit_that_binds():
     five = made_up().eval("a = x > 0").eval("b = z > 0").eval("c = w > 0")
     for model, message in (
