@@ -186,8 +186,15 @@ def _covariances(
         return inverse, inverse, ()
 
     scores = likelihood.unit_scores(fit.theta)[1]
-    meat, caveats = variance_of_sum(
-        scores, sample.unit_weights, spec, spec.use_correction, most_overlap=1
+    # At σ = 0 every unit's score for σ is 0 but for rounding, which two-way clusters would magnify.
+    live = np.abs(extremes(scores)).max(axis=0) >= 1e-10
+    meat, used = np.zeros_like(inverse), np.flatnonzero(live)
+    meat[np.ix_(used, used)], caveats = variance_of_sum(
+        scores if live.all() else scores[used],
+        sample.unit_weights,
+        spec,
+        spec.use_correction,
+        most_overlap=1,
     )
     sandwich = linalg.transformed(likelihood.transform @ working, meat)
     # Survey programs make no allowance for the number of coefficients, while statsmodels does.
@@ -197,9 +204,8 @@ def _covariances(
             (sample.nobs - 1) / np.maximum(sample.nobs - _equation_sizes(fit.model.parameters), 1)
         )
         sandwich *= np.outer(factor, factor)
-    # At σ = 0 every unit's score for σ is 0, and the sandwich would claim certainty.
-    degenerate = np.flatnonzero(np.abs(extremes(scores)).max(axis=0) < 1e-10)
-    sandwich[degenerate, degenerate] = inverse[degenerate, degenerate]
+    # For such a parameter the sandwich would claim certainty.
+    sandwich[~live, ~live] = inverse[~live, ~live]
     return inverse, _symmetric(sandwich), caveats
 
 

@@ -408,6 +408,19 @@ def test_the_entry_games_test_of_fit_uses_the_weights():
     assert_allclose(test.statistic, copies.goodness_of_fit().statistic, rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
+def test_two_way_errors_do_not_depend_on_scores_that_are_only_rounding():
+    """One β is 0 here, so the selection has no effect. Row order changes the rounding."""
+    data = made_up(units=500).eval("pw = 1 + 3 * (id % 3) ** 2")
+    data = data.assign(fine=data["id"] // 7 % 10, other=data["id"] * 7 // 3 % 37)
+    first, second = (
+        build("game", rows, sampling_weights="pw").fit(**TWO_WAY).fit_alternative()
+        for rows in (data, data[::-1])
+    )
+    assert first.params["beta.d"] == 0
+    assert_allclose(first.bse["y.x"], second.bse["y.x"], rtol=1e-6)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["game", "panel"])
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")

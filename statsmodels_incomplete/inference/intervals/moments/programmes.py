@@ -9,6 +9,8 @@ from ....numerics.arrays import Array
 from .descent import slice_basis
 
 _FEASIBLE = 1e-7
+# Slopes below this, as by σ next to 0, are taken as 0. A pivot on them would stall the simplex.
+_FLAT = 1e-5
 # Solves one draw's problem. Returns lower and upper bounds for every draw, exact for that one.
 Solver = Callable[[int], tuple[Array | float, Array]]
 
@@ -112,7 +114,8 @@ class Programmes(NamedTuple):
     def _simplex(self) -> DualSimplex:
         """Write λ in a basis of p'λ = 0. The rows are the box, then c ≥ 0, then the moments."""
         basis, size = slice_basis(self.direction), len(self.direction)
-        steps = np.vstack([basis, -basis, np.zeros(size - 1), self.slopes @ basis])
+        slopes = self.slopes * (np.abs(self.slopes).max(axis=0, initial=0) > _FLAT)
+        steps = np.vstack([basis, -basis, np.zeros(size - 1), slopes @ basis])
         rows = np.column_stack([steps, np.where(np.arange(len(steps)) < 2 * size, 0.0, -1.0)])
         box = np.concatenate([self.upper, -self.lower, [0]])
         limits = np.hstack([np.tile(box, (len(self.noise), 1)), -self.noise])

@@ -10,6 +10,7 @@ from scipy import optimize
 from statsmodels_incomplete.inference.intervals.moments import bcs, descent, kms
 from statsmodels_incomplete.inference.intervals.moments.programmes import Programmes, maxima
 from support import known_set
+from support.coverage_designs import panel
 from support.moment_cases import coordinates, game, known, system
 from support.second_search import problem_of
 
@@ -41,6 +42,15 @@ def test_degenerate_programmes_match_highs(seed, size, count):
     plain = [optimize.linprog(-direction, slopes, row, bounds=box) for row in noise[:3] + 1.5]
     expected = [-found.fun if found.success else -np.inf for found in plain]
     assert_allclose(maxima(direction, slopes, noise[:3] + 1.5, room), expected, atol=1e-5)
+
+
+def test_critical_value_does_not_jump_next_to_sigma_zero():
+    moments = system(problem_of(panel(np.random.default_rng(0), 4), "greater"), 999)
+    direction = moments.axes[1] / np.linalg.norm(moments.axes[1])
+    procedure = kms.CalibratedProjection(moments, direction, 0.05)
+    sigmas = [0, *np.geomspace(1e-9, 1e-5, 33)]
+    points = (coordinates(moments, [-0.626, 0.059, sigma, 1.275]) for sigma in sigmas)
+    assert np.ptp(list(map(procedure.critical_value, points))) < 1e-3
 
 
 def test_critical_value_does_not_fall_next_to_beta_zero():
