@@ -57,6 +57,14 @@ _SHARED = {
         rng : int or numpy.random.Generator, optional
             The source of randomness. A seed makes the result repeat.
         """,
+    "diagnosis": """
+        alpha : float
+            The level at which the summary and the plot call a departure significant.
+        n_jobs : int, optional
+            The number of joblib workers.
+        progress : bool, optional
+            Show a bar. By default, after two seconds on a terminal or in a notebook.
+        """,
     "power options": """
         alternative, method, alpha : optional
             As in `score_test_incompleteness`.

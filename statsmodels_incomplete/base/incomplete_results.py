@@ -6,6 +6,7 @@ import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..data.clusters import CovarianceSpec
+from ..estimation.covariance import Estimates
 from ..estimation.fitting import Fit, estimate
 from ..estimation.replication import draw_entropy, read_rng
 from ..exceptions import UnsupportedError
@@ -30,6 +31,8 @@ from ..inputs import (
     Vector,
 )
 from ..inputs.arguments import check_count, check_probability, read_beta
+from ..postestimation.diagnosis.protocol import Headline
+from ..postestimation.diagnosis.result import Diagnosis
 from ..report.notes import Caveat, warn
 from .complete import Counterpart, fit_like
 from .incomplete_specification import S
@@ -109,6 +112,52 @@ class IncompleteResults(Results[S]):
         result = cross_checked(result, fit, covariance)
         warn(result.caveats)
         return result
+
+    def diagnose(
+        self,
+        alternative: Alternative = None,
+        method: str = "efficient",
+        *,
+        alpha: float = 0.05,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> Diagnosis:
+        """Refit at β = 0 with one departure at a time, and see whether a rejection survives.
+
+        The departures are those of the complete model's ``diagnose``, but for any that need β.
+
+        Parameters
+        ----------
+        alternative, method : optional
+            As in `score_test_incompleteness`.
+        {diagnosis}
+
+        Returns
+        -------
+        Diagnosis
+            A frame of departures, with the score test's p-value under each as ``score_pvalue``.
+            It has ``summary()``, ``plot()`` and ``refit(label)``.
+
+        Raises
+        ------
+        UnsupportedError
+            For a model of your own.
+
+        Examples
+        --------
+        >>> bool(union.diagnose()["score_pvalue"].max() < 0.001)
+        True
+        """
+
+        def pvalue(found: Estimates[S]) -> dict[str, float]:
+            test = score_test(found.fit, found.covariance, alternative, method)
+            return {"score_pvalue": test.pvalue}
+
+        meaning = (
+            f"score_pvalue is that of the test for {self._spec.subject.topic}. If there is some, a "
+            "departure may only stand in for it, so diagnose the complete model too."
+        )
+        return self._diagnosis(Headline(pvalue, meaning, is_pvalue=True), alpha, n_jobs, progress)
 
     def fit_alternative(self, **options: Unchecked) -> ResultsWrapper:
         """Estimate β, in the complete model that assumes how outcomes are selected.

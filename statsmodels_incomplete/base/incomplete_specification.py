@@ -7,8 +7,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..estimation.covariance import Estimates
 from ..exceptions import ModelError, UnsupportedError
 from ..inference.alternatives import Sides
+from ..inference.cells import check_by_chances
+from ..inference.goodness import FitCheck
 from ..inference.intervals.moments.escape import Escape
 from ..inference.intervals.moments.restrictions import Restriction
 from ..inference.intervals.profile.protocol import Completions
@@ -52,6 +55,18 @@ class IncompleteSpecification(Specification, partial=True):
     def notes(self, params: Array) -> Notes:
         assumed = f"These estimates assume that there is no {self.subject.topic}."
         yield Note(assumed, "Test that with score_test_incompleteness().")
+
+    def check_fit(self: S, estimates: Estimates[S], alpha: float) -> FitCheck:
+        beta, (seen, positions) = np.zeros(len(self.subject.beta_names)), self.observed()
+        outcomes = outcomes_of([*self.law(estimates.params, beta), frozenset(seen)])
+
+        def chances(theta: Array) -> Array:
+            law = self.law(self.likelihood.transform @ theta, beta)
+            return np.array([law.get(frozenset([y]), np.zeros(len(positions))) for y in outcomes])
+
+        observed = np.array([outcomes.index(outcome) for outcome in seen])[positions]
+        labels = [f"{self.outcome_name}={outcome}" for outcome in outcomes]
+        return check_by_chances(estimates, labels, observed, chances, alpha)
 
     def supplies(self) -> tuple[Supply, ...]:
         """Count what the asymptotic test needs enough of, where that has been mapped."""

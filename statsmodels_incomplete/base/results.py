@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Generic
 
 import numpy as np
@@ -17,9 +17,13 @@ from ..estimation.fitting import SCIPY_METHODS, failure_caveats
 from ..estimation.parameters import read_restrictions
 from ..estimation.replication import draw_entropy
 from ..exceptions import DataError, UnsupportedAttributeError, refusal
+from ..inference.goodness import FitTestResult
 from ..inputs import Column, Combination, File, Options, Seed, Values
 from ..inputs.arguments import check_choice, check_count, check_probability
 from ..numerics.arrays import Array
+from ..postestimation.diagnosis.procedure import diagnose
+from ..postestimation.diagnosis.protocol import Headline
+from ..postestimation.diagnosis.result import Diagnosis
 from ..postestimation.effects import Effects
 from ..postestimation.margeff import MarginalEffects, marginal_effects
 from ..postestimation.margins import margins
@@ -37,6 +41,7 @@ from ..report.cells import (
 from ..report.notes import Caveat, Note, Notes, Warned, caveats_in, warn
 from ..report.summary import Facts, Report
 from ..storage import files, states
+from .refitting import refit_row
 from .specification import S
 from .wrapper import ResultsWrapper, with_specification
 
@@ -392,6 +397,77 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         0.03
         """
         return marginal_effects(self._for_margins(), at, method, atexog, dummy, count)
+
+    def goodness_of_fit(self, alpha: float = 0.05) -> FitTestResult:
+        """Test the model against the counts of its outcomes in cells.
+
+        A likelihood always has a maximum, so the estimates alone cannot show a misfit. The cells
+        are the covariates' values if those are few, and otherwise bins of the indices. A panel's
+        are bins within the last two outcomes, and its score for AR(1) shocks is tested with them.
+        An incomplete model is tested at β = 0.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of ``critical_value`` and ``reject``.
+
+        Returns
+        -------
+        FitTestResult
+            With ``statistic``, ``df``, ``pvalue``, ``table``, ``summary()`` and ``plot()``.
+
+        Raises
+        ------
+        UnsupportedError
+            If a regressor changes with a treatment in a way that no formula shows.
+
+        Examples
+        --------
+        >>> test = union.fit_alternative().goodness_of_fit()
+        >>> test.reject, list(test.table.columns)
+        (True, ['observed', 'expected', 'z'])
+        """
+        test, tabulate, _ = self._spec.check_fit(self._estimates, check_probability("alpha", alpha))
+        warn(caveat for caveat in test.caveats if caveat not in self._estimates.caveats)
+        return replace(test, table=tabulate())
+
+    def diagnose(
+        self, *, alpha: float = 0.05, n_jobs: int | None = None, progress: bool | None = None
+    ) -> Diagnosis:
+        """Refit with one departure at a time, and test each by Wald under this fit's covariance.
+
+        Every model gets squares, powers of each index and the best product. A panel adds period
+        dummies, Mundlak terms, another lag, AR(1) shocks and the lag times each regressor; a game
+        its rivals' regressors; and a treatment its products, the instruments and joint normality.
+
+        Parameters
+        ----------
+        {diagnosis}
+
+        Returns
+        -------
+        Diagnosis
+            A frame of departures, with β or the effect under each. It has ``summary()``,
+            ``plot()`` and ``refit(label)``.
+
+        Examples
+        --------
+        >>> school.fit_alternative().diagnose().loc["joint normality", "status"]
+        'no refit'
+        """
+        return self._diagnosis(self._spec.headline(), alpha, n_jobs, progress)
+
+    def _diagnosis(
+        self, headline: Headline, alpha: float, n_jobs: int | None, progress: bool | None
+    ) -> Diagnosis:
+        alpha, estimates = check_probability("alpha", alpha), self._estimates
+        if not self.converged:
+            raise DataError("This fit did not converge, so it cannot be diagnosed. Raise maxiter.")
+        baseline, refit = headline.compute(estimates), partial(refit_row, self.model, estimates)
+        rows = diagnose(estimates, headline, alpha, n_jobs, progress)
+        found = Diagnosis.of(rows, baseline, headline, self._spec.title, alpha, refit)
+        warn(found.caveats)
+        return found
 
     def conf_int(self, alpha: float = 0.05) -> Array:
         """Return Wald intervals. An incomplete model's hold only if β = 0.

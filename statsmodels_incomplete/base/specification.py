@@ -1,7 +1,7 @@
 """What a model is, apart from the statsmodels class through which users meet it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -16,11 +16,15 @@ from ..data.sample import Sample
 from ..estimation.covariance import Estimates
 from ..estimation.likelihood import Likelihood
 from ..estimation.parameters import Block, Parameters, coefficient_blocks
-from ..exceptions import DataError, IncompleteModelError
+from ..exceptions import DataError, IncompleteModelError, UnsupportedError
+from ..inference.goodness import FitCheck
 from ..inputs import Options, Outcome, Packed, Values
 from ..inputs.arguments import distinct_names
 from ..numerics.arrays import Array
 from ..numerics.columns import Columns
+from ..postestimation.diagnosis.products import likeliest_products
+from ..postestimation.diagnosis.protocol import Departure, Headline, ScoreCheck
+from ..postestimation.diagnosis.terms import Widening
 from ..postestimation.links import Index, Link
 from ..report.notes import Caveat, Notes
 from ..report.summary import Facts
@@ -155,6 +159,36 @@ class Specification(ABC):
         """Check a user's finished fit, as by a test of fit. Resampled fits skip this."""
         return ()
 
+    def check_fit(self: S, estimates: Estimates[S], alpha: float) -> FitCheck:
+        """Test the model against the counts of its outcomes."""
+        raise UnsupportedError("This model has no test of fit.")
+
+    def _own_departures(
+        self: S, estimates: Estimates[S], equations: Sequence[Widening]
+    ) -> Iterable[Departure | ScoreCheck]:
+        """Yield the departures beside the curves and products that every model has."""
+        return ()
+
+    def _widenings(self) -> list[Widening]:
+        """Return each outcome's equation, as a diagnosis sees it."""
+        return [Widening(self, number) for number in range(len(self.sample.outcomes))]
+
+    def _fixed_indices(self, params: Array) -> Array:
+        """Return the indices without any part that an effect would change, such as a lag."""
+        return self.indices(params)
+
+    def headline(self) -> Headline:
+        """Say what a diagnosis reports under each departure."""
+        return Headline(lambda estimates: {"llf": estimates.fit.llf}, "llf is the log-likelihood.")
+
+    def explained_rows(self) -> Array:
+        """Return the positions of the rows to which the outcomes' equations apply."""
+        return np.arange(self.sample.n_rows)
+
+    def widened(self: S, sample: Sample) -> S:
+        """Return the model on its own rows with further columns, and its other parameters kept."""
+        return self.with_sample(sample)
+
     def effect_caveats(self, equations: slice) -> Iterable[Caveat]:
         """Return reasons why these equations' variables cannot be changed one at a time."""
         return ()
@@ -249,6 +283,14 @@ class Specification(ABC):
         for link in self.links(params, regressors, which):
             found |= link.function(params, link.values(params))
         return found
+
+    def departures(self: S, estimates: Estimates[S]) -> Iterator[Departure | ScoreCheck]:
+        """Yield the ways in which the model may be wrong. Those that take most work come last."""
+        equations = self._widenings()
+        yield from self._own_departures(estimates, equations)
+        for equation, index in zip(equations, self._fixed_indices(estimates.params), strict=False):
+            yield from equation.curves(index)
+        yield from likeliest_products(estimates, equations)
 
     def checked(self: S) -> S:
         """Return the specification that a user's sample and options stand for."""

@@ -92,11 +92,12 @@ class CovarianceSpec:
                 for key, codes in self.strata.labels.items()
             }
             return {**labels, "use_correction": self.use_correction}
-        codes = np.column_stack(self.groupings)
+        codes, read = np.column_stack(self.groupings).astype(float), sample.origin or sample
+        if sample.panel is not None:
+            units = sample.panel.labels.get_indexer(read.as_panel.labels)[read.as_panel.units]
+            codes = np.where(units[:, None] < 0, np.nan, codes[units])
         groups = np.full((len(sample.source.index), codes.shape[1]), np.nan)
-        groups[sample.source.positions] = (
-            codes if sample.panel is None else codes[sample.panel.units]
-        )
+        groups[read.source.positions] = codes
         return {"groups": groups, "use_correction": self.use_correction}
 
     def take(self, units: Array) -> "CovarianceSpec":

@@ -98,17 +98,17 @@ def with_equation(
 
     It may read the sample's variables, the columns that a model ``made``, and the user's others.
     """
-    source, formula = sample.source, sample.designs[0].formula
+    source = sample.source
+    formulas = [design.formula for design in sample.designs if design.formula is not None]
     assert sample.variables is not None
     variables = sample.variables.assign(**made)
     frame = pd.DataFrame(index=source.index) if source.frame is None else source.frame
     # The names that are known must resolve, but their values come from ``variables``.
     known = {name: 0 for name in variables if name in made or name not in frame.columns}
-    names = ChainMap(formula.namespace if formula else {}, cast(dict[str, object], scope))
+    names = ChainMap(*(one.namespace for one in formulas), cast(dict[str, object], scope))
     found = Names(frame.assign(**known), source.by_label, names)
     read = list(dict.fromkeys(name for code in equation.codes for name in found.resolve(code)))
-    kinds = formula.variables if formula else {}
-    integers = {name for name, variable in kinds.items() if variable.kind == "integer"}
+    integers = {n for one in formulas for n, v in one.variables.items() if v.kind == "integer"}
     for name in (name for name in read if name not in variables):
         column = found.columns[name]
         integers |= {name} if types.infer_dtype(column) == "integer" else set()
@@ -116,7 +116,7 @@ def with_equation(
     flags = {name: variables[name].isna().to_numpy() for name in read}
     sample = complete_rows(replace(sample, variables=variables), flags)
     sample = _with_designs(sample, [_Recipe(equation, read, integers, found.namespace)])
-    said = formula.caveats if formula else ()
+    said = [caveat for one in formulas for caveat in one.caveats]
     warn(c for d in sample.designs if d.formula for c in d.formula.caveats if c not in said)
     return sample
 

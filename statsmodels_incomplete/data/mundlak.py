@@ -22,7 +22,7 @@ def mean_name(name: str) -> str:
     return f"{name}_mean"
 
 
-def _means_by_row(matrix: Array, units: Array) -> Array:
+def means_by_row(matrix: Array, units: Array) -> Array:
     """Return, in each row, the means of its unit's complete rows."""
     complete = ~np.isnan(matrix).any(axis=1)
     counts = np.maximum(np.bincount(units, complete), 1)
@@ -63,7 +63,7 @@ def with_means(sample: Sample, mundlak: Unchecked) -> tuple[Sample, list[str]]:
         return sample, []
     wider, kept = design, list[str]()
     for name in names:
-        means = _means_by_row(design.column(design.names.index(name))[:, None], panel.units)
+        means = means_by_row(design.column(design.names.index(name))[:, None], panel.units)
         columns = stack([wider.columns, means.T])
         rounding = dict(wider.rounding)
         if name in rounding:
@@ -95,7 +95,7 @@ def means_of_new_rows(sample: Sample, names: list[str], matrix: Array, exog: Dat
     own = matrix[:, [sample.designs[0].names.index(name) for name in names]]
     # A row that lacks any regressor would have left the fit, and so its unit's means.
     own[np.isnan(matrix).any(axis=1)] = np.nan
-    found = _means_by_row(own, units + 1) if len(own) else own
+    found = means_by_row(own, units + 1) if len(own) else own
     fitted = sample.by_unit(wanted)
     if fitted is None:
         warn(

@@ -114,6 +114,14 @@ class Panel:
         """Say, for the later periods of a rectangle, whether the period before is absent."""
         return np.diff(self.require_periods()[rows], axis=0) > 1
 
+    def consecutive_pairs(self) -> tuple[Array, Array]:
+        """Return the rows whose unit was seen one period earlier, and those earlier rows."""
+        later, earlier, periods = self.order[1:], self.order[:-1], self.periods_or_ranks
+        linked = (self.units[later] == self.units[earlier]) & (
+            periods[later] == periods[earlier] + 1
+        )
+        return later[linked], earlier[linked]
+
     def changes(self, outcome: Array) -> Array:
         """Flag the units in which a 0/1 outcome takes both values."""
         ones = np.bincount(self.units, outcome)

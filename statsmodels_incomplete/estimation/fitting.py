@@ -61,8 +61,12 @@ def estimate(
     method: str = "newton",
     maxiter: int = 100,
     callback: Callback | None = None,
+    widely: bool = False,
 ) -> Fit[E]:
-    """Fit without warning. ``start`` and the argument of ``callback`` are reported parameters."""
+    """Fit without warning. ``start`` and the argument of ``callback`` are reported parameters.
+
+    After a given start, it looks for other maxima only if ``widely``.
+    """
     likelihood = model.likelihood
     report = callback and (lambda point: callback(likelihood.transform @ point))
     if start is None and callback is None and (method, maxiter) == ("newton", USUAL_MAXITER):
@@ -73,7 +77,7 @@ def estimate(
     if not optimum.evaluation.finite:
         raise DataError("The log-likelihood is not finite at the start. Pass other start_params.")
     confirmed = True
-    if start is None and (optimum.converged or maxiter >= USUAL_MAXITER):
+    if (start is None or widely) and (optimum.converged or maxiter >= USUAL_MAXITER):
         optimum, _, confirmed = likelihood.maxima(optimum)
 
     params, (value, _, hessian) = likelihood.transform @ optimum.point, optimum.evaluation

@@ -94,7 +94,7 @@ class Parameters:
 
     def n_extra(self) -> int:
         """Count the parameters that stand beside the equations' coefficients."""
-        return len(self) - len(self.coefficients) if self.equations else 0
+        return len(self.others) if self.equations else 0
 
     def value(self, params: Array, name: str) -> float:
         """Return one parameter's value."""

@@ -63,6 +63,13 @@ def check_workers(n_jobs: int | None) -> int | None:
     return n_jobs
 
 
+def count_workers(n_jobs: int | None) -> int:
+    """Return how many workers joblib would use."""
+    import joblib
+
+    return int(joblib.effective_n_jobs(check_workers(n_jobs)))
+
+
 def in_parallel(jobs: Sequence[Callable[[], T]], n_jobs: int | None) -> Iterator[T]:
     """Yield the result of each job, in order, through joblib and its configured back end."""
     import joblib

@@ -1,20 +1,24 @@
-"""A test of a complete model's fit, from its residuals in cells."""
+"""A test of a model's fit, from its residuals in cells."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..data.clusters import CovarianceSpec
 from ..data.weights import Weights
 from ..estimation.covariance import Estimates, sum_by
 from ..estimation.protocol import Estimable
-from ..exceptions import IdentificationError
-from ..numerics.arrays import Array, distinct_rows
+from ..exceptions import IdentificationError, UnsupportedError
+from ..inputs import Axes, Figure
+from ..numerics.arrays import BLOCK_SIZE, Array, distinct_rows
 from ..report.cells import format_pvalue
-from ..report.notes import Caveat
+from ..report.notes import Caveat, Note
 from ..report.summary import Report
+from .counts import plot_counts
 from .methods import EFFICIENT
 from .score.scores import Information, Scores, from_factors, project_scores
 from .score.statistic import Rule
@@ -23,7 +27,10 @@ from .verdict import Verdict
 # For a block of rows: each outcome's chance, and its derivative by each parameter that was fitted.
 Chances = Callable[[slice], tuple[Array, Array]]
 
+DIAGNOSE = "diagnose() says which departures from the model the data ask for."
+
 _FEWEST_CLUSTERS = 10
+_WORST_SHOWN = 5
 _FEWEST_EXPECTED = 1.0
 # Each index has two bins, and one more from each of these sizes. It takes three to see a curve.
 _ROWS_FOR_MORE_BINS = (450, 2400)
@@ -44,6 +51,9 @@ class FitTestResult(Verdict):
         The degrees of freedom, and the numbers of cells and of independent units.
     kind : {"likelihood ratio", "moments"}
         G² against the saturated model, or a chi-square of the residuals' sums in cells.
+    table : DataFrame
+        The ``observed`` and ``expected`` count of each outcome in each cell, and the ``z`` of their
+        difference. It allows for weights and clusters, but not for the fitting, so it errs small.
     """
 
     label = "Fit"
@@ -53,6 +63,7 @@ class FitTestResult(Verdict):
     kind: str
     _model: str = "game"
     _cells: str = "covariates"
+    table: pd.DataFrame | None = None
 
     @property
     def conclusion(self) -> str:
@@ -80,7 +91,7 @@ class FitTestResult(Verdict):
         )
 
     def summary(self) -> Report:
-        """Say what was tested and concluded.
+        """Say what was tested and concluded, and show the counts that fit worst.
 
         Returns
         -------
@@ -89,11 +100,48 @@ class FitTestResult(Verdict):
 
         Examples
         --------
-        >>> estimated = spouses.fit_alternative(alternative="greater", selection=0.5)
-        >>> report = estimated.goodness_of_fit().summary()
+        >>> report = union.goodness_of_fit().summary()
         """
         facts = [("Degrees of freedom", str(self.df)), ("Kind", self.kind)]
-        return self._report(f"Test of the {self._model}'s fit", facts, [self.conclusion])
+        notes, frames = [Note(self.conclusion, DIAGNOSE if self.reject else "")], []
+        if self.table is not None:
+            worst = self.table.loc[self.table["z"].abs().nlargest(_WORST_SHOWN).index]
+            frames.append(worst.map("{:,.1f}".format).set_axis(worst.index.map(": ".join)))
+            notes.insert(0, Note("These are the counts that fit worst.", "table has them all."))
+        return self._report(f"Test of the {self._model}'s fit", facts, notes, frames)
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Draw the z of each count, over the band in which a true model keeps most of them.
+
+        Parameters
+        ----------
+        {ax}
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the axes.
+
+        Examples
+        --------
+        >>> figure = union.goodness_of_fit().plot()
+        """
+        if self.table is None:
+            raise UnsupportedError(
+                "This test was stored without its counts. Call goodness_of_fit() again."
+            )
+        return plot_counts(self.table, f"Where the {self._model} misses", self.alpha, ax)
+
+
+class FitCheck(NamedTuple):
+    """A test without its table, which takes another pass over the rows.
+
+    ``misfits`` are evidence against the model beside the test.
+    """
+
+    test: FitTestResult
+    tabulate: Callable[[], pd.DataFrame]
+    misfits: tuple[Caveat, ...] = ()
 
 
 def quantile_bins(indices: Array, weights: Weights) -> Array:
@@ -155,19 +203,18 @@ def residual_statistics(
         ]
         return np.choose(observed[block], by_outcome), from_factors(factors)
 
-    scores = project_scores(terms, count + n_tested, sample.weights.values, None, EFFICIENT)
+    # The terms of a row grow as the square of the number of outcomes.
+    size = BLOCK_SIZE * 16 // max(n_outcomes**2, 16)
+    scores = project_scores(terms, count + n_tested, sample.weights.values, None, EFFICIENT, size)
+    scores = replace(scores, by_unit=cache(scores.by_unit))
     # One case of a very rare outcome would reject alone. Leaving out its sum, and the largest one
     # of its cell, which the others imply, merges the two outcomes.
     variances = scores.raw_variance[:count].reshape(n_outcomes, n_cells)
     largest = np.arange(n_outcomes)[:, None] == variances.argmax(axis=0)
     sums = np.flatnonzero((variances >= _FEWEST_EXPECTED) & ~largest)
-    tested, scores = (
-        np.arange(count, count + n_tested),
-        replace(scores, by_unit=cache(scores.by_unit)),
-    )
-    return _chi_square_of(estimates, scores, np.r_[sums, tested]), _chi_square_of(
-        estimates, scores, tested
-    )
+    tested = np.arange(count, count + n_tested)
+    overall = _chi_square_of(estimates, scores, np.r_[sums, tested])
+    return overall, _chi_square_of(estimates, scores, tested)
 
 
 def _chi_square_of(

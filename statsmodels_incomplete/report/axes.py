@@ -4,8 +4,10 @@ from collections.abc import Mapping
 
 from ..inputs import Axes, Options, Unchecked
 
+MARKERS = "osD^v<>pPX"
 
-def new_axes(ax: Axes | None, height: float | None = None) -> Axes:
+
+def new_axes(ax: Axes | None, height: float | None = None, width: float | None = None) -> Axes:
     """Return ``ax``, or the axes of a new figure."""
     if ax is not None:
         return ax
@@ -14,7 +16,7 @@ def new_axes(ax: Axes | None, height: float | None = None) -> Axes:
     except ImportError as error:
         raise ImportError("Plots need matplotlib: pip install matplotlib") from error
     figure, ax = plt.subplots(layout="constrained")
-    figure.set_figheight(height or figure.get_figheight())
+    figure.set_size_inches(width or figure.get_figwidth(), height or figure.get_figheight())
     return ax
 
 
@@ -23,3 +25,14 @@ def legend_above(ax: Axes, title: str, handles: Mapping[str, Unchecked]) -> None
     ax.set_title(title, pad=24)
     above: Options = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
     ax.legend(handles.values(), handles, ncols=3, frameon=False, fontsize="small", **above)
+
+
+def legend_beside(ax: Axes, handles: Mapping[str, Unchecked]) -> None:
+    """Put a legend to the right of the axes."""
+    labels = list(map(plain_text, handles))
+    ax.legend(handles.values(), labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def plain_text(text: str) -> str:
+    """Keep matplotlib from reading a user's dollar signs as mathematics."""
+    return text.replace("$", r"\$")

@@ -8,9 +8,13 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ...report.cells import format_pvalue
 from ...report.notes import Caveat
+from ..goodness import DIAGNOSE
 from .result import End, FitTest
 
-_CHECK = "Check the specification, and the sign of beta given by alternative=."
+_CHECK = (
+    "Check the sign of beta given by alternative=. In a built-in model, "
+    f"fit_alternative().{DIAGNOSE}"
+)
 _CLOSE = (
     "Only a further assumption can close it, such as a sign for beta (alternative=) or a limit on "
     "a parameter (bounds=)."

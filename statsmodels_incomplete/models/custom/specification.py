@@ -26,6 +26,7 @@ from ...inputs import Alternative, Outcome, Unchecked, Vector
 from ...inputs.arguments import check_keys, read_vector
 from ...numerics.arrays import Array, Distinct, distinct_rows
 from ...numerics.columns import Columns
+from ...postestimation.diagnosis.terms import Widening
 from ...postestimation.links import Link
 from ...random_sets import least_favorable_pair
 from ...random_sets.law import Law, outcomes_of, read_law
@@ -241,6 +242,12 @@ class UserSpecification(IncompleteSpecification):
         raise UnsupportedError(
             "Marginal effects are not known for a model of your own. Compare get_prediction() at "
             "two values of the regressor."
+        )
+
+    def _widenings(self) -> list[Widening]:
+        raise UnsupportedError(
+            "diagnose() cannot know how a model of your own reads its regressors. See where it "
+            "misses in goodness_of_fit().table, and test a term that you add by wald_test()."
         )
 
     def links(self, params: Array, regressors: list[Columns], which: str) -> list[Link]:

@@ -11,12 +11,16 @@ from ...data.from_arrays import read_arrays
 from ...data.products import find_products
 from ...data.reading import Reading
 from ...data.sample import Sample
+from ...estimation.covariance import Estimates
 from ...estimation.likelihood import Rows, multinomial_loglike
 from ...exceptions import DataError
 from ...inputs import Common, Packed, Values
+from ...numerics.arrays import Array
 from ...numerics.columns import Columns
 from ...numerics.describe import varying
 from ...numerics.linalg import varies_apart_from
+from ...postestimation.diagnosis.protocol import Departure
+from ...postestimation.diagnosis.terms import Addition, Widening, terms_of
 from ...postestimation.links import Link, probit_link
 from ...report.notes import Caveat, warn
 from .common import common_coefficients, read_common
@@ -114,6 +118,18 @@ def own_covariate_caveats(rows: Rows) -> Iterator[Caveat]:
     )
 
 
+def _terms_of_rivals(equation: Widening) -> Iterator[Addition]:
+    """Yield each once, however many rivals have it."""
+    sample, seen = equation.given, dict[str, Array]()
+    for player, design in zip(sample.outcome_names, sample.designs, strict=True):
+        for term in terms_of(design).values():
+            first = next(iter(term.columns.values()))
+            if not any(np.array_equal(first, other) for other in seen.values()):
+                term = equation.under_free_names(term, player, seen)
+                seen[term.code] = first
+                yield term
+
+
 class PlayersOptions(ModelOptions):
     """What the options of every game have."""
 
@@ -160,6 +176,13 @@ class PlayersSpecification(Specification, partial=True):
 
     def outcome_caveats(self) -> Iterable[Caveat]:
         return _absent_outcome_caveats(self.sample)
+
+    def _own_departures(
+        self, estimates: Estimates["PlayersSpecification"], equations: Sequence[Widening]
+    ) -> Iterator[Departure]:
+        for equation in equations:
+            for term in _terms_of_rivals(equation):
+                yield from equation.adding(term)
 
     def intercepts_only_loglike(self) -> float:
         outcomes, weights = self.sample.outcomes, self.sample.weights.values

@@ -10,14 +10,17 @@ from scipy import special
 from ...base.incomplete_specification import IncompleteSpecification
 from ...base.specification import ModelOptions
 from ...data.sample import Sample
-from ...estimation.bivariate_probit import RHO, BivariateProbit, correlation
+from ...estimation.bivariate_probit import RHO, BivariateProbit, all_cell_terms, correlation
+from ...estimation.covariance import Estimates
 from ...estimation.likelihood import Likelihood
 from ...estimation.parameters import Block
 from ...estimation.probit import Probits
-from ...estimation.ties import lifted, tied
+from ...estimation.ties import lifted, lowered_slopes, tied
 from ...exceptions import DataError, UnsupportedError
 from ...inference import alternatives
 from ...inference.alternatives import Sides
+from ...inference.cells import Outcomes, check_in_cells, named_indices
+from ...inference.goodness import FitCheck
 from ...inference.intervals.moments.restrictions import Restriction
 from ...inference.intervals.profile.protocol import Completions
 from ...inference.methods import EFFICIENT, PUBLISHED, Method
@@ -34,6 +37,8 @@ from ...random_sets.law import Law
 from ...random_sets.selection import Selection, select
 from .common import BETA
 from .entry.effects import effect_names
+from .entry.many.goodness import check_markets
+from .entry.many.likelihood import MarketShock
 from .entry.profile import entry_family
 from .entry.specification import EntryOptions
 from .equilibria import ManyPlayerLaw, TwoPlayerLaw, equilibria, law_of_equilibria, profiles
@@ -209,6 +214,24 @@ class Game(PlayersSpecification, IncompleteSpecification):
         if not correlated or self.likelihood.rough:
             return scores
         return replace(scores, caveats=tuple(own_covariate_caveats(rows)))
+
+    def check_fit(self, estimates: Estimates["Game"], alpha: float) -> FitCheck:
+        sample, rows = self.sample, self.rows
+        theta = lifted(self.likelihood, estimates.fit.theta)
+        by_fitted = partial(lowered_slopes, self.likelihood)
+        if len(self.players) > 2:
+            market = MarketShock(rows, self.parameters.apart)
+            return check_markets(estimates, market, theta, by_fitted, alpha)
+        indices, rho = self.indices(estimates.params), self.rho(estimates.params)
+
+        def chances(markets: slice | Array) -> tuple[Array, Array]:
+            log_q, by = all_cell_terms(indices[:, markets], rho)
+            x, z = (np.asarray(design.whitened(markets))[:, None] for design in sample.designs)
+            scores = np.vstack([x * by[0], z * by[1], by[2:]])[: len(theta)]
+            return np.exp(log_q), by_fitted(scores * np.exp(log_q))
+
+        outcomes, columns = Outcomes.pairs(sample, chances), [d.columns for d in sample.designs]
+        return check_in_cells(estimates, outcomes, columns, named_indices(sample, indices), alpha)
 
     def supplies(self) -> tuple[Supply, ...]:
         if not self.options.correlated:

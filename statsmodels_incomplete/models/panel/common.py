@@ -1,7 +1,7 @@
 """What the static and the dynamic panel share."""
 
-from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import TypeVar, cast
 
@@ -10,17 +10,23 @@ import numpy as np
 from ...base.results import Results
 from ...base.specification import ModelOptions, Specification
 from ...data.panel import Panel
+from ...estimation.covariance import Estimates
 from ...estimation.likelihood import Rows, with_intercepts_only
 from ...estimation.parameters import Parameters, coefficient_blocks
 from ...exceptions import DataError, IdentificationError
+from ...inference.goodness import FitCheck
 from ...inputs import Mundlak, Outcome, Packed
 from ...numerics import normal
 from ...numerics.arrays import Array
 from ...numerics.columns import Columns
+from ...postestimation.diagnosis.protocol import Departure, ScoreCheck
+from ...postestimation.diagnosis.terms import Widening
 from ...postestimation.effects import Effects, by_differences
 from ...postestimation.links import Link
 from ...report.notes import Caveat, Notes
 from . import hand_made
+from .departures import mundlak_terms, period_dummies
+from .goodness import UNKNOWN, check_forecasts
 from .likelihood import SIGMA, PanelProbit
 
 P = TypeVar("P", bound="PanelSpecification")
@@ -50,6 +56,8 @@ class PanelSpecification(Specification, partial=True):
 
     predictions = ("mean", "conditional", "linear")
     options: PanelOptions
+    # What a test of fit calls the model.
+    noun: str
 
     @property
     def panel(self) -> Panel:
@@ -94,6 +102,25 @@ class PanelSpecification(Specification, partial=True):
 
     def effect_caveats(self, equations: slice) -> Iterable[Caveat]:
         return hand_made.caveats(self.options.from_lags or {})
+
+    def check_fit(self: P, estimates: Estimates[P], alpha: float) -> FitCheck:
+        index = self.indices(estimates.params).sum(axis=0)
+        return check_forecasts(estimates, self._histories(), index, alpha, self.noun)
+
+    def _own_departures(
+        self: P, estimates: Estimates[P], equations: Sequence[Widening]
+    ) -> Iterable[Departure | ScoreCheck]:
+        yield from period_dummies(equations[0])
+        options = replace(self.options, mundlak=True)
+        yield from mundlak_terms(equations[0], lambda: self.with_sample(self.unprepared(), options))
+
+    def _histories(self) -> Array:
+        """Return each row's outcomes one and two periods back, as far as they are known."""
+        histories = np.full((2, self.sample.n_rows), UNKNOWN)
+        rows, earlier = self.panel.consecutive_pairs()
+        histories[0, rows] = self.sample.outcomes[0, earlier]
+        histories[1, rows] = histories[0, earlier]
+        return histories
 
     def _require_one_outcome(self) -> None:
         if len(self.sample.outcomes) != 1:

@@ -41,6 +41,7 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
     """Y_t = 1{x_t'η + βY_{t−1} + σA + ε_t ≥ 0}."""
 
     title = "Random-effects probit at beta = 0"
+    noun = "random-effects probit"
 
     subject = Subject(
         beta_names=("beta",),

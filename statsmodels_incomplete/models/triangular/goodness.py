@@ -1,48 +1,94 @@
-"""The test of a recursive probit's fit."""
+"""Tests of a model of an outcome and a treatment, against the four pairs of their values."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import special
 
-from ...estimation.bivariate_probit import cell_terms
+from ...estimation.bivariate_probit import cell_terms, correlation
 from ...estimation.covariance import Estimates
+from ...estimation.protocol import Estimable
 from ...exceptions import UnsupportedError
-from ...inference.goodness import FitTestResult
-from ...inference.pairs import pair_fit_test
+from ...inference.cells import Outcomes, check_in_cells, named_indices
+from ...inference.goodness import FitCheck, residual_statistics
 from ...numerics.arrays import Array
-from .recursive_specification import Recursive
+from .effects import TreatmentEffects
 
 # Under one-sided take-up, a fit takes the chance of the treatment that is ruled out below this.
 _RULED_OUT = 1e-9
+_N_CUMULANTS = 9
 
 
-def check_fit(estimates: Estimates[Recursive], alpha: float) -> FitTestResult:
+def check_pairs(
+    estimates: Estimates[Estimable], effects: TreatmentEffects, alpha: float, model: str
+) -> FitCheck:
     """Compare the four cells of outcome by treatment with their chances given the covariates."""
-    model, params = estimates.model, estimates.params
-    effects, rho = model.treatment_effects, model.rho(params)
+    sample, (untreated, treated, b) = effects.sample, _indices(estimates, effects)
+    outcomes = Outcomes.pairs(sample, partial(_chances, estimates, effects, False))
+    # The cells may not depend on the treatment, so the outcome's index is taken halfway.
+    indices = named_indices(sample, np.array([(untreated + treated) / 2, b]))
+    covariates = [*effects.regressors, sample.designs[1].columns]
+    return check_in_cells(estimates, outcomes, covariates, indices, alpha, model)
+
+
+def normality_test(estimates: Estimates[Estimable], effects: TreatmentEffects) -> tuple[float, int]:
+    """Return Murphy's (2007) score test of the shocks' third and fourth cumulants, with its df."""
+    _, observed, chances = Outcomes.pairs(
+        effects.sample, partial(_chances, estimates, effects, True)
+    )
+    return residual_statistics(estimates, chances, 4, observed, 0 * observed, _N_CUMULANTS)[1]
+
+
+def _indices(
+    estimates: Estimates[Estimable], effects: TreatmentEffects, rows: slice | Array = slice(None)
+) -> Array:
+    """Return the outcome's index without the treatment and with it, and the treatment's index."""
     if effects.held:
         raise UnsupportedError(
             f"The regressors {effects.held} seem to change with the treatment, so the chances "
             "under the other treatment are unknown. Write an interaction in a formula, with the "
             "treatment as one 0/1 column, as in 'd * x'."
         )
-    (outcome, treatment), (first, second) = model.parameters.equations, model.sample.designs
-    a = [params[outcome] @ columns for columns in effects.regressors]
-    b, z = params[treatment] @ second.columns, second.whitened()
+    outcome, treatment = (estimates.params[span] for span in effects.parameters.equations)
+    own = [outcome @ columns[:, rows] for columns in effects.regressors]
+    return np.array([*own, treatment @ effects.sample.designs[1].columns[:, rows]])
 
-    def chances(rows: slice | Array) -> tuple[Array, Array]:
-        joint, slopes = [], []
-        for y, d in np.ndindex(2, 2):
-            log_chance, by = cell_terms(np.array([a[d][rows], b[rows]]), np.array([[y], [d]]), rho)
-            offered = special.ndtr((2 * d - 1) * b[rows]) > _RULED_OUT
-            joint.append(np.exp(log_chance) * offered)
-            x = first.transform.T @ effects.regressors[d][:, rows]
-            scores = np.vstack([x * by[0], np.asarray(z[:, rows]) * by[1], by[2]])
-            slopes.append(joint[-1] * scores[: len(params)])
-        return np.array(joint), np.stack(slopes, axis=1)
 
-    # The cells may not depend on the treatment, so the outcome's index is taken halfway.
-    covariates, indices = [*effects.regressors, second.columns], np.array([(a[0] + a[1]) / 2, b])
-    test = pair_fit_test(estimates, chances, covariates, indices, alpha)
-    return replace(test, _model="recursive probit")
+def _chances(
+    estimates: Estimates[Estimable], effects: TreatmentEffects, cumulants: bool, rows: slice | Array
+) -> tuple[Array, Array]:
+    """Return each pair's chance, and its slopes by θ, after those by the ``cumulants`` if asked."""
+    params, (first, second) = estimates.params, effects.sample.designs
+    rho = correlation(effects.parameters, params, effects.fixed_rho)
+    *a, b = _indices(estimates, effects, rows)
+    z, joint, slopes = np.asarray(second.whitened(rows)), [], []
+    for y, d in np.ndindex(2, 2):
+        log_chance, by = cell_terms(np.array([a[d], b]), np.array([[y], [d]]), rho)
+        joint.append(np.exp(log_chance) * (special.ndtr((2 * d - 1) * b) > _RULED_OUT))
+        x = first.transform.T @ effects.regressors[d][:, rows]
+        scores = np.vstack([x * by[0], z * by[1], by[2]])[: len(params)]
+        if cumulants:
+            scores = np.vstack([higher_derivatives(a[d], b, rho, by), scores])
+        slopes.append(joint[-1] * scores)
+    return np.array(joint), np.stack(slopes, axis=1)
+
+
+def higher_derivatives(a: Array, b: Array, rho: float, first: Array) -> Array:
+    """Return a pair's third and fourth derivatives by the indices, over its chance.
+
+    ``first`` are those of `cell_terms`. In an Edgeworth series, each cumulant multiplies one.
+    """
+    precision, by_ab = 1 / (1 - rho**2), first[2]
+    u, v = (a - rho * b) * precision, (b - rho * a) * precision
+    found = [(u * v + rho * precision) * by_ab]
+    for index, rest, once in ((a, u, first[0]), (b, v, first[1])):
+        mixed_third, mixed_fourth = -rest * by_ab, (rest**2 - precision) * by_ab
+        second = -index * once - rho * by_ab
+        third = -once - index * second - rho * mixed_third
+        found += [
+            mixed_third,
+            mixed_fourth,
+            third,
+            -2 * second - index * third - rho * mixed_fourth,
+        ]
+    return np.array(found)

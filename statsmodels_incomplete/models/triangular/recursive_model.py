@@ -10,12 +10,10 @@ from ...data.reading import Reading
 from ...estimation.covariance import with_covariance
 from ...estimation.fitting import estimate
 from ...exceptions import DataError
-from ...inference.goodness import FitTestResult
 from ...inputs import Column, Data, Environment, Subset, Values, Vector
 from ...inputs.arguments import check_choice, check_probability
 from ...numerics.arrays import Array
 from ...report.notes import warn
-from .goodness import check_fit
 from .recursive_specification import Recursive, RecursiveOptions
 from .results import EFFECTS, TreatedResults, average_effect
 from .treatment import read_treated
@@ -106,35 +104,6 @@ class RecursiveResults(TreatedResults[Recursive]):
             return Sensitivity(frame, EFFECTS[on][1], alpha, None, caveats)
         limits = tuple(self._frame(alpha).loc["rho"].iloc[-2:])
         return Sensitivity(frame, EFFECTS[on][1], alpha, spec.rho(self.params), caveats, limits)
-
-    def goodness_of_fit(self, alpha: float = 0.05) -> FitTestResult:
-        """Test the model against the counts of outcome by treatment, in cells of the two indices.
-
-        It can show that the shocks are not jointly normal, or that an index has the wrong form.
-
-        Parameters
-        ----------
-        alpha : float
-            The level of ``critical_value`` and ``reject``.
-
-        Returns
-        -------
-        FitTestResult
-            With ``statistic``, ``df``, ``pvalue`` and ``summary()``.
-
-        Raises
-        ------
-        UnsupportedError
-            If a regressor changes with the treatment in a way that no formula shows.
-
-        Examples
-        --------
-        >>> school.fit_alternative().goodness_of_fit().df
-        24
-        """
-        test = check_fit(self._estimates, check_probability("alpha", alpha))
-        warn(test.caveats)
-        return test
 
 
 class RecursiveProbit(CompleteModel[Recursive]):

@@ -1,8 +1,8 @@
 """The triangular model with a normal V, which is complete."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 
 import numpy as np
@@ -21,7 +21,10 @@ from ...numerics.arrays import Array
 from ...numerics.columns import cross
 from ...numerics.linalg import pseudo_inverse, varies_apart_from
 from ...numerics.newton import Optimum
+from ...postestimation.diagnosis.protocol import Departure, Headline, ScoreCheck
+from ...postestimation.diagnosis.terms import Widening
 from ...report.notes import Caveat, Notes
+from .goodness import normality_test
 from .treatment import TreatedSpecification
 
 _WEAK_INSTRUMENTS = 10
@@ -80,6 +83,7 @@ class Recursive(TreatedSpecification, CompleteSpecification):
     """Y = 1{a + U ≥ 0} and D = 1{b + V ≥ 0}, with U and V standard normal and correlated by ρ."""
 
     title = "Recursive probit"
+    noun = "recursive probit"
     options: RecursiveOptions
 
     @property
@@ -148,6 +152,22 @@ class Recursive(TreatedSpecification, CompleteSpecification):
                 "often.",
                 "Use effect_conf_int().",
             )
+
+    def headline(self) -> Headline:
+        def effect(found: Estimates[Recursive]) -> dict[str, float]:
+            return {"ATE": found.model.treatment_effects.on_all(found.params).value}
+
+        return Headline(effect, "ATE is the treatment's average effect on the chance of a 1.")
+
+    def _own_departures(
+        self, estimates: Estimates[TreatedSpecification], equations: Sequence[Widening]
+    ) -> Iterable[Departure | ScoreCheck]:
+        yield from super()._own_departures(estimates, equations)
+        remedy = (
+            "No probit mends that. Report effect_bounds(), which hold for any law of the shocks."
+        )
+        test = partial(normality_test, estimates, self.treatment_effects)
+        yield ScoreCheck("joint normality", remedy, test)
 
     def fixed_rho(self) -> float:
         return self.options.rho or 0.0

@@ -41,6 +41,7 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
     """Y = 1{a + βV + U ≥ 0} and D = 1{b + V ≥ 0}."""
 
     title = "Triangular probit at beta = 0"
+    noun = "pair of probits"
     subject = Subject(
         beta_names=("beta",),
         default_alternative="two-sided",

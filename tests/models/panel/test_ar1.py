@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import statsmodels_incomplete as smi
-from statsmodels_incomplete.models.panel.dynamic.goodness import forecasts
+from statsmodels_incomplete.models.panel.forecasts import forecasts
 from support.datasets import RICHER, case_data
 from support.dynamic_designs import PANEL, draw
 from support.serial_referee import log_orthant

@@ -99,8 +99,7 @@ class Profile:
         fit, intervals = None, []
         misfits: tuple[Caveat, ...] = ()
         if self._family.check_fit is not None:
-            test, others = self._family.check_fit(self._estimates, alpha)
-            misfits = tuple(others)
+            test, _, misfits = self._family.check_fit(self._estimates, alpha)
             fit = FitTest(*chi_square(test.statistic, test.df, alpha), test.nobs, test.description)
         best, caveats = self._maxima[0], tuple(self._caveats())
         sure = best.points[0].converged and all(local.confirmed for local in self._maxima)

@@ -9,9 +9,8 @@ from ....estimation.protocol import Estimable
 from ....inputs import Options
 from ....numerics.arrays import Array
 from ....numerics.newton import Evaluation, Objective, Optimum
-from ....report.notes import Caveat
 from ...alternatives import Sides
-from ...goodness import FitTestResult
+from ...goodness import FitCheck
 from ...protocol import Subject
 
 C = TypeVar("C", bound="Complete")
@@ -54,7 +53,7 @@ class Completions(NamedTuple):
     """
 
     members: Sequence[Completion]
-    check_fit: Callable[[Estimates, float], tuple[FitTestResult, Iterable[Caveat]]] | None
+    check_fit: Callable[[Estimates, float], FitCheck] | None
     assumption: str
     notes: tuple[str, ...] = ()
     unidentified: Mapping[str, Mapping[str, float]] = {}

@@ -12,6 +12,7 @@ from ....estimation.likelihood import Likelihood, Rows
 from ....estimation.parameters import Parameters
 from ....estimation.protocol import Estimable
 from ....estimation.ties import tied
+from ....inference.goodness import DIAGNOSE
 from ....numerics.arrays import Array
 from ....numerics.whitening import independent_columns
 from ....report.cells import format_pvalue
@@ -47,7 +48,8 @@ def exclusion_caveats(estimates: Estimates[Estimable]) -> Iterator[Caveat]:
         f"{'both' if len(designs) == 2 else 'all'} players' equations: chi2({len(added)}) = "
         f"{ratio:.1f} and p = {format_pvalue(pvalue)}. So some exclusion is wrong, and that alone "
         "can look like interaction.",
-        "Do not report beta until the rival's regressors that belong in each payoff are added.",
+        "Do not report beta until the rival's regressors that belong in each payoff are added. "
+        + DIAGNOSE,
     )
 
 

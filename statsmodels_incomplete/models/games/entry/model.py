@@ -13,7 +13,6 @@ from ....base.specification import Digest, ModelOptions
 from ....data.reading import Reading
 from ....data.sample import Sample
 from ....estimation.covariance import Estimates
-from ....inference.goodness import FitTestResult
 from ....inputs import (
     Alternative,
     Column,
@@ -107,29 +106,6 @@ class EntryResults(Results[EntrySpecification]):
         found = self._spec.multiplicity(self._estimates, groups)
         notes = [*groups.notes, *self._spec.notes(self.params)]
         return Effects.of(found, self._estimates, title, notes, probabilities=True)
-
-    def goodness_of_fit(self, alpha: float = 0.05) -> FitTestResult:
-        """Test the model against the frequencies of its outcomes in cells of covariates.
-
-        A likelihood always has a maximum, so the estimates alone cannot show a misfit.
-
-        Parameters
-        ----------
-        alpha : float
-            The level of ``critical_value`` and ``reject``.
-
-        Returns
-        -------
-        FitTestResult
-            With ``statistic``, ``df``, ``pvalue`` and ``summary()``.
-
-        Examples
-        --------
-        >>> estimated = spouses.fit_alternative(alternative="greater", selection=0.5)
-        >>> estimated.goodness_of_fit().kind
-        'moments'
-        """
-        return self._spec.check_fit(self._estimates, check_probability("alpha", alpha))
 
     def sensitivity(
         self, alpha: float = 0.05, *, progress: bool | None = None

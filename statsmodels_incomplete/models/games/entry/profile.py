@@ -11,11 +11,10 @@ from ....estimation.bivariate_probit import RHO_LIMITS
 from ....estimation.covariance import Estimates
 from ....exceptions import UnsupportedError
 from ....inference.alternatives import Sides
-from ....inference.goodness import FitTestResult
+from ....inference.goodness import FitCheck
 from ....inference.intervals.profile.protocol import Completion, Completions
 from ....numerics.arrays import Array
 from ....numerics.newton import Optimum
-from ....report.notes import Caveat
 from .exclusions import exclusion_caveats
 from .specification import EntryOptions
 from .two.specification import TwoPlayerEntry
@@ -55,10 +54,9 @@ def entry_family(
     return Completions(members, _check_fit, assumption)
 
 
-def _check_fit(
-    estimates: Estimates[TwoPlayerEntry], alpha: float
-) -> tuple[FitTestResult, Iterator[Caveat]]:
-    return estimates.model.check_fit(estimates, alpha), exclusion_caveats(estimates)
+def _check_fit(estimates: Estimates[TwoPlayerEntry], alpha: float) -> FitCheck:
+    check = estimates.model.check_fit(estimates, alpha)
+    return check._replace(misfits=tuple(exclusion_caveats(estimates)))
 
 
 def _selection(game: TwoPlayerEntry) -> str:

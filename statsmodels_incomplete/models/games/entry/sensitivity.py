@@ -10,11 +10,9 @@ from ....estimation.fitting import estimate
 from ....estimation.replication import progress_bar
 from ....exceptions import IdentificationError
 from ....inputs import Axes, Figure
-from ....report.axes import new_axes
+from ....report.axes import MARKERS, new_axes
 from ....report.notes import Caveat, Warned
 from .specification import EntrySpecification
-
-_MARKERS = "osD^v<>pPX"
 
 
 def _error_column(beta: str) -> str:
@@ -59,7 +57,7 @@ class SelectionSensitivity(Warned, pd.DataFrame):
         betas = [name for name in self.columns if name.startswith("beta")]
         ax = new_axes(ax, height=1.6 + len(self) * (0.35 + 0.12 * len(betas)))
         rows, reach = np.arange(len(self)), two_sided_quantile(self._alpha, self._df)
-        for number, (name, marker) in enumerate(zip(betas, _MARKERS, strict=False)):
+        for number, (name, marker) in enumerate(zip(betas, MARKERS, strict=False)):
             heights = rows + 0.7 * (number - (len(betas) - 1) / 2) / len(betas)
             widths = reach * self[_error_column(name)]
             ax.errorbar(

@@ -16,12 +16,13 @@ from ....estimation.parameters import Block, Range
 from ....estimation.rivals import rival_notes
 from ....exceptions import DataError, IdentificationError, UnsupportedError
 from ....inference.alternatives import read_alternative
-from ....inference.goodness import FitTestResult
+from ....inference.goodness import DIAGNOSE
 from ....inputs import Alternative, Common, EntrySelection, Outcome
 from ....inputs.arguments import check_flag
 from ....numerics.arrays import Array, distinct_rows
 from ....numerics.columns import Columns
 from ....numerics.newton import Objective
+from ....postestimation.diagnosis.protocol import Headline
 from ....postestimation.effects import Linearized
 from ....postestimation.groups import Groups
 from ....postestimation.links import Index, Link
@@ -82,10 +83,6 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
 
         ``indices`` are the values of `_entry_indices`, and ``quick`` is as in `Link`.
         """
-
-    @abstractmethod
-    def check_fit(self: E, estimates: Estimates[E], alpha: float) -> FitTestResult:
-        """Test the model against the outcomes."""
 
     @abstractmethod
     def multiplicity(self: E, estimates: Estimates[E], groups: Groups) -> dict[str, Linearized]:
@@ -181,9 +178,15 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
         yield from exclusion_caveats(estimates)
         value = self.likelihood.penalized(estimates.fit.theta).value
         yield from rival_notes(estimates, self.beta_names, value, self.likelihood.search.optima)
-        test = self.check_fit(estimates, _LEVEL_OF_FIT)
+        test = self.check_fit(estimates, _LEVEL_OF_FIT).test
         yield from test.caveats
-        yield Caveat(test.conclusion) if test.reject else f"Fit: {test.conclusion}"
+        yield Caveat(test.conclusion, DIAGNOSE) if test.reject else f"Fit: {test.conclusion}"
+
+    def headline(self) -> Headline:
+        def effects(found: Estimates[E]) -> dict[str, float]:
+            return {n: found.model.parameters.value(found.params, n) for n in self.beta_names}
+
+        return Headline(effects, "Each beta is what a rival's entry adds to a player's payoff.")
 
     def _at_zero(self, params: Array, names: Sequence[str]) -> str:
         """Return a sentence, without its full stop, on those that are 0; or nothing."""

@@ -1,13 +1,11 @@
 """Terms of a formula that read the lagged outcome, such as ``lag:black``."""
 
-import keyword
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from ....data.from_formulas import with_equation
+from ....data.extension import text_of, with_terms, written_terms
 from ....data.sample import Sample
 from ....exceptions import DataError
 from ....formulas.expressions import Equation, plain_column, references
@@ -50,7 +48,7 @@ def split(formula: str, data: Data, scope: Mapping[str, object]) -> tuple[str, s
     if not plain:
         raise DataError(f"{formula!r} has only terms with a lag. Add an intercept or a regressor.")
     others = [term for term in equation.terms if term not in plain]
-    return f"{equation.response} ~ {_text(plain)}", _text(others).removeprefix("0 + ")
+    return f"{equation.response} ~ {text_of(plain)}", text_of(others).removeprefix("0 + ")
 
 
 def with_lag_terms(later: Sample, text: str, lagged: Array, scope: Mapping[str, object]) -> Sample:
@@ -74,42 +72,20 @@ def with_lag_terms(later: Sample, text: str, lagged: Array, scope: Mapping[str, 
                 f"The term {':'.join(term)!r} reads {max(read)}, which takes lags={max(read)[-1]} "
                 "and initial='wooldridge'."
             )
-    if design.formula is None:
-        later, own, renamed = _as_variables(later)
-    else:
-        own, renamed = list(Equation.parse(design.formula.text).terms), {}
+    own = written_terms(design)
     taken = {n for term in own for code in term for n in references(code)[0]}.intersection(names)
     if taken:
         raise DataError(
             f"{min(taken)!r} is both your regressor and a lag here. Rename the regressor."
         )
     bare = [(name,) for name in names]
-    equation = Equation.parse("~ " + _text([*own, *bare, *terms]))
-    found = with_equation(
-        later, equation, dict(zip(names, lagged.astype(np.int64), strict=True)), scope
-    )
+    made = dict(zip(names, lagged.astype(np.int64), strict=True))
+    found = with_terms(later, 0, text_of([*bare, *terms]), made, scope)
     design = found.designs[0]
     assert design.formula is not None
     kept = [j for j, name in enumerate(design.names) if name not in names]
-    columns = tuple(renamed.get(design.names[j], design.names[j]) for j in kept)
+    columns = tuple(design.names[j] for j in kept)
     remaining = tuple(term for term in design.formula.terms if term.codes not in bare)
     formula = replace(design.formula, terms=remaining, names=columns)
     design = replace(design, given=design.matrix[:, kept], names=columns, formula=formula)
     return replace(found, designs=(design,))
-
-
-def _text(terms: Sequence[tuple[str, ...]]) -> str:
-    return " + ".join(["1" if () in terms else "0", *(":".join(term) for term in terms if term)])
-
-
-def _as_variables(sample: Sample) -> tuple[Sample, list[tuple[str, ...]], dict[str, str]]:
-    """Give each column of a sample from arrays a variable and a term, and map its name back."""
-    design, renamed = sample.designs[0], {}
-    terms: list[tuple[str, ...]] = []
-    ones = design.columns_equal_to(np.ones(sample.n_rows))
-    for j, name in enumerate(design.names):
-        code = name if name.isidentifier() and not keyword.iskeyword(name) else f"Q({name!r})"
-        terms.append(() if j in ones else (code,))
-        renamed["Intercept" if j in ones else code] = name
-    variables = pd.DataFrame(design.matrix, columns=list(design.names))
-    return replace(sample, variables=variables), terms, renamed

@@ -9,16 +9,14 @@ from ....data.reading import Reading
 from ....estimation.covariance import Estimates
 from ....exceptions import DataError
 from ....formulas.names import caller_scope
-from ....inference.goodness import FitTestResult
 from ....inputs import Column, Data, Environment, Mundlak, Subset, Values
-from ....inputs.arguments import check_probability
 from ....numerics.arrays import Array
 from ....postestimation.effects import Effects
 from ....postestimation.groups import Groups, average_effects
 from ....report.notes import Notes, warn
 from ..common import UnitEffectResults
+from ..forecasts import forecasts
 from .effects import STATE_DEPENDENCE
-from .goodness import check_fit, forecasts
 from .lag_terms import split
 from .specification import Dynamic, DynamicOptions
 
@@ -52,31 +50,6 @@ class DynamicResults(UnitEffectResults[Dynamic]):
         warn(caveats)
         notes: Notes = [*caveats, *groups.notes, f"Assumed: {self._spec.assumption}"]
         return Effects.of(found, estimates, "Average state dependence", notes)
-
-    def goodness_of_fit(self, alpha: float = 0.05) -> FitTestResult:
-        """Test the model by the errors of its forecasts, each given the unit's earlier outcomes.
-
-        They are summed in cells of the last two outcomes and of the index. Where the model has
-        independent shocks, the score for AR(1) shocks is tested with them.
-
-        Parameters
-        ----------
-        alpha : float
-            The level of ``critical_value`` and ``reject``.
-
-        Returns
-        -------
-        FitTestResult
-            With ``statistic``, ``df``, ``pvalue`` and ``summary()``.
-
-        Examples
-        --------
-        >>> union.fit_alternative().goodness_of_fit().reject
-        True
-        """
-        test = check_fit(self._estimates, check_probability("alpha", alpha))[0]
-        warn(test.caveats)
-        return test
 
     @property
     def fitted_given_past(self) -> pd.Series:

@@ -21,7 +21,6 @@ from ....numerics.whitening import independent_columns
 from ..likelihood import MAX_LOADING, MAX_SIGMA
 from . import lags
 from .ar1 import AR1_LIMITS
-from .goodness import check_fit
 from .specification import Dynamic, DynamicOptions
 
 _ASSUMPTION = (
@@ -86,7 +85,7 @@ def dynamic_family(sample: Sample, sides: Sides, serial: str | None) -> Completi
 
     return Completions(
         [member],
-        check_fit,
+        model.check_fit,
         assumption,
         (note,) if lost else (),
         unidentified,

@@ -1,6 +1,6 @@
 """The panel made complete by a model of its first outcome."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cache, cached_property, partial
 from itertools import product
@@ -20,13 +20,15 @@ from ....estimation.parameters import Block
 from ....estimation.rivals import rival_notes
 from ....exceptions import DataError, IdentificationError
 from ....formulas.variables import prepared
-from ....inputs import Packed, Values, containers
+from ....inputs import Packed, Unchecked, Values, containers
 from ....inputs.arguments import check_choice, check_count
 from ....inputs.binary import NO_LABELS, binary_floats
 from ....inputs.columns import read_numbers
 from ....numerics.arrays import Array
 from ....numerics.columns import compact
 from ....numerics.newton import Objective
+from ....postestimation.diagnosis.protocol import Departure, Headline, ScoreCheck
+from ....postestimation.diagnosis.terms import Widening
 from ....report.notes import Caveat, Notes
 from ....report.summary import Facts
 from .. import hand_made, openings
@@ -35,6 +37,7 @@ from ..leaving import leaving_caveats
 from ..likelihood import SIGMA, PanelProbit
 from . import history, lags
 from .ar1 import AR1, SerialProbit, ridge_caveats
+from .departures import lag_products, other_dynamics
 from .effects import STATE_DEPENDENCE, state_dependence
 from .initial import INITIAL_CONDITIONS, InitialCondition
 from .lag_terms import VARIABLE, with_lag_terms
@@ -74,6 +77,7 @@ class Dynamic(PanelSpecification, CompleteSpecification):
     """
 
     options: DynamicOptions
+    noun = "dynamic probit"
 
     @property
     def title(self) -> str:
@@ -201,7 +205,9 @@ class Dynamic(PanelSpecification, CompleteSpecification):
     def _n_constants(self) -> int:
         if not self.initial.explains_first:
             return super()._n_constants()
-        pairs = zip(self.sample.designs, (self._later_rows(), self.panel.first_rows), strict=True)
+        pairs = zip(
+            self.sample.designs, (self.explained_rows(), self.panel.first_rows), strict=True
+        )
         return sum(design.take(rows).has_constant for design, rows in pairs)
 
     def nests_intercepts(self) -> bool:
@@ -317,7 +323,7 @@ class Dynamic(PanelSpecification, CompleteSpecification):
 
     def effects(self) -> dict[str, Objective]:
         """Return the average state dependence."""
-        rows = self._later_rows()
+        rows = self.explained_rows()
         high, low = (compact(self.at_lags([value])[rows].T) for value in (1, 0))
         weights = self.sample.weights.values[rows]
         return {STATE_DEPENDENCE: partial(state_dependence, high, low, weights, self.parameters)}
@@ -326,7 +332,7 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         """Return the model on the rows that have a lag, over which effects are averaged."""
         if not self.initial.explains_first:
             return self
-        return _LaterRows(self.sample.take(self._later_rows()), self.options)
+        return _LaterRows(self.sample.take(self.explained_rows()), self.options)
 
     def draw(self, params: Array, rng: np.random.Generator) -> Array:
         panel, count, span = self.panel, self.options.lags, self.parameters.equations[0]
@@ -350,13 +356,47 @@ class Dynamic(PanelSpecification, CompleteSpecification):
                 history = (2 * history + outcomes[0, rows]) % 2**count
         return outcomes
 
+    def headline(self) -> Headline:
+        meaning = (
+            "beta is the coefficient of the lag, where any term that multiplies it is 0. "
+            "state_dependence is the lag's average effect through all its terms."
+        )
+        return Headline(_dependence, meaning)
+
+    def _fixed_indices(self, params: Array) -> Array:
+        return (self.at_lags([0] * self.options.lags) @ params[self.parameters.equations[0]])[None]
+
+    def _own_departures(
+        self, estimates: Estimates["Dynamic"], equations: Sequence[Widening]
+    ) -> Iterable[Departure | ScoreCheck]:
+        yield from super()._own_departures(estimates, equations)
+        yield from other_dynamics(estimates, self.options.lags, self._rebuilt)
+        yield from lag_products(equations[0], self.options.lag_terms, self._rebuilt)
+
+    def _rebuilt(self, **changes: Unchecked) -> "Dynamic":
+        """Return the model with other options, unchecked."""
+        given, options = self.unprepared(), replace(self.options, **changes)
+        if options.initial == "wooldridge":
+            given, options = replace(given, designs=given.designs[:1]), replace(options, first=None)
+        return self.with_sample(given, options)
+
+    def _histories(self) -> Array:
+        """Read them from the lags, since first rows may not be in the sample."""
+        histories, rows = super()._histories(), self.explained_rows()
+        first, design = self.parameters.position(LAG), self.sample.designs[0]
+        for back in range(min(self.options.lags, 2)):
+            histories[back, rows] = design.column(first + back)[rows]
+        later, earlier = self.panel.consecutive_pairs()
+        histories[1, later] = histories[0, earlier]
+        return histories
+
     def _rows_after_gap(self) -> int:
         given = self.unprepared()
         if not given.as_panel.gaps.any():
             return 0
         return given.nobs - given.weights.take(Spells.of(given.as_panel).rows).nobs
 
-    def _later_rows(self) -> Array:
+    def explained_rows(self) -> Array:
         return np.delete(
             np.arange(self.sample.n_rows),
             self.panel.first_rows if self.initial.explains_first else slice(0),
@@ -370,6 +410,12 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         matrix = read_new_data(given.designs[:1], slice(None), frame, True)[0][0]
         columns = columns | dict(zip(given.designs[0].names, matrix.T, strict=True))
         return np.column_stack([columns[name] for name in design.names])
+
+
+def _dependence(estimates: Estimates[Dynamic]) -> dict[str, float]:
+    model, params = estimates.model, estimates.params
+    effect = model.effects()[STATE_DEPENDENCE](params).value
+    return {LAG: model.parameters.value(params, LAG), STATE_DEPENDENCE: effect}
 
 
 def _with_names_of(later: Sample, read: Sample) -> Sample:
@@ -387,5 +433,5 @@ class _LaterRows(Dynamic):
     def equations_for(self, which: str) -> slice:
         return slice(0, 1)
 
-    def _later_rows(self) -> Array:
+    def explained_rows(self) -> Array:
         return np.arange(self.sample.n_rows)

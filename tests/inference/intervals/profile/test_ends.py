@@ -13,7 +13,7 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 import statsmodels_incomplete as smi
 from statsmodels_incomplete.estimation.fitting import estimate
 from statsmodels_incomplete.inference.intervals.profile.surface import Surface
-from statsmodels_incomplete.models.panel.dynamic.goodness import forecasts
+from statsmodels_incomplete.models.panel.forecasts import forecasts
 from support.datasets import ESTIMATES, airline
 from support.profile_cases import ends, game, markets, panel, people
 from support.profile_referee import ratios_beyond

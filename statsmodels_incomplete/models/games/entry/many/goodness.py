@@ -1,16 +1,20 @@
 """The test of fit for many players, whose outcomes are too many to count one by one."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from functools import cache
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from .....estimation.covariance import Estimates
 from .....estimation.protocol import Estimable
+from .....inference.counts import bin_label, count_table
 from .....inference.goodness import (
+    DIAGNOSE,
+    FitCheck,
     FitTestResult,
     quantile_bins,
     standardized_statistic,
@@ -19,12 +23,11 @@ from .....inference.goodness import (
 from .....inference.methods import EFFICIENT
 from .....inference.score.scores import Information, Scores, from_factors, project_scores
 from .....inference.verdict import chi_square
-from .....numerics.arrays import Array
+from .....numerics.arrays import Array, blocks
 from .....report.cells import format_pvalue
 from .....report.notes import Caveat
 from ...equilibria import profiles
-from ..search import EntryLikelihood
-from .likelihood import ManyPlayerLikelihood
+from .likelihood import MarketShock
 
 _OUTCOMES_PER_BLOCK = 2**14
 _TOLERANCE = 1e-6
@@ -35,24 +38,96 @@ _SPREAD_OF_CHANCES = 0.25
 _LEVEL_OF_RIVALS = 0.01
 
 
-def check_fit(estimates: Estimates[Estimable], indices: Array, alpha: float) -> FitTestResult:
+@dataclass(frozen=True, eq=False)
+class _Markets:
+    """A likelihood at a θ of its own. ``by_fitted`` turns its scores into those of the fit."""
+
+    market: MarketShock
+    theta: Array
+    by_fitted: Callable[[Array], Array]
+
+    @cached_property
+    def outcomes(self) -> Array:
+        """Every outcome, in a column."""
+        return np.array(profiles(len(self.market.rows.columns)), dtype=np.int8).T
+
+    @cached_property
+    def pairs(self) -> Array:
+        """For each pair of players, the outcomes in which both enter."""
+        return np.array([first * second for first, second in combinations(self.outcomes, 2)])
+
+    @cached_property
+    def rows(self) -> Array:
+        """Each market's place among the likelihood's rows."""
+        return self.market.rows.expand(np.arange(len(self.market.rows)))
+
+    @property
+    def per_block(self) -> int:
+        """How many markets to take at once."""
+        return _OUTCOMES_PER_BLOCK // self.outcomes.shape[1]
+
+    def chances(self, block: slice) -> tuple[Array, Array]:
+        """Return every outcome's chance in some markets, and its scores."""
+        rows, every = self.rows[block], self.outcomes.shape[1]
+        pairs = np.tile(rows, every), self.outcomes.repeat(len(rows), axis=1)
+        log_q, scores = self.market.at_outcomes(self.theta, *pairs, _TOLERANCE)
+        slopes = self.by_fitted(np.asarray(scores)).reshape(-1, every, len(rows))
+        return special.softmax(log_q.reshape(every, -1), axis=0), slopes
+
+
+def check_markets(
+    estimates: Estimates[Estimable],
+    market: MarketShock,
+    theta: Array,
+    by_fitted: Callable[[Array], Array],
+    alpha: float,
+) -> FitCheck:
     """Check entry in bins of each player's index, entrants in bins of their sum, and each pair."""
-    nobs, doubts = estimates.model.sample.nobs, tuple(untestable_caveats(estimates.covariance))
-    bins = quantile_bins(np.vstack([indices, indices.sum(axis=0)]), estimates.model.sample.weights)
-    statistic, df = 0.0, 0
+    sample, doubts = estimates.model.sample, tuple(untestable_caveats(estimates.covariance))
+    markets = _Markets(market, theta, by_fitted)
+    indices = market.rows.expand(market.rows.indices(theta, slice(None)))
+    bins = quantile_bins(np.vstack([indices, indices.sum(axis=0)]), sample.weights)
+    (statistic, df), of_rivals = (0.0, 0), (0.0, 0)
     if not doubts:
-        scores, count = _residual_sums(estimates, bins), len(indices)
+        scores, count = _residual_sums(estimates, markets, bins), len(indices)
         statistic, df = _statistic(estimates, scores, slice(count, None))
-        doubts = tuple(_rival_caveats(*_statistic(estimates, scores, slice(count))))
-    return FitTestResult(
+        of_rivals = _statistic(estimates, scores, slice(count))
+    test = FitTestResult(
         *chi_square(statistic, df, alpha),
-        nobs=nobs,
+        nobs=sample.nobs,
         df=df,
         n_cells=sum(len(np.unique(row)) for row in bins),
         kind="moments",
         _cells="the indices, and each pair's joint entry",
         caveats=doubts,
     )
+    table = partial(_table, estimates, markets, bins)
+    return FitCheck(test, table, tuple(_rival_caveats(*of_rivals)))
+
+
+def _table(estimates: Estimates[Estimable], markets: _Markets, bins: Array) -> pd.DataFrame:
+    sample, outcomes = estimates.model.sample, markets.outcomes
+    players, count = sample.outcome_names, len(outcomes)
+    events = np.vstack([outcomes, outcomes.sum(axis=0) == np.c_[: count + 1], markets.pairs])
+    parts = blocks(sample.n_rows, markets.per_block)
+    chances = np.hstack([events @ markets.chances(block)[0] for block in parts])
+    counted = zip(events[:, _observed(sample.outcomes)], chances, strict=True)
+
+    def in_bins(name: str, numbers: Array, labels: list[str]) -> pd.DataFrame:
+        used, cells = np.unique(numbers, return_inverse=True)
+        named = [bin_label(name, j, len(used)) for j in range(len(used))]
+        return count_table(estimates, cells, named, {label: next(counted) for label in labels})
+
+    tables = [in_bins(f"{name} index", bins[j], ["enters"]) for j, name in enumerate(players)]
+    tables.append(in_bins("sum of indices", bins[-1], [f"{n} in" for n in range(count + 1)]))
+    for pair in map(" and ".join, combinations(players, 2)):
+        tables.append(count_table(estimates, 0 * bins[0], [pair], {"both in": next(counted)}))
+    return pd.concat(tables)
+
+
+def _observed(outcomes: Array) -> Array:
+    """Return the position of each market's outcome among all."""
+    return np.asarray(2 ** np.arange(len(outcomes))[::-1] @ outcomes)
 
 
 def _rival_caveats(statistic: float, df: int) -> Iterator[Caveat]:
@@ -67,7 +142,8 @@ def _rival_caveats(statistic: float, df: int) -> Iterator[Caveat]:
             f"says: chi2({df}) = {statistic:.1f} and p = {format_pvalue(pvalue)}. So beta may be "
             "badly biased. Shocks that are more correlated in some pairs than in others do that, "
             "and so does a term that is left out.",
-            "Add what those players share. The correlation-robust test allows such shocks.",
+            "Add what those players share. The correlation-robust test allows such shocks. "
+            + DIAGNOSE,
         )
 
 
@@ -80,29 +156,17 @@ def _statistic(estimates: Estimates[Estimable], scores: Scores, part: slice) -> 
     return standardized_statistic(estimates, scores, lambda sums: sums[..., part] @ whitening)
 
 
-def _residual_sums(estimates: Estimates[Estimable], bins: Array) -> Scores:
-    """Sum each player's residual times its rivals' chances, and then those of `check_fit`."""
-    likelihood, sample = estimates.model.likelihood, estimates.model.sample
-    assert isinstance(likelihood, EntryLikelihood)
-    assert isinstance(likelihood.apart, ManyPlayerLikelihood)
-    market, count, width = likelihood.apart.market, len(sample.outcomes), bins.max() + 1
-    theta, outcomes = estimates.fit.theta, np.array(profiles(count), dtype=np.int8).T
+def _residual_sums(estimates: Estimates[Estimable], markets: _Markets, bins: Array) -> Scores:
+    """Sum each player's residual times its rivals' chances, and then those of `check_markets`."""
+    sample, outcomes, pairs = estimates.model.sample, markets.outcomes, markets.pairs
+    count, width, observed = len(outcomes), bins.max() + 1, _observed(sample.outcomes)
     # A number of entrants is split by the last row of bins.
     binned = np.vstack([outcomes, outcomes.sum(axis=0) > np.arange(count)[:, None]])
     owners = np.minimum(np.arange(2 * count), count)
-    pairs = np.array([first * second for first, second in combinations(outcomes, 2)])
-    observed = 2 ** np.arange(count)[::-1] @ sample.outcomes
-    rows, every = market.rows.expand(np.arange(len(market.rows))), outcomes.shape[1]
 
     def terms(block: slice) -> tuple[Array, Information]:
-        size = len(rows[block])
-        log_q, scores = market.at_outcomes(
-            likelihood.lift @ theta,
-            np.tile(rows[block], every),
-            outcomes.repeat(size, axis=1),
-            _TOLERANCE,
-        )
-        joint = special.softmax(log_q.reshape(every, size), axis=0)
+        joint, scores = markets.chances(block)
+        every, size = joint.shape
         means = binned @ joint
         residuals, entry = binned[:, :, None] - means[:, None], means[:count]
         rivals = (entry.sum(axis=0) - entry) / _SPREAD_OF_CHANCES
@@ -112,12 +176,12 @@ def _residual_sums(estimates: Estimates[Estimable], bins: Array) -> Scores:
                 residuals[:count] * rivals[:, None],
                 (residuals[:, None] * member[:, :, None]).reshape(-1, every, size),
                 pairs[:, :, None] - (pairs @ joint)[:, None],
-                likelihood.by_fitted(theta, np.asarray(scores)).reshape(-1, every, size),
+                scores,
             ]
         )
         factors = (values * np.sqrt(joint)).swapaxes(0, 1)
         return values[:, observed[block], np.arange(size)], from_factors(factors)
 
-    n_sums, per_block = count + len(binned) * width + len(pairs), _OUTCOMES_PER_BLOCK // every
+    n_sums, per_block = count + len(binned) * width + len(pairs), markets.per_block
     sums = project_scores(terms, n_sums, sample.weights.values, None, EFFICIENT, per_block)
     return replace(sums, by_unit=cache(sums.by_unit))

@@ -1,6 +1,7 @@
 """The game of three players or more, made complete by an order of entry."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,7 +11,7 @@ from .....estimation.covariance import Estimates
 from .....estimation.likelihood import Rows, with_intercepts_only
 from .....estimation.parameters import Block
 from .....exceptions import DataError, UnsupportedError
-from .....inference.goodness import FitTestResult
+from .....inference.goodness import FitCheck
 from .....inputs import EntrySelection
 from .....inputs.spelling import suggestion
 from .....numerics.arrays import Array, blocks
@@ -23,7 +24,7 @@ from ..orders import RANDOM, Turns, is_order, read_order
 from ..specification import EntrySpecification, ReadRule
 from . import counts
 from .chances import log_chances
-from .goodness import check_fit
+from .goodness import check_markets
 from .likelihood import SHARED_RHO, ManyPlayerLikelihood
 
 _OUTCOMES_PER_BLOCK = 2**15
@@ -97,8 +98,12 @@ class ManyPlayerEntry(EntrySpecification):
         null = self.likelihood.apart.without_interaction(Rows(with_intercepts_only(self.sample)))
         return null.first_maximum.evaluation.value
 
-    def check_fit(self, estimates: Estimates["ManyPlayerEntry"], alpha: float) -> FitTestResult:
-        return check_fit(estimates, self.indices(estimates.params), alpha)
+    def check_fit(self, estimates: Estimates["ManyPlayerEntry"], alpha: float) -> FitCheck:
+        likelihood, theta = self.likelihood, estimates.fit.theta
+        assert isinstance(likelihood.apart, ManyPlayerLikelihood)
+        point, by_fitted = likelihood.lift @ theta, partial(likelihood.by_fitted, theta)
+        check = check_markets(estimates, likelihood.apart.market, point, by_fitted, alpha)
+        return check._replace(test=replace(check.test, caveats=check.test.caveats + check.misfits))
 
     def _facts(self) -> Facts:
         label = f"{self.players[self.leaders[0]]} first" if self.leaders else "random order"

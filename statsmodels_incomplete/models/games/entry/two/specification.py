@@ -10,8 +10,8 @@ from .....data.sample import Sample
 from .....estimation.bivariate_probit import RHO, correlation
 from .....estimation.covariance import Estimates
 from .....estimation.parameters import Block
-from .....inference.goodness import FitTestResult
-from .....inference.pairs import pair_fit_test
+from .....inference.cells import Outcomes, check_in_cells, named_indices
+from .....inference.goodness import FitCheck
 from .....inputs import EntrySelection
 from .....numerics.arrays import Array
 from .....numerics.columns import Columns, dummies, stack
@@ -92,10 +92,20 @@ class TwoPlayerEntry(EntrySpecification):
         joint, slopes = likelihood.apart.outcome_chances(likelihood.lift @ theta, markets)
         return joint, likelihood.by_fitted(theta, slopes)
 
-    def check_fit(self, estimates: Estimates["TwoPlayerEntry"], alpha: float) -> FitTestResult:
-        chances = partial(self.outcome_chances, estimates.fit.theta)
-        columns, indices = [d.columns for d in self.sample.designs], self.indices(estimates.params)
-        return pair_fit_test(estimates, chances, columns, indices, alpha, self.n_cells)
+    def check_fit(self, estimates: Estimates["TwoPlayerEntry"], alpha: float) -> FitCheck:
+        sample = self.sample
+        outcomes = Outcomes.pairs(sample, partial(self.outcome_chances, estimates.fit.theta))
+        columns = [design.columns for design in sample.designs]
+        indices = named_indices(sample, self.indices(estimates.params))
+        return check_in_cells(estimates, outcomes, columns, indices, alpha, own_cells=self.n_cells)
+
+    def widened(self, sample: Sample) -> "TwoPlayerEntry":
+        """Keep the selection on the regressors that it reads now."""
+        assert self.options.rule is not None
+        (kind, value, places), width = self.options.rule, len(self.sample.designs[0].names)
+        added = len(sample.designs[0].names) - width
+        rule = kind, value, [j if j < width else j + added for j in places]
+        return self.with_sample(sample, replace(self.options, rule=rule))
 
     def _facts(self) -> Facts:
         return [("Selection", self.choice.label)]

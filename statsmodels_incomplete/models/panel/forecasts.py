@@ -1,28 +1,18 @@
-"""Forecasts of a dynamic probit one period ahead, and a test of its fit from their errors."""
+"""Forecasts of a panel's outcomes, one period ahead."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ....estimation.covariance import Estimates
-from ....inference.goodness import FitTestResult, residual_statistics, untestable_caveats
-from ....inference.verdict import chi_square
-from ....numerics import normal, quadrature
-from ....numerics.arrays import Array, blocks, distinct_rows
-from ....numerics.columns import take, within_units
-from ....report.cells import format_pvalue
-from ....report.notes import Caveat
-from .ar1 import SerialProbit
-from .lags import Spells
-from .specification import Dynamic
+from ...estimation.protocol import Estimable
+from ...numerics import normal, quadrature
+from ...numerics.arrays import Array, blocks
+from ...numerics.columns import take, within_units
+from .dynamic.ar1 import SerialProbit
+from .likelihood import PanelProbit
 
 _ELEMENTS_PER_BLOCK = 2**19
-# It takes three bins to see a curve.
-_MOST_BINS = 3
-_LEAST_ROWS = 20
-_LEVEL_OF_SERIAL = 0.01
 # Under AR(1) shocks a forecast is a ratio of two integrals, and no surer than they are.
 _LEAST_CHANCE = 1e-9
 
@@ -37,63 +27,18 @@ class Forecasts(NamedTuple):
     slopes: Array
 
 
-def check_fit(
-    estimates: Estimates[Dynamic], alpha: float
-) -> tuple[FitTestResult, Iterator[Caveat]]:
-    """Sum the errors in cells of the last two outcomes and of the index.
-
-    Also test for AR(1) shocks alone, which has more power than in the company of many cells.
-    """
-    spec, cells = estimates.model, _cells(estimates.model, estimates.params)
-    (statistic, df), serial = _statistics(estimates, cells)
-    what = "the last two outcomes and the index"
-    test = FitTestResult(
-        *chi_square(statistic, df, alpha),
-        nobs=spec.sample.unit_weights.nobs,
-        df=df,
-        n_cells=int(cells.max()) + 1,
-        kind="moments",
-        _model="dynamic probit",
-        _cells=f"{what}, and the score for AR(1) shocks" if spec.options.serial is None else what,
-        caveats=tuple(untestable_caveats(estimates.covariance)),
-    )
-    return test, _serial_caveats(*serial)
-
-
-def _serial_caveats(statistic: float, df: int) -> Iterator[Caveat]:
-    if df and (pvalue := special.chdtrc(df, statistic)) <= _LEVEL_OF_SERIAL:
-        yield Caveat(
-            "The data point to serially correlated shocks (score test, p = "
-            f"{format_pvalue(pvalue)}). A model with independent shocks takes that for state "
-            "dependence, so beta is biased.",
-            "Pass serial='ar1'.",
-        )
-
-
-def _statistics(estimates: Estimates[Dynamic], cells: Array) -> tuple[tuple[float, int], ...]:
-    spec, theta = estimates.model, estimates.fit.theta
-    chance, slopes = forecasts(spec, theta)
-
-    def chances(block: slice) -> tuple[Array, Array]:
-        one, change = chance[block], slopes[:, block]
-        return np.array([1 - one, one]), np.stack([-change, change], axis=1)
-
-    outcomes, n_tested = spec.sample.outcomes[0], len(slopes) - len(theta)
-    return residual_statistics(estimates, chances, 2, outcomes, cells, n_tested)
-
-
-def forecasts(spec: Dynamic, theta: Array) -> Forecasts:
+def forecasts(spec: Estimable, theta: Array) -> Forecasts:
     """Forecast each row in use."""
     if isinstance(spec.likelihood, SerialProbit):
         return _from_shorter_paths(spec, spec.likelihood, theta)
     return _by_filtering(spec, theta)
 
 
-def _from_shorter_paths(spec: Dynamic, likelihood: SerialProbit, theta: Array) -> Forecasts:
+def _from_shorter_paths(spec: Estimable, likelihood: SerialProbit, theta: Array) -> Forecasts:
     """Divide the chance of each unit's path so far by that of its path before."""
     outcomes, inverse = spec.sample.outcomes[0], likelihood.rows.inverse
     chance, slopes = np.empty(len(outcomes)), np.empty((len(theta), len(outcomes)))
-    for _, members in spec.panel.rectangles():
+    for _, members in spec.sample.as_panel.rectangles():
         before, its_scores = np.zeros((2, 1))
         for period, rows in enumerate(members):
             path = members[: period + 1]
@@ -105,15 +50,16 @@ def _from_shorter_paths(spec: Dynamic, likelihood: SerialProbit, theta: Array) -
     return Forecasts(chance, slopes)
 
 
-def _by_filtering(spec: Dynamic, theta: Array) -> Forecasts:
+def _by_filtering(spec: Estimable, theta: Array) -> Forecasts:
     """Update the effect's posterior with each outcome, where the shocks are independent."""
     parameters, likelihood, outcomes = spec.parameters, spec.likelihood, spec.sample.outcomes[0]
+    assert isinstance(likelihood, PanelProbit)
     columns, spans = likelihood.rows.expand(likelihood.columns), parameters.coefficients
-    first = "first.loading" if spec.initial.explains_first else "sigma"
+    first = "first.loading" if "first.loading" in parameters else "sigma"
     index, places = theta[spans] @ columns, [parameters.position(n) for n in (first, "sigma")]
     # One more row, the first, is for the correlation.
     chance, slopes = np.empty(len(index)), np.zeros((1 + len(theta), len(index)))
-    for _, members in spec.panel.rectangles():
+    for _, members in spec.sample.as_panel.rectangles():
         periods = len(members)
         spread = np.sqrt(theta[places] ** 2 @ [1, periods - 1] / periods)
         step = quadrature.step_size(periods, float(spread), 1e-9)
@@ -168,24 +114,3 @@ def _filtered(
         scores[-1] += shock * last_shock
         last_shock = shock
     return chance, slopes
-
-
-def _cells(spec: Dynamic, params: Array) -> Array:
-    """Split each history by quantiles of the index, or keep it whole if that leaves few rows."""
-    sample, spells, count = spec.sample, Spells.of(spec.panel), spec.options.lags
-    last, before = np.full((2, sample.n_rows), -1)
-    rows = spells.later if spec.initial.explains_first else slice(None)
-    last[rows] = sample.designs[0].matrix[rows, -count]
-    before[spells.later] = last[spells.earlier[0]]
-    if count > 1:
-        before[:] = sample.designs[0].matrix[:, 1 - count]
-    histories, index = distinct_rows([last, before]).inverse, spec.indices(params).sum(axis=0)
-    counts = sample.weights.copies
-    bins = np.zeros(len(index))
-    for history in range(histories.max() + 1):
-        own = np.flatnonzero(histories == history)
-        kinds = np.unique(index[own].round(9), return_inverse=True)[1]
-        sizes = np.bincount(kinds, counts[own])
-        middles = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
-        bins[own] = np.floor(middles * min(_MOST_BINS, sizes.sum() // _LEAST_ROWS))[kinds]
-    return distinct_rows([histories, bins]).inverse

@@ -1,0 +1,109 @@
+"""Observed and expected counts in cells, with labels that a person can read."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..data.sample import Sample
+from ..estimation.covariance import Estimates, two_sided_quantile
+from ..estimation.protocol import Estimable
+from ..inputs import Axes, Figure
+from ..numerics.arrays import Array, distinct_rows
+from ..report.axes import MARKERS, legend_beside, new_axes, plain_text
+
+_BIN_NAMES = {
+    1: ("of any size",),
+    2: ("low", "high"),
+    3: ("low", "middle", "high"),
+    4: ("lowest", "low", "high", "highest"),
+}
+_MOST_PLOTTED = 40
+
+
+def count_table(
+    estimates: Estimates[Estimable],
+    cells: Array,
+    labels: Sequence[str],
+    outcomes: dict[str, tuple[Array, Array]],
+) -> pd.DataFrame:
+    """Sum each outcome's flags and its chances, which have a value for each row, in each cell."""
+    sample, covariance, count = estimates.model.sample, estimates.covariance, len(labels)
+    weights, units = sample.weights, slice(None) if sample.panel is None else sample.panel.units
+    groupings = covariance.groupings if covariance.has_groups else []
+    overlaps = [distinct_rows([cells, clusters[units]]) for clusters in groupings]
+    found = np.empty((count, len(outcomes), 3))
+    for number, (flags, chances) in enumerate(outcomes.values()):
+        observed, expected = (np.bincount(cells, weights.values * v) for v in (flags, chances))
+        variance = np.bincount(cells, weights.for_squares * chances * (1 - chances))
+        for rows, inverse in overlaps:
+            sums = np.bincount(inverse, weights.values * (flags - chances))
+            variance = np.maximum(variance, np.bincount(cells[rows], sums**2))
+        z = (observed - expected) / np.sqrt(np.maximum(variance, 1e-12))
+        found[:, number] = np.column_stack([observed, expected, z])
+    index = pd.MultiIndex.from_product([labels, list(outcomes)], names=["cell", "outcome"])
+    table = pd.DataFrame(found.reshape(-1, 3), index, ["observed", "expected", "z"])
+    return table if weights.sampling else table.round({"observed": 0}).astype({"observed": int})
+
+
+def sorted_cells(columns: Sequence[Array]) -> Array:
+    """Number the distinct rows of some columns in the order of their values."""
+    rows, inverse = distinct_rows(columns)
+    return np.argsort(np.lexsort([column[rows] for column in columns[::-1]]))[inverse]
+
+
+def bin_label(name: str, number: int, count: int) -> str:
+    """Name one of ``count`` quantile bins."""
+    return f"{name} {_BIN_NAMES[count][number]}"
+
+
+def covariate_labels(sample: Sample, cells: Array) -> list[str]:
+    """Name each cell by the values of as few covariates as tell the cells apart."""
+    examples = np.unique(cells, return_index=True)[1]
+    kinds, parts = np.zeros(len(examples), dtype=np.int64), []
+    for name, values in _covariates(sample):
+        if kinds.max() + 1 == len(examples):
+            break
+        codes = pd.factorize(values)[0]
+        finer = distinct_rows([kinds, codes[examples]]).inverse
+        if finer.max() > kinds.max() and np.array_equal(codes, codes[examples][cells]):
+            kinds, shown = finer, values.iloc[examples]
+            parts.append(
+                [f"{name}={v:g}" if isinstance(v, float) else f"{name}={v}" for v in shown]
+            )
+    labels = [", ".join(row) for row in zip(*parts, strict=True)] or ["all rows"] * len(examples)
+    if len(set(labels)) == len(labels):
+        return labels
+    return [f"{label} ({number})" for number, label in enumerate(labels, start=1)]
+
+
+def _covariates(sample: Sample) -> Iterator[tuple[str, pd.Series]]:
+    """Yield the variables, and then the columns, which may group a variable's values."""
+    if sample.variables is not None:
+        yield from sample.variables.items()
+    names = [name for design in sample.designs for name in design.names]
+    for equation, design in zip(sample.equation_names, sample.designs, strict=True):
+        for j, name in enumerate(design.names):
+            label = name if names.count(name) == 1 else f"{equation}.{name}"
+            yield label, pd.Series(design.column(j))
+
+
+def plot_counts(table: pd.DataFrame, title: str, alpha: float, ax: Axes | None) -> Figure:
+    """Draw each outcome's z in a row for each cell, or for the worst ones if there are many."""
+    worst = table["z"].abs().groupby("cell", sort=False).max()
+    shown = worst.index[worst.rank(method="first", ascending=False) <= _MOST_PLOTTED]
+    ax = new_axes(ax, height=1.6 + 0.26 * len(shown), width=8.5)
+    reach = two_sided_quantile(alpha, None)
+    ax.axvspan(-reach, reach, color="0.92")
+    ax.axvline(0, color="0.4", linewidth=0.8)
+    handles = {}
+    for number, (outcome, z) in enumerate(table["z"].groupby("outcome", sort=False)):
+        values, marker = z.droplevel("outcome").reindex(shown), MARKERS[number % len(MARKERS)]
+        (handles[outcome],) = ax.plot(values, range(len(shown)), marker, markersize=5)
+    ax.set_yticks(range(len(shown)), labels=map(plain_text, shown))
+    ax.grid(axis="y", color="0.85", linewidth=0.5)
+    part = f": the {len(shown)} worst of {len(worst):,} cells" if len(shown) < len(worst) else ""
+    ax.set(ylim=(len(shown) - 0.5, -0.5), title=title + part, axisbelow=True)
+    ax.set_xlabel("z of the observed count less the expected one")
+    legend_beside(ax, handles)
+    return ax.figure

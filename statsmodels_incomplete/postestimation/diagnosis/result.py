@@ -1,0 +1,297 @@
+"""What a diagnosis returns."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.wrapper import ResultsWrapper
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from ...exceptions import DataError
+from ...inputs import Axes, Figure
+from ...inputs.spelling import suggestion
+from ...numerics.arrays import Array
+from ...report.axes import MARKERS, legend_beside, new_axes, plain_text
+from ...report.cells import format_number, format_pvalue
+from ...report.notes import Caveat, Note, Notes, Warned
+from ...report.summary import Report
+from .protocol import Headline
+
+FITTED, DOUBTFUL, FAILED, NO_REFIT = "fitted", "doubtful", "failed", "no refit"
+_AFTER_A_SEARCH = (
+    "An interval from a model that was chosen after this search is too short, since it ignores the "
+    "choice. Report both models: the one that you began with, and the one that you chose."
+)
+MOST_EXPLAINED = 3
+_LEAST_PLOTTED = 1e-30
+
+
+class Row(NamedTuple):
+    """One departure's test. ``reason`` says why it failed or is in doubt."""
+
+    label: str
+    remedy: str
+    among: int = 1
+    statistic: float = np.nan
+    df: float = np.nan
+    pvalue: float = np.nan
+    headline: Mapping[str, float] = {}
+    status: str = FAILED
+    reason: str = ""
+    by_score: bool = False
+    params: Array | None = None
+    llf: float = np.nan
+    fit_pvalue: float = np.nan
+
+
+def by_evidence(rows: Iterable[Row]) -> list[Row]:
+    """Sort by p-value, and by the statistic among those that round to 0. Failures come last."""
+    return sorted(
+        rows, key=lambda row: (2, 0) if np.isnan(row.pvalue) else (row.pvalue, -row.statistic)
+    )
+
+
+def holm(rows: Sequence[Row]) -> Array:
+    """Adjust the p-values of rows that are sorted `by_evidence`."""
+    pvalues = np.array([row.pvalue for row in rows])
+    remaining = np.isfinite(pvalues).sum() - np.arange(len(rows))
+    return np.minimum(np.maximum.accumulate(remaining * pvalues), 1)
+
+
+class _About(NamedTuple):
+    """What a diagnosis keeps beside its frame."""
+
+    rows: dict[str, Row]
+    title: str
+    meaning: str
+    is_test: bool
+    refit: Callable[[Row], ResultsWrapper]
+
+
+class Diagnosis(Warned, pd.DataFrame):
+    """The departures from a model, most significant first. It is a DataFrame with three more calls.
+
+    The columns are the chi-square ``statistic``, ``df``, ``pvalue``, Holm's ``adjusted_pvalue``,
+    the headline under that departure, and ``status``. That is ``"fitted"``, ``"no refit"`` for a
+    score test, or ``"doubtful"`` or ``"failed"``, which a warning explains.
+
+    Attributes
+    ----------
+    baseline : Series
+        The headline of the fit itself.
+    remedies : Series
+        For each row, how to fit it.
+    alpha : float
+    warnings : tuple of str
+    """
+
+    _metadata = ["baseline", "alpha", "caveats", "_about"]
+    baseline: pd.Series
+    alpha: float
+    _about: _About
+
+    @classmethod
+    def of(
+        cls,
+        rows: Sequence[Row],
+        baseline: Mapping[str, float],
+        headline: Headline,
+        title: str,
+        alpha: float,
+        refit: Callable[[Row], ResultsWrapper],
+    ) -> "Diagnosis":
+        """Lay out sorted rows. ``refit`` fits one in full."""
+        names = list(dict.fromkeys([*baseline, *(name for row in rows for name in row.headline)]))
+        values = [
+            (
+                row.statistic,
+                row.df,
+                row.pvalue,
+                adjusted,
+                *(row.headline.get(n, np.nan) for n in names),
+            )
+            for row, adjusted in zip(rows, holm(rows), strict=True)
+        ]
+        index = pd.Index([row.label for row in rows], name="departure")
+        columns = ["statistic", "df", "pvalue", "adjusted_pvalue", *names]
+        frame = pd.DataFrame(values, index, columns, dtype=float)
+        found = cls(frame.assign(status=[row.status for row in rows]))
+        found.baseline, found.alpha = pd.Series(baseline, dtype=float), alpha
+        found.caveats, labelled = tuple(_caveats(rows)), {row.label: row for row in rows}
+        found._about = _About(labelled, title, headline.meaning, headline.is_pvalue, refit)
+        return found
+
+    def __repr__(self) -> str:
+        return str(self._formatted().to_string())
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    @property
+    def remedies(self) -> pd.Series:
+        """For each row, how to fit it."""
+        return pd.Series(
+            {label: row.remedy for label, row in self._about.rows.items()}, dtype=object
+        )
+
+    def refit(self, label: str) -> ResultsWrapper:
+        """Fit one row's model in full, with the first fit's weights and covariance.
+
+        Parameters
+        ----------
+        label : str
+            A label of the index.
+
+        Returns
+        -------
+        Results
+            Results like any other, so they can be tested and diagnosed in turn.
+
+        Raises
+        ------
+        UnsupportedError
+            For a row whose status is ``"no refit"``.
+
+        Examples
+        --------
+        >>> "married_mean" in union.diagnose().refit("mundlak=True").params
+        True
+        """
+        if not isinstance(label, str) or label not in self._about.rows:
+            labels = list(self._about.rows)
+            raise DataError(
+                f"There is no departure {label!r}.{suggestion(label, labels)} They are {labels}."
+            )
+        return self._about.refit(self._about.rows[label])
+
+    def summary(self) -> Report:
+        """Say which departures the data ask for, what each does, and how to fit it.
+
+        Returns
+        -------
+        Summary
+            Print it, or call ``as_text``, ``as_html`` or ``as_latex``.
+
+        Examples
+        --------
+        >>> "Report both models" in " ".join(union.diagnose().summary().as_text().split())
+        True
+        """
+        shown = self._formatted().drop(columns="status", errors="ignore")
+        shown = shown.rename(
+            columns={"statistic": "chi2", "pvalue": "p", "adjusted_pvalue": "Holm's p"}
+        )
+        first = self.baseline.map(self._format_headline).to_frame("As fitted").T
+        shown = pd.concat([first, shown])[shown.columns].fillna("")
+        return Report(
+            f"Diagnosis: {self._about.title}", [], [shown], [*self.caveats, *self._notes()]
+        )
+
+    def plot(self, ax: Axes | None = None) -> Figure:  # type: ignore[override, unused-ignore]
+        """Draw the headline under each departure. Those that the data ask for are filled.
+
+        Parameters
+        ----------
+        {ax}
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the axes.
+
+        Examples
+        --------
+        >>> figure = union.diagnose().plot()
+        """
+        ax = new_axes(ax, height=1.6 + 0.28 * len(self), width=8.5)
+        heights, asked = np.arange(len(self)), (self["adjusted_pvalue"] <= self.alpha).to_numpy()
+        least, handles = _LEAST_PLOTTED if self._about.is_test else -np.inf, {}
+        for number, (name, value) in enumerate(self.baseline.items()):
+            values, colour = self[name].clip(least).to_numpy(), f"C{number}"
+            marker = MARKERS[number % len(MARKERS)]
+            ax.axvline(max(value, least), color=colour, linewidth=0.8)
+            (handles[name],) = ax.plot(values[asked], heights[asked], marker, color=colour)
+            ax.plot(values[~asked], heights[~asked], marker, color=colour, markerfacecolor="white")
+        if self._about.is_test:
+            handles[f"{self.alpha:g}"] = ax.axvline(self.alpha, color="0.3", linestyle=":")
+            ax.set_xscale("log")
+        tails = self["adjusted_pvalue"].map(lambda p: FAILED if np.isnan(p) else f"p = {p:.2g}")
+        ax.set_yticks(heights, labels=[f"{plain_text(n)}  ({p})" for n, p in tails.items()])
+        ax.grid(axis="y", color="0.9", linewidth=0.5)
+        ax.set(
+            ylim=(max(len(self), 1) - 0.5, -0.5), title="What each departure does", axisbelow=True
+        )
+        ax.set_xlabel("Lines are the fit itself. Filled: significant by Holm's p.")
+        legend_beside(ax, handles)
+        return ax.figure
+
+    def _format_headline(self, value: float) -> str:
+        return format_pvalue(value) if self._about.is_test else format_number(value)
+
+    def _formatted(self) -> pd.DataFrame:
+        formats: dict[str, Callable[[float], str]] = {
+            "statistic": "{:.2f}".format,
+            "df": "{:.0f}".format,
+            **dict.fromkeys(("pvalue", "adjusted_pvalue"), format_pvalue),
+        }
+        shown = pd.DataFrame(self).rename_axis(None)
+        for name in shown.select_dtypes(float):
+            write = formats.get(name, self._format_headline)
+            shown[name] = ["" if np.isnan(value) else write(value) for value in shown[name]]
+        return shown
+
+    def _notes(self) -> Notes:
+        level = f"At the {100 * self.alpha:g}% level, after Holm's adjustment,"
+        asked = [
+            self._about.rows[label] for label in self.index[self["adjusted_pvalue"] <= self.alpha]
+        ]
+        if asked:
+            yield Note(
+                f"{level} the data ask for {len(asked)} of these {len(self)} departures. Each is "
+                "tested alone, so one fault can show in several rows.",
+                "Take the first that makes sense, by refit(), and diagnose that fit in turn.",
+            )
+        else:
+            yield (
+                f"{level} the data ask for none of these {len(self)} departures. The model may "
+                "still be wrong in another way, such as by a variable that it lacks."
+            )
+        for row in asked[:MOST_EXPLAINED]:
+            after = f"The test of fit then has p = {format_pvalue(row.fit_pvalue)}."
+            yield f"{row.label}: {row.remedy} {'' if np.isnan(row.fit_pvalue) else after}".strip()
+        if self._about.is_test:
+            yield self._survival()
+        yield self._about.meaning
+        for row in self._about.rows.values():
+            if row.among > 1:
+                yield f"{row.label} is the best of {row.among} products, and its p allows for that."
+            if row.by_score:
+                yield (
+                    f"These data say little about the fit with {row.label}, so its row has a score "
+                    "test in place of Wald's, and its estimates are rough."
+                )
+        yield _AFTER_A_SEARCH
+
+    def _survival(self) -> str:
+        ((name, pvalue),) = self.baseline.items()
+        rejects, known = pvalue <= self.alpha, self[name].dropna()
+        changed = ", ".join(known.index[(known <= self.alpha) != rejects])
+        if rejects and changed:
+            return f"The rejection does not survive {changed}."
+        if rejects:
+            return "The rejection survives each departure alone."
+        if changed:
+            return f"The test does not reject, except under {changed}."
+        return "The test does not reject under any of them."
+
+
+def _caveats(rows: Iterable[Row]) -> Iterator[Caveat]:
+    """Give one warning for all the rows that have the same trouble."""
+    troubles: dict[tuple[str, str], list[str]] = {}
+    for row in rows:
+        if row.status in (FAILED, DOUBTFUL):
+            troubles.setdefault((row.status, row.reason), []).append(row.label)
+    for (status, reason), labels in troubles.items():
+        what = "failed" if status == FAILED else "is in doubt"
+        yield Caveat(f"The refit with {', '.join(labels)} {what}: {reason}", "", ConvergenceWarning)
