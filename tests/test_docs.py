@@ -12,13 +12,18 @@ import matplotlib.pyplot as plt
 import pytest
 from numpy.testing import assert_allclose
 
-from support.datasets import airline
+from support.datasets import airline, case_data
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```(?:\n\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"-?\d+\.\d+(?:e[+-]\d+)?")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 PAGES = [page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8"))]
+
+
+def case(page):
+    is_study = page.stem == "tutorial" or page.parent.name == "studies"
+    return pytest.param(page, marks=pytest.mark.slow if is_study else (), id=page.stem)
 
 
 def show_warning(message, category, *where):
@@ -35,12 +40,13 @@ def assert_same_output(printed, shown):
 
 @pytest.mark.filterwarnings("always::statsmodels.tools.sm_exceptions.ModelWarning")
 @pytest.mark.filterwarnings("ignore:::distributed")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", list(map(case, PAGES)))
 def test_code_runs_and_prints_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     """A page shows all of its output, with the warnings that a reader would get."""
     text = page.read_text(encoding="utf-8")
-    if 'environ["AIRLINE_DATA"]' in text:
-        airline()
+    for variable, name in (("AIRLINE_DATA", "airline"), ("JIA_DATA", "jia")):
+        if f'environ["{variable}"]' in text:
+            case_data(name)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(warnings, "showwarning", show_warning)
     names = {"__name__": "__main__"}
@@ -65,8 +71,8 @@ def example(monkeypatch, capsys):
 def test_quickstart(example):
     output = example("quickstart.py")
     assert re.findall(r"Score test: statistic (\S+),", output) == ["20.506", "0.160", "67.271"]
-    assert re.search(r"\nbeta +0\.88\d +0\.70\d +1\.07\d", output)
-    assert "chi2(8) = 75.3" in output and "beta.inlf" not in output
+    assert re.search(r"\nbeta +0\.88\d +0\.88\d +1\.51\d", output)
+    assert re.search(r"\ninlf.husage +\S+ +0\.22", output) and "monotone" in output
     assert all(len(screen.splitlines()) <= 30 for screen in re.split(r"\n\d\. ", output))
 
 

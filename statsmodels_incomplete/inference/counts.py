@@ -88,6 +88,12 @@ def _covariates(sample: Sample) -> Iterator[tuple[str, pd.Series]]:
             yield label, pd.Series(design.column(j))
 
 
+def without_mirror_images(table: pd.DataFrame) -> pd.DataFrame:
+    """Of just two outcomes keep the second, since the first has the same z with the other sign."""
+    outcomes = table.index.unique("outcome")
+    return table.drop(outcomes[0], level="outcome") if len(outcomes) == 2 else table
+
+
 def plot_counts(table: pd.DataFrame, title: str, alpha: float, ax: Axes | None) -> Figure:
     """Draw each outcome's z in a row for each cell, or for the worst ones if there are many."""
     worst = table["z"].abs().groupby("cell", sort=False).max()

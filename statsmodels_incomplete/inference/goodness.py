@@ -18,7 +18,7 @@ from ..numerics.arrays import BLOCK_SIZE, Array, distinct_rows
 from ..report.cells import format_pvalue
 from ..report.notes import Caveat, Note
 from ..report.summary import Report
-from .counts import plot_counts
+from .counts import plot_counts, without_mirror_images
 from .methods import EFFICIENT
 from .score.scores import Information, Scores, from_factors, project_scores
 from .score.statistic import Rule
@@ -105,7 +105,8 @@ class FitTestResult(Verdict):
         facts = [("Degrees of freedom", str(self.df)), ("Kind", self.kind)]
         notes, frames = [Note(self.conclusion, DIAGNOSE if self.reject else "")], []
         if self.table is not None:
-            worst = self.table.loc[self.table["z"].abs().nlargest(_WORST_SHOWN).index]
+            table = without_mirror_images(self.table)
+            worst = table.loc[table["z"].abs().nlargest(_WORST_SHOWN).index]
             frames.append(worst.map("{:,.1f}".format).set_axis(worst.index.map(": ".join)))
             notes.insert(0, Note("These are the counts that fit worst.", "table has them all."))
         return self._report(f"Test of the {self._model}'s fit", facts, notes, frames)
@@ -130,7 +131,8 @@ class FitTestResult(Verdict):
             raise UnsupportedError(
                 "This test was stored without its counts. Call goodness_of_fit() again."
             )
-        return plot_counts(self.table, f"Where the {self._model} misses", self.alpha, ax)
+        title = f"The {self._model}'s fit"
+        return plot_counts(without_mirror_images(self.table), title, self.alpha, ax)
 
 
 class FitCheck(NamedTuple):

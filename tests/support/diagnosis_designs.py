@@ -97,9 +97,9 @@ def game(
     return _fitted(smi.EntryGame, formulas, data, rng, clusters, weighted, selection=selection)
 
 
-def three_players(rng, beta=-0.5, **options):
+def three_players(rng, beta=-0.5, markets=400, **options):
     """The shocks are independent. At β = 0 the null game is fitted."""
-    data = many_players.draw(rng, 3, 400, beta, rho=0.0, **options)
+    data = many_players.draw(rng, 3, markets, beta, rho=0.0, **options)
     if beta == 0:
         return smi.ProbitGame.from_formula(many_players.formulas_of(data), data).fit()
     formulas = many_players.formulas_of(data)

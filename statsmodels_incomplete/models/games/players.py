@@ -20,7 +20,7 @@ from ...numerics.columns import Columns
 from ...numerics.describe import varying
 from ...numerics.linalg import varies_apart_from
 from ...postestimation.diagnosis.protocol import Departure
-from ...postestimation.diagnosis.terms import Addition, Widening, terms_of
+from ...postestimation.diagnosis.terms import Addition, Widening
 from ...postestimation.links import Link, probit_link
 from ...report.notes import Caveat, warn
 from .common import common_coefficients, read_common
@@ -118,14 +118,14 @@ def own_covariate_caveats(rows: Rows) -> Iterator[Caveat]:
     )
 
 
-def _terms_of_rivals(equation: Widening) -> Iterator[Addition]:
-    """Yield each once, however many rivals have it."""
-    sample, seen = equation.given, dict[str, Array]()
-    for player, design in zip(sample.outcome_names, sample.designs, strict=True):
-        for term in terms_of(design).values():
+def _terms_of_rivals(own: Widening, equations: Sequence[Widening]) -> Iterator[Addition]:
+    """Yield each of the rivals' regressors once, however many have it."""
+    seen = dict[str, Array]()
+    for player, rival in zip(own.given.outcome_names, equations, strict=True):
+        for term in rival.regressors if rival is not own else ():
             first = next(iter(term.columns.values()))
             if not any(np.array_equal(first, other) for other in seen.values()):
-                term = equation.under_free_names(term, player, seen)
+                term = own.under_free_names(term, player, seen)
                 seen[term.code] = first
                 yield term
 
@@ -181,7 +181,7 @@ class PlayersSpecification(Specification, partial=True):
         self, estimates: Estimates["PlayersSpecification"], equations: Sequence[Widening]
     ) -> Iterator[Departure]:
         for equation in equations:
-            for term in _terms_of_rivals(equation):
+            for term in _terms_of_rivals(equation, equations):
                 yield from equation.adding(term)
 
     def intercepts_only_loglike(self) -> float:

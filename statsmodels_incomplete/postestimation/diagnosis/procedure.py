@@ -17,7 +17,18 @@ from ...estimation.replication import count_workers, in_parallel, progress_bar
 from ...exceptions import IdentificationError, IncompleteModelError, UnsupportedError
 from ...numerics.arrays import Array, blocks
 from .protocol import D, Departure, Diagnosable, Headline, ScoreCheck
-from .result import DOUBTFUL, FITTED, MOST_EXPLAINED, NO_REFIT, Row, by_evidence, holm
+from .result import (
+    DOUBTFUL,
+    FITTED,
+    MOST_EXPLAINED,
+    NO_REFIT,
+    RATIO,
+    SCORE,
+    WALD,
+    Row,
+    by_evidence,
+    holm,
+)
 
 _FAILURES = (IncompleteModelError, np.linalg.LinAlgError)
 # A departure's estimates, or the reason why it has none.
@@ -121,27 +132,39 @@ def _judged(
     row = Row(departure.label, departure.remedy, departure.among)
     if isinstance(found, str):
         return row._replace(reason=found)
+    known = {SpecificationWarning, *(caveat.category for caveat in given.fit.caveats)}
+    doubts = [caveat.text for caveat in found.fit.caveats if caveat.category not in known]
     try:
-        scored = departure.instead(found)
-        statistic, df = scored or _wald(found, _tested(given.model, departure, found.model))
+        statistic, df, test = _statistic(given, departure, found, bool(doubts))
     except IdentificationError as error:
         return row._replace(reason=str(error))
-    tail, row = special.chdtrc(df, statistic), row._replace(by_score=bool(scored))
-    if given.df is not None and not scored:
+    tail = special.chdtrc(df, statistic)
+    if given.df is not None and test != SCORE:
         covariance, rest = found.covariance, found.model.sample.nobs - len(found.params)
         degrees = covariance.degrees_of_freedom if covariance.n_clusters else rest
         tail = special.fdtrc(df, degrees, statistic / df)
-    pvalue = min(float(tail) * row.among, 1.0)
-    row = row._replace(
-        statistic=statistic, df=df, pvalue=pvalue, params=found.params, llf=found.fit.llf
-    )
-    known = {SpecificationWarning, *(caveat.category for caveat in given.fit.caveats)}
-    doubts = [caveat.text for caveat in found.fit.caveats if caveat.category not in known]
+    row = row._replace(statistic=statistic, df=df, pvalue=min(float(tail) * row.among, 1.0))
+    row = row._replace(test=test, params=found.params, llf=found.fit.llf)
     try:
         row = row._replace(headline=headline.compute(found))
     except _FAILURES as error:
         doubts.append(str(error))
     return row._replace(status=DOUBTFUL if doubts else FITTED, reason=" ".join(doubts))
+
+
+def _statistic(
+    given: Estimates[Diagnosable], departure: Departure, found: Estimates[Diagnosable], shaky: bool
+) -> tuple[float, int, str]:
+    """Return Wald's chi-square, or another if the refit's errors are not to be trusted."""
+    if scored := departure.instead(found):
+        return *scored, SCORE
+    places = _tested(given.model, departure, found.model)
+    wald, sizes = _wald(found, places), (e.model.sample.nobs for e in (given, found))
+    if not (shaky and departure.near and len(set(sizes)) == 1):
+        return wald, len(places), WALD
+    # The ratio of the two Wald tests carries the weights and the clusters.
+    scale = wald / max(_wald(replace(found, cov=found.inverse_information), places), 1e-300)
+    return max(2 * (found.fit.llf - given.fit.llf), 0.0) * scale, len(places), RATIO
 
 
 def _tested(narrower: Diagnosable, departure: Departure, wider: Diagnosable) -> list[int]:
@@ -155,7 +178,7 @@ def _tested(narrower: Diagnosable, departure: Departure, wider: Diagnosable) -> 
     return added
 
 
-def _wald(estimates: Estimates[Diagnosable], places: list[int]) -> tuple[float, int]:
+def _wald(estimates: Estimates[Diagnosable], places: list[int]) -> float:
     names, cov = estimates.model.parameters.names, estimates.cov[np.ix_(places, places)]
     if loose := [names[j] for j in places if names[j] in estimates.unpinned]:
         raise IdentificationError(
@@ -170,4 +193,4 @@ def _wald(estimates: Estimates[Diagnosable], places: list[int]) -> tuple[float, 
         raise IdentificationError(
             f"The covariance of its {len(places)} coefficients is singular, as with few clusters."
         )
-    return float(((estimates.params[places] / errors @ vectors) ** 2 / values).sum()), len(places)
+    return float(((estimates.params[places] / errors @ vectors) ** 2 / values).sum())

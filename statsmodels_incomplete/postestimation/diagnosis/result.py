@@ -19,6 +19,7 @@ from ...report.summary import Report
 from .protocol import Headline
 
 FITTED, DOUBTFUL, FAILED, NO_REFIT = "fitted", "doubtful", "failed", "no refit"
+WALD, RATIO, SCORE = "Wald", "likelihood-ratio", "score"
 _AFTER_A_SEARCH = (
     "An interval from a model that was chosen after this search is too short, since it ignores the "
     "choice. Report both models: the one that you began with, and the one that you chose."
@@ -39,7 +40,7 @@ class Row(NamedTuple):
     headline: Mapping[str, float] = {}
     status: str = FAILED
     reason: str = ""
-    by_score: bool = False
+    test: str = WALD
     params: Array | None = None
     llf: float = np.nan
     fit_pvalue: float = np.nan
@@ -266,10 +267,10 @@ class Diagnosis(Warned, pd.DataFrame):
         for row in self._about.rows.values():
             if row.among > 1:
                 yield f"{row.label} is the best of {row.among} products, and its p allows for that."
-            if row.by_score:
+            if row.test != WALD:
                 yield (
-                    f"These data say little about the fit with {row.label}, so its row has a score "
-                    "test in place of Wald's, and its estimates are rough."
+                    f"The fit with {row.label} has rough estimates and unreliable errors, so its "
+                    f"row has a {row.test} test in place of Wald's."
                 )
         yield _AFTER_A_SEARCH
 
