@@ -34,6 +34,7 @@ bench: $(VENV)/installed-bench
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.many_players
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.levels
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.bounds
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.diagnosis
 
 $(VENV)/installed-%: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"

@@ -16,9 +16,8 @@ def test(question, results, alternative=None):
     print(f"\n\n{question}\n{'=' * 78}")
     found = results.score_test_incompleteness(alternative)
     verdict = "evidence" if found.reject else "no evidence"
-    say(
-        f"Score test: statistic {found.statistic:.3f}, p = {found.pvalue:.2g}. That is {verdict} of it."
-    )
+    numbers = f"statistic {found.statistic:.3f}, p = {found.pvalue:.2g}"
+    say(f"Score test: {numbers}. That is {verdict} of such an effect.")
 
 
 def diagnose(name, results, *arguments):

@@ -53,6 +53,23 @@ _SHARED = {
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, a new figure.
         """,
+    "plot": """
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the axes.
+        """,
+    "summary": """
+        Returns
+        -------
+        Summary
+            Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+        """,
     "rng": """
         rng : int or numpy.random.Generator, optional
             The source of randomness. A seed makes the result repeat.

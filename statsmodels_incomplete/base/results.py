@@ -669,10 +669,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         alpha : float
             One minus the level of the intervals.
 
-        Returns
-        -------
-        Summary
-            Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+        {summary}
 
         Examples
         --------
@@ -705,10 +702,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         float_format : str
             The format of every number, such as ``"%.3f"``.
 
-        Returns
-        -------
-        Summary
-            Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+        {summary}
 
         Examples
         --------

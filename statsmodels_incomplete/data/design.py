@@ -73,6 +73,15 @@ class Design:
         """Return the least-squares coefficients of ``values`` on the `whitened` columns."""
         return self._whitening.regress(values)
 
+    def unexplained(self, values: Array) -> Array | None:
+        """Return the residual of ``values``, or None if the columns span them.
+
+        The tolerance is above the rounding of a column that was computed in single precision.
+        """
+        rest = values - self.regress(values) @ self.whitened()
+        spanned = rest.std() <= 1e-6 * values.std() + 1e-12 * np.abs(values).max()
+        return None if spanned else rest
+
     @cached_property
     def has_constant(self) -> bool:
         """Whether a constant lies in the span of the columns."""

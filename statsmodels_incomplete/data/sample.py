@@ -123,6 +123,11 @@ class Sample:
         return self.weights.nobs
 
     @property
+    def joint_outcomes(self) -> Array:
+        """Each row's position among all combinations of binary outcomes, in sorted order."""
+        return np.asarray(2 ** np.arange(len(self.outcomes))[::-1] @ self.outcomes)
+
+    @property
     def as_panel(self) -> Panel:
         """The panel, for code that only panels reach."""
         assert self.panel is not None

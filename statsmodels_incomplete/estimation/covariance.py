@@ -137,7 +137,7 @@ def variance_of_sum(
     return _two_way(both, one_way(distinct_rows(spec.groupings).inverse), most_overlap)
 
 
-def sum_by(groups: Array, values: Array) -> Array:
+def sum_rows_by(groups: Array, values: Array) -> Array:
     """Sum the rows of a matrix within groups that are numbered from 0."""
     return sums_by(groups, values.T)
 
@@ -145,7 +145,7 @@ def sum_by(groups: Array, values: Array) -> Array:
 def _within_strata(sums: Array, strata: Strata, corrected: bool) -> Array:
     """Centre the clusters' sums in each stratum. A cluster without rows has a sum of 0."""
     of_cluster, sizes, _ = strata
-    means = sum_by(of_cluster, sums) / sizes[:, None]
+    means = sum_rows_by(of_cluster, sums) / sizes[:, None]
     centred, factors = sums - means[of_cluster], sizes / (sizes - corrected)
     empty = sizes - np.bincount(of_cluster)
     return (centred.T * factors[of_cluster]) @ centred + (means.T * (factors * empty)) @ means

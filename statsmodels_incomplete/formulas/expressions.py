@@ -72,7 +72,7 @@ class Equation:
 
 
 @lru_cache(maxsize=1024)
-def references(code: str) -> tuple[list[str], list[str]]:
+def references(code: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Return the names that ``code`` reads as values, and those that it calls."""
     tree = parse(code)
     nodes, bound = list(ast.walk(tree)), bound_names(tree)
@@ -83,7 +83,7 @@ def references(code: str) -> tuple[list[str], list[str]]:
         name = name_of(node)
         if name is not None and name not in bound:
             (functions if node in called else values).append(name)
-    return values, functions
+    return tuple(values), tuple(functions)
 
 
 def bound_names(tree: ast.AST) -> set[str]:

@@ -50,7 +50,7 @@ class Outcomes(NamedTuple):
         """Return the four pairs of two binary outcomes, in sorted order."""
         first, second = sample.outcome_names
         labels = [f"{first}={a}, {second}={b}" for a, b in product((0, 1), repeat=2)]
-        return cls(labels, 2 * sample.outcomes[0] + sample.outcomes[1], chances)
+        return cls(labels, sample.joint_outcomes, chances)
 
 
 def named_indices(sample: Sample, indices: Array) -> dict[str, Array]:

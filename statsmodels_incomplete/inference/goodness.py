@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..data.clusters import CovarianceSpec
 from ..data.weights import Weights
-from ..estimation.covariance import Estimates, sum_by
+from ..estimation.covariance import Estimates, sum_rows_by
 from ..estimation.protocol import Estimable
 from ..exceptions import IdentificationError, UnsupportedError
 from ..inputs import Axes, Figure
@@ -93,10 +93,7 @@ class FitTestResult(Verdict):
     def summary(self) -> Report:
         """Say what was tested and concluded, and show the counts that fit worst.
 
-        Returns
-        -------
-        Summary
-            Print it, or call ``as_text``, ``as_html`` or ``as_latex``.
+        {summary}
 
         Examples
         --------
@@ -114,14 +111,7 @@ class FitTestResult(Verdict):
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw the z of each count, over the band in which a true model keeps most of them.
 
-        Parameters
-        ----------
-        {ax}
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure that holds the axes.
+        {plot}
 
         Examples
         --------
@@ -243,7 +233,7 @@ def standardized_statistic(
         return float(total @ total), len(total)
     by_unit = standardize(scores.by_unit()) * sample.weights.values[:, None]
     if sample.panel is not None:
-        by_unit = sum_by(sample.panel.units, by_unit)
+        by_unit = sum_rows_by(sample.panel.units, by_unit)
     return _across_clusters(by_unit, covariance)
 
 
@@ -256,10 +246,10 @@ def _across_clusters(residuals: Array, covariance: CovarianceSpec) -> tuple[floa
     a chi-square, as Pearson's approximation does.
     """
     first, second = covariance.clusters, covariance.second
-    groupings = [(1, residuals if first is None else sum_by(first, residuals))]
+    groupings = [(1, residuals if first is None else sum_rows_by(first, residuals))]
     if first is not None and second is not None:
         both = distinct_rows([first, second]).inverse
-        groupings += [(1, sum_by(second, residuals)), (-1, sum_by(both, residuals))]
+        groupings += [(1, sum_rows_by(second, residuals)), (-1, sum_rows_by(both, residuals))]
     cov = np.sum([sign * sums.T @ sums for sign, sums in groupings], axis=0)
     excess = (residuals.sum(axis=0) ** 2).sum() - np.trace(cov)
 

@@ -118,7 +118,12 @@ def varies_apart_from(own: Columns, other: Columns) -> bool:
 
 
 def covariance_root(cov: Array) -> Array:
-    """Return L with ``L @ L.T == cov``, accurately whatever the units of the variables."""
+    """Return L with ``L @ L.T == cov``, accurately whatever the units of the variables.
+
+    A covariance that is unknown has an unknown root.
+    """
+    if not np.isfinite(cov).all():
+        return cov
     scale = np.sqrt(np.diag(cov))
     scale = np.where(scale > 0, scale, 1.0)
     correlations = cov / np.outer(scale, scale)

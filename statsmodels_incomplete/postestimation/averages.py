@@ -37,7 +37,7 @@ class Averages:
     ) -> None:
         self._model, self._params, self._which = estimates.model, estimates.params, which
         self._cov, self._observed, self._codes = estimates.cov, regressors, groups.codes
-        self._root = covariance_root(self._cov) if np.isfinite(self._cov).all() else self._cov
+        self._root = covariance_root(self._cov)
         self._n_groups = len(groups.suffixes)
         self._shares = groups.weights / np.bincount(groups.codes, groups.weights)[groups.codes]
 

@@ -53,8 +53,8 @@ def by_differences(
 
 def by_gradient(function: Objective, estimates: Estimates[Estimable]) -> Linearized:
     """Linearise a function that brings its own derivatives."""
-    (value, gradient, _), cov = function(estimates.params), estimates.cov
-    return Linearized(value, gradient @ (covariance_root(cov) if np.isfinite(cov).all() else cov))
+    value, gradient, _ = function(estimates.params)
+    return Linearized(value, gradient @ covariance_root(estimates.cov))
 
 
 def interval(
@@ -185,10 +185,7 @@ class Effects(Summarized):
         alpha : float
             One minus the level of the intervals.
 
-        Returns
-        -------
-        Summary
-            Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+        {summary}
 
         Examples
         --------

@@ -123,6 +123,11 @@ def test_the_product_is_the_best_of_all_and_its_pvalue_counts_them():
     assert_allclose(found.loc[label, "pvalue"], 10 * min(pvalues.values()), rtol=1e-4)
 
 
+def test_a_rivals_square_is_not_offered_twice():
+    found = smi.ProbitGame.from_formula(["y ~ x + I(x**2)", "d ~ x"], DATA).fit().diagnose()
+    assert sorted(found.index) == [f"d.{INDEX}", "d.I(x**2)", f"y.{INDEX}"]
+
+
 def test_what_the_model_has_is_not_offered_again():
     model = build("panel", DATA, "x + I(x**2) + e + x:e", mundlak=True)
     assert set(model.fit().diagnose().index) == {INDEX, "C(t)"}
@@ -141,7 +146,7 @@ def test_period_dummies_join_a_trend(time):
 
 
 def test_instruments_enter_the_outcome_only_if_there_are_several():
-    one = build("triangular", DATA).fit().diagnose()
+    one = build("triangular", DATA, "x + np.exp(w)").fit().diagnose()
     model = smi.TriangularProbit.from_formula("y ~ d + w", DATA, treatment="d ~ z + x + w")
     assert "y.z" not in one.index and model.fit().diagnose().index[0] == "y.x"
 

@@ -101,10 +101,7 @@ class FitTest(Verdict):
     def summary(self) -> Report:
         """Say what was tested and concluded.
 
-        Returns
-        -------
-        Summary
-            Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+        {summary}
 
         Examples
         --------
@@ -173,10 +170,7 @@ class Interval(Summarized):
     def summary(self) -> Report:
         """Show the interval, how it was found and what it assumes.
 
-        Returns
-        -------
-        Summary
-            Print it, or call ``as_text``, ``as_html`` or ``as_latex``.
+        {summary}
 
         Examples
         --------
@@ -191,14 +185,7 @@ class Interval(Summarized):
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw the interval, beside the Wald interval of the fit at β = 0 if there is one.
 
-        Parameters
-        ----------
-        {ax}
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure that holds the axes.
+        {plot}
 
         Examples
         --------

@@ -58,10 +58,7 @@ class IntervalTable(Warned, pd.DataFrame):
     def summary(self) -> Report:
         """Show the intervals, how they were found and what they assume.
 
-        Returns
-        -------
-        Summary
-            Print it, or call ``as_text``, ``as_html`` or ``as_latex``.
+        {summary}
 
         Examples
         --------
@@ -88,14 +85,7 @@ class IntervalTable(Warned, pd.DataFrame):
     def plot(self, ax: Axes | None = None) -> Figure:  # type: ignore[override, unused-ignore]
         """Draw a forest plot of the intervals, beside the Wald intervals of the fit at β = 0.
 
-        Parameters
-        ----------
-        {ax}
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure that holds the axes.
+        {plot}
 
         Examples
         --------

@@ -73,10 +73,7 @@ class IncompletenessTestResult(Verdict):
     def summary(self) -> Report:
         """Say what was tested, concluded and assumed.
 
-        Returns
-        -------
-        Summary
-            Print it, or call ``as_text``, ``as_html`` or ``as_latex``.
+        {summary}
 
         Examples
         --------
@@ -116,14 +113,7 @@ class IncompletenessTestResult(Verdict):
 
         The axis is a square-root scale, on which both the bulk and the far tail can be seen.
 
-        Parameters
-        ----------
-        {ax}
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure that holds the axes.
+        {plot}
 
         Examples
         --------

@@ -9,7 +9,7 @@ from scipy import optimize, special
 
 from ...data.clusters import CovarianceSpec
 from ...data.weights import Weights
-from ...estimation.covariance import sum_by, variance_of_sum
+from ...estimation.covariance import sum_rows_by, variance_of_sum
 from ...estimation.fitting import Fit
 from ...exceptions import IdentificationError
 from ...numerics.arrays import Array
@@ -197,9 +197,11 @@ def effective_degrees(
     of_cluster, sizes, _ = covariance.strata
     rank, rule = statistic.rule.rank, statistic.rule
     scores = rule.standardize(statistic.scores.by_unit()) * weights.values[:, None]
-    sums = sum_by(covariance.clusters, scores)
-    totals = sum_by(of_cluster, sums)
-    products = np.stack([sum_by(of_cluster, sums * column[:, None]) for column in sums.T], axis=1)
+    sums = sum_rows_by(covariance.clusters, scores)
+    totals = sum_rows_by(of_cluster, sums)
+    products = np.stack(
+        [sum_rows_by(of_cluster, sums * column[:, None]) for column in sums.T], axis=1
+    )
     centred = products - totals[:, :, None] * totals[:, None] / sizes[:, None, None]
     shares = centred * (sizes / (sizes - 1))[:, None, None]
 

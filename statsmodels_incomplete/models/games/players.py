@@ -98,7 +98,7 @@ def _absent_outcome_caveats(sample: Sample) -> Iterator[Caveat]:
     """Say if one of the four outcomes of two players never occurs."""
     if len(sample.outcomes) > 2:
         return
-    counts = np.bincount(2 * sample.outcomes[0] + sample.outcomes[1], sample.weights.given, 4)
+    counts = np.bincount(sample.joint_outcomes, sample.weights.given, 4)
     if counts.all():
         return
     yield Caveat(
@@ -187,5 +187,5 @@ class PlayersSpecification(Specification, partial=True):
     def intercepts_only_loglike(self) -> float:
         outcomes, weights = self.sample.outcomes, self.sample.weights.values
         if "rho" in self.parameters:
-            return multinomial_loglike(2 * outcomes[0] + outcomes[1], weights)
+            return multinomial_loglike(self.sample.joint_outcomes, weights)
         return sum(multinomial_loglike(codes, weights) for codes in outcomes)

@@ -33,9 +33,9 @@ def mundlak_terms(equation: Widening, build: Callable[[], Diagnosable]) -> Itera
         for n in means.varying_names(given, True)
         if means.mean_name(n) not in equation.fitted.names
     ]
-    columns = {name: design.column(design.names.index(name))[:, None] for name in names}
-    by_unit = {
-        name: means.means_by_row(x, given.as_panel.units)[:, 0] for name, x in columns.items()
-    }
-    if len(names) <= 2 * MOST_COLUMNS and equation.unspanned(by_unit):
+    if len(names) > 2 * MOST_COLUMNS:
+        return
+    values = np.array([design.column(design.names.index(name)) for name in names]).T
+    by_unit = means.means_by_row(values, given.as_panel.units).T if names else ()
+    if equation.unspanned(dict(zip(names, by_unit, strict=True))):
         yield Departure("mundlak=True", "Pass mundlak=True.", build, equation=0)

@@ -7,7 +7,7 @@ import numpy as np
 from ...data.mundlak import mean_name
 from ...data.sample import Sample
 from ...data.trends import changing_with_time_alone
-from ...estimation.covariance import sum_by
+from ...estimation.covariance import sum_rows_by
 from ...report.notes import Caveat
 
 # The two-sided 1% point.
@@ -50,7 +50,8 @@ def leaving_statistic(sample: Sample) -> float:
     columns = np.column_stack(
         [leaves[telling], sample.outcomes[0, rows], regressors / np.where(spreads > 0, spreads, 1)]
     )
-    columns -= (sum_by(cells, columns * weights[:, None]).T / np.bincount(cells, weights)).T[cells]
+    sums = sum_rows_by(cells, columns * weights[:, None])
+    columns -= (sums / np.bincount(cells, weights)[:, None])[cells]
     moments = (columns.T * weights) @ columns / weights.sum()
     inverse = np.linalg.pinv(moments[2:, 2:] + 1e-9 * np.eye(len(spreads)), hermitian=True)
     leaving, outcome = (columns[:, :2] - columns[:, 2:] @ (inverse @ moments[2:, :2])).T

@@ -46,10 +46,7 @@ class SigmaTestResult(Verdict):
     def summary(self) -> Report:
         """Say what was tested and concluded.
 
-        Returns
-        -------
-        Summary
-            Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+        {summary}
 
         Examples
         --------

@@ -12,7 +12,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ...data.design import Design
 from ...data.sample import Sample
-from ...estimation.covariance import sum_by
+from ...estimation.covariance import sum_rows_by
 from ...estimation.likelihood import Rows
 from ...estimation.probit import Probits
 from ...exceptions import IdentificationError
@@ -79,7 +79,7 @@ def serial_scores(sample: Sample) -> Scores:
 
     counts, correlation = np.bincount(units), _correlation(residuals, units, weights)
     shrinkage = correlation / (1 + (counts - 1) * correlation)
-    instruments = slopes - (shrinkage[:, None] * sum_by(units, slopes))[units]
+    instruments = slopes - (shrinkage[:, None] * sum_rows_by(units, slopes))[units]
     information = (instruments.T * weights) @ slopes
     fitted = np.linalg.lstsq(information[2:, 2:], information[2:, :2], rcond=1e-13)[0]
     efficient = (instruments[:, 0] - instruments[:, 2:] @ fitted[:, 0]) * residuals
@@ -180,6 +180,6 @@ def _strength(
     values, vectors = np.linalg.eigh(news.T @ news / len(news))
     carriers = vectors[:, values >= _NONE]
     bread = np.linalg.pinv((slopes.T * sample.weights.values[rows]) @ slopes, hermitian=True)
-    sums = sum_by(sample.as_panel.units[rows], slopes * residuals[:, None]) @ bread @ carriers
+    sums = sum_rows_by(sample.as_panel.units[rows], slopes * residuals[:, None]) @ bread @ carriers
     cov, tested = (sums.T * sample.unit_weights.for_squares[: len(sums)]) @ sums, theta @ carriers
     return float(tested @ np.linalg.pinv(cov, hermitian=True) @ tested / len(tested))

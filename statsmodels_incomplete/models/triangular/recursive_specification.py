@@ -142,7 +142,7 @@ class Recursive(TreatedSpecification, CompleteSpecification):
 
     def findings(self, estimates: Estimates["Recursive"]) -> Notes:
         sample = self.sample
-        counts = np.bincount(2 * sample.outcomes[0] + sample.outcomes[1], sample.weights.counts, 4)
+        counts = np.bincount(sample.joint_outcomes, sample.weights.counts, 4)
         if counts.min() < _SMALL_CELL:
             values = zip(sample.outcome_names, divmod(int(counts.argmin()), 2), strict=True)
             cell = " and ".join(f"{name} = {value}" for name, value in values)

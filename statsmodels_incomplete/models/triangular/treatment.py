@@ -16,6 +16,7 @@ from ...estimation.covariance import Estimates
 from ...estimation.likelihood import multinomial_loglike
 from ...estimation.probit import Probits
 from ...exceptions import DataError
+from ...formulas.expressions import references
 from ...inference.goodness import FitCheck
 from ...inputs import Values
 from ...numerics.arrays import Array
@@ -132,7 +133,12 @@ class TreatedSpecification(Specification, partial=True):
         for term in self._treatment_terms[:1]:
             for regressor in outcome.regressors:
                 yield from outcome.adding(term.times(regressor), linked=True)
-        instruments = [term for term in treatment.regressors if outcome.unspanned(term.columns)]
+        instruments = [
+            term
+            for term in treatment.regressors
+            if outcome.unspanned(term.columns)
+            and not all(map(outcome.fitted.reads, references(term.code)[0]))
+        ]
         # Without its only instrument, a model would rest on the shocks' shape alone.
         for term in instruments if len(instruments) > 1 else ():
             yield from outcome.adding(outcome.under_free_names(term, self.sample.outcome_names[1]))

@@ -75,14 +75,7 @@ class Sensitivity(Warned, pd.DataFrame):
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw the effect and its interval against ρ, and the estimate of ρ with its own.
 
-        Parameters
-        ----------
-        {ax}
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure that holds the axes.
+        {plot}
 
         Examples
         --------

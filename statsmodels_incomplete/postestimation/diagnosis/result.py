@@ -169,10 +169,7 @@ class Diagnosis(Warned, pd.DataFrame):
     def summary(self) -> Report:
         """Say which departures the data ask for, what each does, and how to fit it.
 
-        Returns
-        -------
-        Summary
-            Print it, or call ``as_text``, ``as_html`` or ``as_latex``.
+        {summary}
 
         Examples
         --------
@@ -192,14 +189,7 @@ class Diagnosis(Warned, pd.DataFrame):
     def plot(self, ax: Axes | None = None) -> Figure:  # type: ignore[override, unused-ignore]
         """Draw the headline under each departure. Those that the data ask for are filled.
 
-        Parameters
-        ----------
-        {ax}
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure that holds the axes.
+        {plot}
 
         Examples
         --------
@@ -255,7 +245,7 @@ class Diagnosis(Warned, pd.DataFrame):
             )
         else:
             yield (
-                f"{level} the data ask for none of these {len(self)} departures. The model may "
+                f"{level} the data ask for no departure. The model may "
                 "still be wrong in another way, such as by a variable that it lacks."
             )
         for row in asked[:MOST_EXPLAINED]:

@@ -13,7 +13,6 @@ from ...data.extension import code_of, with_columns, with_terms
 from ...exceptions import TooLargeError
 from ...formulas.expressions import references
 from ...numerics.arrays import Array
-from ...numerics.columns import Columns
 from ...numerics.whitening import independent_columns
 from ...report.notes import Caveat
 from .protocol import Departure, Diagnosable
@@ -21,8 +20,6 @@ from .protocol import Departure, Diagnosable
 MOST_REGRESSORS = 50
 # A factor with more levels is a set of fixed effects, which no one would multiply or move.
 MOST_COLUMNS = 50
-# This is above the rounding of a column that was computed in single precision.
-_SPANNED = 1e-6
 _BENT_INDEX = (
     "The index bends, or its shock is not normal. Try splines, such as cr(x, df=4, "
     "constraints='center'), in the strongest regressors."
@@ -111,12 +108,8 @@ class Widening:
 
     def unspanned(self, columns: Mapping[str, Array]) -> list[str]:
         """Name the columns that neither the fitted regressors nor those before them span."""
-        residuals = {}
-        for name, column in columns.items():
-            values = self.in_fit(column)
-            rest = values - self.fitted.regress(values) @ self._whitened
-            if rest.std() > _SPANNED * values.std() + 1e-12 * np.abs(values).max():
-                residuals[name] = rest
+        found = {name: self.fitted.unexplained(self.in_fit(x)) for name, x in columns.items()}
+        residuals = {name: rest for name, rest in found.items() if rest is not None}
         names = list(residuals)
         if len(names) < 2:
             return names
@@ -171,10 +164,6 @@ class Widening:
         columns = {code: columns[code] for code in self.unspanned(columns)}
         for departure in self.adding(Addition(" + ".join(columns), columns), {name: values}):
             yield replace(departure, remedy=_BENT_INDEX, caveats=(_FIXED_INDEX,))
-
-    @cached_property
-    def _whitened(self) -> Columns:
-        return self.fitted.whitened()
 
     def _free_name(self, name: str) -> str:
         taken = {

@@ -193,3 +193,15 @@ def test_a_sigma_of_zero_warns_that_the_errors_take_it_as_known():
             )
     factor = float(re.search(r"beta (\S+) times", fits[-1].warnings[0])[1])
     assert 0.18 < factor * fits[-1].bse["beta"] < 0.33 and fits[-1].bse["beta"] < 0.16
+
+
+def test_heckmans_effects_follow_a_lag_times_the_period():
+    """The first period is a level that only first rows have."""
+    data = made_up()
+    fits = (
+        smi.DynamicProbit.from_formula(
+            f"y ~ x + {period} + lag:{period}", data, groups="id", time="t", initial="heckman"
+        ).fit()
+        for period in ("C(t)", "C(np.maximum(t, 2001))")
+    )
+    assert_allclose(*(float(fit.state_dependence()) for fit in fits), rtol=1e-6)

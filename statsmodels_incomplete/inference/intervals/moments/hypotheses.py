@@ -48,10 +48,7 @@ class MomentTestResult(Verdict):
     def summary(self) -> Report:
         """Say what was tested and concluded.
 
-        Returns
-        -------
-        Summary
-            Print it, or call ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+        {summary}
 
         Examples
         --------

@@ -41,14 +41,7 @@ class SelectionSensitivity(Warned, pd.DataFrame):
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw each β with its Wald interval, in a row for each selection.
 
-        Parameters
-        ----------
-        {ax}
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure that holds the axes.
+        {plot}
 
         Examples
         --------

@@ -35,9 +35,12 @@ def other_dynamics(
         remedy = f'Pass {label}, with initial="wooldridge".'
         yield Departure(label, remedy, build, tested=(numbered(LAG, lags + 1)[-1],), near=False)
     remedy = f'Pass {_AR1}, with initial="heckman" and one lag.'
+    # It takes three outcomes in the likelihood to tell AR(1) shocks from the unit's effect.
+    if model.sample.as_panel.lengths.max() < 3:
+        return
     if lags > 1:
         yield ScoreCheck(_AR1, remedy, partial(serial_score_test, estimates))
-    elif longest > 1:
+    else:
         build = partial(rebuild, serial="ar1", initial="heckman")
         instead = partial(_score_on_a_ridge, estimates)
         yield Departure(_AR1, remedy, build, tested=("ar1",), near=False, instead=instead)

@@ -14,7 +14,7 @@ from statsmodels.tools.sm_exceptions import (
 from ....base.specification import Specification
 from ....data.design import Design
 from ....data.sample import Sample
-from ....estimation.covariance import Estimates, sum_by
+from ....estimation.covariance import Estimates, sum_rows_by
 from ....exceptions import IdentificationError
 from ....numerics import normal
 from ....report.notes import Caveat, Notes
@@ -157,7 +157,7 @@ def _no_effect_caveats(estimates: Estimates[Specification]) -> Iterator[Caveat]:
     by_variance = np.bincount(units, residuals) ** 2 - np.bincount(
         units, residuals * (residuals + index)
     )
-    slopes = sum_by(units, sample.designs[0].whitened().T * residuals[:, None])
+    slopes = sum_rows_by(units, sample.designs[0].whitened().T * residuals[:, None])
     scores = np.column_stack([slopes, by_variance])
     information = (scores.T * sample.unit_weights.values) @ scores
     beta = spec.likelihood.transform[spec.parameters.position(lags.LAG)]

@@ -77,7 +77,7 @@ def unit_means(given: Sample, rows: Array, names: Sequence[str]) -> pd.DataFrame
     return pd.DataFrame(columns, index=panel.labels)
 
 
-def with_columns(
+def _appended(
     design: Design, columns: Mapping[str, Array], optional: Container[str] = ()
 ) -> Design:
     """Append columns. One that is ``optional`` is left out if those before it span it."""
@@ -121,7 +121,7 @@ def later_equation(later: Sample, by_unit: pd.DataFrame, lagged: Array) -> Sampl
     columns |= dict(zip(numbered(LAG, len(lagged)), lagged.astype(float), strict=True))
     distinct_names([*later.designs[0].names, *columns])
     optional = set(by_unit) - set(numbered(INITIAL, len(lagged)))
-    return replace(later, designs=(with_columns(later.designs[0], columns, optional),))
+    return replace(later, designs=(_appended(later.designs[0], columns, optional),))
 
 
 def first_equation(given: Sample, spells: Spells, by_unit: pd.DataFrame) -> Design:
@@ -129,7 +129,7 @@ def first_equation(given: Sample, spells: Spells, by_unit: pd.DataFrame) -> Desi
     columns = {name: column.to_numpy() for name, column in by_unit.items()}
     design = given.designs[0]
     columns = dict(zip(design.names, design.matrix[spells.first].T, strict=True)) | columns
-    return with_columns(Design(np.empty((len(spells.first), 0)), ()), columns, optional=columns)
+    return _appended(Design(np.empty((len(spells.first), 0)), ()), columns, optional=columns)
 
 
 def read_first_formula(

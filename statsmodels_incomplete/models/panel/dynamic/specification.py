@@ -231,12 +231,14 @@ class Dynamic(PanelSpecification, CompleteSpecification):
 
     def at_lags(self, values: Sequence[int]) -> Array:
         """Return the later rows' regressors with the first lags at these values, in every term."""
-        names, matrix = lags.numbered(VARIABLE, len(values)), self.sample.designs[0].matrix
-        formula, variables = self.sample.designs[0].formula, self.sample.variables
+        names, design = lags.numbered(VARIABLE, len(values)), self.sample.designs[0]
+        matrix, first = np.array(design.matrix, order="F"), self.parameters.position(LAG)
+        formula, variables = design.formula, self.sample.variables
         if self.options.lag_terms and formula is not None and variables is not None:
-            changed = variables.assign(**dict(zip(names, values, strict=True)))
-            matrix = formula.reevaluate(matrix, prepared(changed), names)
-        matrix, first = np.array(matrix, order="F"), self.parameters.position(LAG)
+            # First rows may have a level, such as their period, that the formula has not learnt.
+            rows = self.explained_rows()
+            changed = variables.iloc[rows].assign(**dict(zip(names, values, strict=True)))
+            matrix[rows] = formula.reevaluate(matrix[rows], prepared(changed), names)
         matrix[:, first : first + len(values)] = values
         return matrix
 

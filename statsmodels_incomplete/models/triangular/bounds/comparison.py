@@ -66,7 +66,7 @@ class Comparison:
         sample, effects = model.sample, model.treatment_effects
         weights, controls = sample.weights.values, covariates(effects)
         found = Instruments.find(sample, controls, null.params[model.parameters.equations[1]])
-        cells = 2 * sample.outcomes[0] + sample.outcomes[1]
+        cells = sample.joint_outcomes
         caveats = [*covariance.caveats]
         if found is None:
             terms = np.tile(np.eye(4)[cells], 3)

@@ -133,13 +133,7 @@ def _excluded_columns(sample: Sample, controls: Design) -> list[int]:
         own = [name for name in design.formula.variables if not outcome.reads(name)]
         found = sorted(set(found) & set(design.columns_reading(own)))
     found = [j for j in found if not outcome.columns_equal_to(design.column(j))]
-    x = controls.whitened()
-
-    def is_spanned(values: Array) -> bool:
-        values = values - values.mean()
-        return bool(np.std(values - controls.regress(values) @ x) <= 1e-6 * values.std())
-
-    return [j for j in found if not is_spanned(design.column(j))]
+    return [j for j in found if controls.unexplained(design.column(j)) is not None]
 
 
 def _read_by(design: Design, columns: list[int]) -> list[str]:

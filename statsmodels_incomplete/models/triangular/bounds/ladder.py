@@ -103,10 +103,7 @@ class EffectBounds(Warned, pd.DataFrame):
     def summary(self) -> Report:
         """Show the bounds above the two models' estimates, and say what each row assumes.
 
-        Returns
-        -------
-        Summary
-            Print it, or call ``as_text``, ``as_html`` or ``as_latex``.
+        {summary}
 
         Examples
         --------
@@ -121,14 +118,7 @@ class EffectBounds(Warned, pd.DataFrame):
     def plot(self, ax: Axes | None = None) -> Figure:  # type: ignore[override, unused-ignore]
         """Draw a ladder, from no assumption down to the recursive probit and the plain probit.
 
-        Parameters
-        ----------
-        {ax}
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The figure that holds the axes.
+        {plot}
 
         Examples
         --------

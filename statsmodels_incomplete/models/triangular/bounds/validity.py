@@ -43,10 +43,7 @@ class InstrumentTestResult(Verdict):
     def summary(self) -> Report:
         """Say what was tested and concluded.
 
-        Returns
-        -------
-        Summary
-            Print it, or call ``as_text``, ``as_html`` or ``as_latex``.
+        {summary}
 
         Examples
         --------
@@ -85,7 +82,7 @@ def instrument_test(comparison: Comparison, alpha: float) -> InstrumentTestResul
     pvalue, caveats = min(4 * float(tail), 1.0), comparison.caveats
 
     copies, compared = sample.weights.copies, found.high | found.low
-    in_cell = 2 * sample.outcomes[0] + sample.outcomes[1] == worst
+    in_cell = sample.joint_outcomes == worst
     smaller = min(copies @ found.high, copies @ found.low)
     expected = smaller * (copies @ (in_cell & compared)) / (copies @ compared)
     if pvalue <= alpha and expected < _FEWEST_EXPECTED:

@@ -111,7 +111,7 @@ def _table(estimates: Estimates[Estimable], markets: _Markets, bins: Array) -> p
     events = np.vstack([outcomes, outcomes.sum(axis=0) == np.c_[: count + 1], markets.pairs])
     parts = blocks(sample.n_rows, markets.per_block)
     chances = np.hstack([events @ markets.chances(block)[0] for block in parts])
-    counted = zip(events[:, _observed(sample.outcomes)], chances, strict=True)
+    counted = zip(events[:, sample.joint_outcomes], chances, strict=True)
 
     def in_bins(name: str, numbers: Array, labels: list[str]) -> pd.DataFrame:
         used, cells = np.unique(numbers, return_inverse=True)
@@ -123,11 +123,6 @@ def _table(estimates: Estimates[Estimable], markets: _Markets, bins: Array) -> p
     for pair in map(" and ".join, combinations(players, 2)):
         tables.append(count_table(estimates, 0 * bins[0], [pair], {"both in": next(counted)}))
     return pd.concat(tables)
-
-
-def _observed(outcomes: Array) -> Array:
-    """Return the position of each market's outcome among all."""
-    return np.asarray(2 ** np.arange(len(outcomes))[::-1] @ outcomes)
 
 
 def _rival_caveats(statistic: float, df: int) -> Iterator[Caveat]:
@@ -159,7 +154,7 @@ def _statistic(estimates: Estimates[Estimable], scores: Scores, part: slice) -> 
 def _residual_sums(estimates: Estimates[Estimable], markets: _Markets, bins: Array) -> Scores:
     """Sum each player's residual times its rivals' chances, and then those of `check_markets`."""
     sample, outcomes, pairs = estimates.model.sample, markets.outcomes, markets.pairs
-    count, width, observed = len(outcomes), bins.max() + 1, _observed(sample.outcomes)
+    count, width, observed = len(outcomes), bins.max() + 1, sample.joint_outcomes
     # A number of entrants is split by the last row of bins.
     binned = np.vstack([outcomes, outcomes.sum(axis=0) > np.arange(count)[:, None]])
     owners = np.minimum(np.arange(2 * count), count)
