@@ -41,7 +41,13 @@ def main(path):
             found = "none" if interval.status == "rejected" else ends
             print(f"  {name:15} {found}  ({interval.status})")
         print(f"  The test of the model's fit has p = {interval.fit_test.pvalue:.3f}.\n\n")
-    print(interval.summary())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the table repeats the first game's warning
+        game = results.fit_alternative()
+    diagnosis = game.diagnose()
+    fits = {"First game": game, "Repaired": diagnosis.refit(diagnosis.index[0])}
+    table = smi.table({name: (fit, fit.goodness_of_fit()) for name, fit in fits.items()})
+    print(diagnosis.summary(), table, sep="\n\n")
 
 
 if __name__ == "__main__":

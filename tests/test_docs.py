@@ -22,8 +22,8 @@ PAGES = [page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8")
 
 
 def case(page):
-    is_study = page.stem == "tutorial" or page.parent.name == "studies"
-    return pytest.param(page, marks=pytest.mark.slow if is_study else (), id=page.stem)
+    is_long = page.stem in ("tutorial", "simulation") or page.parent.name == "studies"
+    return pytest.param(page, marks=pytest.mark.slow if is_long else (), id=page.stem)
 
 
 def show_warning(message, category, *where):
@@ -85,7 +85,7 @@ def test_own_model(example):
 def test_airline_entry(example):
     airline()
     output = example("airline_entry.py", os.environ["AIRLINE_DATA"])
-    assert "113.015" in output and output.count("(misfit)") >= 3
+    assert "113.015" in output and output.count("(misfit)") >= 3 and "8.823" in output
 
 
 def test_airline_entry_says_where_the_data_come_from(example, monkeypatch):
@@ -94,6 +94,7 @@ def test_airline_entry_says_where_the_data_come_from(example, monkeypatch):
         example("airline_entry.py")
 
 
+@pytest.mark.slow
 def test_the_published_statistics_are_explained(example):
     output = example("replicate_applications.py")
     assert "as printed give 154.848" in output
@@ -103,6 +104,7 @@ def test_the_published_statistics_are_explained(example):
         assert float(re.search(r"largest gap is (\S+)\.", output)[1]) <= 0.007
 
 
+@pytest.mark.slow
 def test_replicated_simulations(example, tmp_path):
     output = example(
         "replicate_simulations.py", "--replications", 2, "--figure", tmp_path / "power.png"

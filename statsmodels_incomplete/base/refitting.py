@@ -9,7 +9,7 @@ from ..estimation.fitting import estimate
 from ..exceptions import UnsupportedError
 from ..postestimation.diagnosis.procedure import built
 from ..postestimation.diagnosis.protocol import Departure
-from ..postestimation.diagnosis.result import Row
+from ..postestimation.diagnosis.result import Trial
 from ..report.notes import warn
 from .specification import Specification
 from .wrapper import ResultsWrapper, with_specification
@@ -18,7 +18,7 @@ _SAME_VALUE = 1e-3
 
 
 def refit_row(
-    model: GenericLikelihoodModel, estimates: Estimates[Specification], row: Row
+    model: GenericLikelihoodModel, estimates: Estimates[Specification], row: Trial
 ) -> ResultsWrapper:
     """Fit as a user would. If the row's own start led to a higher maximum, go there."""
     departure = next(one for one in estimates.model.departures(estimates) if one.label == row.label)

@@ -452,8 +452,8 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
 
         Examples
         --------
-        >>> school.fit_alternative().diagnose().loc["joint normality", "status"]
-        'no refit'
+        >>> list(short.fit_alternative().diagnose().columns[4:])
+        ['beta', 'state_dependence', 'status']
         """
         return self._diagnosis(self._spec.headline(), alpha, n_jobs, progress)
 

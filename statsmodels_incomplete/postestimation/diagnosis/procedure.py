@@ -25,7 +25,7 @@ from .result import (
     RATIO,
     SCORE,
     WALD,
-    Row,
+    Trial,
     by_evidence,
     holm,
 )
@@ -41,7 +41,7 @@ def diagnose(
     alpha: float,
     n_jobs: int | None,
     progress: bool | None,
-) -> list[Row]:
+) -> list[Trial]:
     """Return a row for each departure, the most significant first. Do not warn."""
     found = list(given.model.departures(given))
     departures = [one for one in found if isinstance(one, Departure)]
@@ -72,15 +72,15 @@ def built(estimates: Estimates[D], departure: Departure) -> tuple[D, CovarianceS
     return model.with_clusters(given.kind, given.keywords(estimates.model.sample))
 
 
-def _ranked(rows: list[Row]) -> list[Row]:
+def _ranked(rows: list[Trial]) -> list[Trial]:
     """Sort the rows, and keep only the best of those that were chosen among several."""
     rows = by_evidence(rows)
     best = next((row for row in rows if row.among > 1), None)
     return [row for row in rows if row.among == 1 or row is best]
 
 
-def _score_rows(check: ScoreCheck) -> list[Row]:
-    row = Row(check.label, check.remedy)
+def _score_rows(check: ScoreCheck) -> list[Trial]:
+    row = Trial(check.label, check.remedy)
     try:
         statistic, df = check.test()
     except _FAILURES as error:
@@ -128,8 +128,8 @@ def _search(model: Diagnosable, covariance: CovarianceSpec, start: Array | None)
 
 def _judged(
     given: Estimates[Diagnosable], departure: Departure, found: _Outcome, headline: Headline
-) -> Row:
-    row = Row(departure.label, departure.remedy, departure.among)
+) -> Trial:
+    row = Trial(departure.label, departure.remedy, departure.among)
     if isinstance(found, str):
         return row._replace(reason=found)
     known = {SpecificationWarning, *(caveat.category for caveat in given.fit.caveats)}

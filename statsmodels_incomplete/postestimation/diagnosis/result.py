@@ -28,7 +28,7 @@ MOST_EXPLAINED = 3
 _LEAST_PLOTTED = 1e-30
 
 
-class Row(NamedTuple):
+class Trial(NamedTuple):
     """One departure's test. ``reason`` says why it failed or is in doubt."""
 
     label: str
@@ -46,14 +46,14 @@ class Row(NamedTuple):
     fit_pvalue: float = np.nan
 
 
-def by_evidence(rows: Iterable[Row]) -> list[Row]:
+def by_evidence(rows: Iterable[Trial]) -> list[Trial]:
     """Sort by p-value, and by the statistic among those that round to 0. Failures come last."""
     return sorted(
         rows, key=lambda row: (2, 0) if np.isnan(row.pvalue) else (row.pvalue, -row.statistic)
     )
 
 
-def holm(rows: Sequence[Row]) -> Array:
+def holm(rows: Sequence[Trial]) -> Array:
     """Adjust the p-values of rows that are sorted `by_evidence`."""
     pvalues = np.array([row.pvalue for row in rows])
     remaining = np.isfinite(pvalues).sum() - np.arange(len(rows))
@@ -63,11 +63,11 @@ def holm(rows: Sequence[Row]) -> Array:
 class _About(NamedTuple):
     """What a diagnosis keeps beside its frame."""
 
-    rows: dict[str, Row]
+    rows: dict[str, Trial]
     title: str
     meaning: str
     is_test: bool
-    refit: Callable[[Row], ResultsWrapper]
+    refit: Callable[[Trial], ResultsWrapper]
 
 
 class Diagnosis(Warned, pd.DataFrame):
@@ -95,12 +95,12 @@ class Diagnosis(Warned, pd.DataFrame):
     @classmethod
     def of(
         cls,
-        rows: Sequence[Row],
+        rows: Sequence[Trial],
         baseline: Mapping[str, float],
         headline: Headline,
         title: str,
         alpha: float,
-        refit: Callable[[Row], ResultsWrapper],
+        refit: Callable[[Trial], ResultsWrapper],
     ) -> "Diagnosis":
         """Lay out sorted rows. ``refit`` fits one in full."""
         names = list(dict.fromkeys([*baseline, *(name for row in rows for name in row.headline)]))
@@ -277,7 +277,7 @@ class Diagnosis(Warned, pd.DataFrame):
         return "The test does not reject under any of them."
 
 
-def _caveats(rows: Iterable[Row]) -> Iterator[Caveat]:
+def _caveats(rows: Iterable[Trial]) -> Iterator[Caveat]:
     """Give one warning for all the rows that have the same trouble."""
     troubles: dict[tuple[str, str], list[str]] = {}
     for row in rows:

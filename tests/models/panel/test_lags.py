@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import statsmodels_incomplete as smi
+from support.datasets import made_up
 from support.dynamic_designs import PANEL, draw
 
 DATA = draw(
