@@ -20,6 +20,8 @@ from .score.small_samples import Supply
 T = TypeVar("T", bound="Testable")
 R = TypeVar("R", bound="Restricted")
 
+SURVIVAL = "diagnose() shows whether that survives other forms of the model."
+
 
 @dataclass(frozen=True)
 class Subject:

@@ -173,7 +173,7 @@ PLANTED = {
         'serial="ar1"',
         "lags=2",
     ),
-    "The lag times a regressor": (partial(panel, by_lag=-1.2), "lag:x"),
+    "The lag times a regressor": (partial(panel, by_lag=1.5), "lag:x"),
     "A rival's regressor": (partial(game, rival=1.0), "a.z", "b.x"),
     "The treatment times a regressor": (partial(treatment, varying=-1.1), "y.d:x"),
     "An invalid instrument": (partial(treatment, direct=1.2), "y.z1"),

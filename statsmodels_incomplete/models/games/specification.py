@@ -24,7 +24,7 @@ from ...inference.goodness import FitCheck
 from ...inference.intervals.moments.restrictions import Restriction
 from ...inference.intervals.profile.protocol import Completions
 from ...inference.methods import EFFICIENT, PUBLISHED, Method
-from ...inference.protocol import Subject
+from ...inference.protocol import SURVIVAL, Subject
 from ...inference.score.scores import Scores, project_scores
 from ...inference.score.small_samples import Supply, rarer_outcome
 from ...inputs import Common, Outcome
@@ -101,7 +101,7 @@ class Game(PlayersSpecification, IncompleteSpecification):
                 f"are {shocks}. Nothing is assumed about which equilibrium is played."
             ),
             methods=(EFFICIENT, PUBLISHED, CORRELATION_ROBUST),
-            after_rejection=_AFTER_TWO if len(players) == 2 else _AFTER_MANY,
+            after_rejection=f"{SURVIVAL} {_AFTER_TWO if len(players) == 2 else _AFTER_MANY}",
             relaxations="method='correlation-robust' allows any dependence between the shocks.",
             effect_names=effect_names(players) if len(players) == 2 else (),
             selections=players,

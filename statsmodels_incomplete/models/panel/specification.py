@@ -17,7 +17,7 @@ from ...inference.alternatives import Sides
 from ...inference.intervals.moments.restrictions import Restriction
 from ...inference.intervals.profile.protocol import Completions
 from ...inference.methods import EFFICIENT, PUBLISHED, Method
-from ...inference.protocol import Subject
+from ...inference.protocol import SURVIVAL, Subject
 from ...inference.score.scores import Scores
 from ...inference.score.small_samples import Supply, changing_units, rarer_outcome
 from ...inputs import Outcome, Values
@@ -64,8 +64,9 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
         serial_forms=("ar1",),
         methods=(EFFICIENT, PUBLISHED, SERIAL_ROBUST),
         after_rejection=(
-            "fit_alternative() estimates beta in a dynamic probit, and robust_conf_int('beta') "
-            "gives an interval that assumes less about the initial condition."
+            f"{SURVIVAL} fit_alternative() estimates beta in a dynamic probit, and "
+            "robust_conf_int('beta') gives an interval that assumes less about the initial "
+            "condition."
         ),
     )
 

@@ -17,7 +17,7 @@ from ...inference.intervals.moments.escape import Escape
 from ...inference.intervals.moments.restrictions import Restriction, SmoothLaw
 from ...inference.intervals.profile.protocol import Completions
 from ...inference.methods import EFFICIENT, PUBLISHED, Method
-from ...inference.protocol import Subject
+from ...inference.protocol import SURVIVAL, Subject
 from ...inference.score.scores import Information, Scores, from_factors, project_scores
 from ...inference.score.small_samples import Supply, rarer_outcome
 from ...numerics import normal
@@ -55,9 +55,9 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
         ),
         methods=(EFFICIENT, PUBLISHED, GENERALIZED_RESIDUAL, Method("least-favorable")),
         after_rejection=(
-            f"{_BOUNDS} fit_alternative() estimates a recursive probit, which takes V to be "
-            "normal. Its average_treatment_effect() and sensitivity() give the effect, and how it "
-            "depends on the strength of selection."
+            f"{SURVIVAL} {_BOUNDS} fit_alternative() estimates a recursive probit, which takes V "
+            "to be normal. Its average_treatment_effect() and sensitivity() give the effect, and "
+            "how it depends on the strength of selection."
         ),
         selections=("normal",),
         instead_of_moments=_BOUNDS,

@@ -15,8 +15,9 @@ from ...numerics.linalg import pseudo_inverse
 from .protocol import Departure, Diagnosable
 from .terms import MOST_COLUMNS, Addition, Widening
 
-# Scores and Wald tests may rank close products differently, so so many are fitted.
+# Scores and Wald tests may rank close products differently, so more than one is fitted.
 _FITTED = 2
+_Pair = tuple[Addition, Addition]
 
 
 def likeliest_products(
@@ -32,9 +33,6 @@ def likeliest_products(
     for _, equation, (first, second) in sorted(scored, key=lambda one: one[0])[:_FITTED]:
         for departure in equation.adding(first.times(second)):
             yield replace(departure, among=len(scored))
-
-
-_Pair = tuple[Addition, Addition]
 
 
 def _batches(equation: Widening) -> Iterator[list[_Pair]]:
@@ -78,10 +76,8 @@ def _efficient_scores(
     model = estimates.model
     wider = model.widened(with_columns(model.sample, number, columns))
     added = wider.parameters.equations[number][-len(columns) :]
-    fitted, params = (
-        np.delete(np.arange(len(wider.parameters)), added),
-        np.zeros(len(wider.parameters)),
-    )
+    params = np.zeros(len(wider.parameters))
+    fitted = np.delete(np.arange(len(params)), added)
     params[fitted] = estimates.params
     inverse = wider.likelihood.inverse_transform
     scores = wider.likelihood.unit_scores(inverse @ params)[1]
