@@ -213,11 +213,21 @@ def test_a_clustered_refit_in_another_form_keeps_the_units_of_the_fit():
 
 @slow
 def test_in_a_short_panel_the_score_tests_serial_correlation():
-    """Here Wald's test of a true model gives a chi-square of over 10."""
     results = designs.panel(np.random.default_rng([5, 0]), units=300, periods=4)
     found = results.diagnose()
     assert "has a score test in place of Wald's" in " ".join(str(found.summary()).split())
     assert found.loc['serial="ar1"', "statistic"] < stats.chi2.isf(0.01, 1)
+
+
+@slow
+def test_a_wald_test_that_the_likelihood_contradicts_gives_way():
+    """This true game's refit slides to beta = -1.9, where Wald's chi-square is 19."""
+    results = designs.game(np.random.default_rng([2208_11281, 4216256371, 21]))
+    found = results.diagnose()
+    refit = found.refit("a.z")
+    assert refit.tvalues["a.z"] ** 2 > 15
+    assert_allclose(found.loc["a.z", "statistic"], 2 * (refit.llf - results.llf), rtol=1e-4)
+    assert "likelihood-ratio test in place of" in " ".join(str(found.summary()).split())
 
 
 @slow
@@ -258,13 +268,14 @@ def test_the_airlines_lack_a_regressor():
 
 @slow
 def test_each_row_of_the_chain_stores_is_at_its_highest_maximum():
-    """From the first fit's estimates alone, Kmart.dBenton ends lower, with a chi-square of 1.9."""
+    """From the first fit's estimates alone, Kmart.dBenton ends at a lower one."""
     data, (walmart, kmart) = case_data("jia"), RICHER["jia_common"]["formula"]
     game = smi.EntryGame.from_formula([walmart, kmart], data, selection="constant").fit()
     wider = smi.EntryGame.from_formula([walmart, f"{kmart} + dBenton"], data, selection="constant")
     row, wider = game.diagnose().loc["Kmart.dBenton"], wider.fit()
-    assert_allclose(row["statistic"], wider.tvalues["Kmart.dBenton"] ** 2, rtol=1e-3)
-    assert row["adjusted_pvalue"] < 0.01 and wider.goodness_of_fit().reject
+    assert_allclose(row["beta.WalMart"], wider.params["beta.WalMart"], rtol=1e-3)
+    assert_allclose(row["statistic"], 2 * (wider.llf - game.llf), rtol=1e-3)
+    assert wider.goodness_of_fit().reject
 
 
 def test_the_spouses_rejection_does_not_survive_an_exclusion():

@@ -33,6 +33,9 @@ from .result import (
 _FAILURES = (IncompleteModelError, np.linalg.LinAlgError)
 # A departure's estimates, or the reason why it has none.
 _Outcome = Estimates[Diagnosable] | str
+# A refit can slide along a ridge, as β and ρ do in an entry game, to where the likelihood is steep
+# but hardly higher. So Wald's test stands only if the likelihood ratio is near it, or decisive too.
+_LARGEST_GAP, _BEYOND_DOUBT = 2.0, 1e-5
 
 
 def diagnose(
@@ -159,12 +162,14 @@ def _statistic(
     if scored := departure.instead(found):
         return *scored, SCORE
     places = _tested(given.model, departure, found.model)
-    wald, sizes = _wald(found, places), (e.model.sample.nobs for e in (given, found))
-    if not (shaky and departure.near and len(set(sizes)) == 1):
-        return wald, len(places), WALD
+    wald, df = _wald(found, places), len(places)
+    if not departure.near or found.model.sample.nobs != given.model.sample.nobs:
+        return wald, df, WALD
     # The ratio of the two Wald tests carries the weights and the clusters.
     scale = wald / max(_wald(replace(found, cov=found.inverse_information), places), 1e-300)
-    return max(2 * (found.fit.llf - given.fit.llf), 0.0) * scale, len(places), RATIO
+    ratio = max(2 * (found.fit.llf - given.fit.llf), 0.0) * scale
+    overstated = wald > ratio + _LARGEST_GAP and special.chdtrc(df, ratio) > _BEYOND_DOUBT
+    return (ratio, df, RATIO) if shaky or overstated else (wald, df, WALD)
 
 
 def _tested(narrower: Diagnosable, departure: Departure, wider: Diagnosable) -> list[int]:

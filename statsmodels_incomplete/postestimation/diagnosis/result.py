@@ -259,8 +259,8 @@ class Diagnosis(Warned, pd.DataFrame):
                 yield f"{row.label} is the best of {row.among} products, and its p allows for that."
             if row.test != WALD:
                 yield (
-                    f"The fit with {row.label} has rough estimates and unreliable errors, so its "
-                    f"row has a {row.test} test in place of Wald's."
+                    f"The standard errors of the fit with {row.label} are unreliable, so its row "
+                    f"has a {row.test} test in place of Wald's."
                 )
         yield _AFTER_A_SEARCH
 
