@@ -85,7 +85,7 @@ def test_own_model(example):
 def test_airline_entry(example):
     airline()
     output = example("airline_entry.py", os.environ["AIRLINE_DATA"])
-    assert "113.015" in output and output.count("(misfit)") >= 3 and "8.823" in output
+    assert "113.015" in output and output.count("(misfit)") >= 3 and "lcc.oapres_hi: Add" in output
 
 
 def test_airline_entry_says_where_the_data_come_from(example, monkeypatch):

@@ -255,15 +255,17 @@ def test_union_membership_asks_for_a_second_lag_and_serial_correlation():
 
 @slow
 def test_the_airlines_lack_a_regressor():
-    formulas = ["lcc ~ size_hi + lccpres_hi", "oa ~ size_hi + oapres_hi"]
-    found = smi.EntryGame.from_formula(formulas, airline()).fit().diagnose()
-    assert found.index[0] == "lcc.oapres_hi"
-    assert_allclose(numbers(found).loc["lcc.oapres_hi"].iloc[-2:], [-1.724, -0.931], atol=5e-4)
-    repaired = found.refit("lcc.oapres_hi")
+    data = airline()
+    data = data.assign(**{x: 1 * (data[x] > data[x].median()) for x in data.columns[:3]})
+    formulas = ["lcc ~ size + lccpres", "oa ~ size + oapres"]
+    found = smi.EntryGame.from_formula(formulas, data).fit().diagnose()
+    assert found.index[0] == "lcc.oapres"
+    assert_allclose(numbers(found).loc["lcc.oapres"].iloc[-2:], [-1.724, -0.931], atol=5e-4)
+    repaired = found.refit("lcc.oapres")
     test = repaired.goodness_of_fit()
     assert_allclose([test.statistic, test.df, test.pvalue], [8.82, 8, 0.36], atol=5e-3)
     # No wider model can gain more than the saturated one, though Wald's test at rho = 1 says so.
-    assert repaired.diagnose().loc["oa.lccpres_hi", "statistic"] <= test.statistic
+    assert repaired.diagnose().loc["oa.lccpres", "statistic"] <= test.statistic
 
 
 @slow
