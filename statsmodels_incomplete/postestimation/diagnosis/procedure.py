@@ -29,6 +29,7 @@ from .result import (
     by_evidence,
     holm,
 )
+from .scores import efficient_scores, score_statistic
 
 _FAILURES = (IncompleteModelError, np.linalg.LinAlgError)
 # A departure's estimates, or the reason why it has none.
@@ -168,6 +169,11 @@ def _statistic(
     # The ratio of the two Wald tests carries the weights and the clusters.
     scale = wald / max(_wald(replace(found, cov=found.inverse_information), places), 1e-300)
     ratio = max(2 * (found.fit.llf - given.fit.llf), 0.0) * scale
+    if shaky and set(given.model.parameters.names) <= set(found.model.parameters.names):
+        # A far maximum on a limit, as at ρ = 1, inflates the ratio too. The score cannot see it.
+        score = score_statistic(given, efficient_scores(given, found.model, places))
+        if score < ratio:
+            return score, df, SCORE
     overstated = wald > ratio + _LARGEST_GAP and special.chdtrc(df, ratio) > _BEYOND_DOUBT
     return (ratio, df, RATIO) if shaky or overstated else (wald, df, WALD)
 

@@ -9,10 +9,8 @@ from scipy import special
 
 from ...data.extension import with_columns
 from ...estimation.covariance import Estimates
-from ...numerics.arrays import Array
-from ...numerics.columns import cross
-from ...numerics.linalg import pseudo_inverse
 from .protocol import Departure, Diagnosable
+from .scores import efficient_scores, score_statistic
 from .terms import MOST_COLUMNS, Addition, Widening
 
 # Scores and Wald tests may rank close products differently, so more than one is fitted.
@@ -59,31 +57,12 @@ def _ranked(
     new = {name: equation.in_fit(columns[name]) for name in equation.unspanned(columns)}
     if not new:
         return
-    scores = dict(zip(new, _efficient_scores(estimates, equation.number, new), strict=True))
-    weights = estimates.model.sample.unit_weights
+    model, number = estimates.model, equation.number
+    wider = model.widened(with_columns(model.sample, number, new))
+    added = wider.parameters.equations[number][-len(new) :].tolist()
+    scores = dict(zip(new, efficient_scores(estimates, wider, added), strict=True))
     for pair, own in zip(pairs, products, strict=True):
         terms = np.array([scores[name] for name in own if name in scores])
         if len(terms):
-            total, variance = terms @ weights.values, cross(terms * weights.for_squares, terms)
-            statistic = float(total @ pseudo_inverse(variance) @ total)
+            statistic = score_statistic(estimates, terms)
             yield (special.chdtrc(len(terms), statistic), -statistic), pair
-
-
-def _efficient_scores(
-    estimates: Estimates[Diagnosable], number: int, columns: dict[str, Array]
-) -> Array:
-    """Return each unit's score for each further column, less its regression on the fitted ones."""
-    model = estimates.model
-    wider = model.widened(with_columns(model.sample, number, columns))
-    added = wider.parameters.equations[number][-len(columns) :]
-    params = np.zeros(len(wider.parameters))
-    fitted = np.delete(np.arange(len(params)), added)
-    params[fitted] = estimates.params
-    inverse = wider.likelihood.inverse_transform
-    scores = wider.likelihood.unit_scores(inverse @ params)[1]
-    # Those of θ are the better conditioned, so each direction is written in its terms.
-    own, new = inverse[:, fitted] @ model.likelihood.transform, inverse[:, added]
-    information = cross(scores * model.sample.unit_weights.values, scores)
-    slopes = pseudo_inverse(own.T @ information @ own) @ own.T @ information @ new
-    efficient = np.asarray((new - own @ slopes).T @ scores)
-    return np.asarray(efficient / np.maximum(efficient.std(axis=1, keepdims=True), 1e-300))
