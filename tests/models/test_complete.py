@@ -183,6 +183,7 @@ def test_units_origins_and_order_do_not_matter(kind, seed):
     assert_allclose(numbers(build(kind, moved))[-3:], numbers(build(kind, data))[-3:], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_errors_of_effects_agree_with_the_bootstrap():
     results = fitted("wagepan_heckman")
     draws = pd.DataFrame(results.bootstrap(60, rng=0, store=False)[2], columns=results.params.index)

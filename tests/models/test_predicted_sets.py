@@ -247,6 +247,7 @@ def test_minimax_test_against_enumeration():
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_minimax_power_holds_under_every_selection(kind):
     results = build(kind, made_up(units=100, periods=3)).fit()
     model, params, rng = results.model, results.params.to_numpy(), np.random.default_rng(0)

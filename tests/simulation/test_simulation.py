@@ -42,6 +42,7 @@ def shares(model, outcomes):
 
 @kinds
 @pytest.mark.parametrize("beta", [-0.8, 0, 0.8])
+@pytest.mark.slow
 def test_every_selection_stays_within_the_bounds(kind, beta):
     model, params = build(kind, LARGE), PARAMS[kind]
     density = model.least_favorable_density(params, beta).mean()
@@ -139,6 +140,7 @@ def test_failed_refits_are_counted():
 @pytest.mark.parametrize(
     ("alternative", "beta"), [("less", -0.06), ("two-sided", [0.1, 0]), (("less", None), -0.06)]
 )
+@pytest.mark.slow
 def test_local_power_of_the_game_matches_simulation(alternative, beta):
     model = designs.game_design(4000, (0.5, 0.5), intercepts=True)(np.random.default_rng(0))
     drawn = model.simulate([0, 0.5, 0, 0.5], rng=0)
@@ -209,6 +211,7 @@ def test_table_bar_and_plot(capsys):
 
 
 @kinds
+@pytest.mark.slow
 def test_workers_give_the_same_numbers(kind):
     results, state = build(kind, DATA).fit(), np.random.get_state()[1].copy()  # noqa: NPY002
     alone, shared = (

@@ -58,6 +58,7 @@ def test_5_the_panels_first_regime_needs_the_other_sign():
     assert_allclose(exact[(1, 1)][0], others[2])
 
 
+@pytest.mark.slow
 def test_6_an_initial_condition_can_blind_the_published_test():
     design = designs.panel_design()
     rates = smi.monte_carlo(

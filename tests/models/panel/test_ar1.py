@@ -46,6 +46,7 @@ def indices(params):
 
 @pytest.mark.filterwarnings("ignore:A rival maximum")
 @pytest.mark.parametrize("name", [n for n in RICHER if RICHER[n]["model"] == "DynamicProbit"])
+@pytest.mark.slow
 def test_the_reference_cases(name):
     case = RICHER[name]
     fit = smi.DynamicProbit.from_formula(case["formula"], case_data(name), **case["options"]).fit()

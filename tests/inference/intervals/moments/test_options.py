@@ -14,6 +14,7 @@ from support.datasets import build, made_up
 from support.moment_cases import game
 
 
+@pytest.mark.slow
 def test_ways_to_name_a_combination_and_workers(capsys):
     options = {"rng": 0, "n_draws": 99}
     expected = tuple(game(-0.8).robust_conf_int("y1.x1 - 2 * y2.x1", progress=True, **options))
