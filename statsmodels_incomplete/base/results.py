@@ -23,7 +23,7 @@ from ..inputs.arguments import check_choice, check_count, check_probability
 from ..numerics.arrays import Array
 from ..postestimation.diagnosis.procedure import diagnose
 from ..postestimation.diagnosis.protocol import Headline
-from ..postestimation.diagnosis.result import Diagnosis
+from ..postestimation.diagnosis.result import CLUSTERED, Diagnosis
 from ..postestimation.effects import Effects
 from ..postestimation.margeff import MarginalEffects, marginal_effects
 from ..postestimation.margins import margins
@@ -465,6 +465,8 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
             raise DataError("This fit did not converge, so it cannot be diagnosed. Raise maxiter.")
         baseline, refit = headline.compute(estimates), partial(refit_row, self.model, estimates)
         rows = diagnose(estimates, headline, alpha, n_jobs, progress)
+        if estimates.covariance.has_groups:
+            headline = headline._replace(meaning=f"{headline.meaning} {CLUSTERED}")
         found = Diagnosis.of(rows, baseline, headline, self._spec.title, alpha, refit)
         warn(found.caveats)
         return found

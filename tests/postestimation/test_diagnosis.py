@@ -54,6 +54,7 @@ def test_rows_equal_wald_tests_of_statsmodels_probit(fit):
         expected = [test.statistic, sum(new), test.pvalue]
         assert_allclose(numbers(found).loc[f"y.{term}"].iloc[:3], expected, rtol=1e-5)
     assert found["pvalue"].is_monotonic_increasing
+    assert ("Clustered" in str(found.summary())) == ("cov_kwds" in fit)
     assert_allclose(found["adjusted_pvalue"], multipletests(found["pvalue"], method="holm")[1])
 
 

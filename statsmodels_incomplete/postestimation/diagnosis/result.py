@@ -20,6 +20,10 @@ from .protocol import Headline
 
 FITTED, DOUBTFUL, FAILED, NO_REFIT = "fitted", "doubtful", "failed", "no refit"
 WALD, RATIO, SCORE = "Wald", "likelihood-ratio", "score"
+CLUSTERED = (
+    "Clustered tests reject too often unless the clusters are many: with 50, about one true model "
+    "in ten has a significant row."
+)
 _AFTER_A_SEARCH = (
     "An interval from a model that was chosen after this search is too short, since it ignores the "
     "choice. Report both models: the one that you began with, and the one that you chose."
