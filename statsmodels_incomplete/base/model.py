@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Generic, TypeVar
 
@@ -394,6 +395,8 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
             ending = "Converged" if fit.converged else "Stopped"
             sys.stdout.write(f"{ending} after {fit.iterations} iterations at {fit.llf:.6f}.\n")
         estimates = with_covariance(fit, covariance)
+        if fit.converged:
+            estimates = replace(estimates, fit=replace(estimates.fit, rival=spec.rival(estimates)))
         findings = tuple(spec.findings(estimates)) if fit.converged else ()
         estimates = estimates.with_caveats(caveats_in(findings))
         warn(estimates.caveats)

@@ -14,6 +14,7 @@ from ..data.from_formulas import without_rows
 from ..data.new_data import read_new_data
 from ..data.sample import Sample
 from ..estimation.covariance import Estimates
+from ..estimation.facts import Rival
 from ..estimation.likelihood import Likelihood
 from ..estimation.parameters import Block, Parameters, coefficient_blocks
 from ..exceptions import DataError, IncompleteModelError, UnsupportedError
@@ -154,6 +155,10 @@ class Specification(ABC):
     def outcome_caveats(self) -> Iterable[Caveat]:
         """Return reasons, found in the outcomes alone, to distrust any fit."""
         return ()
+
+    def rival(self: S, estimates: Estimates[S]) -> Rival | None:
+        """Return another maximum that could change a conclusion. Resampled fits skip this."""
+        return None
 
     def findings(self: S, estimates: Estimates[S]) -> Notes:
         """Check a user's finished fit, as by a test of fit. Resampled fits skip this."""

@@ -1,7 +1,5 @@
 """The bivariate probit likelihood."""
 
-from collections.abc import Iterable, Iterator
-
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
@@ -10,6 +8,7 @@ from ..numerics.arrays import Array, blocks
 from ..numerics.columns import Columns, cross
 from ..numerics.newton import Evaluation, Optimum
 from ..report.notes import Caveat
+from .facts import Separation
 from .likelihood import Likelihood, Rows
 from .parameters import CORRELATION, Block, Parameters
 from .probit import Probits, correlation_start
@@ -97,15 +96,21 @@ def cell_curvature(indices: Array, derivatives: Array, rho: float) -> Array:
     )
 
 
-def boundary_caveats(optimum: Optimum, position: int, remedy: str) -> Iterator[Caveat]:
-    """Say if ρ, at this position, has run to ±1 or is not held back from it."""
-    rho, flat = optimum.point[position], abs(optimum.evaluation.hessian[position, position]) < 1e-2
-    if abs(rho) <= _AT_BOUNDARY and not flat:
-        return
-    yield Caveat(
+def rho_on_limit(parameters: Parameters, optimum: Optimum) -> list[str]:
+    """Name ρ if it has run to ±1, or is not held back from it."""
+    if "rho" not in parameters:
+        return []
+    at = parameters.position("rho")
+    flat = abs(optimum.evaluation.hessian[at, at]) < 1e-2
+    return ["rho"] if abs(optimum.point[at]) > _AT_BOUNDARY or flat else []
+
+
+def rho_caveat(rho: float, advice: str) -> Caveat:
+    """Word the warning for such a ρ."""
+    return Caveat(
         f"rho is {rho:.4f}, and the likelihood does not keep it from the boundary at "
         f"{np.sign(rho):+.0f}, so standard errors and p-values are unreliable.",
-        f"Check whether one outcome implies the other, or {remedy}.",
+        advice,
         ConvergenceWarning,
     )
 
@@ -113,7 +118,7 @@ def boundary_caveats(optimum: Optimum, position: int, remedy: str) -> Iterator[C
 class BivariateProbit(Likelihood):
     """Two probits with correlated shocks. Unless ρ is a parameter, it is ``fixed``."""
 
-    remedy = "pass correlated=False"
+    advice_on_limit = "Check whether one outcome implies the other, or pass correlated=False."
 
     def __init__(self, rows: Rows, parameters: Parameters, fixed: float = 0.0) -> None:
         self.rows, self.parameters, self.transform = rows, parameters, rows.transform(parameters)
@@ -165,11 +170,15 @@ class BivariateProbit(Likelihood):
         )
         return np.append(theta, rho)
 
-    def caveats(self, optimum: Optimum) -> Iterable[Caveat]:
-        if any(self._probits.weak_equations(optimum)):
-            yield from self._probits.caveats(self.margins)
-        if "rho" in self.parameters:
-            yield from boundary_caveats(optimum, self.parameters.position("rho"), self.remedy)
+    def separations(self, optimum: Optimum) -> list[Separation]:
+        weak = any(self._probits.weak_equations(optimum))
+        return self._probits.separations(self.margins) if weak else []
+
+    def on_limit(self, optimum: Optimum) -> list[str]:
+        return rho_on_limit(self.parameters, optimum)
+
+    def limit_caveat(self, name: str, value: float) -> Caveat:
+        return rho_caveat(value, self.advice_on_limit)
 
     @property
     def margins(self) -> Optimum:

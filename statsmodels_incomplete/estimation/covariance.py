@@ -8,7 +8,7 @@ from typing import Generic
 
 import numpy as np
 from scipy import special
-from statsmodels.tools.sm_exceptions import SpecificationWarning, ValueWarning
+from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..data.clusters import CovarianceSpec, Strata
 from ..data.weights import Weights
@@ -252,9 +252,7 @@ def _one_estimate(
     sample = model.sample
     weights = _resampled(sample.unit_weights, covariance, rng)
     fit = attempt(lambda: refit(model.with_sample(sample.with_unit_weights(weights)), start))
-    # A doubt about the model, such as a weak instrument, leaves the estimate a proper one.
-    proper = fit is not None and all(c.category is SpecificationWarning for c in fit.caveats)
-    return fit.params if fit and proper else np.full(len(start), np.nan)
+    return fit.params if fit and fit.is_proper else np.full(len(start), np.nan)
 
 
 def _resampled(weights: Weights, covariance: CovarianceSpec, rng: np.random.Generator) -> Array:

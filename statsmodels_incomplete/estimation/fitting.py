@@ -1,7 +1,7 @@
 """Maximising a model's likelihood."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Generic, TypeVar
 
@@ -11,9 +11,10 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, HessianInversion
 
 from ..exceptions import DataError, IdentificationError, IncompleteModelError
 from ..numerics.arrays import Array
-from ..numerics.linalg import regular_solver, untransformed
+from ..numerics.linalg import untransformed
 from ..numerics.newton import Callback, Optimum
 from ..report.notes import Caveat
+from .facts import Rival, Separation
 from .likelihood import USUAL_MAXITER, Likelihood
 from .protocol import E, Estimable
 from .small_levels import small_level_caveats
@@ -21,7 +22,6 @@ from .small_levels import small_level_caveats
 T = TypeVar("T")
 E_co = TypeVar("E_co", bound=Estimable, covariant=True)
 
-_FLAT = 1e-11
 SCIPY_METHODS = {
     "bfgs": "BFGS",
     "lbfgs": "L-BFGS-B",
@@ -39,7 +39,11 @@ class UnusableSampleError(IncompleteModelError):
 
 @dataclass(frozen=True, eq=False)
 class Fit(Generic[E_co]):
-    """Where a model's likelihood is highest. ``hessian`` is in θ, and None once stored."""
+    """Where a model's likelihood is highest. ``hessian`` is in θ, and None once stored.
+
+    The fields after it are facts, from which the ``caveats`` were worded. ``on_limit`` and ``flat``
+    name parameters. The maximum is ``confirmed`` unless a search left room for a higher one.
+    """
 
     model: E_co
     params: Array
@@ -48,6 +52,17 @@ class Fit(Generic[E_co]):
     iterations: int
     caveats: tuple[Caveat, ...]
     hessian: Array | None = None
+    separations: tuple[Separation, ...] = ()
+    on_limit: tuple[str, ...] = ()
+    flat: tuple[str, ...] = ()
+    confirmed: bool = True
+    rival: Rival | None = None
+
+    @property
+    def is_proper(self) -> bool:
+        """Whether this is a maximum at which every parameter is finite and pinned down."""
+        faults = self.separations or self.on_limit or self.flat
+        return self.converged and self.confirmed and not faults
 
     @cached_property
     def theta(self) -> Array:
@@ -81,38 +96,51 @@ def estimate(
         optimum, _, confirmed = likelihood.maxima(optimum)
 
     params, (value, _, hessian) = likelihood.transform @ optimum.point, optimum.evaluation
-    caveats = tuple(_caveats(model, optimum, confirmed))
-    return Fit(model, params, float(value), optimum.converged, optimum.iterations, caveats, hessian)
+    fit = Fit(
+        model,
+        params,
+        float(value),
+        optimum.converged,
+        optimum.iterations,
+        (),
+        hessian,
+        separations=tuple(likelihood.separations(optimum)),
+        on_limit=tuple(likelihood.on_limit(optimum)),
+        flat=tuple(likelihood.flat_in(optimum)),
+        confirmed=confirmed,
+    )
+    doubts = [*likelihood.caveats(optimum), *model.outcome_caveats()]
+    # Those doubts, such as of an outcome that never occurs, name the cause of any flatness.
+    said = replace(fit, flat=()) if doubts else fit
+    return replace(fit, caveats=(*fact_caveats(said), *doubts, *small_level_caveats(model.sample)))
 
 
-def _caveats(model: Estimable, optimum: Optimum, confirmed: bool) -> Iterator[Caveat]:
-    known = [*model.likelihood.caveats(optimum), *model.outcome_caveats()]
-    yield from known
-    yield from small_level_caveats(model.sample)
-    if not confirmed:
+def fact_caveats(fit: Fit[Estimable]) -> Iterator[Caveat]:
+    """Word what keeps a fit from being proper."""
+    yield from (separation.caveat for separation in fit.separations)
+    for name in fit.on_limit:
+        yield fit.model.likelihood.limit_caveat(name, fit.model.parameters.value(fit.params, name))
+    if fit.flat and not (fit.separations or fit.on_limit):
+        yield Caveat(
+            f"The likelihood is flat in {list(fit.flat)}: they are not identified, or some rows "
+            "are predicted perfectly. Standard errors and p-values are unreliable.",
+            "Simplify the model.",
+            HessianInversionWarning,
+        )
+    if not fit.confirmed:
         yield Caveat(
             "The likelihood has many maxima, and too few random starts reached the highest one "
             "that was found, so there may be a higher one.",
             "Simplify the model.",
             ConvergenceWarning,
         )
-    if not optimum.converged:
+    if not fit.converged:
         yield Caveat(
-            f"The fit did not converge in {optimum.iterations} iterations, so its estimates and "
+            f"The fit did not converge in {fit.iterations} iterations, so its estimates and "
             "every p-value from it are unreliable.",
             "Raise maxiter, or simplify the model.",
             ConvergenceWarning,
         )
-    elif confirmed and not known and _is_flat(-optimum.evaluation.hessian):
-        message = "The likelihood is flat in some direction, so not every parameter is identified."
-        yield Caveat(message, "Simplify the model.", HessianInversionWarning)
-
-
-def _is_flat(information: Array) -> bool:
-    if regular_solver(information, _FLAT) is not None:
-        return False
-    curvature = np.linalg.eigvalsh(information)
-    return bool(curvature[0] < _FLAT * curvature[-1])
 
 
 def refit(model: E, start: Array | None, rough: bool = False) -> Fit[E]:

@@ -4,20 +4,25 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple, cast
 
 import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..data.design import Design
 from ..data.sample import Sample
 from ..numerics import newton
 from ..numerics.arrays import BLOCK_SIZE, Array, distinct_rows
 from ..numerics.columns import C, Columns, Split, stack
+from ..numerics.linalg import regular_solver
 from ..numerics.newton import Callback, Evaluation, Objective, Optimum
 from ..report.notes import Caveat
+from .facts import Separation
 from .parameters import Parameters
 
 _SHORT_STEP = 0.08
+_FLAT = 1e-11
 USUAL_MAXITER = 100
 
 
@@ -39,6 +44,7 @@ class Likelihood(ABC):
     transform: Array
     # Set by a successful `approach`.
     rough = False
+    advice_on_limit = "Simplify the model."
 
     @abstractmethod
     def evaluate(self, theta: Array) -> Evaluation:
@@ -57,9 +63,36 @@ class Likelihood(ABC):
     def start(self) -> Array:
         """Return a point from which Newton's method converges."""
 
-    @abstractmethod
+    def separations(self, optimum: Optimum) -> list[Separation]:
+        """Find each equation in which some coefficient rests only on rows predicted exactly."""
+        return []
+
+    def on_limit(self, optimum: Optimum) -> list[str]:
+        """Name the parameters that the likelihood does not hold back from an end of their range."""
+        return []
+
+    def limit_caveat(self, name: str, value: float) -> Caveat:
+        """Word the warning for one of those."""
+        return Caveat(
+            f"{name} has run to its limit of {value:g}, so standard errors and p-values are "
+            "unreliable.",
+            self.advice_on_limit,
+            ConvergenceWarning,
+        )
+
+    def flat_in(self, optimum: Optimum) -> list[str]:
+        """Name the parameters that can move without changing the likelihood."""
+        information = -optimum.evaluation.hessian
+        if not optimum.converged or regular_solver(information, _FLAT) is not None:
+            return []
+        curvature, directions = np.linalg.eigh(information)
+        free = self.transform @ directions[:, curvature < _FLAT * curvature[-1]]
+        shares = np.linalg.norm(free, axis=1) / np.linalg.norm(self.transform, axis=1)
+        return list(compress(self.parameters.names, shares > 1e-3 * shares.max()))
+
     def caveats(self, optimum: Optimum) -> Iterable[Caveat]:
-        """Return the reasons why this optimum may not be a proper estimate."""
+        """Return doubts about the model that show at a maximum, however proper that is."""
+        return ()
 
     def maximize(
         self, start: Array, maxiter: int = USUAL_MAXITER, callback: Callback | None = None

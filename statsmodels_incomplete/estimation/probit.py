@@ -1,9 +1,6 @@
 """Independent probits: a model of their own, and the start for the others."""
 
-from collections.abc import Iterator
-
 import numpy as np
-from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
 from ..numerics import newton, normal
 from ..numerics.arrays import Array, blocks
@@ -11,7 +8,7 @@ from ..numerics.columns import Columns, cross
 from ..numerics.describe import variances
 from ..numerics.linalg import exceeds
 from ..numerics.newton import Evaluation, Optimum
-from ..report.notes import Caveat
+from .facts import Separation
 from .likelihood import Likelihood, Rows
 from .parameters import Parameters, coefficient_blocks
 
@@ -56,12 +53,13 @@ class Probits(Likelihood):
             return self.first_maximum.point
         return newton.approach(self.evaluate, start, 8, None, _NEAR).point
 
-    def caveats(self, optimum: Optimum) -> Iterator[Caveat]:
-        """Report each equation in which some coefficient rests only on rows predicted exactly."""
+    def separations(self, optimum: Optimum) -> list[Separation]:
+        found = []
         for number in np.flatnonzero(self.weak_equations(optimum)).tolist():
             names, exact = self._separating(number, optimum.point[self.rows.spans[number]])
             if names:
-                yield Caveat(*self._cause(number, names, exact), PerfectSeparationWarning)
+                found.append(self._described(number, names, exact))
+        return found
 
     def weak_equations(self, optimum: Optimum) -> list[bool]:
         """Flag the equations in which the likelihood is nearly flat, as separation makes it."""
@@ -107,7 +105,7 @@ class Probits(Likelihood):
         settled = np.linalg.norm(free.T @ columns, axis=0) > 1e-4
         return [design.names[j] for j in alone or involved], certain & used & settled
 
-    def _cause(self, number: int, names: list[str], exact: Array) -> tuple[str, str]:
+    def _described(self, number: int, names: list[str], exact: Array) -> Separation:
         """Describe separation, which is no fault where an instrument rules a treatment out."""
         sample, outcomes = self.rows.sample, self.rows.outcomes[self.rows.outcome_of(number), exact]
         name, design, other = (
@@ -122,21 +120,8 @@ class Probits(Likelihood):
         excluded = not any(
             other.columns_equal_to(design.column(design.names.index(n))) for n in names
         )
-        if treatment and excluded and count >= _FEWEST_INELIGIBLE and np.ptp(outcomes) == 0:
-            return (
-                f"Take-up is one-sided: {name!r} is {outcomes[0]} in all {count:,} rows that the "
-                f"instrument {names} sets apart. In the equation of {name!r}, its coefficient (and "
-                "perhaps the intercept) is infinite and has no standard error, but the other "
-                "estimates and the test stand. Those rows say nothing about who selects into "
-                "treatment, so the test concerns selection among the others, with those rows as "
-                "the comparison group.",
-                "Keep the instrument.",
-            )
-        return (
-            f"Perfect separation: {names} predict {name!r} exactly in some rows, so a coefficient "
-            "is infinite and standard errors and p-values are unreliable.",
-            "Remove the regressor, or those rows.",
-        )
+        ruled_out = treatment and excluded and count >= _FEWEST_INELIGIBLE and np.ptp(outcomes) == 0
+        return Separation(name, names, count, int(outcomes[0]) if ruled_out else None)
 
 
 def _splits(column: Array, ones: Array) -> bool:

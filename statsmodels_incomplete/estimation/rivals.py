@@ -1,12 +1,12 @@
-"""What a summary says of a likelihood's other maxima."""
+"""Finding the one of a likelihood's other maxima that a reader should know of."""
 
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ..numerics.newton import Optimum
-from ..report.notes import Caveat, Notes
 from .covariance import Estimates
+from .facts import Rival
 from .protocol import Estimable
 
 # Half of the 99% quantile of chi-square(2), and the half-width of a 95% interval.
@@ -15,10 +15,10 @@ _FAR = 1.96
 _SAME_VALUE = 0.02
 
 
-def rival_notes(
+def find_rival(
     estimates: Estimates[Estimable], names: Sequence[str], value: float, optima: Iterable[Optimum]
-) -> Notes:
-    """Name a higher maximum, or else the best one that is close in likelihood and far in ``names``.
+) -> Rival | None:
+    """Return a higher maximum, or the best one that is close in likelihood and far in ``names``.
 
     ``value`` is what was maximised, at the estimates.
     """
@@ -26,20 +26,9 @@ def rival_notes(
     places = [likelihood.parameters.position(name) for name in names]
     own, errors = estimates.params[places], np.sqrt(np.diag(estimates.cov)[places])
     for optimum in optima:
-        drop, other = (
-            value - optimum.evaluation.value,
-            (likelihood.transform @ optimum.point)[places],
-        )
-        where = " and ".join(f"{n} = {b + 0.0:.2f}" for n, b in zip(names, other, strict=True))
-        if drop < -_SAME_VALUE:
-            text = (
-                f"These estimates are not the highest maximum, which is {-drop:.2f} higher and has "
-                f"{where}."
-            )
-            return [Caveat(text, "Call fit() again, without start_params.")]
-        if drop < _CLOSE * estimates.design_effect and (np.abs(other - own) > _FAR * errors).any():
-            return [
-                f"A rival maximum has {where}, and its log-likelihood is only {max(drop, 0):.2f} "
-                "lower. The standard errors do not allow for it, but a profile interval does."
-            ]
-    return []
+        drop = float(value - optimum.evaluation.value)
+        other = (likelihood.transform @ optimum.point)[places]
+        is_higher, is_far = drop < -_SAME_VALUE, (np.abs(other - own) > _FAR * errors).any()
+        if is_higher or (is_far and drop < _CLOSE * estimates.design_effect):
+            return Rival(dict(zip(names, other.tolist(), strict=True)), drop, is_higher)
+    return None

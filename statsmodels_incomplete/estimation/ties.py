@@ -1,7 +1,5 @@
 """A likelihood in which several equations have some coefficients in common."""
 
-from collections.abc import Iterable
-
 import numpy as np
 from scipy import linalg
 
@@ -9,6 +7,7 @@ from ..numerics.arrays import Array
 from ..numerics.columns import Columns
 from ..numerics.newton import Evaluation, Optimum
 from ..report.notes import Caveat
+from .facts import Separation
 from .likelihood import Likelihood
 from .parameters import Parameters
 
@@ -54,11 +53,18 @@ class Tied(Likelihood):
         """Return the θ that is nearest to one of the parameters apart."""
         return theta @ self.lift / (self.lift**2).sum(axis=0)
 
-    def caveats(self, optimum: Optimum) -> Iterable[Caveat]:
+    def separations(self, optimum: Optimum) -> list[Separation]:
+        return self.apart.separations(self._lifted(optimum))
+
+    def on_limit(self, optimum: Optimum) -> list[str]:
+        return self.apart.on_limit(self._lifted(optimum))
+
+    def limit_caveat(self, name: str, value: float) -> Caveat:
+        return self.apart.limit_caveat(name, value)
+
+    def _lifted(self, optimum: Optimum) -> Optimum:
         theta = self.lift @ optimum.point
-        return self.apart.caveats(
-            optimum._replace(point=theta, evaluation=self.apart.evaluate(theta))
-        )
+        return optimum._replace(point=theta, evaluation=self.apart.evaluate(theta))
 
 
 def tied(apart: Likelihood, parameters: Parameters) -> Likelihood:

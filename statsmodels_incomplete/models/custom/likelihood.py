@@ -1,11 +1,10 @@
 """The null likelihood of a user's model, differentiated numerically."""
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import combinations
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import HessianInversionWarning
 
 from ...estimation.likelihood import USUAL_MAXITER, Likelihood
 from ...estimation.parameters import Parameters
@@ -13,7 +12,6 @@ from ...exceptions import ModelError
 from ...numerics import newton
 from ...numerics.arrays import Array
 from ...numerics.newton import Callback, Evaluation, Optimum
-from ...report.notes import Caveat
 
 _SECOND_STEP = 1e-4
 TARGET = 1e-5
@@ -102,20 +100,14 @@ class NumericalLikelihood(Likelihood):
         found = newton.maximize(self.evaluate, rough.point, maxiter - rough.iterations, callback)
         return found._replace(iterations=rough.iterations + found.iterations)
 
-    def caveats(self, optimum: Optimum) -> Iterator[Caveat]:
+    def flat_in(self, optimum: Optimum) -> list[str]:
         information = -self._scoring(optimum.point).hessian / self.weights.sum()
         values, vectors = np.linalg.eigh(information)
         free = np.linalg.solve(self._scales, self.transform @ vectors[:, values < 1e-6])
         if not free.size:
-            return
+            return super().flat_in(optimum)
         loadings = np.linalg.norm(free, axis=1)
-        names = [self._names[j] for j in np.flatnonzero(loadings > 1e-3 * loadings.max()).tolist()]
-        yield Caveat(
-            f"The likelihood is flat in {names}: they are not identified, or some rows are "
-            "predicted perfectly. Standard errors and p-values are unreliable.",
-            "Simplify the model.",
-            HessianInversionWarning,
-        )
+        return [self._names[j] for j in np.flatnonzero(loadings > 1e-3 * loadings.max()).tolist()]
 
     def _confined_density(self, params: Array) -> Array:
         inside = ((self._limits[0] <= params) & (params <= self._limits[1])).all()

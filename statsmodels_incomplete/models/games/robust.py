@@ -64,7 +64,8 @@ def robust_scores(rows: Rows, parameters: Parameters, links: Array) -> Scores:
     inverse = linalg.pinvh(scores.cov / np.outer(scale, scale), atol=1e-9, rtol=0)
     own = np.where(np.diag(inverse) > 0, np.diag(inverse), np.inf)
     freeing = inverse / own[:, None] * scale[:, None] / scale
-    caveats = (*probits.caveats(optimum), *_weak_caveats(rows, probits, optimum, links))
+    separated = [separation.caveat for separation in probits.separations(optimum)]
+    caveats = (*separated, *_weak_caveats(rows, probits, optimum, links))
     return replace(
         scores,
         total=freeing @ scores.total,

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from ...estimation.facts import Separation
 from ...estimation.likelihood import USUAL_MAXITER, Likelihood, Rows
 from ...estimation.parameters import Block, Parameters, Range
 from ...estimation.probit import Probits, correlation_start
@@ -189,23 +190,28 @@ class PanelProbit(Likelihood):
         start[self._loadings] = loadings
         return start
 
-    def caveats(self, optimum: Optimum) -> Iterator[Caveat]:
-        yield from Probits(self.rows).caveats(self.pooled)
-        if optimum.point[self._sigma] > 0.99 * MAX_SIGMA:
-            yield Caveat(
+    def separations(self, optimum: Optimum) -> list[Separation]:
+        return Probits(self.rows).separations(self.pooled)
+
+    def on_limit(self, optimum: Optimum) -> list[str]:
+        pairs = zip(self._loadings, (0.99 * MAX_SIGMA, _LARGE_LOADING), strict=False)
+        return [self.parameters.names[j] for j, limit in pairs if abs(optimum.point[j]) > limit]
+
+    def limit_caveat(self, name: str, value: float) -> Caveat:
+        if name == "sigma":
+            return Caveat(
                 f"sigma ran to its limit of {MAX_SIGMA:g}: the regressors explain almost every "
                 "change of state within units.",
                 "Use fewer regressors, or more units.",
                 ConvergenceWarning,
             )
-        if len(self._loadings) > 1 and abs(optimum.point[self._loadings[1]]) > _LARGE_LOADING:
-            yield Caveat(
-                "first.loading is very large: the first outcome all but reveals the sign of the "
-                "unit's effect, and the first equation's scale is not pinned down. Standard errors "
-                "are unreliable.",
-                "Compare initial='wooldridge'.",
-                ConvergenceWarning,
-            )
+        return Caveat(
+            "first.loading is very large: the first outcome all but reveals the sign of the "
+            "unit's effect, and the first equation's scale is not pinned down. Standard errors "
+            "are unreliable.",
+            "Compare initial='wooldridge'.",
+            ConvergenceWarning,
+        )
 
     @cached_property
     def pooled(self) -> Optimum:

@@ -48,7 +48,7 @@ def serial_scores(sample: Sample) -> Scores:
     panel, design = sample.as_panel, sample.designs[0]
     pooled = _pooled(sample, rows)
     optimum = pooled.first_maximum
-    caveats = list(pooled.caveats(optimum))
+    caveats = [separation.caveat for separation in pooled.separations(optimum)]
     if not optimum.converged:
         message = "The pooled probit did not converge, so the p-value is unreliable."
         caveats.append(Caveat(message, category=ConvergenceWarning))

@@ -37,7 +37,7 @@ _SURE_OF_RHO = 0.03
 class RecursiveLikelihood(BivariateProbit):
     """A bivariate probit in which one outcome is a regressor of the other."""
 
-    remedy = "fix it with rho="
+    advice_on_limit = "Check whether one outcome implies the other, or fix it with rho=."
 
     def __init__(
         self, rows: Rows, parameters: Parameters, fixed: float, instrumented: bool

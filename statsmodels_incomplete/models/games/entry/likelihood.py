@@ -5,10 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ....estimation.facts import Separation
 from ....estimation.likelihood import Likelihood, Rows
 from ....estimation.parameters import Parameters, Range
+from ....estimation.probit import Probits
 from ....numerics.arrays import Array
-from ....numerics.newton import Evaluation
+from ....numerics.newton import Evaluation, Optimum
 
 SMALL_START = 0.1
 
@@ -55,6 +57,10 @@ class GameLikelihood(Likelihood):
     def penalty(self) -> Array:
         """Return the matrix P of the penalty θ'Pθ/2."""
         return np.zeros((len(self.parameters), len(self.parameters)))
+
+    def separations(self, optimum: Optimum) -> list[Separation]:
+        probits = Probits(self.rows)
+        return probits.separations(probits.first_maximum)
 
     def start(self) -> Array:
         return self.start_at(np.full(len(self.betas), SMALL_START), 0.5)

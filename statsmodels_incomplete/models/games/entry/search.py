@@ -93,7 +93,6 @@ class EntryLikelihood(Tied):
         return many_starts.search(roughly, self.first_maximum.point, draw)
 
     def caveats(self, optimum: Optimum) -> Iterator[Caveat]:
-        yield from super().caveats(optimum)
         at_zero = [j for j in self._betas if optimum.point[j] == 0]
         if at_zero:
             scores = self.by_unit(optimum.point)[1]

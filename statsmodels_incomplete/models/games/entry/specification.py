@@ -12,8 +12,9 @@ from ....base.complete import CompleteSpecification
 from ....base.specification import ModelOptions
 from ....data.sample import Sample
 from ....estimation.covariance import Estimates
+from ....estimation.facts import Rival
 from ....estimation.parameters import Block, Range
-from ....estimation.rivals import rival_notes
+from ....estimation.rivals import find_rival
 from ....exceptions import DataError, IdentificationError, UnsupportedError
 from ....inference.alternatives import read_alternative
 from ....inference.goodness import DIAGNOSE
@@ -174,10 +175,14 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
         if self.options.correlated:
             yield from own_covariate_caveats(self.rows)
 
+    def rival(self: E, estimates: Estimates[E]) -> Rival | None:
+        value = self.likelihood.penalized(estimates.fit.theta).value
+        return find_rival(estimates, self.beta_names, value, self.likelihood.search.optima)
+
     def findings(self: E, estimates: Estimates[E]) -> Notes:
         yield from exclusion_caveats(estimates)
-        value = self.likelihood.penalized(estimates.fit.theta).value
-        yield from rival_notes(estimates, self.beta_names, value, self.likelihood.search.optima)
+        if estimates.fit.rival is not None:
+            yield estimates.fit.rival.note
         test = self.check_fit(estimates, _LEVEL_OF_FIT).test
         yield from test.caveats
         yield Caveat(test.conclusion, DIAGNOSE) if test.reject else f"Fit: {test.conclusion}"

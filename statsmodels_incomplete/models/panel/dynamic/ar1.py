@@ -111,16 +111,19 @@ class SerialProbit(PanelProbit):
         )
         return Maxima(best, [optimum.point for optimum in self.rivals])
 
-    def caveats(self, optimum: Optimum) -> Iterator[Caveat]:
-        yield from super().caveats(optimum)
-        if abs(optimum.point[self._ar1]) >= markov.MAX_CORRELATION:
-            yield Caveat(
-                f"ar1 ran to its limit of {optimum.point[self._ar1]:g}, so standard errors and "
-                "p-values are unreliable. Shocks that persist so long are hard to tell from the "
-                "unit's effect.",
-                "Compare the fit without serial=, or use more periods.",
-                ConvergenceWarning,
-            )
+    def on_limit(self, optimum: Optimum) -> list[str]:
+        found = super().on_limit(optimum)
+        return [*found, "ar1"] if abs(optimum.point[self._ar1]) >= markov.MAX_CORRELATION else found
+
+    def limit_caveat(self, name: str, value: float) -> Caveat:
+        if name != "ar1":
+            return super().limit_caveat(name, value)
+        return Caveat(
+            f"ar1 ran to its limit of {value:g}, so standard errors and p-values are unreliable. "
+            "Shocks that persist so long are hard to tell from the unit's effect.",
+            "Compare the fit without serial=, or use more periods.",
+            ConvergenceWarning,
+        )
 
     @cached_property
     def _independent(self) -> PanelProbit:

@@ -5,11 +5,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from statsmodels.tools.sm_exceptions import (
-    ConvergenceWarning,
-    HessianInversionWarning,
-    PerfectSeparationWarning,
-)
 
 from ....base.specification import Specification
 from ....data.design import Design
@@ -25,7 +20,6 @@ from .lags import INITIAL, Spells
 
 # A standard error that is too small by this factor takes a 95% interval down to 90%.
 _TOO_SMALL = 1.2
-_FAILURES = (ConvergenceWarning, HessianInversionWarning, PerfectSeparationWarning)
 
 
 class InitialCondition(ABC):
@@ -109,7 +103,7 @@ class Wooldridge(InitialCondition):
         self, estimates: Estimates[Specification], given: Sample, names: Sequence[str]
     ) -> Notes:
         # A step from estimates that are already in doubt would say nothing.
-        if not any(caveat.category in _FAILURES for caveat in estimates.fit.caveats):
+        if estimates.fit.is_proper:
             yield from first_value_caveats(estimates, given, names)
             yield from _no_effect_caveats(estimates)
 

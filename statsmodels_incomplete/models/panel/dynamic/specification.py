@@ -15,9 +15,10 @@ from ....data.from_formulas import without_rows
 from ....data.new_data import new_frame, read_new_data
 from ....data.sample import Sample
 from ....estimation.covariance import Estimates
+from ....estimation.facts import Rival
 from ....estimation.likelihood import Rows
 from ....estimation.parameters import Block
-from ....estimation.rivals import rival_notes
+from ....estimation.rivals import find_rival
 from ....exceptions import DataError, IdentificationError
 from ....formulas.variables import prepared
 from ....inputs import Packed, Unchecked, Values, containers
@@ -186,11 +187,16 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         with_mean = [name for name in named if means.mean_name(name) in self.constructed_names()]
         yield from leaving_caveats(given, with_mean)
         yield from self.initial.findings(estimates, given, named)
-        if isinstance(self.likelihood, SerialProbit):
-            rivals = rival_notes(estimates, (LAG, "ar1"), estimates.fit.llf, self.likelihood.rivals)
+        if estimates.fit.rival is not None:
             # Here a rival usually has the other sign of ar1, and so changes the conclusion.
-            yield from (Caveat(note) if isinstance(note, str) else note for note in rivals)
+            yield Caveat(estimates.fit.rival.note.text, estimates.fit.rival.note.advice)
+        if self.options.serial:
             yield from ridge_caveats(estimates)
+
+    def rival(self, estimates: Estimates["Dynamic"]) -> Rival | None:
+        if not isinstance(self.likelihood, SerialProbit):
+            return None
+        return find_rival(estimates, (LAG, "ar1"), estimates.fit.llf, self.likelihood.rivals)
 
     def _blocks(self) -> list[Block]:
         later, *first = self.outline.designs

@@ -1,10 +1,8 @@
 """The likelihood of many players who share a market's shock, with and without interaction."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from .....estimation.bivariate_probit import RHO
 from .....estimation.likelihood import Likelihood, Rows
@@ -14,7 +12,6 @@ from .....numerics.arrays import Array, blocks
 from .....numerics.chain import ChainRule
 from .....numerics.columns import Columns, stack
 from .....numerics.newton import Evaluation, Optimum
-from .....report.notes import Caveat
 from ..likelihood import GameLikelihood
 from ..orders import Turns
 from .chances import TOLERANCE, log_chances
@@ -72,17 +69,6 @@ class MarketShock(Likelihood):
         slopes = Probits(self.rows).first_maximum.point
         return np.append(slopes, np.full(len(self.parameters) - len(slopes), 0.2))
 
-    def caveats(self, optimum: Optimum) -> Iterator[Caveat]:
-        probits = Probits(self.rows)
-        yield from probits.caveats(probits.first_maximum)
-        if "rho" in self.parameters and optimum.point[-1] >= SHARED_RHO.range.high:
-            yield Caveat(
-                f"rho has run to its limit of {SHARED_RHO.range.high}, so standard errors and "
-                "p-values are unreliable.",
-                "Check whether one player's entry implies another's, or pass correlated=False.",
-                ConvergenceWarning,
-            )
-
     def _shared(self, theta: Array) -> tuple[Array, float | None]:
         """Return each player's β, and ρ if there is one."""
         count, first = len(self.rows.columns), self.rows.spans[-1].stop
@@ -98,6 +84,9 @@ class ManyPlayerLikelihood(GameLikelihood):
     """Substitutes, who take the places in a market by ``turns``."""
 
     rho_range = SHARED_RHO.range
+    advice_on_limit = (
+        "Check whether one player's entry implies another's, or pass correlated=False."
+    )
     other_sign = (
         "Complements cannot be estimated among so many players. An omitted regressor, or a shock "
         "that only some players share, can look like them."
@@ -117,8 +106,8 @@ class ManyPlayerLikelihood(GameLikelihood):
     def unit_scores(self, theta: Array) -> tuple[Array, Columns]:
         return self.market.unit_scores(theta)
 
-    def caveats(self, optimum: Optimum) -> Iterator[Caveat]:
-        return self.market.caveats(optimum)
+    def on_limit(self, optimum: Optimum) -> list[str]:
+        return ["rho"] if self.rho and optimum.point[-1] >= SHARED_RHO.range.high else []
 
     def without_interaction(self, rows: Rows) -> Likelihood:
         if not self.rho:

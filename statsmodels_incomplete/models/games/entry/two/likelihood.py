@@ -1,7 +1,5 @@
 """The likelihood of a two-player game with a rule of selection."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from .....estimation.bivariate_probit import (
@@ -9,12 +7,12 @@ from .....estimation.bivariate_probit import (
     RHO,
     RHO_LIMITS,
     BivariateProbit,
-    boundary_caveats,
     correlation,
+    rho_caveat,
+    rho_on_limit,
 )
 from .....estimation.likelihood import Rows
 from .....estimation.parameters import Parameters, Range, coefficient_blocks
-from .....estimation.probit import Probits
 from .....numerics.arrays import Array, blocks
 from .....numerics.chain import ChainRule
 from .....numerics.columns import Columns, stack
@@ -107,11 +105,11 @@ class TwoPlayerLikelihood(GameLikelihood):
         changed[self.selection] = self.choice.start(chance)
         return changed
 
-    def caveats(self, optimum: Optimum) -> Iterator[Caveat]:
-        probits = Probits(self.rows)
-        yield from probits.caveats(probits.first_maximum)
-        for position in self.rho:
-            yield from boundary_caveats(optimum, position, BivariateProbit.remedy)
+    def on_limit(self, optimum: Optimum) -> list[str]:
+        return rho_on_limit(self.parameters, optimum)
+
+    def limit_caveat(self, name: str, value: float) -> Caveat:
+        return rho_caveat(value, BivariateProbit.advice_on_limit)
 
     def without_interaction(self, rows: Rows) -> BivariateProbit:
         blocks = coefficient_blocks(rows.sample) + ([RHO] if self.rho else [])

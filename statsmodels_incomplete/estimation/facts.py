@@ -1,0 +1,67 @@
+"""What can be amiss with a likelihood's maximum. A fit carries these, and warnings follow them."""
+
+from typing import NamedTuple
+
+from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
+
+from ..report.notes import Caveat, Note
+
+
+class Separation(NamedTuple):
+    """Some ``regressors`` predict an ``outcome`` exactly in ``n_rows``.
+
+    Where instruments rule a treatment out, that is no fault, and ``take_up`` is its value there.
+    """
+
+    outcome: str
+    regressors: list[str]
+    n_rows: int
+    take_up: int | None = None
+
+    @property
+    def caveat(self) -> Caveat:
+        """The warning."""
+        name, names = self.outcome, self.regressors
+        if self.take_up is None:
+            return Caveat(
+                f"Perfect separation: {names} predict {name!r} exactly in some rows, so a "
+                "coefficient is infinite and standard errors and p-values are unreliable.",
+                "Remove the regressor, or those rows.",
+                PerfectSeparationWarning,
+            )
+        return Caveat(
+            f"Take-up is one-sided: {name!r} is {self.take_up} in all {self.n_rows:,} rows that "
+            f"the instrument {names} sets apart. In the equation of {name!r}, its coefficient (and "
+            "perhaps the intercept) is infinite and has no standard error, but the other "
+            "estimates and the test stand. Those rows say nothing about who selects into "
+            "treatment, so the test concerns selection among the others, with those rows as "
+            "the comparison group.",
+            "Keep the instrument.",
+            PerfectSeparationWarning,
+        )
+
+
+class Rival(NamedTuple):
+    """Another maximum. It has these ``values`` of some parameters, and is lower by ``drop``.
+
+    If it is higher, the drop is negative.
+    """
+
+    values: dict[str, float]
+    drop: float
+    is_higher: bool
+
+    @property
+    def note(self) -> Note:
+        """What a summary says of it."""
+        where = " and ".join(f"{name} = {value + 0.0:.2f}" for name, value in self.values.items())
+        if self.is_higher:
+            return Caveat(
+                f"These estimates are not the highest maximum, which is {-self.drop:.2f} higher "
+                f"and has {where}.",
+                "Call fit() again, without start_params.",
+            )
+        return Note(
+            f"A rival maximum has {where}, and its log-likelihood is only {max(self.drop, 0):.2f} "
+            "lower. The standard errors do not allow for it, but a profile interval does."
+        )
