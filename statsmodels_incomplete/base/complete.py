@@ -1,25 +1,17 @@
 """A model that is complete at every β, because it says how outcomes are selected."""
 
-import inspect
 from abc import abstractmethod
-from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
-from ..estimation.covariance import Estimates
 from ..estimation.replication import read_rng
-from ..inputs import Options, Seed, Vector
-from ..inputs.arguments import check_keys
+from ..estimation.request import Request
+from ..inputs import Seed, Vector
 from ..numerics.arrays import Array
 from ..report.notes import Notes
 from .model import Model
-from .specification import ModelOptions, Specification
-from .wrapper import ResultsWrapper, with_specification
-
-_FIT_OPTIONS = [
-    name for name in inspect.signature(Model.fit).parameters if name not in ("self", "full_output")
-]
+from .specification import Specification
 
 
 class CompleteSpecification(Specification, partial=True):
@@ -72,19 +64,5 @@ class CompleteModel(Model[C]):
         )
 
 
-Counterpart = tuple[type[CompleteModel], type[CompleteSpecification], ModelOptions]
-
-
-def fit_like(
-    null: Estimates[Specification], use_t: bool, counterpart: Counterpart, options: Options
-) -> ResultsWrapper:
-    """Fit a complete model to the rows of a null fit, by default with that fit's covariance."""
-    (kind, specification, defaults), sample = counterpart, null.model.unprepared()
-    check_keys("fit_alternative", options, [*defaults.names(), *_FIT_OPTIONS])
-    chosen = replace(defaults, **{n: options[n] for n in defaults.names() if n in options})
-    model = with_specification(kind.__new__(kind), specification(sample, chosen).checked())
-    settings = {name: options[name] for name in _FIT_OPTIONS if name in options}
-    covariance = null.covariance
-    if settings.setdefault("cov_type", covariance.kind) == covariance.kind:
-        settings.setdefault("cov_kwds", covariance.keywords(sample))
-    return model.fit(**{"use_t": use_t, **settings})
+# The complete model that an incomplete one leads to: its class, and what is asked of it.
+Counterpart = tuple[type[CompleteModel], Request[CompleteSpecification]]

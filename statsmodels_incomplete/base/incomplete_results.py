@@ -1,12 +1,12 @@
 """What the results of an incomplete model add: the test, its power, intervals and an estimate."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..data.clusters import CovarianceSpec
-from ..estimation.covariance import Estimates
 from ..estimation.fitting import Fit, estimate
 from ..estimation.replication import draw_entropy, read_rng
 from ..exceptions import UnsupportedError
@@ -34,8 +34,9 @@ from ..inputs.arguments import check_count, check_probability, read_beta
 from ..postestimation.diagnosis.protocol import Headline
 from ..postestimation.diagnosis.result import Diagnosis
 from ..report.notes import Caveat, warn
-from .complete import Counterpart, fit_like
+from .complete import Counterpart
 from .incomplete_specification import S
+from .refitting import fit_like, split_options
 from .results import Results
 from .wrapper import ResultsWrapper
 
@@ -122,7 +123,7 @@ class IncompleteResults(Results[S]):
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> Diagnosis:
-        """Refit at β = 0 with one departure at a time, and see whether a rejection survives.
+        """Test departures at β = 0, and refit with each to see whether a rejection survives.
 
         The departures are those of the complete model's ``diagnose``, but for any that need β.
 
@@ -149,9 +150,8 @@ class IncompleteResults(Results[S]):
         True
         """
 
-        def pvalue(found: Estimates[S]) -> dict[str, float]:
-            test = score_test(found.fit, found.covariance, alternative, method)
-            return {"score_pvalue": test.pvalue}
+        def pvalue(fit: Fit[S], covariance: CovarianceSpec) -> dict[str, float]:
+            return {"score_pvalue": score_test(fit, covariance, alternative, method).pvalue}
 
         meaning = (
             f"score_pvalue is that of the test for {self._spec.subject.topic}. If there is some, a "
@@ -187,7 +187,11 @@ class IncompleteResults(Results[S]):
         >>> print(round(union.fit_alternative(initial="heckman").params["beta"], 3))
         0.889
         """
-        return fit_like(self._estimates, self.use_t, self._counterpart(), options)
+        kind, request = self._counterpart()
+        model = kind.__new__(kind)
+        own, settings = split_options("fit_alternative", model, request.options.names(), options)
+        request = replace(request, options=replace(request.options, **own))
+        return fit_like(self._estimates, model, request.build(), settings)
 
     def moment_inequality_test(
         self,

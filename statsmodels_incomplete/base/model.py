@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Generic, TypeVar
 
@@ -13,10 +12,12 @@ from statsmodels.base.model import GenericLikelihoodModel
 from ..data.from_formulas import read_formulas
 from ..data.reading import Reading
 from ..data.sample import Sample
+from ..data.terms import Scope, term_notes
 from ..docstrings import Documented
 from ..estimation.covariance import with_covariance
 from ..estimation.fitting import SCIPY_METHODS, estimate
 from ..estimation.replication import progress_bar
+from ..estimation.request import Request
 from ..exceptions import refusal
 from ..formulas.names import caller_scope
 from ..inputs import Data, Environment, Options, Packed, Values, Vector
@@ -24,7 +25,7 @@ from ..inputs.arguments import check_choice, check_count, check_flag, read_vecto
 from ..numerics.arrays import Array
 from ..numerics.newton import Evaluation
 from ..postestimation.prediction import Predictor
-from ..report.notes import caveats_in, warn
+from ..report.notes import Note, caveats_in, warn
 from ..report.summary import Report
 from ..storage import states
 from ..storage.samples import unpack_sample
@@ -49,8 +50,11 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
 
     # Construction
 
-    def _build(self, sample: Sample, options: ModelOptions | None = None) -> None:
-        self.data = ModelData(self._specify(sample, options or ModelOptions()).checked())
+    def _build(
+        self, sample: Sample, options: ModelOptions | None = None, scope: Scope | None = None
+    ) -> None:
+        request = Request(self._kind(sample), sample, options or ModelOptions(), scope or {})
+        self.data = ModelData(request.build())
         warn(sample.caveats)
 
     @classmethod
@@ -65,11 +69,12 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
         """Do the work of a subclass's ``from_formula``, which must call this directly."""
         model = cls.__new__(cls)
         scope = caller_scope(eval_env, depth=2)
-        cls._build(model, read_formulas(formulas, data, scope, reading), options)
+        cls._build(model, read_formulas(formulas, data, scope, reading), options, scope)
         return model
 
-    def _specify(self, sample: Sample, options: ModelOptions, digest: Digest | None = None) -> S:
-        return self._specification_class(sample, options, digest)
+    def _kind(self, sample: Sample) -> Callable[..., S]:
+        """Return what makes the specification."""
+        return self._specification_class
 
     @property
     def _spec(self) -> S:
@@ -93,14 +98,25 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
 
     def __setstate__(self, state: Packed) -> None:
         self.__dict__.update(state["attributes"])
-        sample, options = (
-            unpack_sample(state["sample"]),
-            self._options_class.restored(state["options"]),
-        )
-        digest = state["digest"] and Digest(**state["digest"])
-        self.data = ModelData(self._specify(sample, options, digest))
+        sample = unpack_sample(state["sample"])
+        options = self._options_class.restored(state["options"])
+        bare = self._kind(sample)(sample, options)
+        derived, digest = bare.derived.restored(state["derived"]), state["digest"]
+        self.data = ModelData(bare.kind(sample, options, derived, digest and Digest(**digest)))
 
     # Data
+
+    @property
+    def formula(self) -> str | list[str]:
+        """What is fitted: a formula, or one for each equation. Arrays' columns are variables."""
+        texts = self._spec.formulas
+        own: str | list[str] = vars(self).get("formula", texts if len(texts) > 1 else texts[0])
+        return own
+
+    @formula.setter
+    def formula(self, value: str | list[str]) -> None:
+        # A user's subclass may keep something of its own under this name.
+        self.__dict__["formula"] = value
 
     @property
     def endog(self) -> Array | None:
@@ -395,9 +411,10 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
             ending = "Converged" if fit.converged else "Stopped"
             sys.stdout.write(f"{ending} after {fit.iterations} iterations at {fit.llf:.6f}.\n")
         estimates = with_covariance(fit, covariance)
+        findings: tuple[Note | str, ...] = tuple(term_notes(spec.sample))
         if fit.converged:
-            estimates = replace(estimates, fit=replace(estimates.fit, rival=spec.rival(estimates)))
-        findings = tuple(spec.findings(estimates)) if fit.converged else ()
+            estimates = estimates.with_rival(spec.rival(estimates))
+            findings += tuple(spec.findings(estimates))
         estimates = estimates.with_caveats(caveats_in(findings))
         warn(estimates.caveats)
         model, settings = with_specification(self, spec), {"optimizer": method, "maxiter": maxiter}

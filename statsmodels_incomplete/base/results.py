@@ -12,18 +12,22 @@ from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodMode
 from statsmodels.stats.contrast import ContrastResults, WaldTestResults
 
 from ..data.clusters import CovarianceSpec
+from ..data.terms import Scope
 from ..estimation.covariance import Estimates, bootstrap_estimates, outer_product
 from ..estimation.fitting import SCIPY_METHODS, failure_caveats
 from ..estimation.parameters import read_restrictions
 from ..estimation.replication import draw_entropy
+from ..estimation.request import Change
 from ..exceptions import DataError, UnsupportedAttributeError, refusal
+from ..formulas.names import caller_scope
 from ..inference.goodness import FitTestResult
-from ..inputs import Column, Combination, File, Options, Seed, Values
+from ..inputs import Column, Combination, File, Options, Seed, Terms, Unchecked, Values
 from ..inputs.arguments import check_choice, check_count, check_probability
 from ..numerics.arrays import Array
+from ..postestimation.diagnosis.departures import Departures
 from ..postestimation.diagnosis.procedure import diagnose
 from ..postestimation.diagnosis.protocol import Headline
-from ..postestimation.diagnosis.result import CLUSTERED, Diagnosis
+from ..postestimation.diagnosis.result import Diagnosis
 from ..postestimation.effects import Effects
 from ..postestimation.margeff import MarginalEffects, marginal_effects
 from ..postestimation.margins import margins
@@ -41,7 +45,8 @@ from ..report.cells import (
 from ..report.notes import Caveat, Note, Notes, Warned, caveats_in, warn
 from ..report.summary import Facts, Report
 from ..storage import files, states
-from .refitting import refit_row
+from .changes import read_change
+from .refitting import fit_like, refit_row, split_options
 from .specification import S
 from .wrapper import ResultsWrapper, with_specification
 
@@ -54,6 +59,8 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
     warnings : tuple of str
         Every reason found to distrust the estimates, as the summary prints them.
     """
+
+    departures_class: type[Departures] = Departures
 
     def __init__(
         self, model: GenericLikelihoodModel, estimates: Estimates[S], settings: Options, use_t: bool
@@ -431,10 +438,67 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         warn(caveat for caveat in test.caveats if caveat not in self._estimates.caveats)
         return replace(test, table=tabulate())
 
+    def refit(self, add: Terms = None, drop: Terms = None, **options: Unchecked) -> ResultsWrapper:
+        """Fit the same study with other terms or options, on the same rows, weights and clusters.
+
+        A column of an added term that is collinear with the others is left out, and a warning
+        names it. ``model.formula`` shows what was fitted.
+
+        Parameters
+        ----------
+        add, drop : str, list of str or dict, optional
+            Terms as a formula has them. In a model from arrays, each column is a variable. Where
+            there are several equations, ``"lcc.x:w + I(x**2)"`` or ``{"lcc": "x:w"}`` names one.
+            Otherwise a term is added for every player, and dropped wherever it stands. With a
+            treatment, one that reads it joins the outcome's equation, one that reads an instrument
+            the treatment's, and any other both. A term in the covariates never joins the
+            treatment's equation alone, since it would be a new instrument.
+        **options
+            Those of the model (such as ``mundlak``, ``lags``, ``serial``, ``rho``, ``selection``
+            or ``common``), and of ``fit``. ``lags`` implies Wooldridge's form, and ``serial``
+            Heckman's.
+
+        Returns
+        -------
+        Results
+            Results of the same class. This fit is left as it is.
+
+        Raises
+        ------
+        DataError
+            Also if an added term lacks a value in a row of this fit.
+
+        Examples
+        --------
+        >>> union.refit(add="I(exper**2)", drop="hisp").model.formula
+        'union ~ married + educ + black + exper + I(exper**2)'
+        """
+        request, n_rows = self._spec.request, self._spec.sample.as_read.n_rows
+        own, settings = split_options("refit", self.model, request.options.names(), options)
+        change = self._change(add, drop, own, caller_scope(None, depth=1))
+        spec = request.changed(change).build()
+        lost = n_rows - spec.sample.as_read.n_rows
+        if lost and add is not None:
+            raise DataError(
+                f"add={add!r} has missing values in {lost:,} rows of this fit, and a refit keeps "
+                "the rows. Fill them in, or build both models on the rows that have them."
+            )
+        return fit_like(self._estimates, self.model, spec, settings)
+
+    def _change(self, add: Terms, drop: Terms, options: Options, scope: Scope) -> Change:
+        """Read the arguments of `refit`. A diagnosis's label of an index stands for that index."""
+        if add is None and drop is None:
+            return Change(options=options, scope=scope)
+        departures = self.departures_class(self._estimates)
+        powers = {one.label: one.change for one in departures.index_powers()}
+        index = powers.get(add) if isinstance(add, str) else None
+        change = read_change(departures.request, None if index else add, drop, options, scope)
+        return replace(change, add=index.add, scope=index.scope) if index else change
+
     def diagnose(
         self, *, alpha: float = 0.05, n_jobs: int | None = None, progress: bool | None = None
     ) -> Diagnosis:
-        """Refit with one departure at a time, and test each by Wald under this fit's covariance.
+        """Test departures from the model one at a time by their scores, and refit with each.
 
         Every model gets squares, powers of each index and the best product. A panel adds period
         dummies, Mundlak terms, another lag, AR(1) shocks and the lag times each regressor; a game
@@ -455,18 +519,23 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         >>> list(short.fit_alternative().diagnose().columns[4:])
         ['beta', 'state_dependence', 'status']
         """
-        return self._diagnosis(self._spec.headline(), alpha, n_jobs, progress)
+        return self._diagnosis(self._departures().headline(), alpha, n_jobs, progress)
+
+    def _departures(self) -> Departures[S]:
+        return self.departures_class(self._estimates)
 
     def _diagnosis(
         self, headline: Headline, alpha: float, n_jobs: int | None, progress: bool | None
     ) -> Diagnosis:
         alpha, estimates = check_probability("alpha", alpha), self._estimates
+        departures = self._departures()
         if not self.converged:
             raise DataError("This fit did not converge, so it cannot be diagnosed. Raise maxiter.")
-        baseline, refit = headline.compute(estimates), partial(refit_row, self.model, estimates)
-        rows = diagnose(estimates, headline, alpha, n_jobs, progress)
-        if estimates.covariance.has_groups:
-            headline = headline._replace(meaning=f"{headline.meaning} {CLUSTERED}")
+        baseline, refit = (
+            headline.compute(estimates.fit, estimates.covariance),
+            partial(refit_row, self.model, estimates),
+        )
+        rows = diagnose(departures, headline, alpha, n_jobs, progress)
         found = Diagnosis.of(rows, baseline, headline, self._spec.title, alpha, refit)
         warn(found.caveats)
         return found

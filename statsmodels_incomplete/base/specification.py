@@ -1,8 +1,7 @@
 """What a model is, apart from the statsmodels class through which users meet it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -10,62 +9,42 @@ import numpy as np
 import pandas as pd
 
 from ..data.clusters import CovarianceRequest, CovarianceSpec
-from ..data.from_formulas import without_rows
 from ..data.new_data import read_new_data
 from ..data.sample import Sample
+from ..data.terms import Scope
 from ..estimation.covariance import Estimates
 from ..estimation.facts import Rival
 from ..estimation.likelihood import Likelihood
+from ..estimation.options import Derived, ModelOptions
 from ..estimation.parameters import Block, Parameters, coefficient_blocks
+from ..estimation.request import Request
 from ..exceptions import DataError, IncompleteModelError, UnsupportedError
 from ..inference.goodness import FitCheck
 from ..inputs import Options, Outcome, Packed, Values
 from ..inputs.arguments import distinct_names
 from ..numerics.arrays import Array
 from ..numerics.columns import Columns
-from ..postestimation.diagnosis.products import likeliest_products
-from ..postestimation.diagnosis.protocol import Departure, Headline, ScoreCheck
-from ..postestimation.diagnosis.terms import Widening
 from ..postestimation.links import Index, Link
 from ..report.notes import Caveat, Notes
 from ..report.summary import Facts
+from ..storage.earlier import upgraded_model
 from ..storage.samples import pack_sample, unpack_sample
 
-T = TypeVar("T", bound="ModelOptions")
 S = TypeVar("S", bound="Specification")
 
 
-@dataclass(frozen=True)
-class ModelOptions:
-    """A model's options. They hold only built-in types and arrays, since they are saved.
-
-    The leading fields are the user's. Those that are keyword-only hold what the model found out
-    when it was built, and are None until then.
-    """
-
-    @classmethod
-    def names(cls) -> list[str]:
-        """Name the options that a user may give."""
-        return [option.name for option in fields(cls) if not option.kw_only]
-
-    def saved(self) -> Packed:
-        """Return the plain form."""
-        names = self.names()
-        return {name: v for name, v in vars(self).items() if name in names or v is not None}
-
-    @classmethod
-    def restored(cls: type[T], saved: Packed) -> T:
-        """Undo `saved`, of this release or an earlier one."""
-        return cls(**{one.name: saved[one.name] for one in fields(cls) if one.name in saved})
+# A sample and options in their final form, and anything that was derived from them.
+Prepared = tuple[Sample, ModelOptions] | tuple[Sample, ModelOptions, Derived]
 
 
 class Digest(NamedTuple):
-    """What stays known about the data once they are removed."""
+    """What stays known about the data once they are removed. Only then has it the ``formulas``."""
 
     n_missing: int
     nobs: int
     k_constant: int
     facts: Facts
+    formulas: list[str] | None = None
 
 
 class Specification(ABC):
@@ -79,6 +58,8 @@ class Specification(ABC):
     predictions: tuple[str, ...] = ("mean",)
     # How many of the sample's outcomes make ``endog``; None for all of them.
     n_endog: int | None = None
+    request_class: type[Request] = Request
+    derived_class: type[Derived] = Derived
 
     def __init_subclass__(cls, partial: bool = False) -> None:
         missing = [
@@ -89,18 +70,22 @@ class Specification(ABC):
         if missing and not partial:
             raise TypeError(f"{cls.__name__} must define {', '.join(missing)}.")
 
-    def __init__(self, sample: Sample, options: ModelOptions, digest: Digest | None = None) -> None:
-        self.outline, self.options = sample, options
+    def __init__(
+        self,
+        sample: Sample,
+        options: ModelOptions,
+        derived: Derived | None = None,
+        digest: Digest | None = None,
+        scope: Scope | None = None,
+    ) -> None:
+        self.outline, self.options, self._scope = sample, options, scope or {}
+        self.derived = derived or self.derived_class()
         if digest is not None:
             self.digest = digest
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _unpack, (
-            type(self),
-            pack_sample(self.outline),
-            self.options,
-            vars(self).get("digest"),
-        )
+        digest = vars(self).get("digest")
+        return _restore, (type(self), pack_sample(self.outline), self.options, self.derived, digest)
 
     # What every model supplies
 
@@ -110,8 +95,8 @@ class Specification(ABC):
         """The model's name in a summary."""
 
     @abstractmethod
-    def _prepare(self) -> tuple[Sample, ModelOptions]:
-        """Check the sample and the options as the user gave them, and return their final form."""
+    def _prepare(self) -> Prepared:
+        """Check the sample and the options as the user gave them."""
 
     @property
     @abstractmethod
@@ -140,12 +125,8 @@ class Specification(ABC):
         """Count the equations that have an intercept."""
         return sum(design.has_constant for design in self.sample.designs)
 
-    def unprepared(self) -> Sample:
-        """Return the sample from which `prepare` made this one."""
-        return self.sample
-
-    def _outline(self) -> tuple[Sample, ModelOptions]:
-        """Return what predictions need of the sample and the options, once the rows are removed."""
+    def _outline(self) -> Prepared:
+        """Return what predictions need, once the rows are removed."""
         return self.sample.without_data(self.constructed_names()), self.options
 
     def check_outcomes(self) -> None:
@@ -167,32 +148,6 @@ class Specification(ABC):
     def check_fit(self: S, estimates: Estimates[S], alpha: float) -> FitCheck:
         """Test the model against the counts of its outcomes."""
         raise UnsupportedError("This model has no test of fit.")
-
-    def _own_departures(
-        self: S, estimates: Estimates[S], equations: Sequence[Widening]
-    ) -> Iterable[Departure | ScoreCheck]:
-        """Yield the departures beside the curves and products that every model has."""
-        return ()
-
-    def _widenings(self) -> list[Widening]:
-        """Return each outcome's equation, as a diagnosis sees it."""
-        return [Widening(self, number) for number in range(len(self.sample.outcomes))]
-
-    def _fixed_indices(self, params: Array) -> Array:
-        """Return the indices without any part that an effect would change, such as a lag."""
-        return self.indices(params)
-
-    def headline(self) -> Headline:
-        """Say what a diagnosis reports under each departure."""
-        return Headline(lambda estimates: {"llf": estimates.fit.llf}, "llf is the log-likelihood.")
-
-    def explained_rows(self) -> Array:
-        """Return the positions of the rows to which the outcomes' equations apply."""
-        return np.arange(self.sample.n_rows)
-
-    def widened(self: S, sample: Sample) -> S:
-        """Return the model on its own rows with further columns, and its other parameters kept."""
-        return self.with_sample(sample)
 
     def effect_caveats(self, equations: slice) -> Iterable[Caveat]:
         """Return reasons why these equations' variables cannot be changed one at a time."""
@@ -289,17 +244,25 @@ class Specification(ABC):
             found |= link.function(params, link.values(params))
         return found
 
-    def departures(self: S, estimates: Estimates[S]) -> Iterator[Departure | ScoreCheck]:
-        """Yield the ways in which the model may be wrong. Those that take most work come last."""
-        equations = self._widenings()
-        yield from self._own_departures(estimates, equations)
-        for equation, index in zip(equations, self._fixed_indices(estimates.params), strict=False):
-            yield from equation.curves(index)
-        yield from likeliest_products(estimates, equations)
+    @property
+    def kind(self: S) -> Callable[..., S]:
+        """What makes another such model."""
+        return type(self)
 
-    def checked(self: S) -> S:
-        """Return the specification that a user's sample and options stand for."""
-        self.outline.check_outcomes_vary()
+    @property
+    def request(self: S) -> Request[S]:
+        """What the user asked for."""
+        formulas = [*self.outline.as_read.formulas, *self.outline.formulas]
+        scope = {name: one for formula in formulas for name, one in formula.namespace.items()}
+        return self.request_class(self.kind, self.outline.as_read, self.options, scope)
+
+    @property
+    def formulas(self) -> list[str]:
+        """The text of each equation."""
+        return self.digest.formulas or [equation.text for equation in self.request.equations()]
+
+    def prepared(self: S) -> S:
+        """Return the model that a request's sample and options stand for."""
         ready = self.with_sample(*self._prepare())
         distinct_names(ready.parameters.names)
         if ready.sample.nobs < len(ready.parameters):
@@ -312,15 +275,16 @@ class Specification(ABC):
 
     def with_clusters(self: S, cov_type: str, cov_kwds: Options | None) -> tuple[S, CovarianceSpec]:
         """Read a request for a covariance, and build the model without unlabelled rows."""
-        model, request = self, CovarianceRequest.read(self.sample, cov_type, cov_kwds)
-        while flags := request.unlabelled(model.sample.origin or model.sample, model.sample):
-            smaller = without_rows(model.unprepared(), flags)
-            model = model.with_sample(smaller).checked()
-        return model, request.on(model.sample)
+        model, wanted = self, CovarianceRequest.read(self.sample, cov_type, cov_kwds)
+        while flags := wanted.unlabelled(model.sample.as_read, model.sample):
+            model = model.request.without_rows(flags).build()
+        return model, wanted.on(model.sample)
 
-    def with_sample(self: S, sample: Sample, options: ModelOptions | None = None) -> S:
-        """Return the same model on other rows or with other options, unchecked."""
-        return type(self)(sample, options or self.options)
+    def with_sample(
+        self: S, sample: Sample, options: ModelOptions | None = None, derived: Derived | None = None
+    ) -> S:
+        """Return the same model on other rows, unchecked."""
+        return self.kind(sample, options or self.options, derived or self.derived)
 
     def with_outcomes(self: S, outcomes: Array) -> S:
         """Return the same model with other values of its leading outcomes, unchecked."""
@@ -332,9 +296,18 @@ class Specification(ABC):
         if not self.has_data:
             return self
         bare = self.with_sample(*self._outline())
-        bare.digest = self.digest
+        bare.digest = self.digest._replace(formulas=self.formulas)
         return bare
 
 
+def _restore(
+    kind: type[S], sample: Packed, options: ModelOptions, derived: Derived, digest: Digest | None
+) -> S:
+    return kind(unpack_sample(sample), options, derived, digest)
+
+
 def _unpack(kind: type[S], sample: Packed, options: ModelOptions, digest: Digest | None) -> S:
-    return kind(unpack_sample(sample), options, digest)
+    """Restore a model that a diagnosis of release 0.4 held."""
+    state = upgraded_model({"sample": sample, "options": vars(options)})
+    derived = kind.derived_class.restored(state["derived"])
+    return _restore(kind, state["sample"], options.restored(vars(options)), derived, digest)

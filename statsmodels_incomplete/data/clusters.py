@@ -92,7 +92,7 @@ class CovarianceSpec:
                 for key, codes in self.strata.labels.items()
             }
             return {**labels, "use_correction": self.use_correction}
-        codes, read = np.column_stack(self.groupings).astype(float), sample.origin or sample
+        codes, read = np.column_stack(self.groupings).astype(float), sample.as_read
         if sample.panel is not None:
             units = sample.panel.labels.get_indexer(read.as_panel.labels)[read.as_panel.units]
             codes = np.where(units[:, None] < 0, np.nan, codes[units])
@@ -276,7 +276,7 @@ class CovarianceRequest:
 
 def _units_of_all_rows(sample: Sample) -> Array:
     """Return a code for the independent unit of each of the user's rows, in use or not."""
-    source, read = sample.source, sample.origin or sample
+    source, read = sample.source, sample.as_read
     if sample.panel is None:
         return np.arange(len(source.index))
     if source.units is not None:

@@ -1,8 +1,9 @@
 """One equation's regressors."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from ..exceptions import DataError
 from ..formulas.formula import Formula
 from ..inputs.binary import Labels
 from ..numerics.arrays import Array
-from ..numerics.columns import Columns, Split, compact, variable
+from ..numerics.columns import Columns, Split, compact, stack, variable
 from ..numerics.describe import keys
-from ..numerics.whitening import Whitening
+from ..numerics.whitening import Whitening, independent_columns
 
 _PROBED = 64
+# The relative length below which what is left of a column is only the rounding of doubles.
+_EXACT = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,40 @@ class Design:
         if isinstance(self.given, Split):
             return replace(self, given=self.given[:, rows])
         return replace(self, given=np.array(self.given[rows], order="F"))
+
+    def without(self, positions: Sequence[int]) -> "Design":
+        """Leave some columns out, also of any formula that makes them."""
+        if not positions:
+            return self
+        kept = ~np.isin(np.arange(len(self.names)), positions)
+        formula = self.formula and self.formula.keeping(kept[: len(self.formula.names)])
+        narrower = replace(self, names=tuple(compress(self.names, kept)), formula=formula)
+        return narrower.holding(self.columns[np.flatnonzero(kept)])
+
+    def appended(
+        self, columns: Mapping[str, Array], optional: Container[str], tolerance: float = _EXACT
+    ) -> "Design":
+        """Add columns that a model constructs. One that is ``optional`` may be `spare`."""
+        wider = replace(self, names=(*self.names, *columns))
+        wider = wider.holding(stack([self.columns, *(x[None] for x in columns.values())]))
+        places = [j for j, name in enumerate(columns, len(self.names)) if name in optional]
+        return wider.without(wider.spare(places, tolerance))
+
+    def spare(self, optional: Sequence[int], tolerance: float = _EXACT) -> list[int]:
+        """Return those ``optional`` columns that the others, and those listed before them, span."""
+        if not optional:
+            return []
+        order = np.array([*np.setdiff1d(np.arange(len(self.names)), optional), *optional])
+        independent = order[independent_columns(self._whitening.factor.T[order], tolerance)]
+        found = [j for j in optional if j not in independent]
+        # Columns that came in single precision are collinear only up to their rounding.
+        while not self.rounding.keys().isdisjoint(self.names):
+            doubtful = self.without(found).dependent_names()
+            left = [j for j in optional if j not in found and self.names[j] in doubtful]
+            if not left:
+                break
+            found.append(left[-1])
+        return sorted(found)
 
     @property
     def transform(self) -> Array:

@@ -1,9 +1,8 @@
 """From formulas and a table to a `Sample`."""
 
-from collections import ChainMap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,11 +12,13 @@ from ..exceptions import DataError
 from ..formulas.coding import refuse_large_matrices
 from ..formulas.evaluation import Evaluator
 from ..formulas.expressions import Equation, plain_column
-from ..formulas.formula import Formula, explained
+from ..formulas.formula import Factor, Formula, explained
+from ..formulas.index import index_calls
 from ..formulas.names import Names, refuse_hidden_functions
 from ..formulas.precision import rounding_of_terms
+from ..formulas.revision import Revision
 from ..formulas.variables import Variable, clean_variable, prepared
-from ..inputs import Data, Unchecked, columns, containers
+from ..inputs import Data, Unchecked, Values, columns, containers
 from ..inputs.arguments import distinct_names
 from ..numerics.arrays import Array
 from ..report.notes import warn
@@ -27,13 +28,19 @@ from .sample import Sample
 from .subsets import read_subset
 
 
-class _Recipe(NamedTuple):
-    """An equation, the columns that it reads, those of them that are integers, and the scope."""
+class Recipe(NamedTuple):
+    """An equation, the variables that it reads, and the caller's objects that it uses.
+
+    ``kinds`` describes those variables whose dtype does not. Some factors may have been ``learnt``
+    on the sample's rows.
+    """
 
     equation: Equation
     variables: list[str]
-    integers: set[str]
+    kinds: Mapping[str, Variable]
     namespace: dict[str, Unchecked]
+    revision: Revision = Revision()
+    learnt: Mapping[str, Factor] | None = None
 
 
 def read_formulas(
@@ -73,14 +80,20 @@ def read_formulas(
     assert sample.variables is not None
     flags = {name: column.isna().to_numpy() for name, column in sample.variables.items()}
     sample = complete_rows(sample, {**flags, **missing_flags(sample)})
-    recipes = []
-    for equation in equations:
+    recipes, kinds = {}, dict.fromkeys(integers, Variable("integer"))
+    for number, equation in enumerate(equations):
         read = list(dict.fromkeys(name for code in equation.codes for name in uses[code]))
         refuse_hidden_functions(equation.codes, read)
-        recipes.append(_Recipe(equation, read, integers, found.namespace))
-    sample = _with_designs(sample, recipes)
-    warn(c for d in sample.designs if d.formula for c in d.formula.caveats)
+        recipes[number] = Recipe(equation, read, kinds, found.namespace)
+    sample = with_designs(sample, recipes)
+    warn(caveat for formula in sample.formulas for caveat in formula.caveats)
     return sample
+
+
+def declared_kinds(formulas: Iterable[Formula]) -> dict[str, Variable]:
+    """Return what these formulas know of their variables, beyond the dtypes."""
+    pairs = (pair for formula in formulas for pair in formula.variables.items())
+    return {name: variable for name, variable in pairs if variable.kind in ("integer", "binary")}
 
 
 def learnt_on(sample: Sample, rows: Array) -> Sample:
@@ -91,48 +104,24 @@ def learnt_on(sample: Sample, rows: Array) -> Sample:
     return _relearnt(sample.take(rows))
 
 
-def with_equation(
-    sample: Sample, equation: Equation, made: Mapping[str, Array], scope: Mapping[str, object]
-) -> Sample:
-    """Give a sample the regressors of ``equation`` alone, without rows that lack a value for it.
-
-    It may read the sample's variables, the columns that a model ``made``, and the user's others.
-    """
-    source = sample.source
-    formulas = [design.formula for design in sample.designs if design.formula is not None]
-    assert sample.variables is not None
-    variables = sample.variables.assign(**made)
-    frame = pd.DataFrame(index=source.index) if source.frame is None else source.frame
-    # The names that are known must resolve, but their values come from ``variables``.
-    known = {name: 0 for name in variables if name in made or name not in frame.columns}
-    names = ChainMap(*(one.namespace for one in formulas), cast(dict[str, object], scope))
-    found = Names(frame.assign(**known), source.by_label, names)
-    read = list(dict.fromkeys(name for code in equation.codes for name in found.resolve(code)))
-    integers = {n for one in formulas for n, v in one.variables.items() if v.kind == "integer"}
-    for name in (name for name in read if name not in variables):
-        column = found.columns[name]
-        integers |= {name} if types.infer_dtype(column) == "integer" else set()
-        variables[name] = clean_variable(column.iloc[source.positions].reset_index(drop=True))
-    flags = {name: variables[name].isna().to_numpy() for name in read}
-    sample = complete_rows(replace(sample, variables=variables), flags)
-    sample = _with_designs(sample, [_Recipe(equation, read, integers, found.namespace)])
-    said = [caveat for one in formulas for caveat in one.caveats]
-    warn(c for d in sample.designs if d.formula for c in d.formula.caveats if c not in said)
-    return sample
-
-
 def without_rows(sample: Sample, flags: Mapping[str, Array]) -> Sample:
     """Drop rows that turn out to be incomplete, as if they had been dropped at the start."""
     return _relearnt(complete_rows(sample, flags))
 
 
 def _relearnt(sample: Sample) -> Sample:
-    recipes = []
-    for formula in (design.formula for design in sample.designs if design.formula is not None):
-        equation, variables = Equation.parse(formula.text), formula.variables
-        integers = {name for name, variable in variables.items() if variable.kind == "integer"}
-        recipes.append(_Recipe(equation, list(variables), integers, formula.namespace))
-    return _with_designs(sample, recipes) if recipes else sample
+    recipes = {
+        number: Recipe(
+            Equation.parse(formula.text),
+            list(formula.variables),
+            declared_kinds([formula]),
+            formula.namespace,
+            formula.revision,
+        )
+        for number, design in enumerate(sample.designs)
+        if (formula := design.formula) is not None
+    }
+    return with_designs(sample, recipes) if recipes else sample
 
 
 def _response(code: str, raw: dict[str, pd.Series], integers: set[str], found: Names) -> pd.Series:
@@ -150,27 +139,50 @@ def _response(code: str, raw: dict[str, pd.Series], integers: set[str], found: N
     return values.reindex(pd.RangeIndex(len(found.frame)))
 
 
-def _with_designs(sample: Sample, recipes: Sequence[_Recipe]) -> Sample:
-    """Build the matrices. If a term gives NaN, drop those rows and build them once more."""
-    binary = {name: Variable("binary", labels) for name, labels in sample.labels.items()}
+def with_designs(sample: Sample, recipes: Mapping[int, Recipe]) -> Sample:
+    """Build the designs that have these numbers. If a term gives NaN, do so without those rows."""
     for _ in range(2):
         assert sample.variables is not None
-        frame, counts, learnt = prepared(sample.variables), sample.weights.counts, []
-        for equation, names, integers, namespace in recipes:
-            known = dict.fromkeys(integers, Variable("integer")) | binary
-            learnt.append(Formula.learn(equation, frame[names], known, namespace, counts))
-        refuse_large_matrices(len(frame), [len(formula.names) for formula, _ in learnt])
-        designs, flags = [], {}
-        for formula, values in learnt:
+        frame = prepared(sample.variables)
+        learnt = {number: _learnt(recipe, sample, frame) for number, recipe in recipes.items()}
+        widths = [len(design.names) for j, design in enumerate(sample.designs) if j not in recipes]
+        widths += [len(formula.names) for formula, _ in learnt.values()]
+        refuse_large_matrices(len(frame), widths)
+        designs, flags = dict(enumerate(sample.designs)), {}
+        for number, (formula, values) in learnt.items():
             design = Design(formula.evaluate_compactly(frame, values), formula.names, formula)
             design.rounding.update(rounding_of_terms(formula, frame, design.columns))
-            designs.append(design)
             flags[formula.text] = np.any([np.isnan(key) for key in design.keys], axis=0)
+            designs[number] = design
         culprit = next((text for text, flag in flags.items() if flag.any()), None)
         if culprit is None:
-            return replace(sample, designs=tuple(designs), variables=frame)
+            designs |= {number: _without_spare_columns(designs[number]) for number in recipes}
+            return replace(sample, designs=tuple(designs.values()), variables=frame)
         sample = complete_rows(sample, flags)
+        recipes = {number: recipe._replace(learnt=None) for number, recipe in recipes.items()}
     raise DataError(
         f"A term of {culprit!r} gives new missing values whenever rows are dropped, as a lag does. "
         "Compute that column before building the model."
     )
+
+
+def _learnt(
+    recipe: Recipe, sample: Sample, frame: pd.DataFrame
+) -> tuple[Formula, dict[str, Values]]:
+    equation, names, kinds, namespace, revision, learnt = recipe
+    binary = {name: Variable("binary", labels) for name, labels in sample.labels.items()}
+    formula, values = Formula.learn(
+        equation, frame[names], {**kinds, **binary}, namespace, sample.weights.counts, learnt
+    )
+    return formula.revised(revision, revision.aliases | index_calls(namespace)), values
+
+
+def _without_spare_columns(design: Design) -> Design:
+    """Leave out the columns of added terms that are collinear, and remember their names."""
+    assert design.formula is not None
+    revision = design.formula.revision
+    spare = design.spare(design.formula.columns_of(revision.added))
+    if not spare and not revision.spare:
+        return design
+    revision = replace(revision, spare=tuple(design.names[j] for j in spare))
+    return replace(design, formula=replace(design.formula, revision=revision)).without(spare)

@@ -1,5 +1,6 @@
 """Unit means of regressors, added so that the effect may be correlated with them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,6 @@ from ..inputs import Data, Unchecked, containers
 from ..inputs.arguments import check_keys
 from ..inputs.columns import MISSING_CODE, read_labels, read_numbers
 from ..numerics.arrays import Array
-from ..numerics.columns import stack
 from ..numerics.describe import differing
 from ..report.notes import Caveat, warn
 from .design import Design
@@ -28,14 +28,6 @@ def means_by_row(matrix: Array, units: Array) -> Array:
     counts = np.maximum(np.bincount(units, complete), 1)
     sums = [np.bincount(units, np.where(complete, column, 0)) for column in matrix.T]
     return (np.array(sums) / counts).T[units]
-
-
-def without_means(design: Design, names: list[str]) -> Design:
-    """Undo `with_means`, if it was done."""
-    if not names or design.names[-len(names) :] != tuple(map(mean_name, names)):
-        return design
-    count = len(design.names) - len(names)
-    return replace(design, names=design.names[:count]).holding(design.columns[:count])
 
 
 def varying_names(sample: Sample, mundlak: Unchecked) -> list[str]:
@@ -61,28 +53,25 @@ def with_means(sample: Sample, mundlak: Unchecked) -> tuple[Sample, list[str]]:
     design, panel, names = sample.designs[0], sample.as_panel, varying_names(sample, mundlak)
     if not names and mundlak is not True:
         return sample, []
-    wider, kept = design, list[str]()
-    for name in names:
-        means = means_by_row(design.column(design.names.index(name))[:, None], panel.units)
-        columns = stack([wider.columns, means.T])
-        rounding = dict(wider.rounding)
-        if name in rounding:
-            rounding[mean_name(name)] = np.roll(rounding[name], 1)
-        trial = replace(design, names=(*wider.names, mean_name(name)), rounding=rounding).holding(
-            columns
-        )
-        # In a balanced panel the mean of a trend or a period dummy is the same for all units.
-        if mundlak is not True or not trial.dependent_names():
-            wider, kept = trial, [*kept, name]
+    columns = {
+        mean_name(name): means_by_row(design.column(design.names.index(name))[:, None], panel.units)
+        for name in names
+    }
+    rounding = {mean_name(n): np.roll(design.rounding[n], 1) for n in names if n in design.rounding}
+    # In a balanced panel the mean of a trend or a period dummy is the same for all units.
+    wider = replace(design, rounding=design.rounding | rounding).appended(
+        {name: means[:, 0] for name, means in columns.items()}, columns if mundlak is True else ()
+    )
+    kept = [name for name in names if mean_name(name) in wider.names[len(design.names) :]]
     if not kept:
         raise DataError(
             "mundlak=True finds no regressor whose mean differs between units. Leave it out."
         )
     wider.check_rank(sample.outcome_names[0])
-    return replace(sample, designs=(wider,)), kept
+    return replace(sample, designs=(wider,), origin=sample), kept
 
 
-def means_of_new_rows(sample: Sample, names: list[str], matrix: Array, exog: Data) -> Array:
+def means_of_new_rows(sample: Sample, names: Sequence[str], matrix: Array, exog: Data) -> Array:
     """Return the means of the regressors ``names``, for new rows whose formula gave ``matrix``.
 
     They are read from ``exog`` if it has them. Otherwise a unit of the fit keeps its fitted means,

@@ -23,7 +23,7 @@ _NUMBER_THE_WAVES = (
 class Panel:
     """Each row's unit and period, as codes. ``periods`` is None if no time was given.
 
-    ``uneven`` says what is odd about the times. ``times`` has each period's, and is not saved.
+    ``uneven`` says what is odd about the times. ``times`` has each period's, if it is known.
     """
 
     units: Array

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..exceptions import DataError
+from ..formulas.formula import Formula
 from ..inputs.binary import Labels
 from ..inputs.columns import as_number
 from ..numerics.arrays import Array, Distinct, distinct_rows, repeats_often
@@ -109,7 +110,7 @@ class Sample:
     variables: pd.DataFrame | None = None
     labels: dict[str, Labels] = field(default_factory=dict)
     unit_columns: pd.DataFrame | None = None
-    # The rows as they were read, where a model has left some out or split them.
+    # The sample as it was read, where a model has made this one from it.
     origin: "Sample | None" = None
 
     @property
@@ -132,6 +133,16 @@ class Sample:
         """The panel, for code that only panels reach."""
         assert self.panel is not None
         return self.panel
+
+    @property
+    def as_read(self) -> "Sample":
+        """The rows and the regressors that the user gave."""
+        return self.origin or self
+
+    @property
+    def formulas(self) -> list[Formula]:
+        """The formula of each design that has one."""
+        return [design.formula for design in self.designs if design.formula is not None]
 
     @property
     def equation_names(self) -> list[str]:
@@ -198,9 +209,7 @@ class Sample:
         """Keep only what predictions need: names, formulas, and units' ``constructed`` columns."""
         empty = self.take(np.arange(0))
         source = Source(pd.RangeIndex(0), False, None, self.source.missing)
-        # A model that derives its rows from an ``origin`` remembers its units by itself.
-        needed = constructed and self.panel is not None and self.origin is None
-        kept = self.by_unit(constructed) if needed else None
+        kept = self.by_unit(constructed) if constructed and self.panel is not None else None
         origin = self.origin and self.origin.without_data()
         return replace(empty, source=source, variables=None, unit_columns=kept, origin=origin)
 

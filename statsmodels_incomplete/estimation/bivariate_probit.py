@@ -10,6 +10,7 @@ from ..numerics.newton import Evaluation, Optimum
 from ..report.notes import Caveat
 from .facts import Separation
 from .likelihood import Likelihood, Rows
+from .local import Local, expected_products
 from .parameters import CORRELATION, Block, Parameters
 from .probit import Probits, correlation_start
 
@@ -156,6 +157,17 @@ class BivariateProbit(Likelihood):
             rows.indices(theta, everything), rows.outcomes, self._rho(theta)
         )
         return rows.expand(log_q), rows.expand(rows.chain(derivatives, everything)[: len(theta)])
+
+    def local(self, theta: Array) -> Local:
+        indices, rho = self.rows.indices(theta, slice(None)), self._rho(theta)
+        count = 2 + ("rho" in self.parameters)
+        first = cell_terms(indices, self.rows.outcomes, rho)[1]
+        return self.rows.local(first[:count], self._information(indices, rho)[:count, :count])
+
+    def _information(self, indices: Array, rho: float) -> Array:
+        """Return each row's information about the two indices and ρ."""
+        log_q, derivatives = all_cell_terms(indices, rho)
+        return expected_products(zip(log_q, derivatives.swapaxes(0, 1), strict=True))
 
     def start(self) -> Array:
         rows, theta = self.rows, self._probits.near_maximum()

@@ -19,6 +19,7 @@ from ..numerics.arrays import Array, distinct_rows
 from ..numerics.columns import Columns, cross, sums_by
 from ..numerics.describe import extremes
 from ..report.notes import Caveat
+from .facts import Rival
 from .fitting import E_co, Fit, attempt, refit
 from .parameters import Parameters
 from .protocol import E, Estimable
@@ -68,6 +69,10 @@ class Estimates(Generic[E_co]):
     def with_caveats(self, caveats: Iterable[Caveat]) -> "Estimates[E_co]":
         """Add to the fit's caveats."""
         return replace(self, fit=replace(self.fit, caveats=(*self.fit.caveats, *caveats)))
+
+    def with_rival(self, rival: Rival | None) -> "Estimates[E_co]":
+        """Record another maximum, which it takes the covariance to judge."""
+        return replace(self, fit=replace(self.fit, rival=rival))
 
     def of(self: "Estimates[E]", model: E) -> "Estimates[E]":
         """Carry these estimates over to the same model on other rows."""

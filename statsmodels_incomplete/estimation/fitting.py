@@ -107,7 +107,7 @@ def estimate(
         separations=tuple(likelihood.separations(optimum)),
         on_limit=tuple(likelihood.on_limit(optimum)),
         flat=tuple(likelihood.flat_in(optimum)),
-        confirmed=confirmed,
+        confirmed=bool(confirmed),
     )
     doubts = [*likelihood.caveats(optimum), *model.outcome_caveats()]
     # Those doubts, such as of an outcome that never occurs, name the cause of any flatness.

@@ -12,6 +12,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ..data.design import Design
 from ..data.sample import Sample
+from ..exceptions import UnsupportedError
 from ..numerics import newton
 from ..numerics.arrays import BLOCK_SIZE, Array, distinct_rows
 from ..numerics.columns import C, Columns, Split, stack
@@ -19,6 +20,7 @@ from ..numerics.linalg import regular_solver
 from ..numerics.newton import Callback, Evaluation, Objective, Optimum
 from ..report.notes import Caveat
 from .facts import Separation
+from .local import Local
 from .parameters import Parameters
 
 _SHORT_STEP = 0.08
@@ -58,6 +60,10 @@ class Likelihood(ABC):
         """Return those with a dense row of scores for each unit."""
         values, scores = self.unit_scores(theta)
         return values, scores.T
+
+    def local(self, theta: Array) -> Local:
+        """Return what the score test of a further regressor needs, if each unit is one row."""
+        raise UnsupportedError("This model has no scores for further regressors.")
 
     @abstractmethod
     def start(self) -> Array:
@@ -267,6 +273,13 @@ class Rows:
             columns[:, block] * row for columns, row in zip(self.columns, derivatives, strict=False)
         ]
         return stack([*scaled, derivatives[len(self.columns) :]])
+
+    def local(self, first: Array, information: Array) -> Local:
+        """Describe a likelihood whose arguments are the indices, and then its other parameters."""
+        others = len(first) - len(self.columns)
+        arguments = np.repeat(np.arange(len(first)), [*map(len, self.columns), *[1] * others])
+        chain = stack([*self.columns, np.ones((others, len(self)))])
+        return Local(first, information, arguments, chain, self.inverse)
 
     def expand(self, values: C) -> C:
         """Give each row of the sample the values of its group, which are on the last axis."""

@@ -10,6 +10,7 @@ from ..numerics.linalg import exceeds
 from ..numerics.newton import Evaluation, Optimum
 from .facts import Separation
 from .likelihood import Likelihood, Rows
+from .local import Local
 from .parameters import Parameters, coefficient_blocks
 
 _ROWS_FOR_START = 16384
@@ -36,6 +37,11 @@ class Probits(Likelihood):
         log_cdf, mills = normal.log_cdf_and_mills(sign * self.rows.indices(theta, everything))
         scores = self.rows.chain(sign * mills, everything)
         return self.rows.expand(log_cdf.sum(axis=0)), self.rows.expand(scores)
+
+    def local(self, theta: Array) -> Local:
+        indices = self.rows.indices(theta, slice(None))
+        information = np.eye(len(indices))[:, :, None] * normal.probit_information(indices)
+        return self.rows.local(normal.probit_residual(self.rows.outcomes, indices), information)
 
     def start(self) -> Array:
         zero, step = np.zeros(len(self.transform)), len(self.rows) // _ROWS_FOR_START

@@ -9,6 +9,7 @@ from ..numerics.newton import Evaluation, Optimum
 from ..report.notes import Caveat
 from .facts import Separation
 from .likelihood import Likelihood
+from .local import Local
 from .parameters import Parameters
 
 
@@ -45,6 +46,10 @@ class Tied(Likelihood):
     def unit_scores(self, theta: Array) -> tuple[Array, Columns]:
         values, scores = self.apart.unit_scores(self.lift @ theta)
         return values, self.lift.T @ scores if self.parameters.common else scores
+
+    def local(self, theta: Array) -> Local:
+        found = self.apart.local(self.lift @ theta)
+        return found._replace(lift=self.lift) if self.parameters.common else found
 
     def start(self) -> Array:
         return self.nearest(self.apart.start())

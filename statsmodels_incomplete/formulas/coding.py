@@ -3,7 +3,8 @@
 import math
 import os
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -22,17 +23,30 @@ MAX_COEFFICIENTS = 4000
 
 @dataclass(frozen=True, eq=False)
 class Subterm:
-    """Adjacent columns of a term: the products of the columns of some of its factors."""
+    """Adjacent columns of a term: the products of the columns of some of its factors.
+
+    If some products are left out, ``kept`` has the positions of the ``width`` others.
+    """
 
     codes: tuple[str, ...]
     width: int
     contrasts: dict[str, Array]
+    kept: tuple[int, ...] | None = None
+
+    def keeping(self, flags: Array) -> "Subterm":
+        """Return the flagged columns alone."""
+        if flags.all():
+            return self
+        kept = tuple(compress(self.kept or range(self.width), flags))
+        return replace(self, width=len(kept), kept=kept)
 
     def fill(self, out: Array, coded: Mapping[str, Array]) -> None:
         """Write the columns into the rows of ``out``, from what `encode` gave for each factor."""
         parts = [self.contrasts.get(code, coded[code]) for code in self.codes]
         # The first factor's columns change fastest, as in patsy and R.
-        positions = np.ndindex(*(part.shape[1] for part in reversed(parts)))
+        positions = list(np.ndindex(*(part.shape[1] for part in reversed(parts))))
+        if self.kept is not None:
+            positions = [positions[j] for j in self.kept]
         for column, position in zip(out, positions, strict=True):
             column[:] = 1
             for code, part, j in zip(self.codes, parts, position[::-1], strict=True):
@@ -47,6 +61,8 @@ class Subterm:
                 contrast = self.contrasts[code]
                 own = np.where(contrast.any(axis=1), contrast.argmax(axis=1), -1)[coded[code]]
                 positions = np.where(own < 0, -1, positions * contrast.shape[1] + own)
+            if self.kept is not None:
+                positions = pd.Index(self.kept).get_indexer(positions)
             return dummies(positions, self.width)
         found = np.empty((self.width, length))
         self.fill(found, coded)

@@ -15,7 +15,17 @@ import pandas as pd
 from ..exceptions import DataError
 from ..inputs import Unchecked, Values
 from . import operators
-from .expressions import BUILTINS, bound_names, called_name, name_of, outer_operands, parse
+from .expressions import (
+    BUILTINS,
+    FORMULA_FILE,
+    bound_names,
+    called_name,
+    is_arithmetic,
+    name_of,
+    outer_operands,
+    parse,
+    references,
+)
 from .variables import Variable
 
 _LARGEST_SUMMARY = 1000
@@ -36,6 +46,10 @@ class Memory:
 
     def __bool__(self) -> bool:
         return bool(self.transforms or self.summaries)
+
+
+class RowFunction:
+    """A function of the package's own. It works row by row, and minds integers by itself."""
 
 
 class Evaluator(ast.NodeTransformer):
@@ -78,7 +92,7 @@ class Evaluator(ast.NodeTransformer):
     def value(self) -> Values:
         """Run the code."""
         tree = ast.fix_missing_locations(ast.Expression(self.visit(self.tree)))
-        return eval(compile(tree, "<formula>", "eval"), self.scope)
+        return eval(compile(tree, FORMULA_FILE, "eval"), self.scope)
 
     # Rewriting
 
@@ -132,11 +146,22 @@ class Evaluator(ast.NodeTransformer):
         if callee in self.stateful:
             function = self.scope[name_of(callee) or ""]
             callee = self._name(partial(self._transform, function, self.stateful.index(callee)))
-        elif self.guarded and name_of(callee) not in ("I", "C"):
+        elif self.guarded and not self._is_safe(name_of(callee) or ""):
             callee, args = self._name(self._guard), [self.visit(callee), *args]
         else:
             callee = self.visit(callee)
         return ast.Call(callee, args, [*map(self.visit, node.keywords)])
+
+    def _is_safe(self, function: str) -> bool:
+        return function in ("I", "C") or isinstance(self.scope.get(function), RowFunction)
+
+    def is_rowwise(self) -> bool:
+        """Say whether it is plain from the code that no row's value depends on another's."""
+        own = [name for name in ("I", "Q") if self.scope[name] is BUILTINS[name]]
+        own += [name for name, found in self.scope.items() if isinstance(found, RowFunction)]
+        return is_arithmetic(self.code, own) and set(references(self.code)[0]) <= set(
+            self.variables
+        )
 
     def _operation(self, node: ast.BinOp | ast.UnaryOp, *operands: ast.expr) -> ast.AST:
         name = type(node.op).__name__

@@ -1,9 +1,10 @@
 """Parsing a formula, and finding what its pieces refer to."""
 
 import ast
-from collections.abc import Collection, Iterator
+import keyword
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import patsy
 import patsy.builtins
@@ -17,49 +18,33 @@ from ..report.notes import Caveat
 
 BUILTINS = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
 
+# What a traceback calls the file of a formula's code.
+FORMULA_FILE = "<formula>"
+# The codes of a term's factors. The intercept has none.
+Codes = tuple[str, ...]
+
 
 @dataclass(frozen=True)
 class Equation:
-    """A parsed formula. ``response`` is the code left of the tilde, if there is any.
-
-    Each term is the codes of its factors, so the intercept is an empty one.
-    """
+    """A parsed formula. ``response`` is the code left of the tilde, if there is any."""
 
     text: str
     response: str | None
-    terms: tuple[tuple[str, ...], ...]
+    terms: tuple[Codes, ...]
 
     @classmethod
     def parse(cls, text: Unchecked) -> "Equation":
         """Parse ``text``, and refuse more than one response."""
         if not isinstance(text, str):
             raise DataError(f"A formula must be text such as 'y ~ x', not {type(text).__name__}.")
-        try:
-            description = patsy.ModelDesc.from_formula(text)
-        except (patsy.PatsyError, SyntaxError) as error:
-            cause = getattr(error, "message", error)
-            raise DataError(
-                f"The formula {text!r} cannot be read: {cause}. {syntax_hint(text)}"
-            ) from error
-        left = [factor.code for term in description.lhs_termlist for factor in term.factors]
-        if len(left) > 1:
-            raise DataError(f"{text!r} has {len(left)} outcomes. Write one formula for each.")
-        if not description.rhs_termlist:
-            raise DataError(f"{text!r} has no regressor. Write '~ 1' for an intercept alone.")
-        terms = tuple(tuple(f.code for f in term.factors) for term in description.rhs_termlist)
-        if () in terms and ("Intercept",) in terms:
-            raise DataError(
-                f"{text!r} names a column 'Intercept', but a formula adds an intercept under that "
-                "name by itself. Leave the column out, rename it, or write '0 + Intercept'."
-            )
-        return cls(text, left[0] if left else None, terms)
+        return _parsed(text)
 
     @property
     def codes(self) -> list[str]:
         """The code of each factor on the right."""
         return list(dict.fromkeys(code for term in self.terms for code in term))
 
-    @property
+    @cached_property
     def caveats(self) -> tuple[Caveat, ...]:
         """A warning for each power that patsy reads as the variable itself."""
         return tuple(
@@ -69,6 +54,58 @@ class Equation:
             )
             for written, name, power in _lost_powers(parse_formula(self.text))
         )
+
+
+@lru_cache(maxsize=1024)
+def _parsed(text: str) -> Equation:
+    try:
+        description = patsy.ModelDesc.from_formula(text)
+    except (patsy.PatsyError, SyntaxError) as error:
+        cause = getattr(error, "message", error)
+        raise DataError(
+            f"The formula {text!r} cannot be read: {cause}. {syntax_hint(text)}"
+        ) from error
+    left = [factor.code for term in description.lhs_termlist for factor in term.factors]
+    if len(left) > 1:
+        raise DataError(f"{text!r} has {len(left)} outcomes. Write one formula for each.")
+    if not description.rhs_termlist:
+        raise DataError(f"{text!r} has no regressor. Write '~ 1' for an intercept alone.")
+    terms = tuple(tuple(f.code for f in term.factors) for term in description.rhs_termlist)
+    if () in terms and ("Intercept",) in terms:
+        raise DataError(
+            f"{text!r} names a column 'Intercept', but a formula adds an intercept under that "
+            "name by itself. Leave the column out, rename it, or write '0 + Intercept'."
+        )
+    return Equation(text, left[0] if left else None, terms)
+
+
+def code_of(name: str) -> str:
+    """Return what stands for a variable in a formula."""
+    plain = name.isidentifier() and not keyword.iskeyword(name) and name != "Intercept"
+    return name if plain else f"Q({name!r})"
+
+
+def text_of(terms: Iterable[Codes]) -> str:
+    """Return the right-hand side that has these terms."""
+    written = [":".join(term) for term in terms]
+    return " + ".join(filter(None, written if "" in written else ["0", *written])) or "1"
+
+
+def sum_of(terms: Iterable[Codes]) -> str:
+    """Write terms out, so that they can be added to a formula."""
+    return " + ".join(":".join(term) or "1" for term in terms)
+
+
+def terms_in(text: str) -> list[Codes]:
+    """Return the terms that ``text`` writes out. It has an intercept only if it says 1."""
+    if "~" in text.split("(")[0]:
+        raise DataError(f"Give terms such as 'x + x:w', and not the whole formula {text!r}.")
+    return list(Equation.parse(f"0 + {text}").terms)
+
+
+def is_among(term: Codes, terms: Iterable[Codes]) -> bool:
+    """Say whether a term is one of several, in any order of its factors."""
+    return set(term) in map(set, terms)
 
 
 @lru_cache(maxsize=1024)
@@ -107,10 +144,20 @@ def outer_operands(node: ast.AST, steps: Collection[str]) -> list[ast.AST]:
     return [found for part in parts for found in outer_operands(part, steps)]
 
 
+@lru_cache(maxsize=1024)
 def plain_column(code: str, *, through_c: bool = False) -> str | None:
     """Return the column that ``code`` stands for, if it is only a name, ``Q()`` or ``C()``."""
     node = parse(code)
     return name_of(through_c and _first_argument(node, "C") or node)
+
+
+def is_arithmetic(code: str, functions: Collection[str]) -> bool:
+    """Say whether code has only operators, names, constants, and calls of these functions."""
+    plain = (ast.BinOp, ast.UnaryOp, ast.operator, ast.unaryop, ast.Name, ast.Constant, ast.Load)
+    return all(
+        name_of(node.func) in functions if isinstance(node, ast.Call) else isinstance(node, plain)
+        for node in ast.walk(parse(code))
+    )
 
 
 def declares_categories(code: str) -> bool:

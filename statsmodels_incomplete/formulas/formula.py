@@ -1,10 +1,11 @@
 """A formula's right-hand side, with what it learnt from the data."""
 
 import re
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -18,8 +19,9 @@ from ..report.notes import Caveat
 from .coding import Subterm, Term, choose_coding, encode, is_numerical, per_row
 from .earlier import EARLIER_RULES
 from .evaluation import Evaluator, Memory
-from .expressions import Equation, declares_categories, plain_column, references
+from .expressions import Codes, Equation, declares_categories, plain_column, references
 from .names import with_lost_functions
+from .revision import Revision, respelt
 from .variables import Variable, check_categories, prepared
 
 _MAX_REPEATED_ROWS = 10_000_000
@@ -61,6 +63,7 @@ class Formula:
     names: tuple[str, ...]
     caveats: tuple[Caveat, ...] = ()
     rules: int | None = None
+    revision: Revision = field(default_factory=Revision)
 
     @classmethod
     def learn(
@@ -70,10 +73,12 @@ class Formula:
         known: Mapping[str, Variable],
         namespace: dict[str, Unchecked],
         counts: Array | None,
+        learnt: Mapping[str, Factor] | None = None,
     ) -> tuple["Formula", dict[str, Values]]:
         """Learn levels, means and knots from ``frame``, and return each factor's value too.
 
         ``known`` describes the variables whose dtype does not, and ``counts`` repeats the rows.
+        Factors that have been ``learnt`` on these very rows are only evaluated.
         """
         variables = {name: known.get(name) or Variable.of(frame[name]) for name in frame}
         names_in_scope = with_lost_functions(namespace)
@@ -84,7 +89,13 @@ class Formula:
                 caveats += check_categories(frame[name])
             start = partial(Evaluator, code, variables=variables, names=names_in_scope)
             with explained(code, frame):
-                values[code], memories[code], relative[code] = _learn(start, code, frame, counts)
+                if learnt and code in learnt:
+                    memories[code], relative[code] = learnt[code].memory, learnt[code].relative
+                    values[code] = start(frame, memory=memories[code]).value()
+                else:
+                    values[code], memories[code], relative[code] = _learn(
+                        start, code, frame, counts
+                    )
         with explained(equation.text, frame):
             terms, names, levels = choose_coding(equation.text, equation.terms, values)
         factors = {}
@@ -100,6 +111,37 @@ class Formula:
         return cls(
             equation.text, variables, namespace, factors, terms, names, tuple(caveats)
         ), values
+
+    def revised(self, revision: Revision, aliases: Mapping[str, str]) -> "Formula":
+        """Give columns that came as arrays their order and names, and show code by its alias."""
+        own, spans = revision.column_codes, self.term_columns()
+        places = {code: place for place, code in enumerate(own)}
+        terms = sorted(self.terms, key=lambda term: places.get(term.name, len(places)))
+        names = [self.names[j] for term in terms for j in spans[term.name]]
+        shown = tuple(own.get(name) or respelt(name, aliases) for name in names)
+        return replace(self, terms=tuple(terms), names=shown, revision=revision)
+
+    def keeping(self, flags: Array) -> "Formula":
+        """Return the formula that makes only the flagged columns."""
+        terms, start = [], 0
+        for term in self.terms:
+            blocks = []
+            for block in term.blocks:
+                blocks.append(block.keeping(flags[start : start + block.width]))
+                start += block.width
+            if left := tuple(block for block in blocks if block.width):
+                terms.append(Term(term.codes, left))
+        return replace(self, terms=tuple(terms), names=tuple(compress(self.names, flags)))
+
+    def columns_of(self, terms: Iterable[Codes]) -> list[int]:
+        """Return the columns of some terms, in the order of those."""
+        pairs = zip(self.terms, self.term_columns().values(), strict=True)
+        spans = {frozenset(term.codes): span for term, span in pairs}
+        return [column for term in terms for column in spans.get(frozenset(term), ())]
+
+    def columns(self, frame: pd.DataFrame) -> Split:
+        """Build every column from cleaned variables, with many dummies held sparse."""
+        return self._split(self._blocks(frame, None), len(frame))
 
     def evaluate(self, frame: pd.DataFrame, values: Mapping[str, Values] | None = None) -> Array:
         """Build the matrix from cleaned variables, or from the factors' ``values`` on them.
@@ -292,7 +334,7 @@ def _learn(
     """Return a factor's value, what it learnt, and whether it is relative."""
     first = start(frame)
     value, memory = first.value(), first.memory
-    if plain_column(code, through_c=True) is not None:
+    if plain_column(code, through_c=True) is not None or (first.is_rowwise() and not memory):
         return value, memory, False
     probe = partial(start, memory=memory, guarded=first.overflowed)
     relative = _is_relative(probe, frame, value, bool(memory.summaries))

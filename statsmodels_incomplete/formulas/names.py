@@ -5,7 +5,7 @@ import builtins
 import copy
 import inspect
 from collections import ChainMap
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,7 +14,7 @@ import patsy
 
 from ..exceptions import DataError
 from ..inputs import Environment, Unchecked, containers, spelling
-from .expressions import BUILTINS, name_of, parse, plain_column, references
+from .expressions import BUILTINS, FORMULA_FILE, name_of, parse, plain_column, references
 
 # Their frames, and that of a cached property, lie between the user's call and a formula.
 _LIBRARIES = (__name__.split(".")[0], "statsmodels", "functools")
@@ -26,11 +26,15 @@ class Lost:
 
 @dataclass
 class Names:
-    """Collects the ``columns`` and the caller's objects, in ``namespace``, that formulas use."""
+    """Collects the ``columns`` and the caller's objects, in ``namespace``, that formulas use.
+
+    A model may already hold some variables. Those are ``known``, and are not read again.
+    """
 
     frame: pd.DataFrame
     by_label: bool
     scope: Mapping[str, Unchecked]
+    known: Container[str] = ()
     columns: dict[str, pd.Series] = field(default_factory=dict)
     namespace: dict[str, Unchecked] = field(default_factory=dict)
 
@@ -39,13 +43,16 @@ class Names:
         self._refuse_dotted(code)
         values, functions = references(code)
         for name in values:
-            self._resolve_value(name, code)
+            if name not in self.known:
+                self._resolve_value(name, code)
         for name in functions:
             self._resolve_function(name, code)
-        return [name for name in dict.fromkeys(values) if name in self.columns]
+        return [
+            name for name in dict.fromkeys(values) if name in self.columns or name in self.known
+        ]
 
     def _in_data(self, name: str) -> bool:
-        return name in self.frame.columns or name in self.frame.index.names
+        return name in self.known or name in self.frame.columns or name in self.frame.index.names
 
     def _resolve_value(self, name: str, code: str) -> None:
         found, bare = self.scope.get(name), plain_column(code, through_c=True) == name
@@ -148,7 +155,10 @@ def with_lost_functions(namespace: Mapping[str, Unchecked]) -> Mapping[str, Unch
     if not lost:
         return namespace
     frame = inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _LIBRARIES:
+    while frame and (
+        frame.f_globals.get("__name__", "").split(".")[0] in _LIBRARIES
+        or frame.f_code.co_filename == FORMULA_FILE
+    ):
         frame = frame.f_back
     scope = ChainMap(dict(frame.f_locals), frame.f_globals) if frame else ChainMap()
     for name in lost:

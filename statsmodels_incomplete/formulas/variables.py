@@ -105,6 +105,8 @@ def clean_variable(column: pd.Series) -> pd.Series:
 def prepared(frame: pd.DataFrame) -> pd.DataFrame:
     """Give complete rows NumPy's dtypes, and number them from 0."""
     frame = frame.reset_index(drop=True)
+    if all(dtype in (np.float64, np.int64, bool) for dtype in frame.dtypes):
+        return frame
     return pd.DataFrame({name: _with_numpy_type(frame[name]) for name in frame}, index=frame.index)
 
 

@@ -29,7 +29,7 @@ Chances = Callable[[slice], tuple[Array, Array]]
 
 DIAGNOSE = "diagnose() says which departures from the model the data ask for."
 
-_FEWEST_CLUSTERS = 10
+FEWEST_CLUSTERS = 10
 _WORST_SHOWN = 5
 _FEWEST_EXPECTED = 1.0
 # Each index has two bins, and one more from each of these sizes. It takes three to see a curve.
@@ -148,11 +148,16 @@ def quantile_bins(indices: Array, weights: Weights) -> Array:
     return np.array(bins)
 
 
+def too_few_clusters(covariance: CovarianceSpec) -> bool:
+    """Say whether no pattern of residuals could count as a misfit."""
+    return covariance.has_groups and covariance.n_coarser < FEWEST_CLUSTERS
+
+
 def untestable_caveats(covariance: CovarianceSpec) -> Iterator[Caveat]:
-    """Say if the clusters are too few for any pattern of residuals to count as a misfit."""
-    if covariance.has_groups and covariance.n_coarser < _FEWEST_CLUSTERS:
+    """Word the warning for such clusters."""
+    if too_few_clusters(covariance):
         yield Caveat(
-            f"The model's fit cannot be tested with fewer than {_FEWEST_CLUSTERS} clusters, so a "
+            f"The model's fit cannot be tested with fewer than {FEWEST_CLUSTERS} clusters, so a "
             "misfit would go unseen.",
             "A fit without clusters has a test, which rejects too often if they matter.",
         )
@@ -173,7 +178,7 @@ def residual_statistics(
     panel, a row's chances and its cell may depend on the unit's earlier outcomes, since the
     residuals are then still uncorrelated.
     """
-    if any(untestable_caveats(estimates.covariance)):
+    if too_few_clusters(estimates.covariance):
         return (0.0, 0), (0.0, 0)
     sample, n_cells = estimates.model.sample, cells.max() + 1
     count = n_outcomes * n_cells

@@ -48,5 +48,7 @@ Mundlak: TypeAlias = bool | str | Sequence[str] | None
 # A name, a probability, or the players in their order of entry.
 EntrySelection: TypeAlias = str | float | Sequence[str]
 Common: TypeAlias = str | Sequence[str] | None
+# Text such as "y.x:w", a list of those, or a mapping from equations to either.
+Terms: TypeAlias = str | Sequence[str] | Mapping[str, str | Sequence[str]] | None
 Seed: TypeAlias = int | Sequence[int] | np.random.Generator | np.random.RandomState | None
 File: TypeAlias = str | PathLike[str] | IO[bytes]

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..base.set_valued_model import SetValuedModel
+from ..base.specification import Specification
 from ..data.clusters import CovarianceSpec
 from ..estimation.fitting import attempt
 from ..estimation.replication import draw_entropy
@@ -18,8 +19,10 @@ from ..exceptions import IncompleteModelError
 from ..inference.score.bootstrap import Simulator
 from ..inference.score.procedure import score_test
 from ..inference.score.result import IncompletenessTestResult
-from ..inputs import Options
+from ..inputs import Options, Packed
 from ..models.custom import IncompleteModel
+from ..models.panel.openings import first_rows_left_out
+from ..models.panel.specification import RandomEffects
 from ..numerics.arrays import Array
 from ..random_sets.law import outcomes_of
 from ..random_sets.selection import Selection
@@ -76,7 +79,7 @@ class Study:
         fixed = [sample.outcomes[len(sample.outcomes[: specification.n_endog]) :]]
         if panel is not None:
             fixed += [panel.units] if panel.periods is None else [panel.units, panel.periods]
-        structure = hashlib.sha256(repr(sorted(specification.options.saved().items())).encode())
+        structure = hashlib.sha256(repr(sorted(_settings(specification).items())).encode())
         for values in fixed:
             structure.update(np.ascontiguousarray(values, dtype="<i8").tobytes())
         # A user's functions cannot be compared, but what they lead to can.
@@ -125,3 +128,13 @@ class Study:
             digest.update(np.ascontiguousarray(values).tobytes())
         digest.update(repr([draw.tolist() for draw in draws]).encode())
         return digest.hexdigest()
+
+
+def _settings(specification: Specification) -> Packed:
+    """Return a model's options, in the form by which every release has told its checkpoints."""
+    settings = specification.options.saved()
+    if not isinstance(specification, RandomEffects):
+        return settings
+    derived, openings = specification.derived, first_rows_left_out(specification.sample.as_read)
+    found = {"from_lags": derived.from_lags, "openings": openings and openings._asdict()}
+    return {"mundlak": list(derived.means), **{name: v for name, v in found.items() if v}}

@@ -9,13 +9,15 @@ import pandas as pd
 
 from ..data.design import Design
 from ..data.panel import Panel
-from ..data.sample import Sample, Source
+from ..data.sample import Sample, Skipped, Source
 from ..data.weights import Weights
 from ..formulas.coding import Subterm, Term
 from ..formulas.evaluation import Memory
 from ..formulas.expressions import BUILTINS, references
 from ..formulas.formula import Factor, Formula
+from ..formulas.index import FittedIndex
 from ..formulas.names import Lost
+from ..formulas.revision import Revision
 from ..formulas.variables import Variable
 from ..inputs import Packed, Unchecked
 from ..inputs.binary import NO_LABELS
@@ -24,9 +26,11 @@ from .plain import (
     load_module,
     load_object,
     pack,
+    pack_column,
     pack_frame,
     pack_index,
     unpack,
+    unpack_column,
     unpack_frame,
     unpack_index,
     unpack_names,
@@ -56,7 +60,8 @@ def pack_sample(sample: Sample) -> Packed:
             "missing": source.missing,
             "kept": source.kept,
             "n_missing": source.n_missing,
-            **({} if source.units is None else {"units": source.units}),
+            "skipped": source.skipped and tuple(source.skipped),
+            "units": source.units,
         },
         "variables": pack_frame(sample.variables),
         "origin": sample.origin and pack_sample(_with_frame(sample.origin, None)),
@@ -68,6 +73,8 @@ def unpack_sample(packed: Packed) -> Sample:
     """Undo `pack_sample`, of this release or an earlier one."""
     source, panel, kept = packed["source"], packed["panel"], packed.get("unit_columns")
     index = unpack_index(source["index"])
+    frame = unpack_frame(source["frame"], index)
+    skipped = Skipped(*source["skipped"]) if source.get("skipped") else None
     designs = tuple(_unpack_design(design) for design in packed["designs"])
     binary = [
         name
@@ -80,8 +87,8 @@ def unpack_sample(packed: Packed) -> Sample:
         packed["outcome_names"],
         designs,
         Weights(packed["outcomes"].shape[1], packed["weights"], packed.get("weight_scale")),
-        panel and Panel(**{**panel, "labels": unpack_index(panel["labels"])}),
-        Source(**{**source, "index": index, "frame": unpack_frame(source["frame"], index)}),
+        panel and _unpack_panel(panel),
+        Source(**{**source, "index": index, "frame": frame, "skipped": skipped}),
         unpack_frame(packed["variables"], pd.RangeIndex(packed["outcomes"].shape[1])),
         packed.get("labels", dict.fromkeys(binary, NO_LABELS)),
         kept and unpack_frame(kept[0], unpack_index(kept[1])),
@@ -98,7 +105,18 @@ def _with_frame(sample: Sample, frame: pd.DataFrame | None) -> Sample:
 
 def _pack_panel(panel: Panel) -> Packed:
     plain = ("units", "periods", "group_name", "time_name", "uneven")
-    return {"labels": pack_index(panel.labels), **{name: getattr(panel, name) for name in plain}}
+    return {
+        "labels": pack_index(panel.labels),
+        "times": None if panel.times is None else pack_column(panel.times),
+        **{name: getattr(panel, name) for name in plain},
+    }
+
+
+def _unpack_panel(packed: Packed) -> Panel:
+    times = packed.get("times")
+    if times is not None:
+        times = pd.Series(unpack_column(times), name=packed["time_name"])
+    return Panel(**{**packed, "labels": unpack_index(packed["labels"]), "times": times})
 
 
 class _Namespace:
@@ -135,19 +153,35 @@ def _pack_formula(formula: Formula) -> Packed:
         code: (factor.levels, factor.memory.transforms, factor.memory.summaries, factor.relative)
         for code, factor in formula.factors.items()
     }
+    indices = {n: one for n, one in formula.namespace.items() if isinstance(one, FittedIndex)}
+    objects = {name: one for name, one in formula.namespace.items() if name not in indices}
     return {
         "text": formula.text,
         "variables": pack({name: vars(kind) for name, kind in formula.variables.items()}),
-        "namespace": _Namespace(formula.namespace),
+        "namespace": _Namespace(objects),
+        "indices": {name: _pack_fitted_index(index) for name, index in indices.items()},
         "factors": pack(factors),
         "terms": [asdict(term) for term in formula.terms],
         "names": formula.names,
         "rules": formula.rules,
+        "revision": asdict(formula.revision),
     }
+
+
+def _pack_fitted_index(index: FittedIndex) -> Packed:
+    formula, held = _pack_formula(index.formula), pack_frame(index.held)
+    return {**vars(index), "formula": formula, "held": held}
+
+
+def _unpack_fitted_index(packed: Packed) -> FittedIndex:
+    held = unpack_frame(packed["held"], pd.RangeIndex(1))
+    return FittedIndex(**{**packed, "formula": _unpack_formula(packed["formula"]), "held": held})
 
 
 def _unpack_formula(packed: Packed) -> Formula:
     namespace = packed["namespace"]
+    objects = namespace.objects if isinstance(namespace, _Namespace) else unpack_names(namespace)
+    indices = {name: _unpack_fitted_index(one) for name, one in packed.get("indices", {}).items()}
     factors = {
         code: Factor(levels, Memory(transforms, summaries), relative)
         for code, (levels, transforms, summaries, relative) in unpack(packed["factors"]).items()
@@ -160,11 +194,12 @@ def _unpack_formula(packed: Packed) -> Formula:
     return Formula(
         packed["text"],
         {name: Variable(**kind) for name, kind in unpack(packed["variables"]).items()},
-        namespace.objects if isinstance(namespace, _Namespace) else unpack_names(namespace),
+        objects | indices,
         factors,
         tuple(Term(t["codes"], tuple(Subterm(**b) for b in t["blocks"])) for t in packed["terms"]),
         packed["names"],
         rules=rules,
+        revision=Revision(**packed.get("revision", {})),
     )
 
 

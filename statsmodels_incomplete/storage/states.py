@@ -16,11 +16,13 @@ from statsmodels.tools import sm_exceptions
 
 from ..data.clusters import CovarianceSpec, Strata
 from ..estimation.covariance import Estimates, unpinned_names
+from ..estimation.facts import Rival, Separation
 from ..estimation.fitting import Fit
 from ..estimation.protocol import Estimable
 from ..exceptions import DataError
 from ..inputs import Packed
 from ..report.notes import Caveat, Note, Notes, caveats_in, from_old_file
+from .earlier import upgraded_model, upgraded_results
 from .samples import pack_sample
 
 # Version 2 adds sampling weights, strata and two-way clusters, which version 1 would misread. Their
@@ -28,7 +30,9 @@ from .samples import pack_sample
 # were fitted on the user's own columns, which version 2 would evaluate on floats. Version 4 has
 # dynamic probits with more lags, terms that read them, or AR(1) shocks, which version 3 ignores.
 # Version 5 has games with common coefficients, and entry games with an order or many players.
-FORMAT_VERSION = 5
+# Version 6 keeps what a model derived apart from its options, and has the terms of refits and the
+# facts of a fit.
+FORMAT_VERSION = 6
 
 # The name under which each of the package's models is stored, and the module that has it now.
 STORED_CLASSES = {
@@ -50,6 +54,7 @@ def model_state(model: GenericLikelihoodModel) -> Packed:
         "class": kind.__name__ if built_in else kind,
         "sample": pack_sample(specification.outline),
         "options": specification.options.saved(),
+        "derived": specification.derived.saved(),
         "digest": None if specification.has_data else specification.digest._asdict(),
         "attributes": {name: value for name, value in vars(model).items() if name != "data"},
     }
@@ -60,7 +65,7 @@ def restore_model(state: Packed) -> GenericLikelihoodModel:
     _check_version(state)
     kind = _stored_class(state["class"]) if isinstance(state["class"], str) else state["class"]
     model = object.__new__(kind)
-    model.__setstate__(state)
+    model.__setstate__(state if state["format_version"] >= 6 else upgraded_model(state))
     return model
 
 
@@ -76,7 +81,7 @@ def results_state(
         "llf": fit.llf,
         "converged": fit.converged,
         "iterations": fit.iterations,
-        "caveats": [(caveat.category.__name__, caveat.message) for caveat in fit.caveats],
+        "facts": _pack_facts(fit),
         "notes": list(map(_pack_note, fit.caveats)),
         "findings": findings and list(map(_pack_note, findings)),
         "unpinned": estimates.unpinned,
@@ -94,6 +99,7 @@ def results_state(
 def restore_results(state: Packed) -> LikelihoodResultsWrapper:
     """Rebuild results from `results_state`."""
     _check_version(state)
+    state = state if state["format_version"] >= 6 else upgraded_results(state)
     model = restore_model(state["model"])
     spec, kept = model.data.specification, dict(state["kept"])
     caveats = tuple(starmap(_note, state["notes" if "notes" in state else "caveats"]))
@@ -108,7 +114,7 @@ def restore_results(state: Packed) -> LikelihoodResultsWrapper:
     inverse, unpinned = state["normalized_cov_params"], state.get("unpinned")
     if unpinned is None and caveats and spec.has_data and isinstance(state["model"]["class"], str):
         unpinned = unpinned_names(spec, inverse)
-    fit = Fit(spec, *ending, caveats_in(caveats))
+    fit = Fit(spec, *ending, caveats_in(caveats), **_unpack_facts(state["facts"]))
     estimates = Estimates(fit, covariance, inverse, state["cov_params"], None, unpinned or ())
     return model.results_class.wrapped(
         model, estimates, state["mle_settings"], state["use_t"], **kept
@@ -131,6 +137,22 @@ def _check_version(state: Packed) -> None:
             f"This file has format version {state['format_version']}, and this release reads up "
             f"to {FORMAT_VERSION}. {_UPGRADE}"
         )
+
+
+def _pack_facts(fit: Fit[Estimable]) -> Packed:
+    return {
+        "separations": [tuple(separation) for separation in fit.separations],
+        "on_limit": fit.on_limit,
+        "flat": fit.flat,
+        "confirmed": fit.confirmed,
+        "rival": fit.rival and tuple(fit.rival),
+    }
+
+
+def _unpack_facts(packed: Packed) -> Packed:
+    separations = tuple(starmap(Separation, packed.get("separations", ())))
+    rival = packed.get("rival")
+    return {**packed, "separations": separations, "rival": rival and Rival(*rival)}
 
 
 def _pack_note(note: Note | str) -> tuple[str | None, str, str]:

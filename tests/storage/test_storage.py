@@ -169,7 +169,9 @@ def test_what_calls_returned_in_the_first_release_still_loads(name):
         ).items()
     ],
 )
-@pytest.mark.filterwarnings("ignore:This test takes|These data hardly|The data reject")
+@pytest.mark.filterwarnings(
+    "ignore:This test takes|These data hardly|The data reject|The columns|get_margeff"
+)
 def test_files_of_every_release_open_whole(version, name, expected):
     results = sm.load(SAVED / f"v{version}" / f"{name}.pickle")
     found = report(results)
@@ -201,3 +203,45 @@ def test_what_calls_returned_in_later_releases_prints_as_it_did(version):
             assert found(np.random.default_rng(0)).nobs == 50
         elif name != "bounds":
             assert str(found.summary() if hasattr(found, "summary") else found) == printed[name]
+
+
+@pytest.mark.skipif(pd.__version__ < "3", reason="pandas 2 cannot read the frames of pandas 3")
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
+def test_diagnoses_and_refits_of_format_5_go_on_working(tmp_path):
+    saved = pickle.loads((SAVED / "v5" / "diagnoses.pickle").read_bytes())
+    data = made_up(units=60)
+    data = data.assign(w=data["w"].mask((data["t"] == 2000) & (data["id"] % 3 == 0)))
+    for found in saved["diagnoses"].values():
+        assert "Release 0.4 made this diagnosis" in str(found.summary())
+    assert all("x:w" in f for f in saved["diagnoses"]["treatment"].refit("y.x:w").model.formula)
+    for refit in saved["refits"].values():
+        assert_allclose(refit.model.fit().llf, refit.llf)
+    # The first rows that lack w, and the sample without its means, are found again.
+    written = build("wooldridge", data, "x + w + I(x**2) + lag:x", mundlak=["x"]).fit()
+    again = saved["panel"].refit(add="I(x**2)").fit_alternative(lag_terms="lag:x")
+    for found in (again, saved["dynamic"].refit(add="I(x**2)")):
+        assert_allclose(found.params, written.params, atol=1e-6)
+
+
+def test_a_panels_checkpoint_of_format_5_resumes(tmp_path):
+    data, path = made_up(units=60), tmp_path / "study.jsonl"
+    data = data.assign(w=data["w"].mask((data["t"] == 2000) & (data["id"] % 3 == 0)))
+    header = json.loads((SAVED / "v5" / "panel.jsonl").read_text().splitlines()[0])
+    smi.monte_carlo(build("panel", data, mundlak=["x"]).fit(), n_replications=1, checkpoint=path)
+    assert json.loads(path.read_text().splitlines()[0])["structure"] == header["structure"]
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
+def test_a_fits_facts_are_saved():
+    separated = build("triangular", DATA.assign(y=DATA["y"] * DATA["e"]), "x + e").fit()
+    on_limit = build("game", DATA.assign(d=DATA["y"])).fit()
+    for results, name in ((separated, "separations"), (on_limit, "on_limit")):
+        fit, loaded = results._estimates.fit, reloaded(results)._estimates.fit
+        assert getattr(loaded, name) == getattr(fit, name) != () and not loaded.is_proper
+    assert on_limit._estimates.fit.on_limit == ("rho",)
+
+
+def test_a_refit_of_arrays_in_format_6_predicts_from_them():
+    results, data = sm.load(SAVED / "v6" / "arrays.pickle"), made_up(units=100)
+    written = build("game", data, "x + w + z:w").fit()
+    assert_allclose(results.predict(build("game", data).exogs), written.predict(), atol=1e-6)

@@ -19,6 +19,11 @@ def _bent(index, x, w, square=0.0, product=0.0, cube=0.0):
     return index + square * (x**2 - 1) + product * x * w + cube * (index**3 - 3 * index)
 
 
+def _lognormal(x):
+    """Skew a regressor. With a slope of 0.7, exp(x) then has one of 0.3."""
+    return 0.43 * np.exp(x) - 0.7
+
+
 def _weak(rng, count, group):
     """Return further regressors by name, and their part of an index."""
     values = draw_normals(rng, count, group, 0.3)
@@ -43,6 +48,7 @@ def panel(
     weak=0,
     clusters=0,
     weighted=False,
+    lognormal=False,
     leave=(0.0, 0.0),
     beta2=0.0,
     ar1=0.0,
@@ -63,6 +69,7 @@ def panel(
     for t in range(periods):
         x, w, new = draw_normals(rng, 3, group, 0.2)
         x, (others, rest) = 0.6 * level + 0.8 * x, _weak(rng, weak, group)
+        x = _lognormal(x) if lognormal else x
         shock = ar1 * shock + np.sqrt(1 - ar1**2) * new
         index = _bent(-0.4 + 0.7 * x + 0.5 * w + rest, x, w, **bend) + season * (-1) ** t
         latent = index + (beta + by_lag * x) * last + beta2 * before + effect + shock
@@ -81,12 +88,22 @@ def panel(
 
 
 def game(
-    rng, beta=-0.8, n=600, *, weak=0, clusters=0, weighted=False, rival=0.0, selection=0.5, **bend
+    rng,
+    beta=-0.8,
+    n=600,
+    *,
+    weak=0,
+    clusters=0,
+    weighted=False,
+    lognormal=False,
+    rival=0.0,
+    selection=0.5,
+    **bend,
 ):
     """A fair coin selects. At β = 0 the null game is fitted. ``rival`` is z's slope for a."""
     group = np.arange(n) % (clusters or n)
     x, z, w, u, e = draw_normals(rng, 5, group, 0.2)
-    others, rest = _weak(rng, weak, group)
+    x, (others, rest) = _lognormal(x) if lognormal else x, _weak(rng, weak, group)
     first = _bent(0.4 + 0.8 * x + 0.5 * w + rest, x, w, **bend) + rival * z + u
     second = 0.4 + 0.8 * z + 0.5 * w + rest + 0.4 * u + np.sqrt(0.84) * e
     played = entry(first, second, beta, rng.random(n) < 0.5)
@@ -97,13 +114,19 @@ def game(
     return _fitted(smi.EntryGame, formulas, data, rng, clusters, weighted, selection=selection)
 
 
-def three_players(rng, beta=-0.5, markets=400, **options):
+def three_players(
+    rng, beta=-0.5, markets=400, clusters=0, weighted=False, lognormal=False, **options
+):
     """The shocks are independent. At β = 0 the null game is fitted."""
-    data = many_players.draw(rng, 3, markets, beta, rho=0.0, **options)
+    skew = _lognormal if lognormal else None
+    data = many_players.draw(
+        rng, 3, markets, beta, rho=0.0, clusters=clusters, skew=skew, **options
+    )
+    data["group"] = np.arange(markets) % (clusters or markets)
+    design = many_players.formulas_of(data), data, rng, clusters, weighted
     if beta == 0:
-        return smi.ProbitGame.from_formula(many_players.formulas_of(data), data).fit()
-    formulas = many_players.formulas_of(data)
-    return smi.EntryGame.from_formula(formulas, data, correlated=False, common="beta").fit()
+        return _fitted(smi.ProbitGame, *design)
+    return _fitted(smi.EntryGame, *design, correlated=False, common="beta")
 
 
 def treatment(
@@ -114,6 +137,7 @@ def treatment(
     weak=0,
     clusters=0,
     weighted=False,
+    lognormal=False,
     varying=0.0,
     direct=0.0,
     skewed=False,
@@ -124,7 +148,7 @@ def treatment(
     x, w, z1, z2, z3, v, e = draw_normals(rng, 7, group, 0.2)
     if skewed:
         v, e = rng.exponential(size=(2, n)) - 1
-    others, rest = _weak(rng, weak, group)
+    x, (others, rest) = _lognormal(x) if lognormal else x, _weak(rng, weak, group)
     d = 1 * (-0.2 + 0.5 * (z1 + z2 + z3) + 0.3 * x + rest + v > 0)
     index = _bent(-0.2 + 0.7 * x + 0.5 * w + rest, x, w, **bend) + (0.5 + varying * x) * d
     y = 1 * (index + direct * z1 + rho * v + np.sqrt(1 - rho**2) * e > 0)
@@ -132,6 +156,29 @@ def treatment(
     first, second = (" + ".join([f, *others]) for f in ("y ~ d + x + w", "d ~ z1 + z2 + z3 + x"))
     kind, data = smi.RecursiveProbit if rho else smi.TriangularProbit, pd.DataFrame(names | others)
     return _fitted(kind, first, data, rng, clusters, weighted, treatment=second)
+
+
+def rare(rng, n=1500, **fit):
+    """A tenth of the outcomes are 1, and products of the dummies rest on 15 rows or so."""
+    x, z, v, e = rng.normal(size=(4, n))
+    groups = {f"g{j}": 1 * (rng.random(n) < 0.1) for j in range(4)}
+    d = 1 * (-0.8 + 0.8 * z + 0.3 * x + v > 0)
+    data = pd.DataFrame({"y": 1 * (-1.6 + 0.5 * d + 0.4 * x + e > 0), "d": d, "x": x, "z": z})
+    controls = " + ".join(["x", *groups])
+    return smi.TriangularProbit.from_formula(
+        f"y ~ d + {controls}", data.assign(**groups), treatment=f"d ~ z + {controls}"
+    ).fit(**fit)
+
+
+def lottery(rng, n=1500):
+    """Only those who win can be treated."""
+    x, w, v, e = rng.normal(size=(4, n))
+    z = rng.integers(2, size=n)
+    d = z * (0.2 + 0.5 * x + v > 0)
+    y = 1 * (-0.3 + 0.5 * d + 0.5 * x + 0.3 * w + 0.4 * v + np.sqrt(0.84) * e > 0)
+    data = pd.DataFrame({"y": y, "d": d, "x": x, "w": w, "z": z})
+    model = smi.RecursiveProbit.from_formula("y ~ d + x + w", data, treatment="d ~ z + x + w")
+    return model.fit(cov_type="HC0")
 
 
 TRUE = {
@@ -150,11 +197,17 @@ TRUE = {
 HARDER = {
     "Game, eight regressors": partial(game, beta=0.0, weak=6),
     "Random effects, 50 clusters and weights": partial(
-        panel, form="static", clusters=50, weighted=True
+        panel, form="static", clusters=50, weighted=True, lognormal=True
     ),
-    "Triangular, 50 clusters and weights": partial(treatment, rho=0.0, clusters=50, weighted=True),
+    "Triangular, 50 clusters and weights": partial(
+        treatment, rho=0.0, clusters=50, weighted=True, lognormal=True
+    ),
+    "Triangular, 12 clusters": partial(treatment, rho=0.0, clusters=12),
     "Wooldridge, 4 periods with attrition": partial(panel, periods=4, leave=(0.05, 0.25)),
     "Entry, a logit": partial(game, selection="logit"),
+    "Rare outcome and small groups": rare,
+    "Rare outcome and small groups, HC0": partial(rare, cov_type="HC0"),
+    "One-sided take-up, HC0": lottery,
 }
 INDEX = "I(index**2) + I(index**3)"
 # Each departure's design, its label, and those of its near twins.

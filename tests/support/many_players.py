@@ -54,12 +54,13 @@ def draw(
     slope=0.8,
     clusters=None,
     curve=0.0,
+    skew=None,
 ):
     """Draw markets where each player has ``own`` regressors, and ``shared`` ones such as size.
 
     ``order`` is "random", "profit" or the players' positions. Half of the variance of a cluster's
     shocks and regressors is the cluster's own. ``curve`` multiplies the square of the first
-    player's regressor, which the formulas leave out.
+    player's regressor, which the formulas leave out. ``skew`` transforms the shared regressors.
     """
     names, beta = ascii_lowercase[:players], np.broadcast_to(beta, players)
     cluster = np.arange(markets) % (clusters or markets)
@@ -68,6 +69,7 @@ def draw(
         return (sample() + sample()[..., cluster]) / np.sqrt(2) if clusters else sample()
 
     sizes = clustered(lambda: rng.standard_normal((shared, markets)))
+    sizes = skew(sizes) if skew else sizes
     traits = clustered(lambda: rng.standard_normal((players, own, markets)))
     payoffs = (
         (0.1 - 0.4 * (players - 1) * beta)[:, None]

@@ -22,7 +22,7 @@ from ..score.procedure import score_test
 from ..score.result import IncompletenessTestResult
 from ..score.scores import Scores
 from .moments.interval import PROCEDURES, robust_interval
-from .moments.setup import MAX_DRAWS, Request, build_problem, count_draws
+from .moments.setup import MAX_DRAWS, MomentRequest, build_problem, count_draws
 from .profile.interval import Profile, identified_targets
 from .profile.protocol import Completable, Completions
 from .result import HybridInterval, RobustInterval
@@ -48,7 +48,7 @@ class IntervalJob:
         param: Combination,
         method: str | None,
         alpha: float,
-        request: Request,
+        request: MomentRequest,
         n_draws: int | None,
         rng: Seed,
         n_jobs: int | None,

@@ -1,23 +1,28 @@
 """The base class for a user's own model."""
 
-from collections.abc import Mapping, Sequence
-from typing import cast
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import NoReturn, cast
 
 import numpy as np
 
+from ...base.incomplete_results import IncompleteResults
 from ...base.set_valued_model import SetValuedModel
-from ...base.specification import Digest, ModelOptions
 from ...data.from_arrays import read_arrays
 from ...data.reading import Reading
 from ...data.sample import Sample
-from ...exceptions import ModelError
+from ...data.terms import Scope
+from ...estimation.request import Change
+from ...exceptions import ModelError, UnsupportedError
 from ...inputs import (
     Alternative,
     Column,
     Data,
     Environment,
+    Options,
     Outcome,
     Subset,
+    Terms,
     Unchecked,
     Values,
     Vector,
@@ -25,6 +30,24 @@ from ...inputs import (
 from ...numerics.arrays import Array
 from ...random_sets.law import Law
 from .specification import UserSpecification, outcome_levels
+
+
+class UserResults(IncompleteResults[UserSpecification]):
+    """Results of a model of your own."""
+
+    def _departures(self) -> NoReturn:
+        raise UnsupportedError(
+            "diagnose() cannot know how a model of your own reads its regressors. See where it "
+            "misses in goodness_of_fit().table, and test a term that you add by wald_test()."
+        )
+
+    def _change(self, add: Terms, drop: Terms, options: Options, scope: Scope) -> Change:
+        if self._spec.user.param_names is not None and not (add is None and drop is None):
+            raise UnsupportedError(
+                f"{type(self.model).__name__} sets param_names, so its parameters cannot follow "
+                "other terms. Use extra_param_names, or write another model."
+            )
+        return super()._change(add, drop, options, scope)
 
 
 class IncompleteModel(SetValuedModel[UserSpecification]):
@@ -88,6 +111,7 @@ class IncompleteModel(SetValuedModel[UserSpecification]):
     True
     """
 
+    results_class = UserResults
     outcomes: Sequence[Outcome] = ()
     extra_param_names: Sequence[str] = ()
     param_names: Sequence[str] | None = None
@@ -205,7 +229,5 @@ class IncompleteModel(SetValuedModel[UserSpecification]):
         """
         return self._spec.indices(np.asarray(params, dtype=float))
 
-    def _specify(
-        self, sample: Sample, options: ModelOptions, digest: Digest | None = None
-    ) -> UserSpecification:
-        return UserSpecification(sample, options, digest, self)
+    def _kind(self, sample: Sample) -> Callable[..., UserSpecification]:
+        return partial(UserSpecification, user=self)

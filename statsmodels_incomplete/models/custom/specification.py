@@ -1,7 +1,7 @@
 """A user's model, as the rest of the package sees it."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property, partial
 from operator import attrgetter
 from typing import Protocol
 
@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ...base.incomplete_specification import IncompleteSpecification
-from ...base.specification import Digest, ModelOptions
+from ...base.specification import Prepared
 from ...base.wrapper import ModelData, with_specification
 from ...data.design import Design
 from ...data.sample import Sample, Source
+from ...data.terms import Scope
 from ...data.weights import Weights
 from ...estimation.likelihood import multinomial_loglike
 from ...estimation.parameters import Block
@@ -26,7 +27,6 @@ from ...inputs import Alternative, Outcome, Unchecked, Vector
 from ...inputs.arguments import check_keys, read_vector
 from ...numerics.arrays import Array, Distinct, distinct_rows
 from ...numerics.columns import Columns
-from ...postestimation.diagnosis.terms import Widening
 from ...postestimation.links import Link
 from ...random_sets import least_favorable_pair
 from ...random_sets.law import Law, outcomes_of, read_law
@@ -67,19 +67,16 @@ def outcome_levels(user: Definition) -> list[list[Outcome]]:
 class UserSpecification(IncompleteSpecification):
     """Everything follows from the ``user``'s predicted sets, by finite differences."""
 
-    def __init__(
-        self, sample: Sample, options: ModelOptions, digest: Digest | None, user: Definition
-    ) -> None:
-        super().__init__(sample, options, digest)
+    def __init__(self, *parts: Unchecked, user: Definition, scope: Scope | None = None) -> None:
+        super().__init__(*parts)
         self.user = user
 
     def __reduce__(self) -> tuple[object, ...]:
         return attrgetter("data.specification"), (with_specification(self.user, self),)
 
-    def with_sample(
-        self, sample: Sample, options: ModelOptions | None = None
-    ) -> "UserSpecification":
-        return UserSpecification(sample, self.options, None, self.user)
+    @property
+    def kind(self) -> Callable[..., "UserSpecification"]:
+        return partial(UserSpecification, user=self.user)
 
     @property
     def title(self) -> str:
@@ -104,7 +101,7 @@ class UserSpecification(IncompleteSpecification):
             outcomes=tuple(self.user.outcomes),
         )
 
-    def _prepare(self) -> tuple[Sample, ModelOptions]:
+    def _prepare(self) -> Prepared:
         sample, options = self.sample, self.options
         for name in ("beta_names", "extra_param_names", "param_names"):
             if isinstance(getattr(self.user, name), str):
@@ -113,8 +110,8 @@ class UserSpecification(IncompleteSpecification):
             sample.check()
         return sample, options
 
-    def checked(self) -> "UserSpecification":
-        ready = super().checked()
+    def prepared(self) -> "UserSpecification":
+        ready = super().prepared()
         ready.try_function()
         return ready
 
@@ -242,12 +239,6 @@ class UserSpecification(IncompleteSpecification):
         raise UnsupportedError(
             "Marginal effects are not known for a model of your own. Compare get_prediction() at "
             "two values of the regressor."
-        )
-
-    def _widenings(self) -> list[Widening]:
-        raise UnsupportedError(
-            "diagnose() cannot know how a model of your own reads its regressors. See where it "
-            "misses in goodness_of_fit().table, and test a term that you add by wald_test()."
         )
 
     def links(self, params: Array, regressors: list[Columns], which: str) -> list[Link]:

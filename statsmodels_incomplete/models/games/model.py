@@ -8,6 +8,7 @@ from ...base.complete import Counterpart
 from ...base.incomplete_results import IncompleteResults
 from ...base.set_valued_model import SetValuedModel
 from ...data.reading import Reading
+from ...estimation.request import Request
 from ...exceptions import UnsupportedError
 from ...inputs import (
     Axes,
@@ -23,6 +24,7 @@ from ...inputs import (
 )
 from ...numerics.arrays import Array
 from ...random_sets.plotting import plot_regions
+from .departures import PlayersDepartures
 from .entry.model import EntryGame, specification_for
 from .equilibria import equilibria, profiles
 from .players import as_formulas, read_game
@@ -32,8 +34,11 @@ from .specification import Game, GameOptions, TwoPlayerGame
 class GameResults(IncompleteResults[Game]):
     """Results of a game at β = 0."""
 
+    departures_class = PlayersDepartures
+
     def _counterpart(self) -> Counterpart:
-        return EntryGame, specification_for(self._spec.sample), self._spec.entry_options()
+        kind, options = specification_for(self._spec.sample), self._spec.entry_options()
+        return EntryGame, Request(kind, self._spec.sample, options)
 
 
 class GameModel(SetValuedModel[Game]):

@@ -11,16 +11,12 @@ from ...data.from_arrays import read_arrays
 from ...data.products import find_products
 from ...data.reading import Reading
 from ...data.sample import Sample
-from ...estimation.covariance import Estimates
 from ...estimation.likelihood import Rows, multinomial_loglike
 from ...exceptions import DataError
 from ...inputs import Common, Packed, Values
-from ...numerics.arrays import Array
 from ...numerics.columns import Columns
 from ...numerics.describe import varying
 from ...numerics.linalg import varies_apart_from
-from ...postestimation.diagnosis.protocol import Departure
-from ...postestimation.diagnosis.terms import Addition, Widening
 from ...postestimation.links import Link, probit_link
 from ...report.notes import Caveat, warn
 from .common import common_coefficients, read_common
@@ -118,18 +114,6 @@ def own_covariate_caveats(rows: Rows) -> Iterator[Caveat]:
     )
 
 
-def _terms_of_rivals(own: Widening, equations: Sequence[Widening]) -> Iterator[Addition]:
-    """Yield each of the rivals' regressors once, however many have it."""
-    seen = dict[str, Array]()
-    for player, rival in zip(own.given.outcome_names, equations, strict=True):
-        for term in rival.regressors if rival is not own else ():
-            first = next(iter(term.columns.values()))
-            if not any(np.array_equal(first, other) for other in seen.values()):
-                term = own.under_free_names(term, player, seen)
-                seen[term.code] = first
-                yield term
-
-
 class PlayersOptions(ModelOptions):
     """What the options of every game have."""
 
@@ -176,13 +160,6 @@ class PlayersSpecification(Specification, partial=True):
 
     def outcome_caveats(self) -> Iterable[Caveat]:
         return _absent_outcome_caveats(self.sample)
-
-    def _own_departures(
-        self, estimates: Estimates["PlayersSpecification"], equations: Sequence[Widening]
-    ) -> Iterator[Departure]:
-        for equation in equations:
-            for term in _terms_of_rivals(equation, equations):
-                yield from equation.adding(term)
 
     def intercepts_only_loglike(self) -> float:
         outcomes, weights = self.sample.outcomes, self.sample.weights.values

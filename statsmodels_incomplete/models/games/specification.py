@@ -8,8 +8,7 @@ import numpy as np
 from scipy import special
 
 from ...base.incomplete_specification import IncompleteSpecification
-from ...base.specification import ModelOptions
-from ...data.sample import Sample
+from ...base.specification import Prepared
 from ...estimation.bivariate_probit import RHO, BivariateProbit, all_cell_terms, correlation
 from ...estimation.covariance import Estimates
 from ...estimation.likelihood import Likelihood
@@ -108,7 +107,7 @@ class Game(PlayersSpecification, IncompleteSpecification):
             cross_check=None if correlated else CORRELATION_ROBUST,
         )
 
-    def _prepare(self) -> tuple[Sample, ModelOptions]:
+    def _prepare(self) -> Prepared:
         check_players(self.sample)
         correlated = check_flag("correlated", self.options.correlated)
         pairwise = check_flag("pairwise", self.options.pairwise)
@@ -270,6 +269,6 @@ class TwoPlayerGame(Game):
     def title(self) -> str:
         return "Bivariate probit game at beta = 0"
 
-    def _prepare(self) -> tuple[Sample, ModelOptions]:
+    def _prepare(self) -> Prepared:
         require_two_players(self.sample, "BivariateProbitGame")
         return super()._prepare()

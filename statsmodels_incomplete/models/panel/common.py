@@ -1,9 +1,9 @@
 """What the static and the dynamic panel share."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,20 +12,18 @@ from ...base.specification import ModelOptions, Specification
 from ...data.panel import Panel
 from ...estimation.covariance import Estimates
 from ...estimation.likelihood import Rows, with_intercepts_only
+from ...estimation.options import Derived
 from ...estimation.parameters import Parameters, coefficient_blocks
 from ...exceptions import DataError, IdentificationError
 from ...inference.goodness import FitCheck
-from ...inputs import Mundlak, Outcome, Packed
+from ...inputs import Mundlak, Outcome
 from ...numerics import normal
 from ...numerics.arrays import Array
 from ...numerics.columns import Columns
-from ...postestimation.diagnosis.protocol import Departure, ScoreCheck
-from ...postestimation.diagnosis.terms import Widening
 from ...postestimation.effects import Effects, by_differences
 from ...postestimation.links import Link
 from ...report.notes import Caveat, Notes
 from . import hand_made
-from .departures import mundlak_terms, period_dummies
 from .goodness import UNKNOWN, check_forecasts
 from .likelihood import SIGMA, PanelProbit
 
@@ -34,21 +32,21 @@ P = TypeVar("P", bound="PanelSpecification")
 
 @dataclass(frozen=True)
 class PanelOptions(ModelOptions):
-    """``mundlak`` lists who gets a mean, once the model is built.
-
-    ``from_lags`` has the regressors that may be made from a lag, and ``openings`` the first rows
-    that lack a regressor.
-    """
+    """``mundlak`` says which regressors get a mean."""
 
     mundlak: Mundlak = None
-    _: KW_ONLY
-    from_lags: dict[str, int] | None = None
-    openings: Packed | None = None
 
-    @property
-    def with_means(self) -> list[str]:
-        """``mundlak``, in a model that is built."""
-        return cast(list[str], self.mundlak)
+    def __post_init__(self) -> None:
+        if isinstance(self.mundlak, list):  # The user may go on to change it.
+            object.__setattr__(self, "mundlak", list(self.mundlak))
+
+
+@dataclass(frozen=True)
+class PanelDerived(Derived):
+    """``means`` names the regressors that got one, and ``from_lags`` those that may hold a lag."""
+
+    means: Sequence[str] = ()
+    from_lags: dict[str, int] | None = None
 
 
 class PanelSpecification(Specification, partial=True):
@@ -56,6 +54,8 @@ class PanelSpecification(Specification, partial=True):
 
     predictions = ("mean", "conditional", "linear")
     options: PanelOptions
+    derived: PanelDerived
+    derived_class: type[PanelDerived] = PanelDerived
     # What a test of fit calls the model.
     noun: str
 
@@ -101,18 +101,11 @@ class PanelSpecification(Specification, partial=True):
         return self.effect_caveats(slice(None))
 
     def effect_caveats(self, equations: slice) -> Iterable[Caveat]:
-        return hand_made.caveats(self.options.from_lags or {})
+        return hand_made.caveats(self.derived.from_lags or {})
 
     def check_fit(self: P, estimates: Estimates[P], alpha: float) -> FitCheck:
         index = self.indices(estimates.params).sum(axis=0)
         return check_forecasts(estimates, self._histories(), index, alpha, self.noun)
-
-    def _own_departures(
-        self: P, estimates: Estimates[P], equations: Sequence[Widening]
-    ) -> Iterable[Departure | ScoreCheck]:
-        yield from period_dummies(equations[0])
-        options = replace(self.options, mundlak=True)
-        yield from mundlak_terms(equations[0], lambda: self.with_sample(self.unprepared(), options))
 
     def _histories(self) -> Array:
         """Return each row's outcomes one and two periods back, as far as they are known."""

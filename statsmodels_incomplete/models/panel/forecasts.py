@@ -8,7 +8,7 @@ from scipy import special
 from ...estimation.protocol import Estimable
 from ...numerics import normal, quadrature
 from ...numerics.arrays import Array, blocks
-from ...numerics.columns import take, within_units
+from ...numerics.columns import stack, take, within_units
 from .dynamic.ar1 import SerialProbit
 from .likelihood import PanelProbit
 
@@ -20,29 +20,36 @@ _LEAST_CHANCE = 1e-9
 class Forecasts(NamedTuple):
     """Each row's chance of a 1 given the unit's earlier outcomes, and its slopes by θ.
 
-    If the model has independent shocks, ``slopes`` begins with that by an AR(1) correlation at 0.
+    ``slopes`` begins with that by an AR(1) correlation at 0, if the model has independent shocks,
+    and ends with those by the coefficients of any further regressors.
     """
 
     chance: Array
     slopes: Array
 
 
-def forecasts(spec: Estimable, theta: Array) -> Forecasts:
-    """Forecast each row in use."""
+def forecasts(spec: Estimable, theta: Array, added: Array | None = None) -> Forecasts:
+    """Forecast each row in use. ``added`` are further regressors, in rows."""
+    added = np.empty((0, spec.sample.n_rows)) if added is None else added
     if isinstance(spec.likelihood, SerialProbit):
-        return _from_shorter_paths(spec, spec.likelihood, theta)
-    return _by_filtering(spec, theta)
+        return _from_shorter_paths(spec, spec.likelihood, theta, added)
+    return _by_filtering(spec, theta, added)
 
 
-def _from_shorter_paths(spec: Estimable, likelihood: SerialProbit, theta: Array) -> Forecasts:
+def _from_shorter_paths(
+    spec: Estimable, likelihood: SerialProbit, theta: Array, added: Array
+) -> Forecasts:
     """Divide the chance of each unit's path so far by that of its path before."""
     outcomes, inverse = spec.sample.outcomes[0], likelihood.rows.inverse
-    chance, slopes = np.empty(len(outcomes)), np.empty((len(theta), len(outcomes)))
+    chance, slopes = np.empty(len(outcomes)), np.empty((len(theta) + len(added), len(outcomes)))
     for _, members in spec.sample.as_panel.rectangles():
         before, its_scores = np.zeros((2, 1))
         for period, rows in enumerate(members):
             path = members[: period + 1]
-            values, scores = likelihood.paths(theta, path if inverse is None else inverse[path])
+            values, own, by_index = likelihood.paths(
+                theta, path if inverse is None else inverse[path]
+            )
+            scores = np.vstack([own, np.einsum("ktu,tu->ku", added[:, path], by_index)])
             observed = np.exp(values - before).clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
             chance[rows] = np.where(outcomes[rows], observed, 1 - observed)
             slopes[:, rows] = (2.0 * outcomes[rows] - 1) * observed * (scores - its_scores)
@@ -50,15 +57,17 @@ def _from_shorter_paths(spec: Estimable, likelihood: SerialProbit, theta: Array)
     return Forecasts(chance, slopes)
 
 
-def _by_filtering(spec: Estimable, theta: Array) -> Forecasts:
+def _by_filtering(spec: Estimable, theta: Array, added: Array) -> Forecasts:
     """Update the effect's posterior with each outcome, where the shocks are independent."""
     parameters, likelihood, outcomes = spec.parameters, spec.likelihood, spec.sample.outcomes[0]
     assert isinstance(likelihood, PanelProbit)
     columns, spans = likelihood.rows.expand(likelihood.columns), parameters.coefficients
     first = "first.loading" if "first.loading" in parameters else "sigma"
     index, places = theta[spans] @ columns, [parameters.position(n) for n in (first, "sigma")]
+    if len(added):
+        columns, spans = stack([columns, added]), np.r_[spans, len(theta) + np.arange(len(added))]
     # One more row, the first, is for the correlation.
-    chance, slopes = np.empty(len(index)), np.zeros((1 + len(theta), len(index)))
+    chance, slopes = np.empty(len(index)), np.zeros((1 + len(theta) + len(added), len(index)))
     for _, members in spec.sample.as_panel.rectangles():
         periods = len(members)
         spread = np.sqrt(theta[places] ** 2 @ [1, periods - 1] / periods)

@@ -62,12 +62,6 @@ def check_forecasts(
     return FitCheck(test, tabulate, tuple(_serial_caveats(*serial)))
 
 
-def serial_score_test(estimates: Estimates[Estimable]) -> tuple[float, int]:
-    """Return the chi-square for AR(1) shocks in a model that has none, and its degrees."""
-    found = forecasts(estimates.model, estimates.fit.theta)
-    return _statistics(estimates, found, np.zeros(len(found.chance), dtype=np.int64))[1]
-
-
 def _serial_caveats(statistic: float, df: int) -> Iterator[Caveat]:
     if df and (pvalue := special.chdtrc(df, statistic)) <= _LEVEL_OF_SERIAL:
         yield Caveat(

@@ -11,6 +11,7 @@ from ...base.incomplete_results import IncompleteResults
 from ...base.set_valued_model import SetValuedModel
 from ...data.from_arrays import read_arrays
 from ...data.reading import Reading
+from ...estimation.request import Request
 from ...exceptions import DataError, UnsupportedError
 from ...inference.verdict import Verdict
 from ...inputs import (
@@ -32,6 +33,7 @@ from ...report.notes import Note, Notes, warn
 from ...report.summary import Report
 from . import paths
 from .common import PanelOptions, UnitEffectResults
+from .departures import PanelDepartures
 from .dynamic.model import DynamicProbit
 from .dynamic.specification import Dynamic, DynamicOptions
 from .specification import RandomEffects
@@ -63,8 +65,11 @@ class SigmaTestResult(Verdict):
 class PanelResults(UnitEffectResults[RandomEffects], IncompleteResults[RandomEffects]):
     """Results of `RandomEffectsProbit`."""
 
+    departures_class = PanelDepartures
+
     def _counterpart(self) -> Counterpart:
-        return DynamicProbit, Dynamic, DynamicOptions(self._spec.options.mundlak)
+        options = DynamicOptions(self._spec.options.mundlak)
+        return DynamicProbit, Request(Dynamic, self._spec.sample.as_read, options)
 
     def _advice_on_sigma(self) -> Notes:
         if not self._spec.outline.weights.sampling:

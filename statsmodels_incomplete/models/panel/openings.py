@@ -4,30 +4,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ...data.sample import Sample, Skipped
 from ...exceptions import DataError
 from ...formulas.variables import prepared
-from ...inputs import Packed, containers
+from ...inputs import containers
 from ...numerics.arrays import Array
-
-
-def remembered(sample: Sample) -> Packed | None:
-    """Return such rows in plain form, so that a saved model still has them."""
-    found = _openings(sample)
-    return found and found._asdict()
-
-
-def recalled(sample: Sample, saved: Packed | None) -> Sample:
-    """Undo `remembered`."""
-    empty = np.zeros(0, dtype=np.int64)
-    found = Skipped(**saved) if saved else Skipped(empty, empty, empty, empty)
-    return replace(sample, source=replace(sample.source, skipped=found))
 
 
 def with_openings(sample: Sample, needed: Sequence[str]) -> Sample:
     """Put back those rows that have the ``needed`` regressors. Their others are NaN."""
-    found, design = _openings(sample), sample.designs[0]
+    found, design = first_rows_left_out(sample), sample.designs[0]
     if found is None:
         return sample
     columns = [design.names.index(name) for name in needed]
@@ -53,7 +41,7 @@ def with_openings(sample: Sample, needed: Sequence[str]) -> Sample:
     return replace(wider, source=replace(sample.source, kept=positions[order], n_missing=n_missing))
 
 
-def _openings(sample: Sample) -> Skipped | None:
+def first_rows_left_out(sample: Sample) -> Skipped | None:
     """Return the skipped rows that come just before their unit's first row in use."""
     skipped, panel = sample.source.skipped, sample.panel
     if skipped is None or panel is None or panel.periods is None or not len(skipped.rows):
@@ -69,12 +57,16 @@ def _values(sample: Sample, found: Skipped, columns: list[int]) -> Array:
     """Return some columns of the regressors in those rows, with NaN where they are unknown."""
     design, frame = sample.designs[0], sample.source.frame
     formula, values = design.formula, np.full((len(found.rows), len(columns)), np.nan)
+    if formula is None:
+        return values if found.regressors is None else found.regressors[:, columns]
     if found.regressors is not None:
-        return found.regressors[:, columns]
-    if not columns or formula is None or frame is None or sample.variables is None:
+        rows = pd.DataFrame(found.regressors, columns=list(formula.revision.arrays.values()))
+    else:
+        rows = None if frame is None else frame.iloc[found.rows]
+    if not columns or rows is None or sample.variables is None:
         return values
     names = [name for name in formula.variables if set(formula.columns_reading(name)) & {*columns}]
-    rows, anchors = frame.iloc[found.rows], sample.source.find(found.anchors)
+    anchors = sample.source.find(found.anchors)
     try:
         read = {n: formula.variables[n].read(containers.named_column(rows, n)) for n in names}
         known = np.flatnonzero(np.all([column.notna() for column in read.values()], axis=0))

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...base.incomplete_specification import IncompleteSpecification
-from ...base.specification import ModelOptions
+from ...base.specification import Prepared
 from ...data import mundlak as means
-from ...data.sample import Sample
 from ...estimation.covariance import Estimates
 from ...estimation.parameters import Block
 from ...exceptions import UnsupportedError
@@ -26,8 +25,8 @@ from ...random_sets.law import Law
 from ...random_sets.selection import Selection
 from ...report.notes import Note, Notes
 from ...report.summary import Facts
-from . import hand_made, openings, paths
-from .common import PanelOptions, PanelSpecification
+from . import hand_made, paths
+from .common import PanelDerived, PanelSpecification
 from .dynamic.effects import STATE_DEPENDENCE
 from .dynamic.profile import dynamic_family
 from .leaving import leaving_caveats
@@ -70,24 +69,15 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
         ),
     )
 
-    def _prepare(self) -> tuple[Sample, ModelOptions]:
+    def _prepare(self) -> Prepared:
         self._require_one_outcome()
         self.sample.check()
         suspected = hand_made.suspected_lags(self.sample)
         sample, names = means.with_means(self.sample, self.options.mundlak)
-        return sample, PanelOptions(
-            names, from_lags=suspected, openings=openings.remembered(sample)
-        )
+        return sample, self.options, PanelDerived(names, suspected)
 
     def findings(self, estimates: Estimates["RandomEffects"]) -> Notes:
-        return leaving_caveats(self.unprepared(), self.options.with_means)
-
-    def unprepared(self) -> Sample:
-        design = means.without_means(self.sample.designs[0], self.options.with_means)
-        return openings.recalled(replace(self.sample, designs=(design,)), self.options.openings)
-
-    def _outline(self) -> tuple[Sample, ModelOptions]:
-        return super()._outline()[0], replace(self.options, openings=None)
+        return leaving_caveats(self.sample.as_read, self.derived.means)
 
     def _blocks(self) -> list[Block]:
         return [*super()._blocks(), SIGMA]
@@ -126,7 +116,7 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
         return {"sigma": (0.0, min(max(3.0, 2 * self.sigma(params)), MAX_SIGMA - 1))}
 
     def constructed_names(self) -> list[str]:
-        return [means.mean_name(name) for name in self.options.with_means]
+        return [means.mean_name(name) for name in self.derived.means]
 
     def _facts(self) -> Facts:
         panel, weights = self.panel, self.sample.unit_weights.copies
@@ -143,7 +133,7 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
         """Give a fitted unit its fitted means, and a new unit the means of its new rows."""
         (matrix,), index = super().new_matrices(exog, equations, transform)
         if matrix.shape[1] < len(self.outline.designs[0].names):
-            found = means.means_of_new_rows(self.outline, self.options.with_means, matrix, exog)
+            found = means.means_of_new_rows(self.outline, self.derived.means, matrix, exog)
             matrix = np.hstack([matrix, found])
         return [matrix], index
 

@@ -117,6 +117,11 @@ def carriers_of_treatment(sample: Sample) -> list[str]:
     return copies + [name for name in _defining_variables(sample) if name not in copies][:1]
 
 
+def moving_with_treatment(sample: Sample) -> set[str]:
+    """Name the outcome's variables that are the treatment, define it, or are made from it."""
+    return {*copies_of_treatment(sample), *_defining_variables(sample), *hand_made_columns(sample)}
+
+
 def hand_made_columns(sample: Sample) -> list[str]:
     """Name the regressors that depend on the treatment in a way that no formula shows."""
     design, treated = sample.designs[0], sample.outcomes[1]

@@ -10,7 +10,9 @@ from ...estimation.covariance import Estimates
 from ...estimation.protocol import Estimable
 from ...exceptions import UnsupportedError
 from ...inference.cells import Outcomes, check_in_cells, named_indices
-from ...inference.goodness import FitCheck, residual_statistics
+from ...inference.goodness import FitCheck
+from ...inference.methods import EFFICIENT
+from ...inference.score.scores import Information, Scores, from_factors, project_scores
 from ...numerics.arrays import Array
 from .effects import TreatmentEffects
 
@@ -31,12 +33,17 @@ def check_pairs(
     return check_in_cells(estimates, outcomes, covariates, indices, alpha, model)
 
 
-def normality_test(estimates: Estimates[Estimable], effects: TreatmentEffects) -> tuple[float, int]:
-    """Return Murphy's (2007) score test of the shocks' third and fourth cumulants, with its df."""
-    _, observed, chances = Outcomes.pairs(
-        effects.sample, partial(_chances, estimates, effects, True)
-    )
-    return residual_statistics(estimates, chances, 4, observed, 0 * observed, _N_CUMULANTS)[1]
+def cumulant_scores(estimates: Estimates[Estimable], effects: TreatmentEffects) -> Scores:
+    """Return Murphy's (2007) scores, for the shocks' third and fourth cumulants."""
+    observed = effects.sample.joint_outcomes
+
+    def terms(block: slice) -> tuple[Array, Information]:
+        joint, slopes = _chances(estimates, effects, True, block)
+        joint = np.maximum(joint, 1e-12)
+        factors = [slopes[:, pair] / np.sqrt(chance) for pair, chance in enumerate(joint)]
+        return np.choose(observed[block], (slopes / joint).swapaxes(0, 1)), from_factors(factors)
+
+    return project_scores(terms, _N_CUMULANTS, effects.sample.weights.values, None, EFFICIENT)
 
 
 def _indices(

@@ -4,6 +4,7 @@ from ...base.complete import Counterpart
 from ...base.incomplete_results import IncompleteResults
 from ...base.set_valued_model import SetValuedModel
 from ...data.reading import Reading
+from ...estimation.request import Request
 from ...inputs import Axes, Column, Data, Environment, Figure, Subset, Values, Vector
 from ...numerics.arrays import Array
 from ...random_sets.plotting import plot_regions
@@ -18,7 +19,7 @@ class TriangularResults(TreatedResults[Triangular], IncompleteResults[Triangular
     """Results of `TriangularProbit`. It has the methods of both its bases."""
 
     def _counterpart(self) -> Counterpart:
-        return RecursiveProbit, Recursive, RecursiveOptions()
+        return RecursiveProbit, Request(Recursive, self._spec.sample, RecursiveOptions())
 
 
 class TriangularProbit(SetValuedModel[Triangular]):

@@ -9,11 +9,13 @@ from ...base.complete import CompleteModel
 from ...data.reading import Reading
 from ...estimation.covariance import with_covariance
 from ...estimation.fitting import estimate
+from ...estimation.request import Change
 from ...exceptions import DataError
 from ...inputs import Column, Data, Environment, Subset, Values, Vector
 from ...inputs.arguments import check_choice, check_probability
 from ...numerics.arrays import Array
 from ...report.notes import warn
+from .departures import RecursiveDepartures
 from .recursive_specification import Recursive, RecursiveOptions
 from .results import EFFECTS, TreatedResults, average_effect
 from .treatment import read_treated
@@ -22,6 +24,8 @@ from .uncertainty import EffectInterval, Sensitivity, effect_interval
 
 class RecursiveResults(TreatedResults[Recursive]):
     """Results of `RecursiveProbit`."""
+
+    departures_class = RecursiveDepartures
 
     def effect_conf_int(self, on: str = "all", alpha: float = 0.05) -> EffectInterval:
         """Return the likelihood-ratio interval for `average_treatment_effect`.
@@ -84,9 +88,8 @@ class RecursiveResults(TreatedResults[Recursive]):
         spec, on = self._spec, check_choice("on", on, list(EFFECTS))
         alpha = check_probability("alpha", alpha)
         rhos = np.arange(-8, 9) / 10 if rhos is None else np.ravel(rhos)
-        models = [
-            spec.with_sample(spec.sample, RecursiveOptions(r)).checked() for r in rhos.tolist()
-        ]
+        changes = (Change(options={"rho": rho}) for rho in rhos.tolist())
+        models = [spec.request.changed(change).build() for change in changes]
         if not models:
             raise DataError("rhos is empty. Give at least one correlation.")
         rows, caveats = [], spec.treatment_effects.caveats

@@ -1,30 +1,27 @@
 """The triangular model with a normal V, which is complete."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from numbers import Real
 
 import numpy as np
 
 from ...base.complete import CompleteSpecification
-from ...base.specification import ModelOptions
-from ...data.sample import Sample
-from ...estimation.bivariate_probit import RHO, BivariateProbit, correlation
+from ...base.specification import ModelOptions, Prepared
+from ...estimation.bivariate_probit import RHO, BivariateProbit, cell_terms, correlation
 from ...estimation.covariance import Estimates
 from ...estimation.fitting import estimate
 from ...estimation.likelihood import Rows, with_intercepts_only
+from ...estimation.local import expected_products
 from ...estimation.parameters import Block, Parameters, coefficient_blocks
 from ...exceptions import DataError
-from ...numerics import newton
+from ...numerics import newton, normal
 from ...numerics.arrays import Array
 from ...numerics.columns import cross
 from ...numerics.linalg import pseudo_inverse, varies_apart_from
 from ...numerics.newton import Optimum
-from ...postestimation.diagnosis.protocol import Departure, Headline, ScoreCheck
-from ...postestimation.diagnosis.terms import Widening
 from ...report.notes import Caveat, Notes
-from .goodness import normality_test
 from .treatment import TreatedSpecification
 
 _WEAK_INSTRUMENTS = 10
@@ -44,6 +41,20 @@ class RecursiveLikelihood(BivariateProbit):
     ) -> None:
         super().__init__(rows, parameters, fixed)
         self._instrumented = instrumented
+
+    def _information(self, indices: Array, rho: float) -> Array:
+        """Add the treatment's own to the outcome's given it, as the outcome's index holds it."""
+        treated, b = self.rows.outcomes[1], indices[1]
+        log_treated, residual = (
+            normal.log_cdf((2.0 * treated - 1) * b),
+            normal.probit_residual(treated, b),
+        )
+        both = (cell_terms(indices, np.array([np.full(len(b), y), treated]), rho) for y in (0, 1))
+        information = expected_products(
+            (log_q - log_treated, first - np.outer([0, 1, 0], residual)) for log_q, first in both
+        )
+        information[1, 1] += normal.probit_information(b)
+        return information
 
     def other_starts(self, optimum: Optimum) -> Iterable[Array]:
         """Scan ρ, at each value of which the likelihood is concave, for other peaks."""
@@ -97,7 +108,7 @@ class Recursive(TreatedSpecification, CompleteSpecification):
     def effect_assumption(self) -> str:
         return f"Assumed: {self.assumption}"
 
-    def _prepare(self) -> tuple[Sample, ModelOptions]:
+    def _prepare(self) -> Prepared:
         rho = self.options.rho
         if rho is not None and (
             isinstance(rho, bool) or not isinstance(rho, Real) or not abs(float(rho)) < 1 - 1e-6
@@ -152,22 +163,6 @@ class Recursive(TreatedSpecification, CompleteSpecification):
                 "often.",
                 "Use effect_conf_int().",
             )
-
-    def headline(self) -> Headline:
-        def effect(found: Estimates[Recursive]) -> dict[str, float]:
-            return {"ATE": found.model.treatment_effects.on_all(found.params).value}
-
-        return Headline(effect, "ATE is the treatment's average effect on the chance of a 1.")
-
-    def _own_departures(
-        self, estimates: Estimates[TreatedSpecification], equations: Sequence[Widening]
-    ) -> Iterable[Departure | ScoreCheck]:
-        yield from super()._own_departures(estimates, equations)
-        remedy = (
-            "No probit mends that. Report effect_bounds(), which hold for any law of the shocks."
-        )
-        test = partial(normality_test, estimates, self.treatment_effects)
-        yield ScoreCheck("joint normality", remedy, test)
 
     def fixed_rho(self) -> float:
         return self.options.rho or 0.0

@@ -16,6 +16,7 @@ from .bounds.comparison import Comparison
 from .bounds.ladder import EffectBounds
 from .bounds.local import local_effect
 from .bounds.validity import InstrumentTestResult, instrument_test
+from .departures import TreatedDepartures
 from .recursive_specification import Recursive, RecursiveOptions
 from .specification import Triangular
 from .treatment import TreatedSpecification
@@ -31,6 +32,8 @@ EFFECTS = {
 
 class TreatedResults(Results[T]):
     """A fit of an outcome and a treatment."""
+
+    departures_class: type[TreatedDepartures] = TreatedDepartures
 
     def average_treatment_effect(self, on: str = "all", *, over: Column = None) -> Effects:
         """Return the mean change in the outcome's probability that the treatment causes.

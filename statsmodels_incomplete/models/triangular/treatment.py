@@ -1,13 +1,13 @@
 """What the models of an outcome and a treatment share."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from ...base.specification import ModelOptions, Specification
+from ...base.specification import Prepared, Specification
 from ...data.from_arrays import read_arrays
 from ...data.reading import Reading
 from ...data.sample import Sample
@@ -16,19 +16,17 @@ from ...estimation.covariance import Estimates
 from ...estimation.likelihood import multinomial_loglike
 from ...estimation.probit import Probits
 from ...exceptions import DataError
-from ...formulas.expressions import references
 from ...inference.goodness import FitCheck
 from ...inputs import Values
 from ...numerics.arrays import Array
 from ...numerics.columns import Columns
 from ...numerics.linalg import varies_apart_from
 from ...numerics.newton import Objective
-from ...postestimation.diagnosis.protocol import Departure, ScoreCheck
-from ...postestimation.diagnosis.terms import Addition, Widening, terms_of
 from ...postestimation.links import Index, Link, probit_link
 from ...report.notes import Caveat
 from .effects import TreatmentEffects, carriers_of_treatment, counterfactual, hand_made_columns
 from .goodness import check_pairs
+from .request import TreatedRequest
 
 
 class TreatedSpecification(Specification, partial=True):
@@ -36,6 +34,7 @@ class TreatedSpecification(Specification, partial=True):
 
     predictions = ("mean", "linear", "treatment")
     n_endog = 1
+    request_class = TreatedRequest
     # What a test of fit calls the model.
     noun: str
 
@@ -44,7 +43,7 @@ class TreatedSpecification(Specification, partial=True):
     def likelihood(self) -> Probits | BivariateProbit:
         """A likelihood that has the two equations' rows."""
 
-    def _prepare(self) -> tuple[Sample, ModelOptions]:
+    def _prepare(self) -> Prepared:
         sample, options = self.sample, self.options
         if len(sample.outcomes) != 2:
             raise DataError("The outcome and the treatment must each be a single column.")
@@ -109,39 +108,6 @@ class TreatedSpecification(Specification, partial=True):
 
     def check_fit(self, estimates: Estimates["TreatedSpecification"], alpha: float) -> FitCheck:
         return check_pairs(estimates, self.treatment_effects, alpha, self.noun)
-
-    @cached_property
-    def _treatment_terms(self) -> list[Addition]:
-        """The outcome's terms that change with the treatment, of which its own comes first."""
-        design, effects = self.sample.designs[0], self.treatment_effects
-        moving = {*(design.names[j] for j in effects.moving), *effects.held}
-        own = {design.names[j] for j in design.columns_coding(self.sample.outcomes[1])}
-        terms = [term for term in terms_of(design).values() if not moving.isdisjoint(term.columns)]
-        return sorted(terms, key=lambda term: own.isdisjoint(term.columns))
-
-    def _widenings(self) -> list[Widening]:
-        return [Widening(self, 0, (term.code for term in self._treatment_terms)), Widening(self, 1)]
-
-    def _fixed_indices(self, params: Array) -> Array:
-        untreated = params[self.parameters.equations[0]] @ self.treatment_effects.regressors[0]
-        return np.array([untreated, self.indices(params)[1]])
-
-    def _own_departures(
-        self, estimates: Estimates["TreatedSpecification"], equations: Sequence[Widening]
-    ) -> Iterable[Departure | ScoreCheck]:
-        outcome, treatment = equations
-        for term in self._treatment_terms[:1]:
-            for regressor in outcome.regressors:
-                yield from outcome.adding(term.times(regressor), linked=True)
-        instruments = [
-            term
-            for term in treatment.regressors
-            if outcome.unspanned(term.columns)
-            and not all(map(outcome.fitted.reads, references(term.code)[0]))
-        ]
-        # Without its only instrument, a model would rest on the shocks' shape alone.
-        for term in instruments if len(instruments) > 1 else ():
-            yield from outcome.adding(outcome.under_free_names(term, self.sample.outcome_names[1]))
 
     def effect_caveats(self, equations: slice) -> Iterable[Caveat]:
         if equations == self.equations_for("treatment"):

@@ -1,1 +1,1 @@
-"""Refitting a model with one departure at a time, to see which the data ask for."""
+"""Testing departures from a model one at a time, and refitting it with each."""

@@ -1,207 +1,165 @@
-"""Fitting and testing each departure."""
+"""Testing each departure by its score, and refitting to see what it does to the headline."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
-from scipy import special
-from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from ...data.clusters import CovarianceSpec
 from ...estimation.covariance import Estimates, with_covariance
-from ...estimation.fitting import estimate
+from ...estimation.fitting import Fit, estimate, fact_caveats
 from ...estimation.replication import count_workers, in_parallel, progress_bar
-from ...exceptions import IdentificationError, IncompleteModelError, UnsupportedError
+from ...exceptions import IncompleteModelError, UnsupportedError
 from ...numerics.arrays import Array, blocks
-from .protocol import D, Departure, Diagnosable, Headline, ScoreCheck
-from .result import (
-    DOUBTFUL,
-    FITTED,
-    MOST_EXPLAINED,
-    NO_REFIT,
-    RATIO,
-    SCORE,
-    WALD,
-    Trial,
-    by_evidence,
-    holm,
-)
-from .scores import efficient_scores, score_statistic
+from .departures import Departure, Departures, ShockDeparture
+from .protocol import D, Diagnosable, Headline, with_covariance_of
+from .result import DOUBTFUL, FAILED, FITTED, MOST_EXPLAINED, NO_REFIT, Trial, by_evidence, holm
+from .testing import DepartureTests
 
 _FAILURES = (IncompleteModelError, np.linalg.LinAlgError)
-# A departure's estimates, or the reason why it has none.
-_Outcome = Estimates[Diagnosable] | str
-# A refit can slide along a ridge, as β and ρ do in an entry game, to where the likelihood is steep
-# but hardly higher. So Wald's test stands only if the likelihood ratio is near it, or decisive too.
-_LARGEST_GAP, _BEYOND_DOUBT = 2.0, 1e-5
+# A departure's model with its covariance, or the reason why there is none.
+_Built = tuple[Diagnosable, CovarianceSpec] | str
+
+
+class _Refit(NamedTuple):
+    """A row without its test, and any fit without its model, which takes much memory."""
+
+    row: Trial
+    fit: Fit[Diagnosable] | None = None
 
 
 def diagnose(
-    given: Estimates[Diagnosable],
-    headline: Headline,
+    departures: Departures,
+    headline: Headline | None,
     alpha: float,
-    n_jobs: int | None,
-    progress: bool | None,
+    n_jobs: int | None = None,
+    progress: bool | None = False,
 ) -> list[Trial]:
-    """Return a row for each departure, the most significant first. Do not warn."""
-    found = list(given.model.departures(given))
-    departures = [one for one in found if isinstance(one, Departure)]
-    rows = [row for one in found if isinstance(one, ScoreCheck) for row in _score_rows(one)]
-    # The leading fits are held for a test of fit, which is no use where the headline is a test.
-    held, places = dict[str, Estimates[Diagnosable]](), 0 if headline.is_pvalue else MOST_EXPLAINED
-    with progress_bar(len(departures), "Departures", progress) as bar:
-        for departure, outcome in _refits(given, departures, n_jobs):
-            rows = _ranked([*rows, _judged(given, departure, outcome, headline)])
-            if not isinstance(outcome, str):
-                held[departure.label] = outcome
-            held = {row.label: held[row.label] for row in rows[:places] if row.label in held}
-            bar.update()
-    rows = _ranked(rows)
-    for number, (row, adjusted) in enumerate(zip(rows, holm(rows), strict=True)):
-        if adjusted <= alpha and (fit := held.get(row.label)):
+    """Return a row for each departure, the most significant first. Do not warn.
+
+    Without a ``headline`` there are no refits.
+    """
+    tests, listed = DepartureTests(departures), departures.listed()
+    labels = {departure.label for departure in listed}
+    products = [one for one in departures.products() if one.departure.label not in labels]
+    listed += tests.best_product(products)
+
+    refits, workers = dict[Departure, _Refit](), count_workers(n_jobs)
+    with progress_bar(len(listed), "Departures", progress) as bar:
+        # Models are built here, a few at a time, since a worker may lack the names in a formula.
+        for block in blocks(len(listed), 1 if workers == 1 else 4 * workers):
+            models = dict(_tested(departures, listed[block], tests))
+            if headline is not None:
+                refits |= _refitted(departures.estimates, models, headline, n_jobs)
+            bar.update(block.stop - block.start)
+
+    rows = []
+    for departure, evidence in tests.evidence().items():
+        row = refits[departure].row if departure in refits else _row(departure, NO_REFIT)
+        pvalue = float(np.minimum(evidence.pvalue * departure.among, 1))
+        rows.append(row._replace(**evidence._asdict(), pvalue=pvalue))
+    rows = by_evidence(rows)
+    if headline is None or headline.is_pvalue:
+        return rows
+    fitted = {one.label: (one, refit.fit) for one, refit in refits.items() if refit.fit}
+    for number, (row, adjusted) in enumerate(zip(rows[:MOST_EXPLAINED], holm(rows), strict=False)):
+        if adjusted <= alpha and row.label in fitted:
+            departure, fit = fitted[row.label]
+            model, covariance = built(departures, departure)
             with suppress(UnsupportedError):
-                rows[number] = row._replace(fit_pvalue=fit.model.check_fit(fit, alpha).test.pvalue)
+                check = model.check_fit(
+                    with_covariance(replace(fit, model=model), covariance), alpha
+                )
+                rows[number] = row._replace(fit_pvalue=check.test.pvalue)
     return rows
 
 
-def built(estimates: Estimates[D], departure: Departure) -> tuple[D, CovarianceSpec]:
-    """Return a departure's model, with the covariance of these estimates on its rows."""
-    given, model = estimates.covariance, cast(D, departure.build())
-    # The fit knows no cluster for a unit that it left out, so that unit stays out.
-    source = replace(model.sample.source, missing="drop")
-    model = model.with_sample(replace(model.sample, source=source)).checked()
-    return model.with_clusters(given.kind, given.keywords(estimates.model.sample))
+def built(departures: Departures[D], departure: Departure) -> tuple[D, CovarianceSpec]:
+    """Return a departure's model, with the first fit's covariance on its rows."""
+    assert departure.change is not None
+    model = departures.request.changed(departure.change).build()
+    return with_covariance_of(departures.estimates, model)
 
 
-def _ranked(rows: list[Trial]) -> list[Trial]:
-    """Sort the rows, and keep only the best of those that were chosen among several."""
-    rows = by_evidence(rows)
-    best = next((row for row in rows if row.among > 1), None)
-    return [row for row in rows if row.among == 1 or row is best]
+def _row(departure: Departure, status: str, reason: str = "") -> Trial:
+    return Trial(departure.label, departure.remedy, departure.among, status=status, reason=reason)
 
 
-def _score_rows(check: ScoreCheck) -> list[Trial]:
-    row = Trial(check.label, check.remedy)
-    try:
-        statistic, df = check.test()
-    except _FAILURES as error:
-        return [row._replace(reason=str(error))]
-    # Where the covariates take few values, the model may leave nothing to test.
-    tail = float(special.chdtrc(df, statistic))
-    return [row._replace(statistic=statistic, df=df, pvalue=tail, status=NO_REFIT)] if df else []
-
-
-def _refits(
-    given: Estimates[Diagnosable], departures: Sequence[Departure], n_jobs: int | None
-) -> Iterator[tuple[Departure, _Outcome]]:
-    """Build a few models at a time, here, since a worker may lack the names in a formula."""
-    workers = count_workers(n_jobs)
-    known = dict(zip(given.model.parameters.names, given.params, strict=True))
-    for block in blocks(len(departures), 1 if workers == 1 else 4 * workers):
-        models, jobs = {}, []
-        for departure in departures[block]:
-            try:
-                model, covariance = built(given, departure)
-            except _FAILURES as error:
-                yield departure, str(error)
+def _tested(
+    departures: Departures[Diagnosable], some: Sequence[Departure], tests: DepartureTests
+) -> Iterator[tuple[Departure, _Built]]:
+    """Test some departures, and yield the model of each that has one and adds anything."""
+    for departure in some:
+        model: _Built = ""
+        try:
+            model = "" if departure.change is None else built(departures, departure)
+        except _FAILURES as error:
+            model = str(error)
+        try:
+            if isinstance(departure, ShockDeparture):
+                tests.add_scores(departure, departure.scores(departures.estimates))
+            elif isinstance(model, str):
+                tests.add_failure(departure, model)
+            elif not tests.add_columns(departure, *model):
                 continue
-            models[departure] = model
-            start = np.array([known.get(name, 0.0) for name in model.parameters.names])
-            sent = model if workers == 1 else model.with_sample(model.sample.without_source())
-            jobs.append(partial(_search, sent, covariance, start if departure.near else None))
-        for (departure, model), found in zip(
-            models.items(), in_parallel(jobs, n_jobs), strict=True
-        ):
-            yield departure, found if isinstance(found, str) else found.of(model)
+        except _FAILURES as error:
+            tests.add_failure(departure, str(error))
+        if departure.change is not None:
+            yield departure, model
 
 
-def _search(model: Diagnosable, covariance: CovarianceSpec, start: Array | None) -> _Outcome:
-    """Fit with the model's whole search. The estimates come back without the model."""
+def _refitted(
+    given: Estimates[Diagnosable],
+    models: dict[Departure, _Built],
+    headline: Headline,
+    n_jobs: int | None,
+) -> dict[Departure, _Refit]:
+    known, jobs = dict(zip(given.model.parameters.names, given.params, strict=True)), {}
+    found = {d: _Refit(_row(d, FAILED, why)) for d, why in models.items() if isinstance(why, str)}
+    ready = {departure: one for departure, one in models.items() if not isinstance(one, str)}
+    for departure, (model, _) in ready.items():
+        start = np.array([known.get(name, 0.0) for name in model.parameters.names])
+        alone = count_workers(n_jobs) == 1
+        sent = model if alone else model.with_sample(model.sample.without_source())
+        jobs[departure] = partial(_search, sent, start if departure.near else None)
+    for departure, fit in zip(jobs, in_parallel(list(jobs.values()), n_jobs), strict=True):
+        if isinstance(fit, str):
+            found[departure] = _Refit(_row(departure, FAILED, fit))
+            continue
+        model, covariance = ready[departure]
+        whole = replace(fit, model=model)
+        doubts, values = [caveat.text for caveat in fact_caveats(_news(given.fit, whole))], {}
+        try:
+            values = headline.compute(whole, covariance)
+        except _FAILURES as error:
+            doubts.append(str(error))
+        row = _row(departure, DOUBTFUL if doubts else FITTED, " ".join(doubts))
+        found[departure] = _Refit(
+            row._replace(headline=values, params=fit.params, llf=fit.llf), fit
+        )
+    return found
+
+
+def _search(model: Diagnosable, start: Array | None) -> Fit[Diagnosable] | str:
+    """Fit with the model's whole search. Return the fit without the model, or why it failed."""
     try:
         fit = estimate(model, start, widely=True)
-        if not fit.converged:
-            return " ".join(c.text for c in fit.caveats if c.category is not SpecificationWarning)
-        found = with_covariance(fit, covariance)
     except _FAILURES as error:
         return str(error)
-    return replace(found, fit=replace(found.fit, model=cast(Diagnosable, None), hessian=None))
+    if not fit.converged:
+        return " ".join(caveat.text for caveat in fact_caveats(fit))
+    return replace(fit, model=cast(Diagnosable, None))
 
 
-def _judged(
-    given: Estimates[Diagnosable], departure: Departure, found: _Outcome, headline: Headline
-) -> Trial:
-    row = Trial(departure.label, departure.remedy, departure.among)
-    if isinstance(found, str):
-        return row._replace(reason=found)
-    known = {SpecificationWarning, *(caveat.category for caveat in given.fit.caveats)}
-    doubts = [caveat.text for caveat in found.fit.caveats if caveat.category not in known]
-    try:
-        statistic, df, test = _statistic(given, departure, found, bool(doubts))
-    except IdentificationError as error:
-        return row._replace(reason=str(error))
-    tail = special.chdtrc(df, statistic)
-    if given.df is not None and test != SCORE:
-        covariance, rest = found.covariance, found.model.sample.nobs - len(found.params)
-        degrees = covariance.degrees_of_freedom if covariance.n_clusters else rest
-        tail = special.fdtrc(df, degrees, statistic / df)
-    row = row._replace(statistic=statistic, df=df, pvalue=min(float(tail) * row.among, 1.0))
-    row = row._replace(test=test, params=found.params, llf=found.fit.llf)
-    try:
-        row = row._replace(headline=headline.compute(found))
-    except _FAILURES as error:
-        doubts.append(str(error))
-    return row._replace(status=DOUBTFUL if doubts else FITTED, reason=" ".join(doubts))
-
-
-def _statistic(
-    given: Estimates[Diagnosable], departure: Departure, found: Estimates[Diagnosable], shaky: bool
-) -> tuple[float, int, str]:
-    """Return Wald's chi-square, or another if the refit's errors are not to be trusted."""
-    if scored := departure.instead(found):
-        return *scored, SCORE
-    places = _tested(given.model, departure, found.model)
-    wald, df = _wald(found, places), len(places)
-    if not departure.near or found.model.sample.nobs != given.model.sample.nobs:
-        return wald, df, WALD
-    # The ratio of the two Wald tests carries the weights and the clusters.
-    scale = wald / max(_wald(replace(found, cov=found.inverse_information), places), 1e-300)
-    ratio = max(2 * (found.fit.llf - given.fit.llf), 0.0) * scale
-    if shaky and set(given.model.parameters.names) <= set(found.model.parameters.names):
-        # A far maximum on a limit, as at ρ = 1, inflates the ratio too. The score cannot see it.
-        score = score_statistic(given, efficient_scores(given, found.model, places))
-        if score < ratio:
-            return score, df, SCORE
-    overstated = wald > ratio + _LARGEST_GAP and special.chdtrc(df, ratio) > _BEYOND_DOUBT
-    return (ratio, df, RATIO) if shaky or overstated else (wald, df, WALD)
-
-
-def _tested(narrower: Diagnosable, departure: Departure, wider: Diagnosable) -> list[int]:
-    old, new = narrower.parameters, wider.parameters
-    if departure.equation is None:
-        return [new.position(name) for name in departure.tested]
-    known, own = set(old.names), new.equations[departure.equation].tolist()
-    added = [j for j in own if new.names[j] not in known]
-    if not added or len(added) != len(own) - len(old.equations[departure.equation]):
-        raise IdentificationError("It adds no coefficient, or changes the coding of another term.")
-    return added
-
-
-def _wald(estimates: Estimates[Diagnosable], places: list[int]) -> float:
-    names, cov = estimates.model.parameters.names, estimates.cov[np.ix_(places, places)]
-    if loose := [names[j] for j in places if names[j] in estimates.unpinned]:
-        raise IdentificationError(
-            f"The likelihood is flat in {loose}, as when some rows are predicted perfectly."
-        )
-    errors = np.sqrt(np.diag(cov))
-    if not (errors > 0).all():
-        raise IdentificationError("The refit has no standard errors.")
-    values, vectors = np.linalg.eigh(cov / np.outer(errors, errors))
-    clusters = estimates.covariance.n_clusters and estimates.covariance.degrees_of_freedom
-    if values[0] < 1e-13 or 0 < clusters < len(places):
-        raise IdentificationError(
-            f"The covariance of its {len(places)} coefficients is singular, as with few clusters."
-        )
-    return float(((estimates.params[places] / errors @ vectors) ** 2 / values).sum())
+def _news(given: Fit[Diagnosable], found: Fit[Diagnosable]) -> Fit[Diagnosable]:
+    """Leave out of a refit's faults those that the first fit has too."""
+    known = {(one.outcome, one.n_rows) for one in given.separations}
+    return replace(
+        found,
+        separations=tuple(s for s in found.separations if (s.outcome, s.n_rows) not in known),
+        on_limit=tuple(name for name in found.on_limit if name not in given.on_limit),
+        flat=found.flat if given.is_proper else (),
+    )

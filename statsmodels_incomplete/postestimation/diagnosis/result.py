@@ -19,21 +19,25 @@ from ...report.summary import Report
 from .protocol import Headline
 
 FITTED, DOUBTFUL, FAILED, NO_REFIT = "fitted", "doubtful", "failed", "no refit"
-WALD, RATIO, SCORE = "Wald", "likelihood-ratio", "score"
-CLUSTERED = (
-    "Clustered tests reject too often unless the clusters are many: with 50, about one true model "
-    "in ten has a significant row."
-)
+SCORE = "score"
 _AFTER_A_SEARCH = (
     "An interval from a model that was chosen after this search is too short, since it ignores the "
     "choice. Report both models: the one that you began with, and the one that you chose."
+)
+_EARLIER_RELEASE = Caveat(
+    "Release 0.4 made this diagnosis, with Wald tests that reject too often.",
+    "Diagnose the fit again.",
 )
 MOST_EXPLAINED = 3
 _LEAST_PLOTTED = 1e-30
 
 
 class Trial(NamedTuple):
-    """One departure's test. ``reason`` says why it failed or is in doubt."""
+    """One departure's test and refit.
+
+    ``status`` is the refit's, and ``reason`` says why that failed or is in doubt. ``untested`` says
+    why there is no test. Only the rows that release 0.4 made have another ``test`` than the score.
+    """
 
     label: str
     remedy: str
@@ -44,14 +48,15 @@ class Trial(NamedTuple):
     headline: Mapping[str, float] = {}
     status: str = FAILED
     reason: str = ""
-    test: str = WALD
+    test: str = SCORE
     params: Array | None = None
     llf: float = np.nan
     fit_pvalue: float = np.nan
+    untested: str = ""
 
 
 def by_evidence(rows: Iterable[Trial]) -> list[Trial]:
-    """Sort by p-value, and by the statistic among those that round to 0. Failures come last."""
+    """Sort by p-value, and by the statistic among those that round to 0. NaN comes last."""
     return sorted(
         rows, key=lambda row: (2, 0) if np.isnan(row.pvalue) else (row.pvalue, -row.statistic)
     )
@@ -77,9 +82,10 @@ class _About(NamedTuple):
 class Diagnosis(Warned, pd.DataFrame):
     """The departures from a model, most significant first. It is a DataFrame with three more calls.
 
-    The columns are the chi-square ``statistic``, ``df``, ``pvalue``, Holm's ``adjusted_pvalue``,
-    the headline under that departure, and ``status``. That is ``"fitted"``, ``"no refit"`` for a
-    score test, or ``"doubtful"`` or ``"failed"``, which a warning explains.
+    The columns are the score test's chi-square ``statistic``, ``df``, ``pvalue`` and Holm's
+    ``adjusted_pvalue``, then the headline in the refit with that departure, and the ``status`` of
+    that refit. It is ``"fitted"``, ``"no refit"`` if no model has the departure, or ``"doubtful"``
+    or ``"failed"``. A warning explains those two, and the summary any row that has no test.
 
     Attributes
     ----------
@@ -133,6 +139,18 @@ class Diagnosis(Warned, pd.DataFrame):
     def _repr_html_(self) -> str:
         return self.summary().as_html()
 
+    def __deepcopy__(self, memo: dict[int, object] | None = None) -> "Diagnosis":
+        return self._with_frame(self.copy(deep=True))
+
+    def __copy__(self) -> "Diagnosis":
+        return self._with_frame(self.copy(deep=False))
+
+    def _with_frame(self, frame: pd.DataFrame) -> "Diagnosis":
+        found = Diagnosis(frame)
+        for name in self._metadata:
+            setattr(found, name, getattr(self, name))
+        return found
+
     @property
     def remedies(self) -> pd.Series:
         """For each row, how to fit it."""
@@ -146,7 +164,7 @@ class Diagnosis(Warned, pd.DataFrame):
         Parameters
         ----------
         label : str
-            A label of the index.
+            A label of the index. For any other terms, use the results' own ``refit``.
 
         Returns
         -------
@@ -163,12 +181,9 @@ class Diagnosis(Warned, pd.DataFrame):
         >>> "married_mean" in union.diagnose().refit("mundlak=True").params
         True
         """
-        if not isinstance(label, str) or label not in self._about.rows:
-            labels = list(self._about.rows)
-            raise DataError(
-                f"There is no departure {label!r}.{suggestion(label, labels)} They are {labels}."
-            )
-        return self._about.refit(self._about.rows[label])
+        if not isinstance(label, str):
+            raise no_such_departure(label, self._about.rows)
+        return self._about.refit(self._about.rows.get(label, Trial(label, "")))
 
     def summary(self) -> Report:
         """Say which departures the data ask for, what each does, and how to fit it.
@@ -211,7 +226,7 @@ class Diagnosis(Warned, pd.DataFrame):
         if self._about.is_test:
             handles[f"{self.alpha:g}"] = ax.axvline(self.alpha, color="0.3", linestyle=":")
             ax.set_xscale("log")
-        tails = self["adjusted_pvalue"].map(lambda p: FAILED if np.isnan(p) else f"p = {p:.2g}")
+        tails = self["adjusted_pvalue"].map(lambda p: "no test" if np.isnan(p) else f"p = {p:.2g}")
         ax.set_yticks(heights, labels=[f"{plain_text(n)}  ({p})" for n, p in tails.items()])
         ax.grid(axis="y", color="0.9", linewidth=0.5)
         ax.set(
@@ -237,56 +252,78 @@ class Diagnosis(Warned, pd.DataFrame):
         return shown
 
     def _notes(self) -> Notes:
-        level = f"At the {100 * self.alpha:g}% level, after Holm's adjustment,"
-        asked = [
-            self._about.rows[label] for label in self.index[self["adjusted_pvalue"] <= self.alpha]
-        ]
-        if asked:
-            yield Note(
-                f"{level} the data ask for {len(asked)} of these {len(self)} departures. Each is "
-                "tested alone, so one fault can show in several rows.",
-                "Take the first that makes sense, by refit(), and diagnose that fit in turn.",
-            )
-        else:
-            yield (
-                f"{level} the data ask for no departure. The model may "
-                "still be wrong in another way, such as by a variable that it lacks."
-            )
-        for row in asked[:MOST_EXPLAINED]:
+        rows, asked = self._about.rows, self.index[self["adjusted_pvalue"] <= self.alpha]
+        yield self._conclusion(len(asked))
+        for row in (rows[label] for label in asked[:MOST_EXPLAINED] if label in rows):
             after = f"The test of fit then has p = {format_pvalue(row.fit_pvalue)}."
             yield f"{row.label}: {row.remedy} {'' if np.isnan(row.fit_pvalue) else after}".strip()
         if self._about.is_test:
             yield self._survival()
         yield self._about.meaning
-        for row in self._about.rows.values():
-            if row.among > 1:
+        for row in rows.values():
+            if row.df == 0:
+                yield f"{row.label} has no test, as these data cannot tell it from the model."
+            elif row.among > 1 and not row.untested:
                 yield f"{row.label} is the best of {row.among} products, and its p allows for that."
-            if row.test != WALD:
-                yield (
-                    f"The standard errors of the fit with {row.label} are unreliable, so its row "
-                    f"has a {row.test} test in place of Wald's."
-                )
+        if any(row.test != SCORE for row in rows.values()):
+            yield _EARLIER_RELEASE
         yield _AFTER_A_SEARCH
+
+    def _conclusion(self, asked: int) -> Note:
+        tested = int(self["adjusted_pvalue"].notna().sum())
+        if not tested:
+            return Note("No departure could be tested, so this says nothing for or against any.")
+        level = f"At the {100 * self.alpha:g}% level, after Holm's adjustment, the data ask for"
+        whole = tested == len(self)
+        among = f"these {tested} departures" if whole else f"the {tested} that could be tested"
+        if asked:
+            return Note(
+                f"{level} {asked} of {among}. Each is tested alone, so one fault can show in "
+                "several rows.",
+                "Take the first that makes sense, by refit(), and diagnose that fit in turn.",
+            )
+        return Note(
+            f"{level} {'no departure' if whole else f'none of {among}'}. The model may still be "
+            "wrong in another way, such as by a variable that it lacks."
+        )
 
     def _survival(self) -> str:
         ((name, pvalue),) = self.baseline.items()
         rejects, known = pvalue <= self.alpha, self[name].dropna()
-        changed = ", ".join(known.index[(known <= self.alpha) != rejects])
-        if rejects and changed:
-            return f"The rejection does not survive {changed}."
-        if rejects:
-            return "The rejection survives each departure alone."
-        if changed:
-            return f"The test does not reject, except under {changed}."
-        return "The test does not reject under any of them."
+        changed = ", ".join(map(str, known.index[(known <= self.alpha) != rejects]))
+        lacking = ", ".join(map(str, self.index[self[name].isna()]))
+        if known.empty:
+            return "No refit has a result, so nothing is known of what the test would then say."
+        if changed and rejects:
+            said = f"The rejection does not survive {changed}."
+        elif changed:
+            said = f"The test does not reject as fitted, but does under {changed}."
+        elif rejects:
+            which = f"the {len(known)} that have a result" if lacking else "each departure alone"
+            said = f"The rejection survives {which}."
+        else:
+            which = f"the {len(known)} that have a result" if lacking else "any of them"
+            said = f"The test does not reject under {which}."
+        return f"{said} Nothing is known of it under {lacking}." if lacking else said
+
+
+def no_such_departure(label: object, known: Iterable[str]) -> DataError:
+    """Describe a label that a diagnosis lacks."""
+    labels = list(known)
+    return DataError(
+        f"There is no departure {label!r}.{suggestion(label, labels)} They are {labels}."
+    )
 
 
 def _caveats(rows: Iterable[Trial]) -> Iterator[Caveat]:
     """Give one warning for all the rows that have the same trouble."""
-    troubles: dict[tuple[str, str], list[str]] = {}
+    troubles: dict[tuple[str, str, str], list[str]] = {}
     for row in rows:
+        if row.untested and row.untested != row.reason:
+            troubles.setdefault(("The test of", "is missing", row.untested), []).append(row.label)
         if row.status in (FAILED, DOUBTFUL):
-            troubles.setdefault((row.status, row.reason), []).append(row.label)
-    for (status, reason), labels in troubles.items():
-        what = "failed" if status == FAILED else "is in doubt"
-        yield Caveat(f"The refit with {', '.join(labels)} {what}: {reason}", "", ConvergenceWarning)
+            what = "is in doubt" if row.status == DOUBTFUL else "failed"
+            what += ", and there is no test" if row.untested == row.reason else ""
+            troubles.setdefault(("The refit with", what, row.reason), []).append(row.label)
+    for (part, what, reason), labels in troubles.items():
+        yield Caveat(f"{part} {', '.join(labels)} {what}: {reason}", "", ConvergenceWarning)

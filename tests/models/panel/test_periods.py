@@ -140,6 +140,6 @@ def test_two_rows_a_unit_and_an_outcome_before_them_are_enough():
     assert_allclose(numbers(found), numbers(expected))
     results = found.fit()
     results.remove_data()
-    assert results.model.data.specification.options.openings is None
+    assert results.model.data.specification.request.sample.source.skipped is None
     assert_allclose(results.predict(data).dropna(), expected.fit().predict())
     assert np.isnan(results.predict(data)[WAVE == 0]).all()

@@ -15,7 +15,7 @@ from ...verdict import Verdict
 from ..result import FitTest
 from . import bcs, descent
 from .descent import Minimum, criterion
-from .setup import Request, build_problem
+from .setup import MomentRequest, build_problem
 from .system import Moments, draw_multipliers
 
 _RANDOM_STARTS = 6
@@ -66,7 +66,7 @@ class MomentTestResult(Verdict):
 
 def moment_test(
     estimates: Estimates[Restricted],
-    request: Request,
+    request: MomentRequest,
     alpha: float,
     n_draws: int,
     rng: np.random.Generator,

@@ -44,7 +44,7 @@ def count_draws(n_draws: int | None, alpha: float) -> int:
     return check_count("n_draws", n_draws, fewest, MAX_DRAWS)
 
 
-class Request(NamedTuple):
+class MomentRequest(NamedTuple):
     """A user's options, checked. ``cells`` is a number of bins, or a label for each unit."""
 
     sides: Sides
@@ -63,7 +63,7 @@ class Request(NamedTuple):
 
 def read_request(
     model: Restricted, alternative: Alternative, cells: Column, bounds: Options | None
-) -> Request:
+) -> MomentRequest:
     """Check the options. This is quick, and knows no limit of size."""
     names = [*model.parameters.names, *model.subject.beta_names]
     distinct_names(names)
@@ -75,10 +75,10 @@ def read_request(
         raise DataError(f"bounds must be a dict from names to (lower, upper), not {bounds!r}.")
     check_keys("bounds", bounds or {}, names)
     ranges = {name: _read_range(name, pair, model) for name, pair in (bounds or {}).items()}
-    return Request(model.subject.sides(alternative), cells, ranges)
+    return MomentRequest(model.subject.sides(alternative), cells, ranges)
 
 
-def build_problem(results: Estimates[Restricted], request: Request) -> Problem:
+def build_problem(results: Estimates[Restricted], request: MomentRequest) -> Problem:
     """Collapse the data to distinct rows, and set the space to search."""
     covariance = results.covariance.without_strata()
     if covariance.n_second:

@@ -1,28 +1,30 @@
 """The check that regressors which only a rival has do not belong in a player's own payoff."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import linalg, special
 
-from ....data.design import Design
+from ....data.sample import Sample
 from ....estimation.covariance import Estimates, variance_of_sum
 from ....estimation.likelihood import Likelihood, Rows
 from ....estimation.parameters import Parameters
 from ....estimation.protocol import Estimable
+from ....estimation.request import Change, Request
 from ....estimation.ties import tied
+from ....exceptions import DataError
+from ....formulas.expressions import is_among, sum_of
 from ....inference.goodness import DIAGNOSE
 from ....numerics.arrays import Array
-from ....numerics.whitening import independent_columns
 from ....report.cells import format_pvalue
 from ....report.notes import Caveat
+from ..players import PlayersSpecification
 from .search import EntryLikelihood
 
 _LEVEL = 0.05
 
 
-def exclusion_caveats(estimates: Estimates[Estimable]) -> Iterator[Caveat]:
+def exclusion_caveats(estimates: Estimates[PlayersSpecification]) -> Iterator[Caveat]:
     """Warn if the model at β = 0, with every regressor in every equation, fits better.
 
     That model and the game are both nested in the game without exclusions. So twice its gain is a
@@ -30,22 +32,26 @@ def exclusion_caveats(estimates: Estimates[Estimable]) -> Iterator[Caveat]:
     """
     sample, game = estimates.model.sample, estimates.model.likelihood
     assert isinstance(game, EntryLikelihood)
-    designs = tuple(_with_rivals(own, sample.designs) for own in sample.designs)
-    apart = game.apart.without_interaction(Rows(replace(sample, designs=designs)))
+    try:
+        wider = _without_exclusions(estimates.model.request)
+    except DataError as error:
+        yield Caveat(f"The game's exclusions could not be checked. {error}")
+        return
+    apart = game.apart.without_interaction(Rows(wider))
     likelihood = tied(apart, Parameters(apart.parameters.blocks, game.parameters.common))
-    pairs = zip(likelihood.parameters.equations, sample.designs, strict=True)
-    added = np.concatenate([span[len(own.names) :] for span, own in pairs])
-    if not len(added):
+    added = np.flatnonzero(~np.isin(likelihood.parameters.names, game.parameters.names))
+    df = sum(len(design.names) for design in wider.designs) - game.rows.spans[-1].stop
+    if not df:
         return
     ratio = 2 * (likelihood.first_maximum.evaluation.value - estimates.fit.llf)
     if ratio > 0 and estimates.covariance.kind != "nonrobust":
         ratio /= _design_effect(estimates, likelihood, added)
-    pvalue = special.chdtrc(len(added), max(ratio, 0.0))
+    pvalue = special.chdtrc(df, max(ratio, 0.0))
     if not pvalue <= _LEVEL:
         return
     yield Caveat(
         "A model without any interaction fits better than this game, once every regressor is in "
-        f"{'both' if len(designs) == 2 else 'all'} players' equations: chi2({len(added)}) = "
+        f"{'both' if len(sample.designs) == 2 else 'all'} players' equations: chi2({df}) = "
         f"{ratio:.1f} and p = {format_pvalue(pvalue)}. So some exclusion is wrong, and that alone "
         "can look like interaction.",
         "Do not report beta until the rival's regressors that belong in each payoff are added. "
@@ -53,13 +59,13 @@ def exclusion_caveats(estimates: Estimates[Estimable]) -> Iterator[Caveat]:
     )
 
 
-def _with_rivals(own: Design, everyone: Sequence[Design]) -> Design:
-    """Append the rivals' columns that the player's own do not span."""
-    rivals = [design for design in everyone if design is not own]
-    matrix, width = np.hstack([design.matrix for design in (own, *rivals)]), len(own.names)
-    added = [j for j in independent_columns(matrix.T) if j >= width]
-    names = (*own.names, *(f"rival's column {j}" for j in added))
-    return Design(np.asfortranarray(matrix[:, [*range(width), *added]]), names)
+def _without_exclusions(request: Request[PlayersSpecification]) -> Sample:
+    """Give each player all of its rivals' terms."""
+    equations = request.equations()
+    everything = dict.fromkeys(term for equation in equations for term in equation.terms)
+    lacking = ([t for t in everything if not is_among(t, own.terms)] for own in equations)
+    add = {number: sum_of(terms) for number, terms in enumerate(lacking) if terms}
+    return request.changed(Change(add)).sample
 
 
 def _design_effect(estimates: Estimates[Estimable], likelihood: Likelihood, added: Array) -> float:

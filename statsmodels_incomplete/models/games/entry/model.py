@@ -9,10 +9,11 @@ from scipy import linalg
 
 from ....base.complete import CompleteModel
 from ....base.results import Results
-from ....base.specification import Digest, ModelOptions
+from ....data.clusters import CovarianceSpec
 from ....data.reading import Reading
 from ....data.sample import Sample
 from ....estimation.covariance import Estimates
+from ....estimation.fitting import Fit
 from ....inputs import (
     Alternative,
     Column,
@@ -25,9 +26,11 @@ from ....inputs import (
 )
 from ....inputs.arguments import check_probability
 from ....numerics.arrays import Array
+from ....postestimation.diagnosis.protocol import Headline
 from ....postestimation.effects import Effects
 from ....postestimation.groups import Groups, average_effects
 from ....report.notes import warn
+from ..departures import PlayersDepartures
 from ..players import as_formulas, read_game
 from .many.specification import ManyPlayerEntry
 from .sensitivity import SelectionSensitivity, sensitivity
@@ -41,8 +44,22 @@ def specification_for(sample: Sample) -> type[EntrySpecification]:
     return ManyPlayerEntry if len(sample.outcome_names) > 2 else TwoPlayerEntry
 
 
+class EntryDepartures(PlayersDepartures[EntrySpecification]):
+    """A diagnosis of an entry game reports its β."""
+
+    def headline(self) -> Headline:
+        return Headline(_betas, "Each beta is what a rival's entry adds to a player's payoff.")
+
+
+def _betas(fit: Fit[EntrySpecification], covariance: CovarianceSpec) -> dict[str, float]:
+    model = fit.model
+    return {name: model.parameters.value(fit.params, name) for name in model.beta_names}
+
+
 class EntryResults(Results[EntrySpecification]):
     """Results of `EntryGame`."""
+
+    departures_class = EntryDepartures
 
     @property
     def aic(self) -> float:
@@ -275,7 +292,5 @@ class EntryGame(CompleteModel[EntrySpecification]):
         options = EntryOptions(selection, correlated, alternative, common)
         return cls._from_formulas(as_formulas(formula), data, eval_env, reading, options)
 
-    def _specify(
-        self, sample: Sample, options: ModelOptions, digest: Digest | None = None
-    ) -> EntrySpecification:
-        return specification_for(sample)(sample, options, digest)
+    def _kind(self, sample: Sample) -> type[EntrySpecification]:
+        return specification_for(sample)

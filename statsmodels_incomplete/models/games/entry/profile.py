@@ -9,6 +9,7 @@ import numpy as np
 from ....data.sample import Sample
 from ....estimation.bivariate_probit import RHO_LIMITS
 from ....estimation.covariance import Estimates
+from ....estimation.request import Request
 from ....exceptions import UnsupportedError
 from ....inference.alternatives import Sides
 from ....inference.goodness import FitCheck
@@ -43,7 +44,7 @@ def entry_family(
     for side in _SIDES:
         held = [given not in (side, "two-sided") for given in sides]
         if not all(held):
-            game = TwoPlayerEntry(sample, replace(options, alternative=side)).checked()
+            game = Request(TwoPlayerEntry, sample, replace(options, alternative=side)).build()
             limits = {name: (0.0, 0.0) for name, h in zip(betas, held, strict=True) if h}
             limits |= {"rho": RHO_LIMITS} if options.correlated else {}
             starts = partial(_other_starts, game)

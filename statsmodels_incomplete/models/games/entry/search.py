@@ -8,6 +8,7 @@ import numpy as np
 
 from ....estimation.bivariate_probit import RHO
 from ....estimation.likelihood import USUAL_MAXITER, Maxima, maximize_in_ranges
+from ....estimation.local import Local
 from ....estimation.parameters import Parameters
 from ....estimation.ties import Tied
 from ....numerics import many_starts
@@ -55,6 +56,10 @@ class EntryLikelihood(Tied):
         """
         moves, count = self.lift.T[~self._on_limits(theta)], len(self.lift)
         return np.concatenate([np.tensordot(moves, slopes[:count], 1), slopes[count:]])
+
+    def local(self, theta: Array) -> Local:
+        """Leave out what a limit holds. It has fitted nothing, and cannot stand in for a term."""
+        return super().local(theta)._replace(lift=self.lift[:, ~self._on_limits(theta)])
 
     def penalized(self, theta: Array, rough: bool = False) -> Evaluation:
         """Return what is maximised: `evaluate`, less the penalty on a logit's coefficients."""

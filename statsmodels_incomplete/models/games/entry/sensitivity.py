@@ -8,6 +8,7 @@ import pandas as pd
 from ....estimation.covariance import Estimates, two_sided_quantile, with_covariance
 from ....estimation.fitting import estimate
 from ....estimation.replication import progress_bar
+from ....estimation.request import Change
 from ....exceptions import IdentificationError
 from ....inputs import Axes, Figure
 from ....report.axes import MARKERS, new_axes
@@ -81,7 +82,8 @@ def sensitivity(
     with progress_bar(len(selections), "Selections", progress) as bar:
         for label, selection in selections.items():
             try:
-                found = with_covariance(estimate(spec.with_selection(selection)), given.covariance)
+                model = spec.request.changed(Change(options={"selection": selection})).build()
+                found = with_covariance(estimate(model), given.covariance)
             except IdentificationError:
                 caveats: tuple[Caveat, ...] = (
                     Caveat("The covariates take too few values for a fit."),

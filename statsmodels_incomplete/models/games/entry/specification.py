@@ -2,17 +2,17 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TypeVar
 
 import numpy as np
 
 from ....base.complete import CompleteSpecification
-from ....base.specification import ModelOptions
-from ....data.sample import Sample
+from ....base.specification import Prepared
 from ....estimation.covariance import Estimates
 from ....estimation.facts import Rival
+from ....estimation.options import Derived
 from ....estimation.parameters import Block, Range
 from ....estimation.rivals import find_rival
 from ....exceptions import DataError, IdentificationError, UnsupportedError
@@ -23,7 +23,6 @@ from ....inputs.arguments import check_flag
 from ....numerics.arrays import Array, distinct_rows
 from ....numerics.columns import Columns
 from ....numerics.newton import Objective
-from ....postestimation.diagnosis.protocol import Headline
 from ....postestimation.effects import Linearized
 from ....postestimation.groups import Groups
 from ....postestimation.links import Index, Link
@@ -44,13 +43,18 @@ ReadRule = tuple[str, float, list[int]]
 
 @dataclass(frozen=True)
 class EntryOptions(PlayersOptions):
-    """``rule`` is what the game makes of ``selection``. ``cells`` outlast the data."""
+    """The arguments of `EntryGame` by these names."""
 
     selection: EntrySelection = "flexible"
     correlated: bool = True
     alternative: Alternative = "less"
     common: Common = None
-    _: KW_ONLY
+
+
+@dataclass(frozen=True)
+class EntryDerived(Derived):
+    """``rule`` is what the game makes of ``selection``. ``cells`` outlast the data."""
+
     rule: ReadRule | None = None
     cells: dict[str, Array] | None = None
 
@@ -60,6 +64,8 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
 
     title = "Entry game"
     options: EntryOptions
+    derived: EntryDerived
+    derived_class = EntryDerived
     predictions = (
         *PlayersSpecification.predictions,
         "entrants",
@@ -114,7 +120,7 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
         """How many chances of selection are concentrated out of the likelihood."""
         return 0
 
-    def _prepare(self) -> tuple[Sample, ModelOptions]:
+    def _prepare(self) -> Prepared:
         options, selection = self.options, self.options.selection
         check_players(self.sample)
         sides = set(read_alternative(options.alternative, self.beta_names, "less"))
@@ -133,12 +139,8 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
             selection = tuple(map(str, selection))
         else:
             selection = float(selection)
-        return self.sample, EntryOptions(selection, correlated, side, self.common, rule=rule)
-
-    def with_selection(self: E, selection: EntrySelection) -> E:
-        """Return the same game under another selection."""
-        options = replace(self.options, selection=selection, rule=None, cells=None)
-        return self.with_sample(self.sample, options).checked()
+        options = EntryOptions(selection, correlated, side, self.common)
+        return self.sample, options, EntryDerived(rule)
 
     def _blocks(self) -> list[Block]:
         low, high = (0.0, np.inf) if self.sign > 0 else (-np.inf, 0.0)
@@ -186,12 +188,6 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
         test = self.check_fit(estimates, _LEVEL_OF_FIT).test
         yield from test.caveats
         yield Caveat(test.conclusion, DIAGNOSE) if test.reject else f"Fit: {test.conclusion}"
-
-    def headline(self) -> Headline:
-        def effects(found: Estimates[E]) -> dict[str, float]:
-            return {n: found.model.parameters.value(found.params, n) for n in self.beta_names}
-
-        return Headline(effects, "Each beta is what a rival's entry adds to a player's payoff.")
 
     def _at_zero(self, params: Array, names: Sequence[str]) -> str:
         """Return a sentence, without its full stop, on those that are 0; or nothing."""

@@ -62,10 +62,13 @@ class SerialProbit(PanelProbit):
         # The lower maxima, once `maxima` has looked for them.
         self.rivals: list[Optimum] = []
 
-    def paths(self, theta: Array, rows: Array) -> tuple[Array, Array]:
-        """Return the log-likelihood and the scores of paths, whose rows are periods by units."""
+    def paths(self, theta: Array, rows: Array) -> tuple[Array, Array, Array]:
+        """Return the log-likelihood of paths, and their scores by θ and by each period's index.
+
+        ``rows`` are periods by units.
+        """
         values, local = self._local_scores(theta, rows, self.tolerance)
-        return values, np.asarray(self._by_parameters(rows, local))
+        return values, np.asarray(self._by_parameters(rows, local)), local[: len(rows)]
 
     def start(self) -> Array:
         return np.insert(self._independent.first_maximum.point, self._ar1, 0.0)

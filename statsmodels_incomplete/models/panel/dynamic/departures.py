@@ -1,69 +1,113 @@
 """The departures of a dynamic probit: other ways in which the past may matter."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
+from ....data.clusters import CovarianceSpec
+from ....data.design import Design
+from ....data.terms import user_columns
 from ....estimation.covariance import Estimates
-from ....exceptions import IdentificationError
-from ....postestimation.diagnosis.protocol import Departure, Diagnosable, ScoreCheck
-from ....postestimation.diagnosis.terms import Addition, Widening
-from ..goodness import serial_score_test
-from .ar1 import ridge_caveats
+from ....estimation.fitting import Fit
+from ....estimation.request import Change
+from ....formulas.index import FittedIndex
+from ....numerics.arrays import Array
+from ....postestimation.diagnosis.departures import Departure, OwnScores, ShockDeparture
+from ....postestimation.diagnosis.protocol import Headline, with_covariance_of
+from ....postestimation.diagnosis.testing import converged_fit
+from ..departures import ForecastScoring, PanelDepartures
+from .effects import STATE_DEPENDENCE
 from .lag_terms import VARIABLE
-from .lags import LAG, MAX_LAGS, numbered
+from .lags import INITIAL, LAG, MAX_LAGS, numbered
+from .specification import Dynamic
 
-# Returns the model with the options that are named changed.
-Rebuild = Callable[..., Diagnosable]
 _AR1 = 'serial="ar1"'
 
 
-def other_dynamics(
-    estimates: Estimates[Diagnosable], lags: int, rebuild: Rebuild
-) -> Iterator[Departure | ScoreCheck]:
-    """Yield one more lag and AR(1) shocks, each in the form that offers it, if the panel allows.
+class NextLag(Departure):
+    """One more lag. The first outcome that comes with it is conditioned on, and not tested."""
 
-    No form has both. So a model with one is not refitted with the other, which would not nest it.
-    """
-    model = estimates.model
-    if "ar1" in model.parameters:
-        return
-    longest = np.bincount(model.sample.as_panel.units[model.explained_rows()]).max()
-    if lags < MAX_LAGS and longest > 2:
-        label, build = f"lags={lags + 1}", partial(rebuild, lags=lags + 1, initial="wooldridge")
-        remedy = f'Pass {label}, with initial="wooldridge".'
-        yield Departure(label, remedy, build, tested=(numbered(LAG, lags + 1)[-1],), near=False)
-    remedy = f'Pass {_AR1}, with initial="heckman" and one lag.'
-    # It takes three outcomes in the likelihood to tell AR(1) shocks from the unit's effect.
-    if model.sample.as_panel.lengths.max() < 3:
-        return
-    if lags > 1:
-        yield ScoreCheck(_AR1, remedy, partial(serial_score_test, estimates))
-    else:
-        build = partial(rebuild, serial="ar1", initial="heckman")
-        instead = partial(_score_on_a_ridge, estimates)
-        yield Departure(_AR1, remedy, build, tested=("ar1",), near=False, instead=instead)
+    def tested_columns(self, fitted: Design, wider: Design) -> list[int]:
+        return [len(wider.names) - 1]
 
 
-def _score_on_a_ridge(
-    estimates: Estimates[Diagnosable], refit: Estimates[Diagnosable]
-) -> tuple[float, int] | None:
-    """In a short panel, a true model's refit can end far along a ridge, with a huge Wald test."""
-    if not any(ridge_caveats(refit)):
-        return None
-    statistic, df = serial_score_test(estimates)
-    if not df:
-        raise IdentificationError("These data can hardly tell AR(1) shocks from the rest.")
-    return statistic, df
+class SerialShocks(ShockDeparture):
+    """AR(1) shocks. They are tested in Heckman's form if the refit has that."""
+
+    def scores(self, given: Estimates[Dynamic]) -> OwnScores:
+        fit, covariance = given.fit, given.covariance
+        if self.change is not None and not given.model.initial.explains_first:
+            request = given.model.request.changed(Change(options={"initial": "heckman"}))
+            model, covariance = with_covariance_of(given, request.build())
+            fit = converged_fit(model)
+        return OwnScores(ForecastScoring(fit).of_serial_correlation(), fit.model, covariance)
 
 
-def lag_products(equation: Widening, present: str | None, rebuild: Rebuild) -> Iterator[Departure]:
-    """Yield the lag times each regressor, beside the terms with a lag that are ``present``."""
-    values = equation.as_read(equation.fitted.column(equation.fitted.names.index(LAG)))
-    for regressor in equation.regressors:
-        term = Addition(VARIABLE, {VARIABLE: values}).times(regressor)
-        if equation.unspanned(term.columns):
-            build = partial(rebuild, lag_terms=f"{present} + {term.code}" if present else term.code)
-            remedy = f"Add {term.code} to the formula, or to lag_terms=."
-            yield Departure(term.code, remedy, build, equation=0)
+class DynamicDepartures(PanelDepartures[Dynamic]):
+    """Those of a dynamic probit."""
+
+    @cached_property
+    def explained_rows(self) -> Array:
+        return self.model.explained_rows()
+
+    def own(self) -> Iterator[Departure]:
+        yield from super().own()
+        # No form has both more lags and AR(1) shocks.
+        if not self.model.options.serial:
+            yield from self._next_lag()
+            yield from self._serial_shocks()
+        present = self.model.options.lag_terms
+        for regressor in self.regressors[0]:
+            code = f"{VARIABLE}:{regressor.code}"
+            # The option reads the model's lag even where the data have a column of that name.
+            change = Change(options={"lag_terms": f"{present} + {code}" if present else code})
+            for departure in self.adding(code, [0]):
+                remedy = f"Add {code} to the formula, or to lag_terms=."
+                yield replace(departure, remedy=remedy, change=change)
+
+    def headline(self) -> Headline:
+        meaning = (
+            "beta is the coefficient of the lag, where any term that multiplies it is 0. "
+            "state_dependence is the lag's average effect through all its terms."
+        )
+        return Headline(_dependence, meaning)
+
+    def index(self, number: int) -> FittedIndex:
+        found, model = super().index(number), self.model
+        lags = [name for name, column in model.settable_columns().items() if column.startswith(LAG)]
+        held = pd.DataFrame(0, [0], [name for name in lags if name in found.formula.variables])
+        # A name that the user's data have cannot stand for a first outcome.
+        taken = user_columns(self.request.sample)
+        initials = [
+            n for n in numbered(INITIAL, model.options.lags) if n in model.derived.unit_columns
+        ]
+        slopes = {
+            n: model.parameters.value(self.estimates.params, n) for n in initials if n not in taken
+        }
+        return replace(found, held=held, slopes=slopes)
+
+    def _next_lag(self) -> Iterator[Departure]:
+        count = self.model.options.lags + 1
+        longest = np.bincount(self.model.panel.units[self.explained_rows]).max()
+        if count <= MAX_LAGS and longest > 2:
+            label, change = f"lags={count}", Change(options={"lags": count})
+            yield NextLag(label, f'Pass {label}, with initial="wooldridge".', change, near=False)
+
+    def _serial_shocks(self) -> Iterator[Departure]:
+        # It takes three outcomes in the likelihood to tell AR(1) shocks from the unit's effect.
+        if self.model.panel.lengths.max() < 3:
+            return
+        # Heckman's form has one lag, and no term can read the first outcome there.
+        nested = self.model.options.lags == 1 and not self.model.derived.initials
+        change = Change(options={"serial": "ar1"}) if nested else None
+        remedy = f'Pass {_AR1}, with initial="heckman" and one lag.'
+        yield SerialShocks(_AR1, remedy, change, near=False)
+
+
+def _dependence(fit: Fit[Dynamic], covariance: CovarianceSpec) -> dict[str, float]:
+    model, params = fit.model, fit.params
+    effect = model.effects()[STATE_DEPENDENCE](params).value
+    return {LAG: model.parameters.value(params, LAG), STATE_DEPENDENCE: effect}

@@ -1,91 +1,133 @@
-"""Terms of a formula that read the lagged outcome, such as ``lag:black``."""
+"""Terms that read a lag or a first outcome, such as ``lag:black``. Only later rows have them."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from ....data.extension import text_of, with_terms, written_terms
+from ....data.array_variables import ArrayVariables
 from ....data.sample import Sample
+from ....data.terms import Scope, user_columns, with_terms
 from ....exceptions import DataError
-from ....formulas.expressions import Equation, plain_column, references
+from ....formulas.expressions import (
+    Codes,
+    Equation,
+    plain_column,
+    references,
+    sum_of,
+    text_of,
+)
+from ....formulas.index import FittedIndex
 from ....inputs import Data, containers
 from ....numerics.arrays import Array
 from ....report.notes import Caveat, warn
-from .lags import MAX_LAGS, numbered
+from .lags import INITIAL, MAX_LAGS, numbered
 
 VARIABLE = "lag"
-_RESERVED = numbered(VARIABLE, MAX_LAGS)
+LAGS, INITIALS = numbered(VARIABLE, MAX_LAGS), numbered(INITIAL, MAX_LAGS)
 
 
-def split(formula: str, data: Data, scope: Mapping[str, object]) -> tuple[str, str | None]:
-    """Return a formula without the terms that read a lag, and those terms.
-
-    A name is no lag if the data have such a column, or if the caller has a value by that name that
-    the term could mean.
-    """
+def split(formula: str, data: Data, scope: Scope) -> tuple[str, str | None]:
+    """Return a formula without the terms that are for later rows, and those terms."""
     equation, frame = Equation.parse(formula), containers.as_frame(data)
-    with_lag = set()
-    for code in equation.codes:
-        names = set(references(code)[0]).intersection(_RESERVED) - {*frame, *frame.index.names}
-        for name in names:
-            own = scope.get(name)
-            if (
-                own is None
-                or callable(own)
-                or (np.isscalar(own) and plain_column(code, through_c=True))
-            ):
-                with_lag.add(code)
-            elif np.isscalar(own):
-                text = (
-                    f"In the term {code!r}, {name} is your own variable and not the lagged outcome."
-                )
-                warn([Caveat(text, "If you mean that outcome, rename the variable.")])
-    if not with_lag or equation.response is None:
+    later = later_terms(equation.terms, {*frame, *frame.index.names}, scope)
+    if not later or equation.response is None:
         return formula, None
     warn(equation.caveats)
-    plain = [term for term in equation.terms if with_lag.isdisjoint(term)]
+    plain = [term for term in equation.terms if term not in later]
     if not plain:
         raise DataError(f"{formula!r} has only terms with a lag. Add an intercept or a regressor.")
-    others = [term for term in equation.terms if term not in plain]
-    return f"{equation.response} ~ {text_of(plain)}", text_of(others).removeprefix("0 + ")
+    return f"{equation.response} ~ {text_of(plain)}", sum_of(later)
 
 
-def with_lag_terms(later: Sample, text: str, lagged: Array, scope: Mapping[str, object]) -> Sample:
-    """Build the regressors anew, with the terms in ``text``. Rows that lack a value are dropped.
+def later_terms(terms: Iterable[Codes], columns: Container[str], scope: Scope) -> list[Codes]:
+    """Return the terms that read a lag or a first outcome, or the index of an earlier fit."""
+    return [term for term in terms if any(_is_later(code, columns, scope) for code in term)]
 
-    The lags are terms too while patsy chooses the contrasts, so that ``lag:C(g)`` omits a level.
-    They are then taken out, since the model adds them last under its own names.
+
+def names_read(terms: Iterable[Codes]) -> set[str]:
+    """Return the names that some terms read as values."""
+    return {name for term in terms for code in term for name in references(code)[0]}
+
+
+def with_lag_terms(
+    later: Sample, text: str, lagged: Array, first: Mapping[str, Array], scope: Scope
+) -> tuple[Sample, list[str]]:
+    """Add the terms in ``text``, and name those of the ``first`` outcomes that they read.
+
+    Rows that lack a value are dropped. Lags and first outcomes are terms too while patsy chooses
+    the contrasts, so that ``lag:C(g)`` omits a level. They are then taken out, since the model adds
+    them last.
     """
     if not isinstance(text, str) or "~" in text.split("(")[0]:
         raise DataError(f"lag_terms must be a right-hand side such as 'lag:x', not {text!r}.")
-    names, design = numbered(VARIABLE, len(lagged)), later.designs[0]
+    later = ArrayVariables(_with_constant_first(later)).with_formulas()
     terms = [term for term in Equation.parse(text).terms if term]
-    for term in terms:
-        read = {name for code in term for name in references(code)[0]}.intersection(_RESERVED)
-        if not read:
-            raise DataError(
-                f"The term {':'.join(term)!r} in lag_terms has no lag. Make it a regressor."
-            )
-        if not read <= set(names):
-            raise DataError(
-                f"The term {':'.join(term)!r} reads {max(read)}, which takes lags={max(read)[-1]} "
-                "and initial='wooldridge'."
-            )
-    own = written_terms(design)
-    taken = {n for term in own for code in term for n in references(code)[0]}.intersection(names)
-    if taken:
+    made = dict(zip(numbered(VARIABLE, len(lagged)), lagged, strict=True))
+    if taken := made.keys() & later.formulas[0].variables.keys():
         raise DataError(
             f"{min(taken)!r} is both your regressor and a lag here. Rename the regressor."
         )
-    bare = [(name,) for name in names]
-    made = dict(zip(names, lagged.astype(np.int64), strict=True))
-    found = with_terms(later, 0, text_of([*bare, *terms]), made, scope)
-    design = found.designs[0]
-    assert design.formula is not None
-    kept = [j for j, name in enumerate(design.names) if name not in names]
-    columns = tuple(design.names[j] for j in kept)
-    remaining = tuple(term for term in design.formula.terms if term.codes not in bare)
-    formula = replace(design.formula, terms=remaining, names=columns)
-    design = replace(design, given=design.matrix[:, kept], names=columns, formula=formula)
-    return replace(found, designs=(design,))
+    columns = user_columns(later) - {*LAGS}
+    initials = [
+        name
+        for name in INITIALS
+        if any(_is_ours(name, code, columns, scope) for term in terms for code in term)
+    ]
+    made |= {name: first[name] for name in initials if name in first}
+    for term in terms:
+        _check_term(term, {*LAGS, *initials}, made, scope)
+    bare = [(name,) for name in made]
+    made = {name: values.astype(np.int64) for name, values in made.items()}
+    found = with_terms(later, {0: sum_of([*bare, *terms])}, {}, scope, made)
+    design = found.designs[0].without(found.formulas[0].columns_of(bare))
+    return replace(found, designs=(design,)), initials
+
+
+def _is_later(code: str, columns: Container[str], scope: Scope) -> bool:
+    for name in set(references(code)[0]).intersection([*LAGS, *INITIALS]):
+        if _is_ours(name, code, columns, scope):
+            return True
+        if name not in columns and np.isscalar(scope.get(name)):
+            what = "lagged" if name in LAGS else "first"
+            text = f"In the term {code!r}, {name} is your own variable and not the {what} outcome."
+            warn([Caveat(text, "If you mean that outcome, rename the variable.")])
+    return _calls_an_index(code, scope)
+
+
+def _is_ours(name: str, code: str, columns: Container[str], scope: Scope) -> bool:
+    """Say whether code reads a name that is no column, and no value that the term could mean."""
+    if name in columns or name not in references(code)[0]:
+        return False
+    own = scope.get(name)
+    return (
+        own is None
+        or callable(own)
+        or bool(np.isscalar(own) and plain_column(code, through_c=True))
+    )
+
+
+def _calls_an_index(code: str, scope: Scope) -> bool:
+    return any(isinstance(scope.get(name), FittedIndex) for name in references(code)[1])
+
+
+def _check_term(term: Codes, reserved: set[str], made: Container[str], scope: Scope) -> None:
+    read, written = names_read([term]) & reserved, sum_of([term])
+    if not read and not any(_calls_an_index(code, scope) for code in term):
+        raise DataError(f"The term {written!r} in lag_terms has no lag. Make it a regressor.")
+    if lacking := [name for name in sorted(read) if name not in made]:
+        count = f"lags={lacking[-1][-1]} and " if lacking[-1][-1].isdigit() else ""
+        raise DataError(
+            f"The term {written!r} reads {lacking[-1]}, which takes {count}initial='wooldridge'."
+        )
+
+
+def _with_constant_first(later: Sample) -> Sample:
+    """Order the columns of arrays as a formula would, which is how these models list them."""
+    design = later.designs[0]
+    if design.formula is not None:
+        return later
+    constant = design.columns_equal_to(np.ones(later.n_rows))[:1]
+    order = [*constant, *(j for j in range(len(design.names)) if j not in constant)]
+    design = replace(design, names=tuple(design.names[j] for j in order))
+    return replace(later, designs=(design.holding(design.columns[np.array(order)]),))

@@ -1,7 +1,7 @@
 """From the rows of a panel to the equations of a dynamic probit."""
 
 from collections import ChainMap
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, cast
 
@@ -18,11 +18,12 @@ from ....exceptions import DataError, IdentificationError
 from ....formulas.expressions import Equation
 from ....inputs.arguments import distinct_names
 from ....numerics.arrays import Array
-from ....numerics.whitening import independent_columns
 
 LAG = "beta"
 INITIAL = "initial"
 MAX_LAGS = 3
+# A mean and a first value of data that were written with seven digits can be spanned only to those.
+_SPANNED = 3e-7
 
 
 def numbered(stem: str, count: int) -> list[str]:
@@ -77,25 +78,6 @@ def unit_means(given: Sample, rows: Array, names: Sequence[str]) -> pd.DataFrame
     return pd.DataFrame(columns, index=panel.labels)
 
 
-def _appended(
-    design: Design, columns: Mapping[str, Array], optional: Container[str] = ()
-) -> Design:
-    """Append columns. One that is ``optional`` is left out if those before it span it."""
-    names = (*design.names, *columns)
-    matrix = np.column_stack([design.matrix, *columns.values()])
-    kept = list(range(len(names)))
-    if any(name in optional for name in columns):
-        independent = independent_columns(matrix.T)
-        kept = [
-            j
-            for j, name in enumerate(names)
-            if j in independent or j < len(design.names) or name not in optional
-        ]
-    return replace(
-        design, given=np.asfortranarray(matrix[:, kept]), names=tuple(names[j] for j in kept)
-    )
-
-
 def later_rows(given: Sample, spells: Spells) -> Sample:
     """Return the rows that have every lag, with their own regressors."""
     if not len(spells.later):
@@ -121,7 +103,7 @@ def later_equation(later: Sample, by_unit: pd.DataFrame, lagged: Array) -> Sampl
     columns |= dict(zip(numbered(LAG, len(lagged)), lagged.astype(float), strict=True))
     distinct_names([*later.designs[0].names, *columns])
     optional = set(by_unit) - set(numbered(INITIAL, len(lagged)))
-    return replace(later, designs=(_appended(later.designs[0], columns, optional),))
+    return replace(later, designs=(later.designs[0].appended(columns, optional, _SPANNED),))
 
 
 def first_equation(given: Sample, spells: Spells, by_unit: pd.DataFrame) -> Design:
@@ -129,7 +111,7 @@ def first_equation(given: Sample, spells: Spells, by_unit: pd.DataFrame) -> Desi
     columns = {name: column.to_numpy() for name, column in by_unit.items()}
     design = given.designs[0]
     columns = dict(zip(design.names, design.matrix[spells.first].T, strict=True)) | columns
-    return _appended(Design(np.empty((len(spells.first), 0)), ()), columns, optional=columns)
+    return Design(np.empty((len(spells.first), 0)), ()).appended(columns, columns, _SPANNED)
 
 
 def read_first_formula(
@@ -156,11 +138,7 @@ def read_first_formula(
     lost = ~np.isin(positions[panel.first_rows], usable)
     if lost.any():
         return read_first_formula(without_rows(given, {text: lost[panel.units]}), text, scope)
-    design = found.designs[0].take(np.searchsorted(usable, positions[panel.first_rows]))
-    assert design.formula is not None
-    # A model that is built again, without some rows, then still finds the caller's names.
-    formula = replace(formula, namespace={**design.formula.namespace, **formula.namespace})
-    return replace(given, designs=(replace(given.designs[0], formula=formula),)), design
+    return given, found.designs[0].take(np.searchsorted(usable, positions[panel.first_rows]))
 
 
 def stacked(given: Sample, spells: Spells, later: Sample, first: Design) -> Sample:

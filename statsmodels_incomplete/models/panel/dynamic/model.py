@@ -16,6 +16,7 @@ from ....postestimation.groups import Groups, average_effects
 from ....report.notes import Notes, warn
 from ..common import UnitEffectResults
 from ..forecasts import forecasts
+from .departures import DynamicDepartures
 from .effects import STATE_DEPENDENCE
 from .lag_terms import split
 from .specification import Dynamic, DynamicOptions
@@ -23,6 +24,8 @@ from .specification import Dynamic, DynamicOptions
 
 class DynamicResults(UnitEffectResults[Dynamic]):
     """Results of `DynamicProbit`."""
+
+    departures_class = DynamicDepartures
 
     def state_dependence(self, *, over: Column = None) -> Effects:
         """Return how much likelier the outcome is, on average, after a 1 than after a 0.
@@ -106,7 +109,8 @@ class DynamicProbit(CompleteModel[Dynamic]):
         With Heckman's form, make each unit's shocks a stationary AR(1). Their correlation is the
         parameter ``ar1``.
     lag_terms : str, optional
-        Terms that read a lag, such as ``"lag:black"``, in the names of the columns of ``exog``.
+        Terms that read a lag or ``initial``, such as ``"lag:black"``, in the names of the columns
+        of ``exog``.
     freq_weights : array_like, optional
         How often each unit is repeated; the same in all its rows.
     sampling_weights : array_like, optional
@@ -190,7 +194,8 @@ class DynamicProbit(CompleteModel[Dynamic]):
         ----------
         formula : str
             Such as ``"y ~ x + C(year) + lag:x"``. Unless the data have such a column, ``lag`` and
-            ``lag2`` are the outcome one and two periods back.
+            ``lag2`` are the outcome one and two periods back, and in Wooldridge's form
+            ``initial`` is the unit's first outcome.
         {data}
         {panel}
         initial : {"wooldridge", "heckman"}
@@ -223,7 +228,7 @@ class DynamicProbit(CompleteModel[Dynamic]):
         """
         scope = caller_scope(eval_env, depth=1)
         formula, terms = split(formula, data, scope)
-        options = DynamicOptions(mundlak, initial, first, lags, serial, terms, scope=scope)
+        options = DynamicOptions(mundlak, initial, first, lags, serial, terms)
         reading = Reading(freq_weights, sampling_weights, missing, subset, (groups, time))
         return cls._from_formulas([formula], data, eval_env, reading, options)
 

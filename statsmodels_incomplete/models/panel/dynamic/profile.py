@@ -12,6 +12,7 @@ from ....data import mundlak as means
 from ....data.design import Design
 from ....data.sample import Sample
 from ....data.trends import changing_with_time_alone
+from ....estimation.request import Request
 from ....exceptions import IdentificationError
 from ....inference.alternatives import Sides
 from ....inference.intervals.profile.protocol import Completion, Completions
@@ -64,9 +65,8 @@ def dynamic_family(sample: Sample, sides: Sides, serial: str | None) -> Completi
         Design(np.asfortranarray(first.matrix[panel.units]), first.names),
     )
 
-    model = Dynamic(
-        replace(sample, designs=designs), DynamicOptions(initial="heckman", serial=serial)
-    ).checked()
+    options = DynamicOptions(initial="heckman", serial=serial)
+    model = Request(Dynamic, replace(sample, designs=designs, origin=None), options).build()
 
     beta, sign_note = _SIGNS[str(sides[0])]
     limits = {

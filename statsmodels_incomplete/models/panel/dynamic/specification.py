@@ -1,7 +1,7 @@
 """The panel made complete by a model of its first outcome."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from itertools import product
 
@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ....base.complete import CompleteSpecification
-from ....base.specification import ModelOptions
+from ....base.specification import Prepared
 from ....data import mundlak as means
 from ....data.from_formulas import without_rows
 from ....data.new_data import new_frame, read_new_data
-from ....data.sample import Sample
 from ....estimation.covariance import Estimates
 from ....estimation.facts import Rival
 from ....estimation.likelihood import Rows
@@ -21,28 +20,26 @@ from ....estimation.parameters import Block
 from ....estimation.rivals import find_rival
 from ....exceptions import DataError, IdentificationError
 from ....formulas.variables import prepared
-from ....inputs import Packed, Unchecked, Values, containers
+from ....inputs import Packed, Values, containers
 from ....inputs.arguments import check_choice, check_count
 from ....inputs.binary import NO_LABELS, binary_floats
 from ....inputs.columns import read_numbers
 from ....numerics.arrays import Array
 from ....numerics.columns import compact
 from ....numerics.newton import Objective
-from ....postestimation.diagnosis.protocol import Departure, Headline, ScoreCheck
-from ....postestimation.diagnosis.terms import Widening
 from ....report.notes import Caveat, Notes
 from ....report.summary import Facts
-from .. import hand_made, openings
-from ..common import PanelOptions, PanelSpecification
+from .. import hand_made
+from ..common import PanelDerived, PanelSpecification
 from ..leaving import leaving_caveats
 from ..likelihood import SIGMA, PanelProbit
 from . import history, lags
 from .ar1 import AR1, SerialProbit, ridge_caveats
-from .departures import lag_products, other_dynamics
 from .effects import STATE_DEPENDENCE, state_dependence
 from .initial import INITIAL_CONDITIONS, InitialCondition
 from .lag_terms import VARIABLE, with_lag_terms
 from .lags import INITIAL, LAG, Spells
+from .request import DynamicOptions, DynamicRequest
 
 _MANY_LOST = 0.2
 _SERIAL = (
@@ -53,21 +50,14 @@ _SERIAL = (
 
 
 @dataclass(frozen=True)
-class DynamicOptions(PanelOptions):
-    """``scope`` holds the caller's names for the formulas, until the model is built.
+class DynamicDerived(PanelDerived):
+    """``unit_columns`` stand for the unit's effect, and terms read the ``initials`` among them.
 
-    ``unit_columns`` names the columns that stand for the unit's effect, and ``memory`` has what
-    predictions need to know of the fitted units.
+    ``memory`` has what predictions need to know of the fitted units.
     """
 
-    initial: str = "wooldridge"
-    first: str | None = None
-    lags: int = 1
-    serial: str | None = None
-    lag_terms: str | None = None
-    _: KW_ONLY
-    scope: Mapping[str, object] | None = None
-    unit_columns: list[str] | None = None
+    unit_columns: Sequence[str] = ()
+    initials: Sequence[str] = ()
     memory: Packed | None = None
 
 
@@ -78,6 +68,8 @@ class Dynamic(PanelSpecification, CompleteSpecification):
     """
 
     options: DynamicOptions
+    derived: DynamicDerived
+    request_class, derived_class = DynamicRequest, DynamicDerived
     noun = "dynamic probit"
 
     @property
@@ -116,7 +108,7 @@ class Dynamic(PanelSpecification, CompleteSpecification):
                 raise DataError(self.initial.refused[name])
         return replace(options, lags=count, serial=serial)
 
-    def _prepare(self) -> tuple[Sample, ModelOptions]:
+    def _prepare(self) -> Prepared:
         read, options, initial = self.sample, self._checked_options(), self.initial
         self._require_one_outcome()
         self.panel.require_periods()
@@ -127,19 +119,23 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         suspected = hand_made.suspected_lags(read)
         own = given.designs[1].take(self.panel.first_rows) if len(given.designs) > 1 else None
         if options.first is not None:
-            given, own = lags.read_first_formula(given, options.first, options.scope or {})
+            given, own = lags.read_first_formula(given, options.first, self._scope)
             read, names = given, means.varying_names(given, options.mundlak)
         given.as_panel.require_consecutive_rows()
 
         spells = Spells.of(given.as_panel, options.lags)
         later, lagged = lags.later_rows(given, spells), given.outcomes[0, spells.earlier]
+        by_unit, initials = initial.unit_columns(given, spells, names), list[str]()
         if options.lag_terms is not None:
-            later = with_lag_terms(later, options.lag_terms, lagged, options.scope or {})
+            units = given.as_panel.units[spells.later]
+            first = {name: column.to_numpy()[units] for name, column in by_unit.items()}
+            later, initials = with_lag_terms(later, options.lag_terms, lagged, first, self._scope)
             if later.n_rows < len(spells.later):
                 lost = np.setdiff1d(given.source.positions[spells.later], later.source.positions)
                 flags = {options.lag_terms: np.isin(read.source.positions, lost)}
-                return Dynamic._prepare(self.with_sample(without_rows(read, flags)))
-        by_unit = initial.unit_columns(given, spells, names)
+                return Dynamic._prepare(
+                    Dynamic(without_rows(read, flags), options, scope=self._scope)
+                )
         later = lags.later_equation(later, by_unit, lagged)
         initial.check(later, options.lags)
         if options.serial and later.as_panel.lengths.max() < 2:
@@ -153,23 +149,13 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         sample = initial.sample(
             given, later, lambda: own or lags.first_equation(given, spells, by_unit)
         )
-        return replace(sample, origin=_with_names_of(later, read)), replace(
-            options,
-            mundlak=names,
-            scope=None,
-            unit_columns=list(by_unit),
-            memory=history.remember(given, by_unit),
-            from_lags=suspected,
-            openings=openings.remembered(read),
-        )
+        memory = history.remember(given, by_unit)
+        derived = DynamicDerived(names, suspected, list(by_unit), initials, memory)
+        return replace(sample, origin=read), options, derived
 
-    def unprepared(self) -> Sample:
-        assert self.sample.origin is not None
-        return openings.recalled(self.sample.origin, self.options.openings)
-
-    def _outline(self) -> tuple[Sample, ModelOptions]:
-        # The options already hold the units' columns.
-        return self.sample.without_data(), replace(self.options, openings=None)
+    def _outline(self) -> Prepared:
+        # The memory already holds the units' columns.
+        return self.sample.without_data(), self.options
 
     def outcome_caveats(self) -> Iterator[Caveat]:
         yield from super().outcome_caveats()
@@ -183,7 +169,7 @@ class Dynamic(PanelSpecification, CompleteSpecification):
             )
 
     def findings(self, estimates: Estimates["Dynamic"]) -> Notes:
-        given, named = self.unprepared(), self.options.with_means
+        given, named = self.sample.as_read, self.derived.means
         with_mean = [name for name in named if means.mean_name(name) in self.constructed_names()]
         yield from leaving_caveats(given, with_mean)
         yield from self.initial.findings(estimates, given, named)
@@ -220,20 +206,14 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         return not self.initial.explains_first and super().nests_intercepts()
 
     def constructed_names(self) -> list[str]:
-        return [*(self.options.unit_columns or ()), *lags.numbered(LAG, self.options.lags)]
+        return [*self.derived.unit_columns, *lags.numbered(LAG, self.options.lags)]
 
     def settable_columns(self) -> dict[str, str]:
-        formula, count = self.outline.designs[0].formula, self.options.lags
-        # Without terms of our own, a regressor by such a name is the user's.
-        taken = (
-            ()
-            if self.options.lag_terms
-            else formula.variables
-            if formula
-            else self.outline.designs[0].names
-        )
+        design, count = self.outline.as_read.designs[0], self.options.lags
+        taken = design.names if design.formula is None else design.formula.variables
         pairs = zip(lags.numbered(VARIABLE, count), lags.numbered(LAG, count), strict=True)
-        return {variable: column for variable, column in pairs if variable not in taken}
+        found = {variable: column for variable, column in pairs if variable not in taken}
+        return found | {name: name for name in self.derived.initials}
 
     def at_lags(self, values: Sequence[int]) -> Array:
         """Return the later rows' regressors with the first lags at these values, in every term."""
@@ -249,7 +229,7 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         return matrix
 
     def _facts(self) -> Facts:
-        given = self.unprepared()
+        given = self.sample.as_read
         units = self.sample.unit_weights.nobs
         return [
             ("No. Units", f"{units:,}"),
@@ -293,8 +273,9 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         taken = set(own.names if own.formula is None else own.formula.variables) - {
             *variables.values()
         }
+        taken.update(history.namesakes(frame, given, self.derived.memory or {}))
         betas, initials = (lags.numbered(stem, self.options.lags) for stem in (LAG, INITIAL))
-        placed = cache(lambda: history.NewPanel(frame, given, self.options.memory or {}))
+        placed = cache(lambda: history.NewPanel(frame, given, self.derived.memory or {}))
 
         def column(name: str) -> Array:
             label = name if name in frame.columns else variables.get(name, name)
@@ -310,7 +291,7 @@ class Dynamic(PanelSpecification, CompleteSpecification):
                 return placed().lags(betas.index(name) + 1)
             return placed().unit_column(
                 name,
-                self.options.with_means,
+                self.derived.means,
                 0 if self.initial.explains_first else self.options.lags,
             )
 
@@ -340,7 +321,8 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         """Return the model on the rows that have a lag, over which effects are averaged."""
         if not self.initial.explains_first:
             return self
-        return _LaterRows(self.sample.take(self.explained_rows()), self.options)
+        later = replace(self.sample.take(self.explained_rows()), origin=self.sample.origin)
+        return _LaterRows(later, self.options, self.derived)
 
     def draw(self, params: Array, rng: np.random.Generator) -> Array:
         panel, count, span = self.panel, self.options.lags, self.parameters.equations[0]
@@ -364,30 +346,6 @@ class Dynamic(PanelSpecification, CompleteSpecification):
                 history = (2 * history + outcomes[0, rows]) % 2**count
         return outcomes
 
-    def headline(self) -> Headline:
-        meaning = (
-            "beta is the coefficient of the lag, where any term that multiplies it is 0. "
-            "state_dependence is the lag's average effect through all its terms."
-        )
-        return Headline(_dependence, meaning)
-
-    def _fixed_indices(self, params: Array) -> Array:
-        return (self.at_lags([0] * self.options.lags) @ params[self.parameters.equations[0]])[None]
-
-    def _own_departures(
-        self, estimates: Estimates["Dynamic"], equations: Sequence[Widening]
-    ) -> Iterable[Departure | ScoreCheck]:
-        yield from super()._own_departures(estimates, equations)
-        yield from other_dynamics(estimates, self.options.lags, self._rebuilt)
-        yield from lag_products(equations[0], self.options.lag_terms, self._rebuilt)
-
-    def _rebuilt(self, **changes: Unchecked) -> "Dynamic":
-        """Return the model with other options, unchecked."""
-        given, options = self.unprepared(), replace(self.options, **changes)
-        if options.initial == "wooldridge":
-            given, options = replace(given, designs=given.designs[:1]), replace(options, first=None)
-        return self.with_sample(given, options)
-
     def _histories(self) -> Array:
         """Read them from the lags, since first rows may not be in the sample."""
         histories, rows = super()._histories(), self.explained_rows()
@@ -399,12 +357,13 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         return histories
 
     def _rows_after_gap(self) -> int:
-        given = self.unprepared()
+        given = self.sample.as_read
         if not given.as_panel.gaps.any():
             return 0
         return given.nobs - given.weights.take(Spells.of(given.as_panel).rows).nobs
 
     def explained_rows(self) -> Array:
+        """Return the positions of the rows that have a lag."""
         return np.delete(
             np.arange(self.sample.n_rows),
             self.panel.first_rows if self.initial.explains_first else slice(0),
@@ -418,21 +377,6 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         matrix = read_new_data(given.designs[:1], slice(None), frame, True)[0][0]
         columns = columns | dict(zip(given.designs[0].names, matrix.T, strict=True))
         return np.column_stack([columns[name] for name in design.names])
-
-
-def _dependence(estimates: Estimates[Dynamic]) -> dict[str, float]:
-    model, params = estimates.model, estimates.params
-    effect = model.effects()[STATE_DEPENDENCE](params).value
-    return {LAG: model.parameters.value(params, LAG), STATE_DEPENDENCE: effect}
-
-
-def _with_names_of(later: Sample, read: Sample) -> Sample:
-    """Keep the caller's objects that terms with a lag use, for a model that is built again."""
-    used, own = later.designs[0].formula, read.designs[0].formula
-    if used is None or own is None:
-        return read
-    formula = replace(own, namespace={**used.namespace, **own.namespace})
-    return replace(read, designs=(replace(read.designs[0], formula=formula), *read.designs[1:]))
 
 
 class _LaterRows(Dynamic):

@@ -18,6 +18,7 @@ from .....inference.goodness import (
     FitTestResult,
     quantile_bins,
     standardized_statistic,
+    too_few_clusters,
     untestable_caveats,
 )
 from .....inference.methods import EFFICIENT
@@ -88,7 +89,7 @@ def check_markets(
     indices = market.rows.expand(market.rows.indices(theta, slice(None)))
     bins = quantile_bins(np.vstack([indices, indices.sum(axis=0)]), sample.weights)
     (statistic, df), of_rivals = (0.0, 0), (0.0, 0)
-    if not doubts:
+    if not too_few_clusters(estimates.covariance):
         scores, count = _residual_sums(estimates, markets, bins), len(indices)
         statistic, df = _statistic(estimates, scores, slice(count, None))
         of_rivals = _statistic(estimates, scores, slice(count))

@@ -6,18 +6,23 @@ import numpy as np
 
 from .....estimation.bivariate_probit import RHO
 from .....estimation.likelihood import Likelihood, Rows
+from .....estimation.local import Local, expected_products
 from .....estimation.parameters import Parameters, Range, coefficient_blocks
 from .....estimation.probit import Probits
 from .....numerics.arrays import Array, blocks
 from .....numerics.chain import ChainRule
 from .....numerics.columns import Columns, stack
 from .....numerics.newton import Evaluation, Optimum
+from ...equilibria import profiles
 from ..likelihood import GameLikelihood
 from ..orders import Turns
 from .chances import TOLERANCE, log_chances
 
 SHARED_RHO = replace(RHO, range=Range(0.0, 0.99, closed=True, is_correlation=True))
 _MARKETS_PER_BLOCK = 4096
+_OUTCOMES_PER_BLOCK = 2**16
+# The error of the integrals that is good enough for a variance.
+_ROUGH = 1e-6
 
 
 class MarketShock(Likelihood):
@@ -65,6 +70,20 @@ class MarketShock(Likelihood):
         )
         return log_q, self._rule.scores(self._chain(markets), first)
 
+    def local(self, theta: Array) -> Local:
+        rows, (beta, rho) = self.rows, self._shared(theta)
+        indices, outcomes = rows.indices(theta, slice(None)), np.array(profiles(len(rows.columns)))
+        first = log_chances(indices, rows.outcomes, beta, rho, self._turns)[1]
+        information = np.empty((len(first), *first.shape))
+        for block in blocks(len(rows), _OUTCOMES_PER_BLOCK // len(outcomes)):
+            count = block.stop - block.start
+            pairs = np.tile(indices[:, block], len(outcomes)), outcomes.T.repeat(count, axis=1)
+            log_q, slopes, _ = log_chances(*pairs, beta, rho, self._turns, tolerance=_ROUGH)
+            by_outcome = np.split(log_q, len(outcomes)), np.hsplit(slopes, len(outcomes))
+            information[:, :, block] = expected_products(zip(*by_outcome, strict=True))
+        chain = self._chain(slice(None))
+        return Local(first, information, self._rule.arguments, chain, rows.inverse)
+
     def start(self) -> Array:
         slopes = Probits(self.rows).first_maximum.point
         return np.append(slopes, np.full(len(self.parameters) - len(slopes), 0.2))
@@ -105,6 +124,9 @@ class ManyPlayerLikelihood(GameLikelihood):
 
     def unit_scores(self, theta: Array) -> tuple[Array, Columns]:
         return self.market.unit_scores(theta)
+
+    def local(self, theta: Array) -> Local:
+        return self.market.local(theta)
 
     def on_limit(self, optimum: Optimum) -> list[str]:
         return ["rho"] if self.rho and optimum.point[-1] >= SHARED_RHO.range.high else []

@@ -39,8 +39,8 @@ class ManyPlayerEntry(EntrySpecification):
     @property
     def leaders(self) -> list[int]:
         """The players who go first, in order. The others follow at random."""
-        assert self.options.rule is not None
-        return self.options.rule[2]
+        assert self.derived.rule is not None
+        return self.derived.rule[2]
 
     @cached_property
     def _turns(self) -> Turns:

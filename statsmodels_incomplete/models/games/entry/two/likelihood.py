@@ -12,10 +12,11 @@ from .....estimation.bivariate_probit import (
     rho_on_limit,
 )
 from .....estimation.likelihood import Rows
+from .....estimation.local import Local, expected_products
 from .....estimation.parameters import Parameters, Range, coefficient_blocks
 from .....numerics.arrays import Array, blocks
 from .....numerics.chain import ChainRule
-from .....numerics.columns import Columns, stack
+from .....numerics.columns import Columns, dummies, stack
 from .....numerics.newton import Evaluation, Optimum
 from .....report.notes import Caveat
 from ...equilibria import profiles
@@ -84,9 +85,7 @@ class TwoPlayerLikelihood(GameLikelihood):
         They are by each element of θ, and then by each cell's selection.
         """
         block = markets if self.rows.inverse is None else self.rows.inverse[markets]
-        count = len(self.rows.weights[block])
-        outcomes = np.array(profiles(2), dtype=np.int8)
-        terms = [self._local(theta, block, np.tile(y[:, None], count))[:2] for y in outcomes]
+        outcomes, terms = np.array(profiles(2)), self._at_each_outcome(theta, block)
         joint = np.exp([log_q for log_q, _ in terms])
         first = np.stack([derivatives for _, derivatives in terms], axis=1)
         scores = np.asarray(self._chain(block))[:, None] * first[self._arguments]
@@ -99,6 +98,17 @@ class TwoPlayerLikelihood(GameLikelihood):
             scores = np.vstack([scores, member[:, None] * first[5]])
         # Where a β is 0, selection has no effect but for rounding.
         return joint, np.where(np.abs(scores * joint) > 1e-9, scores * joint, 0)
+
+    def local(self, theta: Array) -> Local:
+        first, information = np.empty((6, len(self.rows))), np.empty((6, 6, len(self.rows)))
+        for block in blocks(len(self.rows), 4096):
+            first[:, block] = self._local(theta, block)[1]
+            information[:, :, block] = expected_products(self._at_each_outcome(theta, block))
+        arguments, chain = self._arguments, self._chain(slice(None))
+        if self._cells is not None:
+            arguments = np.append(arguments, np.full(self.choice.n_cells, 5))
+            chain = stack([chain, dummies(self._cells, self.choice.n_cells)])
+        return Local(first, information, arguments, chain, self.rows.inverse)
 
     def with_chance(self, theta: Array, chance: float) -> Array:
         changed = theta.copy()
@@ -153,6 +163,11 @@ class TwoPlayerLikelihood(GameLikelihood):
         second /= q
         second -= first[:, None] * first
         return log_scale + np.log(q), first, second, (s > 0) & (s < 1)
+
+    def _at_each_outcome(self, theta: Array, block: slice | Array) -> list[tuple[Array, Array]]:
+        """Return ln q and its first derivatives, for the four outcomes in order."""
+        count, outcomes = len(self.rows.weights[block]), np.array(profiles(2), dtype=np.int8)
+        return [self._local(theta, block, np.tile(y[:, None], count))[:2] for y in outcomes]
 
     def _chain(self, block: slice | Array) -> Columns:
         """Return the derivative of each parameter's argument of `_local` by that parameter."""

@@ -5,8 +5,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .....base.specification import ModelOptions
-from .....data.sample import Sample
+from .....base.specification import Prepared
 from .....estimation.bivariate_probit import RHO, correlation
 from .....estimation.covariance import Estimates
 from .....estimation.parameters import Block
@@ -40,11 +39,11 @@ class TwoPlayerEntry(EntrySpecification):
     @cached_property
     def choice(self) -> Choice:
         """The rule of selection."""
-        assert self.options.rule is not None
-        kind, value, regressors = self.options.rule
+        assert self.derived.rule is not None
+        kind, value, regressors = self.derived.rule
         choice = RULES[kind](self.outline, value, regressors)
         if isinstance(choice, Cells):
-            choice.remember(**self.options.cells or count_cells(self.sample, regressors, self.sign))
+            choice.remember(**self.derived.cells or count_cells(self.sample, regressors, self.sign))
         return choice
 
     @property
@@ -74,10 +73,10 @@ class TwoPlayerEntry(EntrySpecification):
             "logit": "logit",
         }
 
-    def _outline(self) -> tuple[Sample, ModelOptions]:
+    def _outline(self) -> Prepared:
         regressors = self.choice.regressors
         cells = count_cells(self.sample, regressors, self.sign) if self.choice.n_cells else None
-        return self.sample.without_data(), replace(self.options, cells=cells)
+        return self.sample.without_data(), self.options, replace(self.derived, cells=cells)
 
     def _blocks(self) -> list[Block]:
         return super()._blocks() + ([RHO] if self.options.correlated else []) + self.choice.blocks()
@@ -98,14 +97,6 @@ class TwoPlayerEntry(EntrySpecification):
         columns = [design.columns for design in sample.designs]
         indices = named_indices(sample, self.indices(estimates.params))
         return check_in_cells(estimates, outcomes, columns, indices, alpha, own_cells=self.n_cells)
-
-    def widened(self, sample: Sample) -> "TwoPlayerEntry":
-        """Keep the selection on the regressors that it reads now."""
-        assert self.options.rule is not None
-        (kind, value, places), width = self.options.rule, len(self.sample.designs[0].names)
-        added = len(sample.designs[0].names) - width
-        rule = kind, value, [j if j < width else j + added for j in places]
-        return self.with_sample(sample, replace(self.options, rule=rule))
 
     def _facts(self) -> Facts:
         return [("Selection", self.choice.label)]
