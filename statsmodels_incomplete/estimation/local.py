@@ -16,8 +16,9 @@ class Local(NamedTuple):
     """``first`` is arguments by rows, and ``information`` arguments by arguments by rows.
 
     Each element of θ acts through one of the ``arguments``, times its row of ``chain``. If only
-    some directions of θ were fitted, they are the columns of ``lift``. Where equal rows were
-    grouped, ``inverse`` has the group of each of the sample's.
+    some directions of θ were fitted, they are the columns of ``lift``, and ``penalty`` has the
+    curvature that the fit added in them. Where equal rows were grouped, ``inverse`` has the group
+    of each of the sample's.
     """
 
     first: Array
@@ -26,6 +27,7 @@ class Local(NamedTuple):
     chain: Columns
     inverse: Array | None
     lift: Array | None = None
+    penalty: Array | None = None
 
 
 def expected_products(outcomes: Iterable[tuple[Array, Array]]) -> Array:

@@ -400,6 +400,16 @@ def test_a_beta_on_its_limit_does_not_hide_a_rivals_regressor():
     assert results.params["beta.a"] == 0 and rows[0].label == "a.z" and rows[0].statistic > 50
 
 
+@pytest.mark.parametrize("selection", ["cells", "logit"])
+def test_a_selection_on_its_limit_does_not_stand_in_for_a_term(selection):
+    """The omitted term makes the first player seem to be selected more often than always."""
+    results = designs.cells(np.random.default_rng(0), 20_000, rival=0.4, selection=selection)
+    best = diagnose(results.departures_class(results._estimates), None, 0.05)[0]
+    ratio = 2 * (results.refit(add="a.z").llf - results.llf)
+    assert best.label == "a.z" and ratio > 20
+    assert_allclose(best.statistic, ratio, rtol=0.15)
+
+
 @slow
 @pytest.mark.parametrize("name", designs.PLANTED)
 def test_a_planted_departure_comes_first(name):
@@ -433,6 +443,7 @@ def test_the_airlines_lack_a_regressor():
     found = smi.EntryGame.from_formula(formulas, data).fit().diagnose()
     assert found.index[0] == "lcc.oapres"
     assert_allclose(numbers(found).loc["lcc.oapres"].iloc[-2:], [-1.724, -0.931], atol=5e-4)
+    assert_allclose(found.loc["oa.lccpres", "statistic"], 13.26, rtol=0.15)  # The likelihood ratio.
     repaired = found.refit("lcc.oapres")
     test = repaired.goodness_of_fit()
     assert_allclose([test.statistic, test.df, test.pvalue], [8.82, 8, 0.36], atol=5e-3)

@@ -98,20 +98,29 @@ def game(
     lognormal=False,
     rival=0.0,
     selection=0.5,
+    chance=0.5,
     **bend,
 ):
-    """A fair coin selects. At β = 0 the null game is fitted. ``rival`` is z's slope for a."""
+    """a is selected by ``chance``. At β = 0 the null is fitted. ``rival`` is z's slope for a."""
     group = np.arange(n) % (clusters or n)
     x, z, w, u, e = draw_normals(rng, 5, group, 0.2)
     x, (others, rest) = _lognormal(x) if lognormal else x, _weak(rng, weak, group)
     first = _bent(0.4 + 0.8 * x + 0.5 * w + rest, x, w, **bend) + rival * z + u
     second = 0.4 + 0.8 * z + 0.5 * w + rest + 0.4 * u + np.sqrt(0.84) * e
-    played = entry(first, second, beta, rng.random(n) < 0.5)
+    played = entry(first, second, beta, rng.random(n) < chance)
     data = pd.DataFrame({**played, "x": x, "z": z, "w": w, "group": group, **others})
     formulas = [" + ".join([own, *others]) for own in ("a ~ x + w", "b ~ z + w")]
     if beta == 0:
         return _fitted(smi.BivariateProbitGame, formulas, data, rng, clusters, weighted)
     return _fitted(smi.EntryGame, formulas, data, rng, clusters, weighted, selection=selection)
+
+
+def cells(rng, n=4000, rival=0.0, selection="cells"):
+    """The covariates are dummies, and a is always selected. ``rival`` is z's slope for a."""
+    (x, z, w), (u, v) = rng.integers(2, size=(3, n)), rng.normal(size=(2, n))
+    first, second = 0.2 + 1.5 * x + rival * z + u, 0.2 + 1.5 * z + 0.6 * u + 0.8 * v
+    data = pd.DataFrame(entry(first + 0.5 * w, second + 0.5 * w, -1.5, True)).assign(x=x, z=z, w=w)
+    return smi.EntryGame.from_formula(["a ~ x + w", "b ~ z + w"], data, selection=selection).fit()
 
 
 def three_players(
@@ -205,6 +214,8 @@ HARDER = {
     "Triangular, 12 clusters": partial(treatment, rho=0.0, clusters=12),
     "Wooldridge, 4 periods with attrition": partial(panel, periods=4, leave=(0.05, 0.25)),
     "Entry, a logit": partial(game, selection="logit"),
+    "Entry, a logit where one player always wins": partial(game, selection="logit", chance=1.0),
+    "Entry, cells where one player always wins": cells,
     "Rare outcome and small groups": rare,
     "Rare outcome and small groups, HC0": partial(rare, cov_type="HC0"),
     "One-sided take-up, HC0": lottery,

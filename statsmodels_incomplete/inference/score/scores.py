@@ -53,11 +53,13 @@ def project_scores(
     inverse: Array | None,
     method: Method,
     rows_per_block: int = BLOCK_SIZE,
+    penalty: Array | None = None,
 ) -> Scores:
     """Sum the scores of ``size`` components of β over independent rows.
 
     Unless the method is the published one, first subtract their regression on the scores of δ.
-    ``inverse`` maps units to rows where identical units were grouped.
+    ``inverse`` maps units to rows where identical units were grouped. A ``penalty`` on the
+    first elements of δ adds its curvature to their information.
     """
     total: Array = np.zeros(())
     information: Array = np.zeros(())
@@ -67,6 +69,8 @@ def project_scores(
             total + observed @ weights[block],
             information + expected(weights[block]),
         )
+    if penalty is not None:
+        information[size:, size:][: len(penalty), : len(penalty)] += penalty
 
     projection = np.eye(size, len(total))
     if not method.published:

@@ -76,7 +76,8 @@ class RowScoring:
 
             return scores if lower is None else lower @ scores, information
 
-        return project_scores(terms, len(columns), self._sample.weights.values, None, EFFICIENT)
+        weights = self._sample.weights.values
+        return project_scores(terms, len(columns), weights, None, EFFICIENT, penalty=local.penalty)
 
 
 class ScoreStatistics:

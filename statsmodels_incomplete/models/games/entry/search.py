@@ -58,8 +58,10 @@ class EntryLikelihood(Tied):
         return np.concatenate([np.tensordot(moves, slopes[:count], 1), slopes[count:]])
 
     def local(self, theta: Array) -> Local:
-        """Leave out what a limit holds. It has fitted nothing, and cannot stand in for a term."""
-        return super().local(theta)._replace(lift=self.lift[:, ~self._on_limits(theta)])
+        """What a limit or the penalty holds has fitted nothing, and cannot stand in for a term."""
+        free = ~self._on_limits(theta)
+        lift, penalty = self.lift[:, free], self._penalty[np.ix_(free, free)]
+        return super().local(theta)._replace(lift=lift, penalty=penalty)
 
     def penalized(self, theta: Array, rough: bool = False) -> Evaluation:
         """Return what is maximised: `evaluate`, less the penalty on a logit's coefficients."""

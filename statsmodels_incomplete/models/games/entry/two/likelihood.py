@@ -101,11 +101,14 @@ class TwoPlayerLikelihood(GameLikelihood):
 
     def local(self, theta: Array) -> Local:
         first, information = np.empty((6, len(self.rows))), np.empty((6, 6, len(self.rows)))
+        free = np.empty(len(self.rows), dtype=bool)
         for block in blocks(len(self.rows), 4096):
-            first[:, block] = self._local(theta, block)[1]
+            _, first[:, block], _, free[block] = self._local(theta, block)
             information[:, :, block] = expected_products(self._at_each_outcome(theta, block))
         arguments, chain = self._arguments, self._chain(slice(None))
         if self._cells is not None:
+            # A cell's selection that a limit holds has fitted nothing.
+            first[5, ~free] = information[5, :, ~free] = information[:, 5, ~free] = 0
             arguments = np.append(arguments, np.full(self.choice.n_cells, 5))
             chain = stack([chain, dummies(self._cells, self.choice.n_cells)])
         return Local(first, information, arguments, chain, self.rows.inverse)
