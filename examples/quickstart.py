@@ -61,7 +61,7 @@ def schools():
     ).fit()
     test("2. Do pupils select into Catholic schools by their chance of graduating?", null)
     recursive = null.fit_alternative()
-    repaired = diagnose("the recursive probit", recursive).refit("cathhs.I(lfaminc**2)")
+    repaired = diagnose("the recursive probit", recursive).refit("I(lfaminc**2)")
     fits = {"No selection": null, "Recursive probit": recursive, "Income squared": repaired}
     compare({name: (fit, fit.average_treatment_effect()) for name, fit in fits.items()}, ["rho"])
     say("Few such pupils fail, so those errors are too small. Bounds need no normality:")

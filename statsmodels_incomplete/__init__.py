@@ -19,7 +19,7 @@ from .simulation.monte_carlo import monte_carlo
 from .simulation.plotting import plot_power_curve
 from .storage import moved
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 moved.restore_old_paths()
 
