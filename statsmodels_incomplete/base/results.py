@@ -489,7 +489,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         """Read the arguments of `refit`. A diagnosis's label of an index stands for that index."""
         if add is None and drop is None:
             return Change(options=options, scope=scope)
-        departures = self.departures_class(self._estimates)
+        departures = self._departures()
         powers = {one.label: one.change for one in departures.index_powers()}
         index = powers.get(add) if isinstance(add, str) else None
         change = read_change(departures.request, None if index else add, drop, options, scope)

@@ -273,7 +273,7 @@ def test_wald_tests_see_every_equation_in_any_units():
 @every_exact_kind
 @pytest.mark.parametrize("fit", [{}, {"cov_type": "HC0"}, CLUSTERED])
 @pytest.mark.filterwarnings("ignore:The data reject the model")
-def test_weights_equal_repeated_rows(kind, fit):
+def test_weights_equal_repeated_rows_under_each_covariance(kind, fit):
     data = DATA.assign(n=DATA["id"] % 4)
     repeated = data.loc[data.index.repeat(data["n"])]
     repeated = repeated.assign(id=10 * repeated["id"] + repeated.groupby(level=0).cumcount())

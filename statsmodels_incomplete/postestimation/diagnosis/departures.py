@@ -1,5 +1,6 @@
 """The departures that every model has. A family's subclass adds its own."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -74,12 +75,12 @@ class Departure:
         return [j for j, name in enumerate(names) if name not in known]
 
 
-class ShockDeparture(Departure):
+class ShockDeparture(Departure, ABC):
     """Another law of the shocks, which no regressor stands for."""
 
+    @abstractmethod
     def scores(self, given: Estimates) -> OwnScores:
         """Return the scores of its parameters at 0."""
-        raise NotImplementedError
 
 
 class Pairing(NamedTuple):
