@@ -489,7 +489,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         """Read the arguments of `refit`. A diagnosis's label of an index stands for that index."""
         if add is None and drop is None:
             return Change(options=options, scope=scope)
-        departures = self._departures()
+        departures = self.departures_class(self._estimates)
         powers = {one.label: one.change for one in departures.index_powers()}
         index = powers.get(add) if isinstance(add, str) else None
         change = read_change(departures.request, None if index else add, drop, options, scope)
@@ -519,23 +519,20 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         >>> list(short.fit_alternative().diagnose().columns[4:])
         ['beta', 'state_dependence', 'status']
         """
-        return self._diagnosis(self._departures().headline(), alpha, n_jobs, progress)
-
-    def _departures(self) -> Departures[S]:
-        return self.departures_class(self._estimates)
+        headline = self.departures_class(self._estimates).headline()
+        return self._diagnosis(headline, alpha, n_jobs, progress)
 
     def _diagnosis(
         self, headline: Headline, alpha: float, n_jobs: int | None, progress: bool | None
     ) -> Diagnosis:
         alpha, estimates = check_probability("alpha", alpha), self._estimates
-        departures = self._departures()
         if not self.converged:
             raise DataError("This fit did not converge, so it cannot be diagnosed. Raise maxiter.")
         baseline, refit = (
             headline.compute(estimates.fit, estimates.covariance),
             partial(refit_row, self.model, estimates),
         )
-        rows = diagnose(departures, headline, alpha, n_jobs, progress)
+        rows = diagnose(self.departures_class(estimates), headline, alpha, n_jobs, progress)
         found = Diagnosis.of(rows, baseline, headline, self._spec.title, alpha, refit)
         warn(found.caveats)
         return found

@@ -169,6 +169,13 @@ def test_the_index_follows_its_variables_and_reads_no_column():
     assert "I(index ** 3)" not in found.refit(drop="I(index**3)").params
 
 
+def test_a_dynamic_index_has_the_first_outcome_and_not_the_lag():
+    results = build("wooldridge", DATA, "x").fit()
+    index = "({Intercept} + {x} * x + {initial} * initial)".format(**results.params)
+    written = results.refit(add=f"I({index}**2) + I({index}**3)")
+    assert_allclose(results.refit(add="I(index**2) + I(index**3)").llf, written.llf)
+
+
 def test_the_first_outcome_can_be_in_a_term():
     data = DATA.assign(first=DATA.groupby("id")["y"].transform("first"))
     found = build("wooldridge", data, "x + initial:x + initial:region + lag:initial").fit()

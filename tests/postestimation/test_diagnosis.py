@@ -131,16 +131,17 @@ def test_copies_within_a_cluster_add_no_evidence(kind):
     assert found == pytest.approx(expected, rel=1e-3, abs=1e-4) and len(found) > 2
 
 
-def test_sampling_weights_give_the_outer_product_of_weighted_scores():
+@pytest.mark.parametrize(("kind", "unit"), [("game", "index"), ("panel", "id")])
+def test_sampling_weights_give_the_outer_product_of_weighted_scores(kind, unit):
     """Such a weight counts as that many copies in one cluster, but for the factor G / (G - 1)."""
-    counts = 1 + DATA.index % 3
-    weighted = build("game", DATA, sampling_weights=counts).fit().diagnose()
-    copies = DATA.loc[DATA.index.repeat(counts)].reset_index()
-    clustered = (
-        build("game", copies).fit(cov_type="cluster", cov_kwds={"groups": "index"}).diagnose()
-    )
-    single = weighted.index[weighted["df"] == 1]
-    assert_allclose(weighted["statistic"][single], clustered["statistic"][single] * 800 / 799, 1e-4)
+    data = DATA.reset_index().assign(unit=lambda rows: rows[unit], n=1 + DATA["id"] % 3)
+    weighted = build(kind, data, sampling_weights="n").fit().diagnose()
+    copies = data.loc[data.index.repeat(data["n"])]
+    copies = copies.assign(id=10 * copies["id"] + copies.groupby(level=0).cumcount())
+    clustered = build(kind, copies).fit(cov_type="cluster", cov_kwds={"groups": "unit"}).diagnose()
+    single, count = weighted.index[weighted["df"] == 1], data["unit"].nunique()
+    expected = clustered["statistic"][single] * count / (count - 1)
+    assert_allclose(weighted["statistic"][single], expected, 1e-4)
 
 
 @pytest.mark.parametrize("fit", [{}, {"cov_type": "HC0"}], ids=str)

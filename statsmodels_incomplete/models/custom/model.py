@@ -35,7 +35,7 @@ from .specification import UserSpecification, outcome_levels
 class UserResults(IncompleteResults[UserSpecification]):
     """Results of a model of your own."""
 
-    def _departures(self) -> NoReturn:
+    def _diagnosis(self, *arguments: object) -> NoReturn:
         raise UnsupportedError(
             "diagnose() cannot know how a model of your own reads its regressors. See where it "
             "misses in goodness_of_fit().table, and test a term that you add by wald_test()."
