@@ -13,6 +13,7 @@ from statsmodels.tools.sm_exceptions import PerfectSeparationWarning, Specificat
 import statsmodels_incomplete as smi
 from statsmodels_incomplete.models.panel import likelihood
 from statsmodels_incomplete.numerics import columns, linalg
+from statsmodels_incomplete.postestimation.diagnosis.procedure import diagnose
 from support import levels
 
 SMALL = levels.draw(np.random.default_rng(0), 1500, 5, beta=0.3).eval("h = h % 3")
@@ -34,6 +35,8 @@ def everything(name, data, terms, cov, **options):
         found.append(results.get_margeff(dummy=True).std_err)
     if hasattr(results, "goodness_of_fit"):
         found.append(results.goodness_of_fit().statistic)
+    rows = diagnose(results.departures_class(results._estimates), None, 0.05)
+    found.append(np.nan_to_num([row.statistic for row in sorted(rows)]))
     if hasattr(results, "effect_bounds"):
         found += [results.effect_bounds(), results.average_treatment_effect("treated").std_err]
     if hasattr(results, "state_dependence"):

@@ -16,6 +16,8 @@ from ...formulas.expressions import code_of
 from ...inference.methods import EFFICIENT
 from ...inference.score.scores import Information, Scores, from_factors, project_scores
 from ...numerics.arrays import Array
+from ...numerics.columns import Columns, stack
+from ...numerics.describe import squares
 from ...postestimation.diagnosis.departures import MOST_COLUMNS, Departure, Departures
 from ...postestimation.diagnosis.scores import SETTLED_CHANCE, Added
 from .common import PanelSpecification
@@ -42,15 +44,15 @@ class ForecastScoring:
         chance, slopes = forecasts(self._fit.model, self._fit.theta)
         return self._projected(chance, slopes[:1], slopes[1:])
 
-    def _projected(self, chance: Array, tested: Array, own: Array) -> Scores:
+    def _projected(self, chance: Array, tested: Columns, own: Columns) -> Scores:
         sample = self._fit.model.sample
         errors, chance = sample.outcomes[0] - chance, chance.clip(1e-12, 1 - 1e-12)
         precision = (np.abs(errors) > SETTLED_CHANCE) / (chance * (1 - chance))
         # At σ = 0 the slope by σ is 0 but for rounding.
-        live = np.maximum(own.max(axis=1), -own.min(axis=1)) > 1e-10
+        every = stack([tested, own[squares(own, np.ones(len(chance))) > 1e-20 * len(chance)]])
 
-        def terms(block: slice) -> tuple[Array, Information]:
-            slopes = np.vstack([tested[:, block], own[live, block]])
+        def terms(block: slice) -> tuple[Columns, Information]:
+            slopes = every[:, block]
             factor = slopes * np.sqrt(precision[block])
             return slopes * (errors * precision)[block], from_factors([factor])
 

@@ -8,7 +8,7 @@ from scipy import special
 from ...estimation.protocol import Estimable
 from ...numerics import normal, quadrature
 from ...numerics.arrays import Array, blocks
-from ...numerics.columns import stack, take, within_units
+from ...numerics.columns import Columns, Split, placed, side_by_side, stack, take, within_units
 from .dynamic.ar1 import SerialProbit
 from .likelihood import PanelProbit
 
@@ -25,7 +25,7 @@ class Forecasts(NamedTuple):
     """
 
     chance: Array
-    slopes: Array
+    slopes: Columns
 
 
 def forecasts(spec: Estimable, theta: Array, added: Array | None = None) -> Forecasts:
@@ -66,15 +66,16 @@ def _by_filtering(spec: Estimable, theta: Array, added: Array) -> Forecasts:
     index, places = theta[spans] @ columns, [parameters.position(n) for n in (first, "sigma")]
     if len(added):
         columns, spans = stack([columns, added]), np.r_[spans, len(theta) + np.arange(len(added))]
-    # One more row, the first, is for the correlation.
-    chance, slopes = np.empty(len(index)), np.zeros((1 + len(theta) + len(added), len(index)))
+    chance, by_shocks = np.empty(len(index)), np.empty((3, len(index)))
+    pieces, order = list[Columns](), []
     for _, members in spec.sample.as_panel.rectangles():
         periods = len(members)
         spread = np.sqrt(theta[places] ** 2 @ [1, periods - 1] / periods)
         step = quadrature.step_size(periods, float(spread), 1e-9)
         nodes = step * np.arange(-np.ceil(6.5 / step), np.ceil(6.5 / step) + 1)
         # With more regressors than periods, it is quicker to differentiate by each period's index.
-        by_index, size = len(spans) > periods, len(nodes) * (min(len(spans), periods) + 3)
+        by_index = len(spans) > periods or isinstance(columns, Split)
+        size = len(nodes) * ((periods if by_index else len(spans)) + 3)
         for block in blocks(members.shape[1], _ELEMENTS_PER_BLOCK // size):
             rows = members[:, block]
             x = take(columns, rows.ravel())
@@ -84,11 +85,17 @@ def _by_filtering(spec: Estimable, theta: Array, added: Array) -> Forecasts:
             chance[rows], local = _filtered(
                 index[rows], outcomes[rows], theta[places], nodes, basis
             )
-            own = within_units(x, local[:-3]) if by_index else local[:-3]
-            slopes[1 + spans[:, None], rows.ravel()] = np.asarray(own).reshape(len(spans), -1)
-            for place, change in zip([*places, -1], local[-3:], strict=True):
-                slopes[1 + place, rows] += change
-    return Forecasts(chance, slopes)
+            own, by_shocks[:, rows] = local[:-3], local[-3:]
+            pieces.append(within_units(x, own) if by_index else own.reshape(len(spans), -1))
+            order.append(rows.ravel())
+    # One more row, the first, is for the correlation. Both loadings may be σ.
+    others, which = np.unique([*places, -1], return_inverse=True)
+    by_coefficients = take(side_by_side(pieces), np.argsort(np.concatenate(order)))
+    slopes = placed(
+        [(1 + spans, by_coefficients), (1 + others, np.eye(len(others))[:, which] @ by_shocks)],
+        (1 + len(theta) + len(added), len(index)),
+    )
+    return Forecasts(chance, slopes if isinstance(columns, Split) else np.asarray(slopes))
 
 
 def _filtered(

@@ -76,7 +76,7 @@ def _statistics(
     estimates: Estimates[Estimable], found: Forecasts, cells: Array
 ) -> tuple[tuple[float, int], ...]:
     def chances(block: slice) -> tuple[Array, Array]:
-        one, change = found.chance[block], found.slopes[:, block]
+        one, change = found.chance[block], np.asarray(found.slopes[:, block])
         return np.array([1 - one, one]), np.stack([-change, change], axis=1)
 
     outcomes = estimates.model.sample.outcomes[0]
