@@ -1,4 +1,4 @@
-"""Whether random starts beat the entry game's default fit, on real data."""
+"""Whether random starts beat the default fit of an entry game or of AR(1) shocks, on real data."""
 
 import time
 import warnings
@@ -8,25 +8,35 @@ import numpy as np
 from benchmarks.common import SEED, run, show
 from tests.support.random_starts import gains
 from tests.support.real_games import games
+from tests.support.real_panels import available, real_panel, serial_gains
 
 BEATEN = 0.01
 
 
-def starts(options):
-    rows = []
-    for name, model in games().items():
-        began = time.process_time()
-        model.fit()
-        row = {"Game": name, "Seconds": f"{time.process_time() - began:.1f}"}
-        found = gains(model, options.starts, np.random.default_rng(SEED))
-        row |= {
-            "Reach it": int((abs(found) <= BEATEN).sum()),
-            "Beat it": int((found > BEATEN).sum()),
-        }
-        rows.append(row | {"Largest gain": f"{found.max():.1e}"})
-    show(f"{options.starts} random starts against the default fit", rows)
+def compare(name, model, referee):
+    began = time.process_time()
+    results = model.fit()
+    row = {"Model": name, "Seconds": f"{time.process_time() - began:.1f}"}
+    found = referee(results, np.random.default_rng(SEED))
+    row |= {"Reach it": int((abs(found) <= BEATEN).sum()), "Beat it": int((found > BEATEN).sum())}
+    return row | {"Largest gain": f"{found.max():.1e}"}
+
+
+def entry(options):
+    def referee(results, rng):
+        return gains(results.model, options.starts or 50, rng)
+
+    show("Entry games", [compare(name, model, referee) for name, model in games().items()])
+
+
+def serial(options):
+    def referee(results, rng):
+        return serial_gains(results, options.starts or 20, rng)
+
+    chosen = [pair for pair in available() if options.only in ", ".join(pair)]
+    show("AR(1) shocks", [compare(", ".join(one), real_panel(*one), referee) for one in chosen])
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")  # most of these games misfit
-    run(__doc__, {"starts": starts}, starts=50)
+    warnings.simplefilter("ignore")  # most of these models misfit
+    run(__doc__, {"entry": entry, "serial": serial}, starts=0, only="")

@@ -7,15 +7,13 @@ lags), a regressor with a persistence of 0.7, and units that leave with a chance
 
 from functools import partial
 
-import numpy as np
-
 import statsmodels_incomplete as smi
 from benchmarks.journal import run_designs
 from tests.support.dynamic_designs import PANEL, draw, formula_of
+from tests.support.real_panels import serial_gains
 
 HARD = {"periods": 4, "persistence": 0.7, "leave": (0.05, 0.12)}
 POINTS = ((0, 0.4), (0.6, 0), (1, -0.35))
-RANGES = {"beta": (-1, 2), "sigma": (0.2, 1.5), "first.loading": (-0.5, 2)}
 SERIAL = {"initial": "heckman", "serial": "ar1"}
 
 
@@ -73,13 +71,8 @@ def fit_test(rng, model, **design):
 
 
 def second_search(rng, beta, ar1, **design):
-    """Start from six points, with ar1 from -0.7 to 0.8, and a random β and loadings."""
     best = fitted(rng, SERIAL, beta=beta, ar1=ar1, **design)
-    starts = (
-        {**best.params, "ar1": rho, **{name: rng.uniform(*ends) for name, ends in RANGES.items()}}
-        for rho in np.linspace(-0.7, 0.8, 6)
-    )
-    gain = max(best.model.fit(start, maxiter=30).llf for start in starts) - best.llf
+    gain = serial_gains(best, 6, rng).max()
     return {"beaten": int(gain > 0.01), "gain": max(gain, 0)}
 
 
@@ -132,6 +125,10 @@ PARTS = {
     "search": {
         f"{point}, hard": partial(second_search, beta=point[0], ar1=point[1], **HARD)
         for point in POINTS
+    }
+    | {
+        "(0.3, 0.7), 15 periods": partial(second_search, beta=0.3, ar1=0.7, units=200, periods=15),
+        "(-0.5, -0.5), weights": partial(second_search, beta=-0.5, ar1=-0.5, weighted=True),
     },
 }
 

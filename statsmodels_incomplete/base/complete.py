@@ -1,16 +1,23 @@
 """A model that is complete at every β, because it says how outcomes are selected."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import TypeVar
 
 import numpy as np
 
 from ..estimation.replication import read_rng
 from ..estimation.request import Request
-from ..inputs import Seed, Vector
+from ..inference.intervals.own import own_intervals
+from ..inference.intervals.result import RobustInterval
+from ..inference.intervals.several import IntervalTable
+from ..inputs import Combination, Options, Seed, Vector
+from ..inputs.arguments import check_choice
 from ..numerics.arrays import Array
-from ..report.notes import Notes
+from ..numerics.newton import Objective
+from ..report.notes import Notes, warn
 from .model import Model
+from .results import Results
 from .specification import Specification
 
 
@@ -26,6 +33,10 @@ class CompleteSpecification(Specification, partial=True):
     def draw(self, params: Array, rng: np.random.Generator) -> Array:
         """Return outcome codes, one outcome in each row."""
 
+    def effects(self) -> Mapping[str, Objective]:
+        """Return by name the functions of the parameters that a profile interval serves."""
+        return {}
+
     def notes(self, params: Array) -> Notes:
         return [f"Assumed about selection: {self.assumption} The score test does not assume this."]
 
@@ -33,8 +44,65 @@ class CompleteSpecification(Specification, partial=True):
 C = TypeVar("C", bound=CompleteSpecification)
 
 
+class CompleteResults(Results[C]):
+    """The results of a complete model."""
+
+    def robust_conf_int(
+        self,
+        param: Combination = None,
+        method: str = "profile",
+        rng: Seed = None,
+        *,
+        alpha: float = 0.05,
+        bounds: Options | None = None,
+        progress: bool | None = None,
+    ) -> RobustInterval | IntervalTable:
+        """Return a profile-likelihood interval, under this model's own assumptions.
+
+        Unlike a Wald interval, it allows for a skewed likelihood and for rival maxima. The call of
+        the same name on a fit at β = 0 assumes less about selection.
+
+        Parameters
+        ----------
+        param : str, mapping, array_like or list of those, optional
+            A parameter, a linear combination of them, or an effect: ``"state_dependence"``,
+            ``"ATE"``, ``"ATT"``, ``"interaction.<player>"``, or with two players
+            ``"multiplicity"``. A list gives a table, and so does None, for every parameter.
+        method : {"profile"}
+            Moment inequalities need the fit at β = 0.
+        rng : int or numpy.random.Generator, optional
+            Accepted as on a fit at β = 0. A profile draws nothing.
+        alpha : float
+            One minus the level of the intervals.
+        bounds : mapping, optional
+            ``(lower, upper)`` for any parameter.
+        progress : bool, optional
+            Show a bar. By default, after two seconds on a terminal or in a notebook.
+
+        Returns
+        -------
+        ProfileInterval or IntervalTable
+            With ``status``, ``summary()`` and ``plot()``. An interval runs from the least to the
+            greatest value that passes, so it can hold a valley between two maxima.
+
+        Examples
+        --------
+        >>> interval = union.fit_alternative().robust_conf_int("beta")
+        >>> round(interval.lower, 2), round(interval.upper, 2)
+        (0.71, 1.08)
+        """
+        check_choice("method", method, ["profile"])
+        found = own_intervals(
+            self._estimates, self._spec.assumption, param, alpha, bounds, progress
+        )
+        warn(found.caveats)
+        return found
+
+
 class CompleteModel(Model[C]):
     """A model in which the effect that the score test looks for is estimated."""
+
+    results_class: type[Results] = CompleteResults
 
     def simulate(self, params: Vector, rng: Seed = None) -> Array:
         """Draw outcomes at the model's covariates.

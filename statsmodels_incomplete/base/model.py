@@ -413,8 +413,8 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
         estimates = with_covariance(fit, covariance)
         findings: tuple[Note | str, ...] = tuple(term_notes(spec.sample))
         if fit.converged:
-            estimates = estimates.with_rival(spec.rival(estimates))
-            findings += tuple(spec.findings(estimates))
+            estimates = estimates.with_rivals(spec.rivalry.find(estimates))
+            findings += (*spec.rivalry.notes(estimates.fit.rivals), *spec.findings(estimates))
         estimates = estimates.with_caveats(caveats_in(findings))
         warn(estimates.caveats)
         model, settings = with_specification(self, spec), {"optimizer": method, "maxiter": maxiter}

@@ -13,11 +13,11 @@ from ..data.new_data import read_new_data
 from ..data.sample import Sample
 from ..data.terms import Scope
 from ..estimation.covariance import Estimates
-from ..estimation.facts import Rival
 from ..estimation.likelihood import Likelihood
 from ..estimation.options import Derived, ModelOptions
 from ..estimation.parameters import Block, Parameters, coefficient_blocks
 from ..estimation.request import Request
+from ..estimation.rivals import Rivalry
 from ..exceptions import DataError, IncompleteModelError, UnsupportedError
 from ..inference.goodness import FitCheck
 from ..inputs import Options, Outcome, Packed, Values
@@ -137,9 +137,10 @@ class Specification(ABC):
         """Return reasons, found in the outcomes alone, to distrust any fit."""
         return ()
 
-    def rival(self: S, estimates: Estimates[S]) -> Rival | None:
-        """Return another maximum that could change a conclusion. Resampled fits skip this."""
-        return None
+    @property
+    def rivalry(self) -> Rivalry:
+        """Where another maximum could change a conclusion. Resampled fits do not ask."""
+        return Rivalry()
 
     def findings(self: S, estimates: Estimates[S]) -> Notes:
         """Check a user's finished fit, as by a test of fit. Resampled fits skip this."""

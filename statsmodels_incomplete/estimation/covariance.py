@@ -70,9 +70,9 @@ class Estimates(Generic[E_co]):
         """Add to the fit's caveats."""
         return replace(self, fit=replace(self.fit, caveats=(*self.fit.caveats, *caveats)))
 
-    def with_rival(self, rival: Rival | None) -> "Estimates[E_co]":
-        """Record another maximum, which it takes the covariance to judge."""
-        return replace(self, fit=replace(self.fit, rival=rival))
+    def with_rivals(self, rivals: tuple[Rival, ...]) -> "Estimates[E_co]":
+        """Record other maxima, which it takes the covariance to judge."""
+        return replace(self, fit=replace(self.fit, rivals=rivals))
 
     def of(self: "Estimates[E]", model: E) -> "Estimates[E]":
         """Carry these estimates over to the same model on other rows."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
-from ..report.notes import Caveat, Note
+from ..report.notes import Caveat
 
 
 class Separation(NamedTuple):
@@ -52,16 +52,7 @@ class Rival(NamedTuple):
     is_higher: bool
 
     @property
-    def note(self) -> Note:
-        """What a summary says of it."""
-        where = " and ".join(f"{name} = {value + 0.0:.2f}" for name, value in self.values.items())
-        if self.is_higher:
-            return Caveat(
-                f"These estimates are not the highest maximum, which is {-self.drop:.2f} higher "
-                f"and has {where}.",
-                "Call fit() again, without start_params.",
-            )
-        return Note(
-            f"A rival maximum has {where}, and its log-likelihood is only {max(self.drop, 0):.2f} "
-            "lower. The standard errors do not allow for it, but a profile interval does."
-        )
+    def place(self) -> str:
+        """The values, in words."""
+        rounded = {name: round(value, 2) + 0.0 for name, value in self.values.items()}
+        return " and ".join(f"{name} = {value:.2f}" for name, value in rounded.items())

@@ -12,6 +12,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, HessianInversion
 from ..exceptions import DataError, IdentificationError, IncompleteModelError
 from ..numerics.arrays import Array
 from ..numerics.linalg import untransformed
+from ..numerics.many_starts import search
 from ..numerics.newton import Callback, Optimum
 from ..report.notes import Caveat
 from .facts import Rival, Separation
@@ -43,6 +44,7 @@ class Fit(Generic[E_co]):
 
     The fields after it are facts, from which the ``caveats`` were worded. ``on_limit`` and ``flat``
     name parameters. The maximum is ``confirmed`` unless a search left room for a higher one.
+    ``others`` are the lower maxima if a search looked for any, and are not stored.
     """
 
     model: E_co
@@ -56,7 +58,8 @@ class Fit(Generic[E_co]):
     on_limit: tuple[str, ...] = ()
     flat: tuple[str, ...] = ()
     confirmed: bool = True
-    rival: Rival | None = None
+    rivals: tuple[Rival, ...] = ()
+    others: list[Optimum] | None = None
 
     @property
     def is_proper(self) -> bool:
@@ -84,16 +87,17 @@ def estimate(
     """
     likelihood = model.likelihood
     report = callback and (lambda point: callback(likelihood.transform @ point))
-    if start is None and callback is None and (method, maxiter) == ("newton", USUAL_MAXITER):
+    is_usual = start is None and callback is None and (method, maxiter) == ("newton", USUAL_MAXITER)
+    if is_usual:
         optimum = likelihood.first_maximum
     else:
         theta = likelihood.start() if start is None else likelihood.inverse_transform @ start
         optimum = _search(likelihood, theta, method, maxiter, report, model.sample.nobs)
     if not optimum.evaluation.finite:
         raise DataError("The log-likelihood is not finite at the start. Pass other start_params.")
-    confirmed = True
+    others, confirmed = None, True
     if (start is None or widely) and (optimum.converged or maxiter >= USUAL_MAXITER):
-        optimum, _, confirmed = likelihood.maxima(optimum)
+        optimum, others, confirmed = likelihood.maxima if is_usual else search(likelihood, optimum)
 
     params, (value, _, hessian) = likelihood.transform @ optimum.point, optimum.evaluation
     fit = Fit(
@@ -108,6 +112,7 @@ def estimate(
         on_limit=tuple(likelihood.on_limit(optimum)),
         flat=tuple(likelihood.flat_in(optimum)),
         confirmed=bool(confirmed),
+        others=others,
     )
     doubts = [*likelihood.caveats(optimum), *model.outcome_caveats()]
     # Those doubts, such as of an outcome that never occurs, name the cause of any flatness.

@@ -1,11 +1,11 @@
 """A likelihood, in working coordinates θ whose scale is about 1."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import compress
-from typing import NamedTuple, cast
+from itertools import compress, islice
+from typing import cast
 
 import numpy as np
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
@@ -13,10 +13,11 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from ..data.design import Design
 from ..data.sample import Sample
 from ..exceptions import UnsupportedError
-from ..numerics import newton
+from ..numerics import many_starts, newton
 from ..numerics.arrays import BLOCK_SIZE, Array, distinct_rows
 from ..numerics.columns import C, Columns, Split, stack
 from ..numerics.linalg import regular_solver
+from ..numerics.many_starts import Maxima
 from ..numerics.newton import Callback, Evaluation, Objective, Optimum
 from ..report.notes import Caveat
 from .facts import Separation
@@ -26,14 +27,6 @@ from .parameters import Parameters
 _SHORT_STEP = 0.08
 _FLAT = 1e-11
 USUAL_MAXITER = 100
-
-
-class Maxima(NamedTuple):
-    """The highest maximum that was found, and the θ of lower ones, highest first."""
-
-    best: Optimum
-    others: list[Array]
-    confirmed: bool = True
 
 
 class Likelihood(ABC):
@@ -129,21 +122,44 @@ class Likelihood(ABC):
         """Return starts from which a higher maximum than this one might be found."""
         return ()
 
-    def maxima(self, first: Optimum) -> Maxima:
-        """Look beyond the maximum that `start` led to."""
-        searches = (self.maximize(start) for start in self.other_starts(first))
-        found = [first, *(optimum for optimum in searches if optimum.evaluation.finite)]
-        best, *others = sorted(found, key=lambda o: 1e-7 * (o is not first) - self.merit(o))
-        return Maxima(best, [optimum.point for optimum in others])
+    def random_starts(self, rng: np.random.Generator) -> Sequence[Array]:
+        """Return one round of further starts, or none if `other_starts` are enough."""
+        return ()
+
+    def scout(self, start: Array) -> Optimum:
+        """Find a maximum just well enough to tell it from others."""
+        return self.maximize(start)
+
+    def penalty_at(self, theta: Array) -> float:
+        """Return what a fit subtracts from the log-likelihood."""
+        return 0.0
+
+    def penalized(self, theta: Array) -> Evaluation:
+        """Return what a fit maximises."""
+        return self.evaluate(theta)
 
     def merit(self, optimum: Optimum) -> float:
         """Return what maxima are ranked by. A tie goes to a search that converged."""
-        return optimum.evaluation.value + 1e-6 * optimum.converged
+        return optimum.evaluation.value - self.penalty_at(optimum.point) + 1e-6 * optimum.converged
+
+    def profile_limits(self) -> dict[str, tuple[float, float]]:
+        """Return limits on which a profile may rest, where a parameter's own range is open."""
+        return {}
+
+    def profile_starts(self, optimum: Optimum, widely: bool) -> Iterator[Array]:
+        """Yield starts from which a search with a target held in place might do better."""
+        yield self.start()
+        yield from islice(self.other_starts(optimum), None if widely else 1)
 
     @cached_property
     def first_maximum(self) -> Optimum:
         """The maximum that `start` leads to."""
         return self.maximize(self.start())
+
+    @cached_property
+    def maxima(self) -> Maxima:
+        """That one, and all that other starts lead to."""
+        return many_starts.search(self, self.first_maximum)
 
     @cached_property
     def inverse_transform(self) -> Array:

@@ -29,8 +29,11 @@ def legend_above(ax: Axes, title: str, handles: Mapping[str, Unchecked]) -> None
 
 def legend_beside(ax: Axes, handles: Mapping[str, Unchecked]) -> None:
     """Put a legend to the right of the axes."""
-    labels = list(map(plain_text, handles))
-    ax.legend(handles.values(), labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    beside: Options = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+    legend = ax.legend(handles.values(), [" "] * len(handles), **beside)
+    # Given at once, a label that begins with an underscore is left out by some releases.
+    for text, label in zip(legend.get_texts(), handles, strict=True):
+        text.set_text(plain_text(label))
 
 
 def plain_text(text: str) -> str:

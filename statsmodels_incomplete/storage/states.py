@@ -145,14 +145,16 @@ def _pack_facts(fit: Fit[Estimable]) -> Packed:
         "on_limit": fit.on_limit,
         "flat": fit.flat,
         "confirmed": fit.confirmed,
-        "rival": fit.rival and tuple(fit.rival),
+        "rivals": [tuple(rival) for rival in fit.rivals],
     }
 
 
 def _unpack_facts(packed: Packed) -> Packed:
-    separations = tuple(starmap(Separation, packed.get("separations", ())))
-    rival = packed.get("rival")
-    return {**packed, "separations": separations, "rival": rival and Rival(*rival)}
+    return {
+        **{name: packed[name] for name in ("on_limit", "flat", "confirmed") if name in packed},
+        "separations": tuple(starmap(Separation, packed.get("separations", ()))),
+        "rivals": tuple(starmap(Rival, packed.get("rivals", ()))),
+    }
 
 
 def _pack_note(note: Note | str) -> tuple[str | None, str, str]:

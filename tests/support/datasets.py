@@ -22,6 +22,11 @@ FILES = {
         "the 799 women of Stewart (2006, Stata Journal), from Stata's extract of the National "
         "Longitudinal Survey, with a column 'wave'",
     ),
+    "labour": (
+        "PSID_DATA",
+        "the 1,461 women of the Panel Study of Income Dynamics that Fernández-Val (2009) uses and "
+        "R's bife ships",
+    ),
     "jia": (
         "JIA_DATA",
         "the counties of Jia (2008), with the variables of Ellickson and Misra (2011)",

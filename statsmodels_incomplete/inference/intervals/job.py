@@ -23,12 +23,12 @@ from ..score.result import IncompletenessTestResult
 from ..score.scores import Scores
 from .moments.interval import PROCEDURES, robust_interval
 from .moments.setup import MAX_DRAWS, MomentRequest, build_problem, count_draws
-from .profile.interval import Profile, identified_targets
+from .profile.interval import ProfileRequest, identified_targets, profile_intervals
 from .profile.protocol import Completable, Completions
 from .result import HybridInterval, RobustInterval
 from .several import IntervalTable
 from .status import MOMENT_ADVICE
-from .targets import Target, is_several, read_targets
+from .targets import Target, free_targets, is_several, read_targets
 
 METHODS = (*PROCEDURES, "profile")
 # Up to this inflation, a hybrid interval at 95% covers about 93% of the time at the worst β.
@@ -75,12 +75,8 @@ class IntervalJob:
         # Where every parameter is asked for, those that have no interval are left out.
         self._everything = param is None
         targets = read_targets(param, params, subject.beta_names, subject.effect_names)
-        fixed = [name for name, w in targets if w is not None and request.fixes(w, self._names)]
-        self.targets = [target for target in targets if target.label not in fixed]
-        if fixed and not (self._everything and self.targets):
-            raise DataError(
-                f"{fixed[0]} is fixed by alternative= or bounds=, so it has no interval."
-            )
+        limits = request.limits(subject.beta_names)
+        self.targets = free_targets(targets, self._names, limits, self._everything)
 
     def robust(self) -> RobustInterval | IntervalTable:
         """Find the intervals, without warning."""
@@ -185,8 +181,8 @@ class IntervalJob:
     ) -> Sequence[RobustInterval]:
         if self.request.cells is not None:
             notes += ("The cells were not used, since only moment inequalities have them.",)
-        profile = Profile(self.estimates, self._names, family, self.request.bounds)
-        return profile.intervals(targets, self.alpha, notes, self.progress)
+        request = ProfileRequest(targets, self.alpha, self.request.bounds, notes, self.progress)
+        return profile_intervals(self.estimates, self._names, family, request)
 
     def _assumed_ends(self, interval: RobustInterval) -> Iterator[Note]:
         """Say of each end whether it is attained where the sign assumed for a β stops that β."""

@@ -7,12 +7,13 @@ import pandas as pd
 
 from ...inputs import Axes, Figure
 from ...report.cells import Entry, Style, format_number
-from ...report.notes import Caveat, Note, Warned
+from ...report.frames import SummarizedFrame
+from ...report.notes import Caveat, Note
 from ...report.summary import Report
 from .result import HybridInterval, RobustInterval, forest
 
 
-class IntervalTable(Warned, pd.DataFrame):
+class IntervalTable(SummarizedFrame):
     """An interval in each row. It is a DataFrame in all but `summary` and `plot`.
 
     The columns are ``lower``, ``upper``, ``estimate`` (NaN where the method has none), ``status``,
@@ -43,9 +44,6 @@ class IntervalTable(Warned, pd.DataFrame):
     def __repr__(self) -> str:
         return str(self.to_string(float_format=format_number, na_rep=""))
 
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
-
     @property
     def caveats(self) -> tuple[Caveat, ...]:  # type: ignore[override]
         """Those of every row."""
@@ -66,7 +64,7 @@ class IntervalTable(Warned, pd.DataFrame):
         """
         intervals = list(self.intervals.values())
         first, names = intervals[0], {"wald_lower": "Wald lower", "wald_upper": "Wald upper"}
-        whole = pd.DataFrame(self.of(intervals))
+        whole = pd.DataFrame(self)
         numbers = (
             whole[["estimate", "lower", "upper", *names]]
             .rename(columns=names)

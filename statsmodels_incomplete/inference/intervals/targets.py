@@ -1,4 +1,4 @@
-"""What an interval is for: combinations of the parameters, and effects."""
+"""What an interval is for: combinations of the parameters, and effects, within limits."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...estimation.parameters import read_restrictions
+from ...estimation.parameters import REAL, Parameters, read_restrictions
 from ...exceptions import DataError
-from ...inputs import Combination
-from ...inputs.arguments import distinct_names, read_vector
+from ...inputs import Combination, Options
+from ...inputs.arguments import check_keys, distinct_names, read_vector
 from ...numerics.arrays import Array
+
+Limits = Mapping[str, tuple[float, float]]
 
 
 class Target(NamedTuple):
@@ -55,6 +57,38 @@ def read_targets(
     if not targets:
         raise DataError("param is empty. Name a parameter, or leave param out to get all.")
     return list({target.label: target for target in targets}.values())
+
+
+def free_targets(
+    targets: Sequence[Target], names: Sequence[str], limits: Limits, skip: bool
+) -> list[Target]:
+    """Refuse targets that the ``limits`` hold in place, or ``skip`` them if others are left."""
+    held = np.array([name in limits and limits[name][0] == limits[name][1] for name in names])
+    fixed = [label for label, row in targets if row is not None and not row[~held].any()]
+    free = [target for target in targets if target.label not in fixed]
+    if fixed and not (skip and free):
+        raise DataError(f"{fixed[0]} is fixed by alternative= or bounds=, so it has no interval.")
+    return free
+
+
+def read_bounds(
+    bounds: Options | None, names: Sequence[str], parameters: Parameters
+) -> dict[str, tuple[float, float]]:
+    """Read a user's limits for any of the ``names``, which include those of the ``parameters``."""
+    if not isinstance(bounds, Mapping | None):
+        raise DataError(f"bounds must be a dict from names to (lower, upper), not {bounds!r}.")
+    check_keys("bounds", bounds or {}, names)
+    ranges, found = dict(zip(parameters.names, parameters.ranges, strict=True)), {}
+    for name, pair in (bounds or {}).items():
+        low, high = read_vector(f"bounds[{name!r}]", pair, ["lower", "upper"])
+        least, most = ranges.get(name, REAL)[:2]
+        if not least < low <= high < most:
+            raise DataError(
+                f"bounds[{name!r}] must be (lower, upper), in that order and strictly between "
+                f"{least:g} and {most:g}, not {pair!r}."
+            )
+        found[name] = low, high
+    return found
 
 
 def _read_combination(param: Combination, params: Sequence[str], betas: Sequence[str]) -> Target:

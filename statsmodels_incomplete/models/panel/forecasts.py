@@ -9,7 +9,7 @@ from ...estimation.protocol import Estimable
 from ...numerics import normal, quadrature
 from ...numerics.arrays import Array, blocks
 from ...numerics.columns import Columns, Split, placed, side_by_side, stack, take, within_units
-from .dynamic.ar1 import SerialProbit
+from .dynamic.ar1 import AR1Likelihood
 from .likelihood import PanelProbit
 
 _ELEMENTS_PER_BLOCK = 2**19
@@ -31,13 +31,13 @@ class Forecasts(NamedTuple):
 def forecasts(spec: Estimable, theta: Array, added: Array | None = None) -> Forecasts:
     """Forecast each row in use. ``added`` are further regressors, in rows."""
     added = np.empty((0, spec.sample.n_rows)) if added is None else added
-    if isinstance(spec.likelihood, SerialProbit):
+    if isinstance(spec.likelihood, AR1Likelihood):
         return _from_shorter_paths(spec, spec.likelihood, theta, added)
     return _by_filtering(spec, theta, added)
 
 
 def _from_shorter_paths(
-    spec: Estimable, likelihood: SerialProbit, theta: Array, added: Array
+    spec: Estimable, likelihood: AR1Likelihood, theta: Array, added: Array
 ) -> Forecasts:
     """Divide the chance of each unit's path so far by that of its path before."""
     outcomes, inverse = spec.sample.outcomes[0], likelihood.rows.inverse

@@ -174,15 +174,19 @@ class PanelProbit(Likelihood):
         """With a weak effect, each sign of the first row's loading can have a maximum."""
         if len(self._loadings) == 1:
             return
-        variances = np.diag(pseudo_inverse(-optimum.evaluation.hessian))
-        errors = np.sqrt(np.abs(variances) * self.rows.weights.sum() / self.rows.sample.nobs)
-        if not (optimum.converged and self._is_sharp(optimum.point, errors)):
+        if not (optimum.converged and self._is_sharp(optimum)):
             for loadings in ((0.5, -0.7), (0.3, 1.5), (1.5, 0.3)):
                 yield self._start_with(np.array(loadings), optimum.point)
 
-    def _is_sharp(self, theta: Array, errors: Array) -> bool:
-        """Say whether the loadings are so well known that no other maximum is likely."""
-        return bool((np.abs(theta) > 3 * errors)[self._loadings].all())
+    def profile_limits(self) -> dict[str, tuple[float, float]]:
+        return {"sigma": (0.0, MAX_SIGMA - 1), "first.loading": (-MAX_LOADING, MAX_LOADING)}
+
+    def _is_sharp(self, optimum: Optimum) -> bool:
+        """Say whether the loadings are well known, given any further parameters."""
+        free = [*self._loadings, *self._slopes]
+        variances = np.diag(pseudo_inverse(-optimum.evaluation.hessian[np.ix_(free, free)]))
+        errors = np.sqrt(np.abs(variances))
+        return bool((np.abs(optimum.point[free]) > 3 * errors)[: len(self._loadings)].all())
 
     def _start_with(self, loadings: Array, known: Array) -> Array:
         """Return a start that has other loadings than the ``known`` maximum."""

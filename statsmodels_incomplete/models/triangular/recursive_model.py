@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...base.complete import CompleteModel
+from ...base.complete import CompleteModel, CompleteResults
 from ...data.reading import Reading
 from ...estimation.covariance import with_covariance
 from ...estimation.fitting import estimate
@@ -22,7 +22,7 @@ from .treatment import read_treated
 from .uncertainty import EffectInterval, Sensitivity, effect_interval
 
 
-class RecursiveResults(TreatedResults[Recursive]):
+class RecursiveResults(TreatedResults[Recursive], CompleteResults[Recursive]):
     """Results of `RecursiveProbit`."""
 
     departures_class = RecursiveDepartures

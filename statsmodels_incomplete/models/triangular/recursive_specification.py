@@ -9,14 +9,15 @@ import numpy as np
 
 from ...base.complete import CompleteSpecification
 from ...base.specification import ModelOptions, Prepared
-from ...estimation.bivariate_probit import RHO, BivariateProbit, cell_terms, correlation
+from ...estimation.bivariate_probit import RHO, RHO_LIMITS, BivariateProbit, cell_terms, correlation
 from ...estimation.covariance import Estimates
 from ...estimation.fitting import estimate
 from ...estimation.likelihood import Rows, with_intercepts_only
 from ...estimation.local import expected_products
-from ...estimation.parameters import Block, Parameters, coefficient_blocks
+from ...estimation.parameters import Block, Parameters
+from ...estimation.rivals import Rivalry
 from ...exceptions import DataError
-from ...numerics import newton, normal
+from ...numerics import normal, ridge
 from ...numerics.arrays import Array
 from ...numerics.columns import cross
 from ...numerics.linalg import pseudo_inverse, varies_apart_from
@@ -26,7 +27,8 @@ from .treatment import TreatedSpecification
 
 _WEAK_INSTRUMENTS = 10
 _SMALL_CELL = 50
-_CORRELATIONS = (0.3, 0.6, 0.8, 0.92, 0.98)
+_CORRELATIONS = (-0.98, -0.92, -0.8, -0.6, -0.3, 0.3, 0.6, 0.8, 0.92, 0.98)
+_DEEPEST = 200
 # With a larger standard error of ρ, the likelihood often has a second maximum.
 _SURE_OF_RHO = 0.03
 
@@ -65,22 +67,21 @@ class RecursiveLikelihood(BivariateProbit):
         precise = 0 < variance * self.rows.weights.sum() / self.rows.sample.nobs < _SURE_OF_RHO**2
         if optimum.converged and precise and self._instrumented:
             return
-        coefficients = Parameters(coefficient_blocks(self.rows.sample))
-        found = {0.0: (self.margins.evaluation.value, self.margins.point)}
-        for sign in (-1, 1):
-            theta = self.margins.point
-            for rho in sign * np.array(_CORRELATIONS):
-                at_rho = BivariateProbit(self.rows, coefficients, rho)
-                theta, (value, _, _), _, _ = newton.maximize(
-                    at_rho.evaluate, theta, 30, tolerance=0.1
-                )
-                found[rho] = value, theta
-                if value < optimum.evaluation.value - 200:
-                    break
-        rhos = sorted(found)
-        values = np.array([-np.inf, *(found[rho][0] for rho in rhos), -np.inf])
-        for peak in np.flatnonzero((values[1:-1] >= values[:-2]) & (values[1:-1] >= values[2:])):
-            yield np.insert(found[rhos[peak]][1], at, rhos[peak])
+        start = np.insert(self.margins.point, at, 0.0)
+        knots = ridge.trace(self.evaluate, start, at, _CORRELATIONS, 0.1, _DEEPEST)
+        yield from ridge.peaks(knots, at)
+
+    def profile_limits(self) -> dict[str, tuple[float, float]]:
+        return {"rho": RHO_LIMITS}
+
+    def profile_starts(self, optimum: Optimum, widely: bool) -> Iterator[Array]:
+        """Start afresh, and with strong selection of each sign."""
+        yield self.start()
+        if "rho" in self.parameters:
+            for rho in (-0.7, 0.7):
+                start = self.start()
+                start[self.parameters.position("rho")] = rho
+                yield start
 
 
 @dataclass(frozen=True)
@@ -150,6 +151,10 @@ class Recursive(TreatedSpecification, CompleteSpecification):
                 "rest on the normal shape of the shocks, and Wald intervals can miss.",
                 remedy,
             )
+
+    @property
+    def rivalry(self) -> Rivalry:
+        return Rivalry(("rho",) if self.options.rho is None else ())
 
     def findings(self, estimates: Estimates["Recursive"]) -> Notes:
         sample = self.sample

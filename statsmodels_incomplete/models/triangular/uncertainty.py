@@ -1,23 +1,19 @@
 """How sure a treatment's effect is: its likelihood-ratio interval, and its dependence on ρ."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ...estimation.bivariate_probit import RHO_LIMITS
 from ...estimation.covariance import Estimates
-from ...inference.intervals.profile.interval import Profile
+from ...inference.intervals.profile.interval import ProfileRequest, profile_intervals
 from ...inference.intervals.profile.protocol import Completion, Completions
 from ...inference.intervals.profile.result import ProfileInterval
 from ...inference.intervals.targets import Target
 from ...inputs import Axes, Figure
-from ...numerics.arrays import Array
-from ...numerics.newton import Optimum
 from ...report.axes import new_axes
-from ...report.notes import Caveat, Warned
+from ...report.frames import ResultFrame
+from ...report.notes import Caveat
 from .recursive_specification import Recursive
 
 
@@ -31,25 +27,14 @@ class EffectInterval(ProfileInterval):
 def effect_interval(estimates: Estimates[Recursive], label: str, alpha: float) -> EffectInterval:
     """Invert the likelihood ratio for one of the model's effects, without warning."""
     model, names = estimates.model, estimates.model.parameters.names
-    starts = partial(_other_starts, model)
-    member = Completion(model, names, model.likelihood.evaluate, {"rho": RHO_LIMITS}, starts)
-    profile = Profile(estimates, names, Completions([member], None, model.effect_assumption), {})
-    (interval,) = profile.intervals([Target(label, None)], alpha, (), False)
+    family = Completions([Completion(model, names)], None, model.effect_assumption)
+    request = ProfileRequest([Target(label, None)], alpha)
+    (interval,) = profile_intervals(estimates, names, family, request)
     caveats = interval.caveats + model.treatment_effects.caveats
     return replace(EffectInterval(**vars(interval)), caveats=caveats)
 
 
-def _other_starts(model: Recursive, optimum: Optimum, widely: bool) -> Iterator[Array]:
-    """Start afresh, and with strong selection of each sign."""
-    yield model.likelihood.start()
-    if "rho" in model.parameters:
-        for rho in (-0.7, 0.7):
-            start = model.likelihood.start()
-            start[model.parameters.position("rho")] = rho
-            yield start
-
-
-class Sensitivity(Warned, pd.DataFrame):
+class Sensitivity(ResultFrame):
     """The effect at each fixed ρ, which is the index.
 
     The columns are ``estimate``, ``std_err``, ``ci_lower``, ``ci_upper`` and the log-likelihood

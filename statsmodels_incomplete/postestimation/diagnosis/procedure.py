@@ -134,6 +134,9 @@ def _refitted(
         doubts, values = [caveat.text for caveat in fact_caveats(_news(given.fit, whole))], {}
         try:
             values = headline.compute(whole, covariance)
+            if model.rivalry.grave and whole.others:
+                rivals = model.rivalry.find(with_covariance(whole, covariance))
+                doubts += [note.text for note in model.rivalry.notes(rivals)]
         except _FAILURES as error:
             doubts.append(str(error))
         row = _row(departure, DOUBTFUL if doubts else FITTED, " ".join(doubts))

@@ -9,6 +9,7 @@ from ...estimation.covariance import Estimates
 from ...estimation.fitting import Fit
 from ...estimation.protocol import Estimable
 from ...estimation.request import Request
+from ...estimation.rivals import Rivalry
 from ...inference.goodness import FitCheck
 from ...inputs import Options
 
@@ -33,6 +34,10 @@ class Diagnosable(Estimable, Protocol):
     @property
     def request(self: D) -> Request[D]:
         """What the user asked for."""
+
+    @property
+    def rivalry(self) -> Rivalry:
+        """Where another maximum could change a conclusion."""
 
     def prepared(self: D) -> D:
         """Return the model that a request's sample and options stand for."""

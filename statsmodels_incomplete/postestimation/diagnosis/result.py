@@ -14,7 +14,8 @@ from ...inputs.spelling import suggestion
 from ...numerics.arrays import Array
 from ...report.axes import MARKERS, legend_beside, new_axes, plain_text
 from ...report.cells import format_number, format_pvalue
-from ...report.notes import Caveat, Note, Notes, Warned
+from ...report.frames import SummarizedFrame
+from ...report.notes import Caveat, Note, Notes
 from ...report.summary import Report
 from .protocol import Headline
 
@@ -79,7 +80,7 @@ class _About(NamedTuple):
     refit: Callable[[Trial], ResultsWrapper]
 
 
-class Diagnosis(Warned, pd.DataFrame):
+class Diagnosis(SummarizedFrame):
     """The departures from a model, most significant first. It is a DataFrame with three more calls.
 
     The columns are the score test's chi-square ``statistic``, ``df``, ``pvalue`` and Holm's
@@ -135,21 +136,6 @@ class Diagnosis(Warned, pd.DataFrame):
 
     def __repr__(self) -> str:
         return str(self._formatted().to_string())
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
-
-    def __deepcopy__(self, memo: dict[int, object] | None = None) -> "Diagnosis":
-        return self._with_frame(self.copy(deep=True))
-
-    def __copy__(self) -> "Diagnosis":
-        return self._with_frame(self.copy(deep=False))
-
-    def _with_frame(self, frame: pd.DataFrame) -> "Diagnosis":
-        found = Diagnosis(frame)
-        for name in self._metadata:
-            setattr(found, name, getattr(self, name))
-        return found
 
     @property
     def remedies(self) -> pd.Series:
@@ -227,7 +213,7 @@ class Diagnosis(Warned, pd.DataFrame):
             handles[f"{self.alpha:g}"] = ax.axvline(self.alpha, color="0.3", linestyle=":")
             ax.set_xscale("log")
         tails = self["adjusted_pvalue"].map(lambda p: "no test" if np.isnan(p) else f"p = {p:.2g}")
-        ax.set_yticks(heights, labels=[f"{plain_text(n)}  ({p})" for n, p in tails.items()])
+        ax.set_yticks(heights, labels=[f"{plain_text(str(n))}  ({p})" for n, p in tails.items()])
         ax.grid(axis="y", color="0.9", linewidth=0.5)
         ax.set(
             ylim=(max(len(self), 1) - 0.5, -0.5), title="What each departure does", axisbelow=True

@@ -1,7 +1,6 @@
 """From a fit and a user's options to a moment-inequality problem."""
 
-from collections.abc import Mapping, Sequence
-from itertools import compress
+from collections.abc import Sequence
 from numbers import Integral
 from typing import NamedTuple
 
@@ -11,11 +10,12 @@ from ....data.clusters import read_unit_labels
 from ....estimation.covariance import Estimates
 from ....estimation.parameters import REAL
 from ....exceptions import DataError, TooLargeError, UnsupportedError
-from ....inputs import Alternative, Column, Options, Vector
-from ....inputs.arguments import check_count, check_keys, distinct_names, read_vector
+from ....inputs import Alternative, Column, Options
+from ....inputs.arguments import check_count, distinct_names
 from ....numerics.arrays import Array
 from ...alternatives import Sides
 from ...protocol import Restricted
+from ..targets import read_bounds
 from .problem import Problem, check_size, offset_beta, orthogonal_axes
 
 # β is searched up to this size, and each other coordinate this many times √n standard errors from
@@ -51,14 +51,10 @@ class MomentRequest(NamedTuple):
     cells: Array | int | None
     bounds: dict[str, tuple[float, float]]
 
-    def fixes(self, combination: Array, names: Sequence[str]) -> bool:
-        """Say whether a target cannot move."""
-        limits = {
-            name: _SIDES[side] for name, side in zip(names[::-1], self.sides[::-1], strict=False)
-        }
-        limits |= self.bounds
-        used = (limits.get(name, (0, 1)) for name in compress(names, combination))
-        return all(low == high for low, high in used)
+    def limits(self, betas: Sequence[str]) -> dict[str, tuple[float, float]]:
+        """Return the bounds, and the range that its sign leaves to each other β."""
+        signed = zip(betas, self.sides, strict=True)
+        return {name: _SIDES[side] for name, side in signed} | self.bounds
 
 
 def read_request(
@@ -71,10 +67,7 @@ def read_request(
         cells = check_count("cells", cells, 1, 1000)
     elif cells is not None:
         cells = read_unit_labels(model.sample, cells, "cells")
-    if not isinstance(bounds, Mapping | None):
-        raise DataError(f"bounds must be a dict from names to (lower, upper), not {bounds!r}.")
-    check_keys("bounds", bounds or {}, names)
-    ranges = {name: _read_range(name, pair, model) for name, pair in (bounds or {}).items()}
+    ranges = read_bounds(bounds, names, model.parameters)
     return MomentRequest(model.subject.sides(alternative), cells, ranges)
 
 
@@ -151,15 +144,3 @@ def _coordinates(results: Estimates[Restricted], is_bounded: Array) -> tuple[Arr
             "The fit has no standard errors to scale the search by. Fit it to convergence."
         )
     return axes, inverse @ results.params, np.sqrt(variances)
-
-
-def _read_range(name: str, pair: Vector, model: Restricted) -> tuple[float, float]:
-    low, high = read_vector(f"bounds[{name!r}]", pair, ["lower", "upper"])
-    ranges = dict(zip(model.parameters.names, model.parameters.ranges, strict=True))
-    least, most = ranges.get(name, REAL)[:2]
-    if not least < low <= high < most:
-        raise DataError(
-            f"bounds[{name!r}] must be (lower, upper), in that order and strictly between "
-            f"{least:g} and {most:g}, not {pair!r}."
-        )
-    return low, high

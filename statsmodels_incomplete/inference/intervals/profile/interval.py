@@ -1,8 +1,10 @@
 """Profile intervals for several targets, from one fit of the complete models."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -19,11 +21,11 @@ from ...goodness import untestable_caveats
 from ...verdict import chi_square
 from ..result import End, FitTest
 from ..status import PROFILE_ADVICE, interval_fields
-from ..targets import Target
-from .protocol import Completions, Limits
+from ..targets import Limits, Target
+from .protocol import Completions
 from .result import ProfileInterval
 from .search import EndSearch
-from .surface import Point, Surface, surfaces_within
+from .surface import Point, Surface, Tick, surfaces_within
 
 # A ratio this far below 0 shows that the fit had not found the highest maximum.
 _HIGHER = 0.02
@@ -45,10 +47,9 @@ class LocalMaxima:
     @classmethod
     def explore(cls, surface: Surface, scale: float) -> "LocalMaxima":
         """Take the maxima that the model's own fit finds, and move each within the limits."""
-        likelihood = surface.completion.model.likelihood
-        maxima = likelihood.maxima(likelihood.first_maximum)
-        local = cls(surface, [], maxima.best.point, maxima.confirmed)
-        for theta in (maxima.best.point, *maxima.others):
+        best, others, confirmed = surface.likelihood.maxima
+        local = cls(surface, [], best.point, confirmed)
+        for theta in (optimum.point for optimum in (best, *others)):
             local.add(surface.maximize(surface.at(theta), scale), scale)
         if not local.points:
             raise DataError("The likelihood is 0 at the bounds. Widen bounds=.")
@@ -61,41 +62,72 @@ class LocalMaxima:
             self.points = sorted([*self.points, maximum], key=lambda point: -point.loglike)
 
 
-class Profile:
-    """The fitted family, which serves any number of targets.
+class ProfileRequest(NamedTuple):
+    """What a user asks for. The ``notes`` go below each interval."""
+
+    targets: Sequence[Target]
+    alpha: float
+    bounds: Limits = {}
+    notes: tuple[str, ...] = ()
+    progress: bool | None = None
+
+
+def profile_intervals(
+    given: Estimates[Estimable], names: Sequence[str], family: Completions, request: ProfileRequest
+) -> list[ProfileInterval]:
+    """Find each interval, without warning.
 
     ``given`` is the user's fit, whose kind of covariance is followed. A target's weights belong to
     the ``names``.
     """
+    with progress_bar(len(request.targets), "Intervals", request.progress) as bar:
+        steps = count(1)
+
+        def tick() -> None:
+            # One interval can take a minute, so the bar shows that it is alive.
+            bar.set_postfix_str(f"{next(steps)} steps", refresh=False)
+            bar.update(0)
+
+        profile = _Profile(given, names, family, request.bounds, tick)
+        return profile.intervals(request, lambda done: bar.update(done - bar.n))
+
+
+class _Profile:
+    """The fitted family, which serves any number of targets."""
 
     def __init__(
-        self, given: Estimates[Estimable], names: Sequence[str], family: Completions, bounds: Limits
+        self,
+        given: Estimates[Estimable],
+        names: Sequence[str],
+        family: Completions,
+        bounds: Limits,
+        tick: Tick,
     ) -> None:
         self._given, self._names, self._family = given, names, family
         self._usual_scale = given.design_effect
         if not self._usual_scale > 0:
             raise DataError("The fit has no standard errors. Fit it to convergence.")
-        surfaces = surfaces_within(family.members, bounds)
+        surfaces = surfaces_within(family.members, bounds, tick)
         self._maxima = [LocalMaxima.explore(surface, self._usual_scale) for surface in surfaces]
         self._refit()
 
     def intervals(
-        self, targets: Sequence[Target], alpha: float, notes: tuple[str, ...], progress: bool | None
+        self, request: ProfileRequest, report: Callable[[int], object]
     ) -> list[ProfileInterval]:
-        """Find each interval, without warning. A higher maximum met on the way starts all again."""
+        """A higher maximum met on the way starts all again. ``report`` hears how many are done."""
+        targets, alpha = request.targets, request.alpha
         cutoff, refits = float(special.chdtri(1, alpha)), 0
         done: list[tuple[list[End], list[EndSearch]]] = []
-        with progress_bar(len(targets), "Intervals", progress) as bar:
-            while len(done) < len(targets):
-                done.append(self._ends(targets[len(done)], cutoff))
-                if self._found_higher(done[-1][1]):
-                    refits += 1
-                    if refits <= _MOST_REFITS:
-                        done = []
-                        self._refit()
-                    else:
-                        done[-1][0][0] = done[-1][0][0]._replace(converged=False)
-                bar.update(len(done) - bar.n)
+        while len(done) < len(targets):
+            done.append(self._ends(targets[len(done)], cutoff))
+            if self._found_higher(done[-1][1]):
+                refits += 1
+                if refits <= _MOST_REFITS:
+                    done = []
+                    self._refit()
+                else:
+                    done[-1][0][0] = done[-1][0][0]._replace(converged=False)
+            report(len(done))
         fit, intervals = None, []
         misfits: tuple[Caveat, ...] = ()
         if self._family.check_fit is not None:
@@ -120,7 +152,7 @@ class Profile:
                 curve=_curve(centre, searches),
                 assumption=self._family.assumption,
                 _advice=self._family.advice,
-                notes=(*self._family.notes, *notes),
+                notes=(*self._family.notes, *request.notes),
             )
             intervals.append(interval)
         return intervals
@@ -129,7 +161,7 @@ class Profile:
         self._maxima.sort(key=lambda local: -local.points[0].loglike)
         best, covariance = self._maxima[0], self._given.covariance
         model, self._highest = best.surface.completion.model, best.points[0].loglike
-        higher = self._highest > best.surface.completion.objective(best.unlimited).value
+        higher = self._highest > best.surface.likelihood.penalized(best.unlimited).value
         theta = best.surface.theta(best.points[0]) if higher else best.unlimited
         model, spec = model.with_clusters(
             covariance.kind, covariance.keywords(self._given.model.sample)
@@ -179,12 +211,12 @@ class Profile:
             float(gradient @ cov @ gradient)
             for cov in (estimates.cov, estimates.inverse_information)
         )
-        count = estimates.model.sample.unit_weights.nobs
+        n_units = estimates.model.sample.unit_weights.nobs
         if unit < 1e-9 * np.linalg.norm(gradient) or not gradient.any():
             # An effect that is a product of two β has no slope where both are 0.
-            return self._usual_scale, 3 / count, 1.0
+            return self._usual_scale, 3 / n_units, 1.0
         if not (robust > 0 and plain > 0):
-            return self._usual_scale, 3 * unit / np.sqrt(count), unit
+            return self._usual_scale, 3 * unit / np.sqrt(n_units), unit
         return robust / plain, min(np.sqrt(robust), unit / 2), unit
 
     def _found_higher(self, searches: Sequence[EndSearch]) -> bool:
@@ -207,7 +239,7 @@ class Profile:
         yield from self._given.covariance.caveats
         if self._family.check_fit is not None:
             yield from untestable_caveats(self._given.covariance)
-        lost = 2 * (best.surface.completion.objective(estimates.fit.theta).value - self._highest)
+        lost = 2 * (best.surface.likelihood.penalized(estimates.fit.theta).value - self._highest)
         outside = {
             name: round(float(value), 4)
             for name, value in zip(best.surface.names, estimates.params, strict=True)

@@ -1,20 +1,19 @@
 """What a profile interval needs of a model."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
 from ....data.clusters import CovarianceSpec
 from ....estimation.covariance import Estimates
 from ....estimation.protocol import Estimable
 from ....inputs import Options
-from ....numerics.arrays import Array
-from ....numerics.newton import Evaluation, Objective, Optimum
+from ....numerics.newton import Objective
 from ...alternatives import Sides
 from ...goodness import FitCheck
 from ...protocol import Subject
+from ..targets import Limits
 
 C = TypeVar("C", bound="Complete")
-Limits = Mapping[str, tuple[float, float]]
 
 
 class Complete(Estimable, Protocol):
@@ -23,6 +22,9 @@ class Complete(Estimable, Protocol):
     def effects(self) -> Mapping[str, Objective]:
         """Return functions of the reported parameters, each with its two derivatives."""
 
+    def check_fit(self: C, estimates: Estimates[C], alpha: float) -> FitCheck:
+        """Test the model against the counts of its outcomes."""
+
     def with_clusters(self: C, cov_type: str, cov_kwds: Options | None) -> tuple[C, CovarianceSpec]:
         """Read a request for a covariance."""
 
@@ -30,17 +32,18 @@ class Complete(Estimable, Protocol):
 class Completion(NamedTuple):
     """A complete model, with what a search over it should know.
 
-    ``names`` are its parameters' names, the null model's where it has them. ``objective`` is what
-    its fit maximises, as a function of θ. ``limits`` narrow the parameters' ranges.
-    ``other_starts`` takes the point at which a search ended, and whether to look widely, and gives
-    starts from which another search might do better.
+    ``names`` are its parameters' names, the null model's where it has them. ``assumed`` are limits
+    that narrow their ranges.
     """
 
     model: Complete
     names: Sequence[str]
-    objective: Callable[[Array], Evaluation]
-    limits: Limits
-    other_starts: Callable[[Optimum, bool], Iterable[Array]]
+    assumed: Limits = {}
+
+    @property
+    def limits(self) -> Limits:
+        """Those, and the limits on which any search of this model may rest."""
+        return {**self.model.likelihood.profile_limits(), **self.assumed}
 
 
 class Completions(NamedTuple):

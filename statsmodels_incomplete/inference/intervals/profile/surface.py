@@ -1,6 +1,6 @@
 """A complete model's likelihood within limits, and searches on it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,8 @@ from ....estimation.parameters import REAL, Block, Parameters, Range
 from ....exceptions import DataError
 from ....numerics.arrays import Array
 from ....numerics.newton import Evaluation, Objective, Optimum
-from .protocol import Completion, Limits
+from ..targets import Limits
+from .protocol import Completion
 
 # Newton's method takes one more step after its decrement is this small, which about squares it.
 _TOLERANCE = 5e-3
@@ -20,6 +21,8 @@ _ROUNDS = 6
 _NEGLIGIBLE_GAIN = 2e-3
 # Keeps steps finite where a parameter has no effect, as selection has none at β = 0.
 _DAMPING = 1e-6
+# Called at each evaluation of the likelihood.
+Tick = Callable[[], object]
 
 
 class _MergedError(Exception):
@@ -42,9 +45,10 @@ class Point(NamedTuple):
 class Surface:
     """The likelihood in coordinates of scale about 1, in which each limit binds one coordinate."""
 
-    def __init__(self, completion: Completion, bounds: Limits) -> None:
-        self.completion, self.bounds = completion, bounds
-        parameters, transform = completion.model.parameters, completion.model.likelihood.transform
+    def __init__(self, completion: Completion, bounds: Limits, tick: Tick) -> None:
+        self.completion, self.bounds, self._tick = completion, bounds, tick
+        self.likelihood = completion.model.likelihood
+        parameters, transform = completion.model.parameters, self.likelihood.transform
         self.names = completion.names
         ranges = [
             _narrowed(own, completion.limits.get(name), bounds.get(name))
@@ -105,7 +109,7 @@ class Surface:
         """Yield the model's proposals for a second search."""
         evaluation = point.evaluation.through(self._from_theta)
         optimum = Optimum(self.theta(point), evaluation, point.converged, 0)
-        return map(self.at, self.completion.other_starts(optimum, widely))
+        return map(self.at, self.likelihood.profile_starts(optimum, widely))
 
     def maximize(
         self,
@@ -160,12 +164,13 @@ class Surface:
         return lambda place: function(self.to_params @ place).through(self.to_params)
 
     def _evaluate(self, place: Array) -> Evaluation:
-        return self.completion.objective(self._to_theta @ place).through(self._to_theta)
+        self._tick()
+        return self.likelihood.penalized(self._to_theta @ place).through(self._to_theta)
 
 
-def surfaces_within(members: Sequence[Completion], bounds: Limits) -> list[Surface]:
+def surfaces_within(members: Sequence[Completion], bounds: Limits, tick: Tick) -> list[Surface]:
     """Return a surface for each model that has a point within the bounds."""
-    surfaces = [s for s in (Surface(member, bounds) for member in members) if not s.is_empty]
+    surfaces = [s for s in (Surface(member, bounds, tick) for member in members) if not s.is_empty]
     if not surfaces:
         raise DataError(
             f"No parameter value has the signs of alternative= and lies within bounds={bounds}. "

@@ -19,11 +19,12 @@ class GameLikelihood(Likelihood):
     """The parameters are the coefficients, each player's β, perhaps ρ, and those of the selection.
 
     ``rho_range`` is where a search for ρ may go and rest. ``other_sign`` says what to do if the
-    data ask for β of the other sign.
+    data ask for β of the other sign. ``other_chances`` of selection may lead to another maximum.
     """
 
     rho_range: Range
     other_sign: str
+    other_chances: tuple[float, ...] = ()
 
     def __init__(self, rows: Rows, parameters: Parameters, sign: float) -> None:
         self.rows, self.parameters, self.sign = rows, parameters, sign

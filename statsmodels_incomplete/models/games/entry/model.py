@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from ....base.complete import CompleteModel
-from ....base.results import Results
+from ....base.complete import CompleteModel, CompleteResults
 from ....data.clusters import CovarianceSpec
 from ....data.reading import Reading
 from ....data.sample import Sample
@@ -56,7 +55,7 @@ def _betas(fit: Fit[EntrySpecification], covariance: CovarianceSpec) -> dict[str
     return {name: model.parameters.value(fit.params, name) for name in model.beta_names}
 
 
-class EntryResults(Results[EntrySpecification]):
+class EntryResults(CompleteResults[EntrySpecification]):
     """Results of `EntryGame`."""
 
     departures_class = EntryDepartures

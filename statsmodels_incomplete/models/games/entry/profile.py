@@ -1,28 +1,20 @@
 """The entry games over which a game's likelihood is profiled."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-
-import numpy as np
 
 from ....data.sample import Sample
-from ....estimation.bivariate_probit import RHO_LIMITS
 from ....estimation.covariance import Estimates
 from ....estimation.request import Request
 from ....exceptions import UnsupportedError
 from ....inference.alternatives import Sides
 from ....inference.goodness import FitCheck
 from ....inference.intervals.profile.protocol import Completion, Completions
-from ....numerics.arrays import Array
-from ....numerics.newton import Optimum
 from .exclusions import exclusion_caveats
 from .specification import EntryOptions
 from .two.specification import TwoPlayerEntry
 
 _SIDES = ("less", "greater")
-# At β = 0 selection has no effect, yet a small β may pay under some selection.
-_SMALL_BETA = 0.03
 
 
 def entry_family(
@@ -46,11 +38,9 @@ def entry_family(
         if not all(held):
             game = Request(TwoPlayerEntry, sample, replace(options, alternative=side)).build()
             limits = {name: (0.0, 0.0) for name, h in zip(betas, held, strict=True) if h}
-            limits |= {"rho": RHO_LIMITS} if options.correlated else {}
-            starts = partial(_other_starts, game)
             renamed = dict(zip(game.beta_names, betas, strict=True))
             names = [renamed.get(name, name) for name in game.parameters.names]
-            members.append(Completion(game, names, game.likelihood.penalized, limits, starts))
+            members.append(Completion(game, names, limits))
     assumption = f"{_selection(game)} {_signs(betas, sides)}"
     return Completions(members, _check_fit, assumption)
 
@@ -91,17 +81,3 @@ def _signs(betas: Sequence[str], sides: Sides) -> str:
     if first == second:
         return f"Both betas are taken to be {first}."
     return f"{betas[0]} is taken to be {first}, and {betas[1]} {second}."
-
-
-def _other_starts(game: TwoPlayerEntry, optimum: Optimum, widely: bool) -> Iterator[Array]:
-    """Try a fresh start, selections that favour each player, and other sizes of the two β."""
-    likelihood, theta = game.likelihood, optimum.point.copy()
-    betas = [game.parameters.position(name) for name in game.beta_names]
-    theta[betas] = game.sign * np.maximum(np.abs(theta[betas]), _SMALL_BETA)
-    yield likelihood.start()
-    yield from (likelihood.with_chance(theta, chance) for chance in game.choice.other_chances)
-    # A product of the two β can be small in two ways.
-    for factors in ((1.5, 0.3), (0.3, 1.5), (1.0, 1.0)) if widely else ():
-        start = theta.copy()
-        start[betas] *= factors[: len(betas)]
-        yield start

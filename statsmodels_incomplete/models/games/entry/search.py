@@ -7,12 +7,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from ....estimation.bivariate_probit import RHO
-from ....estimation.likelihood import USUAL_MAXITER, Maxima, maximize_in_ranges
+from ....estimation.likelihood import USUAL_MAXITER, maximize_in_ranges
 from ....estimation.local import Local
 from ....estimation.parameters import Parameters
 from ....estimation.ties import Tied
-from ....numerics import many_starts
 from ....numerics.arrays import Array
+from ....numerics.many_starts import latin_hypercube
 from ....numerics.newton import Callback, Evaluation, Optimum
 from ....report.notes import Caveat
 from .likelihood import SMALL_START, GameLikelihood
@@ -20,8 +20,9 @@ from .likelihood import SMALL_START, GameLikelihood
 _STRONG_EVIDENCE = 2.58
 _STARTS_PER_ROUND = 8
 _LARGE_START = 2.0
-# The search only has to tell maxima apart. The best one is then found exactly.
-_SEARCH_TOLERANCE = 2e-3
+_SCOUT_TOLERANCE = 2e-3
+# At β = 0 selection has no effect, yet a small β may pay under some selection.
+_SMALL_BETA = 0.03
 
 
 class EntryLikelihood(Tied):
@@ -70,34 +71,48 @@ class EntryLikelihood(Tied):
         slope = self._penalty @ theta
         return Evaluation(value - slope @ theta / 2, gradient - slope, hessian - self._penalty)
 
+    def penalty_at(self, theta: Array) -> float:
+        return float(theta @ self._penalty @ theta / 2)
+
     def maximize(
         self, start: Array, maxiter: int = USUAL_MAXITER, callback: Callback | None = None
     ) -> Optimum:
-        """Maximise `penalized`. Of the evaluation, only the Hessian keeps the penalty."""
         found = maximize_in_ranges(self.penalized, self._ranges, start, maxiter, callback)
-        (value, gradient, hessian), slope = found.evaluation, self._penalty @ found.point
-        if not np.isfinite(value):
+        if not np.isfinite(found.evaluation.value):
             return found
-        regular = self._regular(found.point, hessian)
-        return found._replace(
-            evaluation=Evaluation(value + slope @ found.point / 2, gradient + slope, regular)
-        )
+        return self._unpenalized(found, self._regular(found.point, found.evaluation.hessian))
 
-    def maxima(self, first: Optimum) -> Maxima:
-        optima, confirmed = self.search
-        best = first
-        if optima and optima[0].evaluation.value > self.merit(first) - _SEARCH_TOLERANCE:
-            best = max(first, self.maximize(optima[0].point), key=self.merit)
-        return Maxima(best, [optimum.point for optimum in optima], confirmed)
-
-    @cached_property
-    def search(self) -> many_starts.Search:
-        """The maxima of `penalized` that `start` and random starts lead to."""
-        # A seed of its own makes the fit, and every interval, a function of the data alone.
-        draw = partial(self._random_starts, np.random.default_rng(0))
+    def scout(self, start: Array) -> Optimum:
         objective = partial(self.penalized, rough=True)
-        roughly = partial(maximize_in_ranges, objective, self._ranges, tolerance=_SEARCH_TOLERANCE)
-        return many_starts.search(roughly, self.first_maximum.point, draw)
+        found = maximize_in_ranges(objective, self._ranges, start, tolerance=_SCOUT_TOLERANCE)
+        return self._unpenalized(found, found.evaluation.hessian)
+
+    def other_starts(self, optimum: Optimum) -> Iterator[Array]:
+        """The usual start counts among those that confirm a maximum."""
+        yield self.first_maximum.point
+
+    def random_starts(self, rng: np.random.Generator) -> list[Array]:
+        """Return a Latin hypercube in the size of β, its split, and the selection."""
+        rivals = len(self.apart.betas) - 1
+        size, *split, chance = latin_hypercube(_STARTS_PER_ROUND, rivals + 2, rng).T
+        shares = 0.5 + np.array([*split, 1 - np.mean(split, axis=0)])
+        sizes = np.interp(size, (0, 1), (SMALL_START, _LARGE_START / np.sqrt(rivals))) * shares
+        return [self.start_at(*pair) for pair in zip(sizes.T, chance, strict=True)]
+
+    def profile_limits(self) -> dict[str, tuple[float, float]]:
+        return {"rho": self.apart.rho_range[:2]}
+
+    def profile_starts(self, optimum: Optimum, widely: bool) -> Iterator[Array]:
+        """Try a fresh start, selections that favour each player, and other sizes of the β."""
+        theta, betas = optimum.point.copy(), self._betas
+        theta[betas] = self.sign * np.maximum(np.abs(theta[betas]), _SMALL_BETA)
+        yield self.start()
+        yield from (self.with_chance(theta, chance) for chance in self.apart.other_chances)
+        # A product of two β can be small in two ways.
+        for factors in ((1.5, 0.3), (0.3, 1.5), (1.0, 1.0)) if widely else ():
+            start = theta.copy()
+            start[betas] *= np.resize(factors, len(betas))
+            yield start
 
     def caveats(self, optimum: Optimum) -> Iterator[Caveat]:
         at_zero = [j for j in self._betas if optimum.point[j] == 0]
@@ -118,20 +133,15 @@ class EntryLikelihood(Tied):
                     self.apart.other_sign,
                 )
 
-    def merit(self, optimum: Optimum) -> float:
-        return float(super().merit(optimum) - optimum.point @ self._penalty @ optimum.point / 2)
-
     @cached_property
     def _penalty(self) -> Array:
         return self.lift.T @ self.apart.penalty() @ self.lift
 
-    def _random_starts(self, rng: np.random.Generator) -> list[Array]:
-        """Return a Latin hypercube in the size of β, its split, and the selection."""
-        rivals = len(self.apart.betas) - 1
-        size, *split, chance = many_starts.latin_hypercube(_STARTS_PER_ROUND, rivals + 2, rng).T
-        shares = 0.5 + np.array([*split, 1 - np.mean(split, axis=0)])
-        sizes = np.interp(size, (0, 1), (SMALL_START, _LARGE_START / np.sqrt(rivals))) * shares
-        return [self.start_at(*pair) for pair in zip(sizes.T, chance, strict=True)]
+    def _unpenalized(self, found: Optimum, hessian: Array) -> Optimum:
+        """Of the evaluation at the end of a search, only the Hessian keeps the penalty."""
+        (value, gradient, _), theta = found.evaluation, found.point
+        own = Evaluation(value + self.penalty_at(theta), gradient + self._penalty @ theta, hessian)
+        return found._replace(evaluation=own)
 
     def _on_limits(self, theta: Array) -> Array:
         pairs = zip(theta, self._ranges.ranges, strict=True)

@@ -11,8 +11,9 @@ from ....estimation.replication import progress_bar
 from ....estimation.request import Change
 from ....exceptions import IdentificationError
 from ....inputs import Axes, Figure
-from ....report.axes import MARKERS, new_axes
-from ....report.notes import Caveat, Warned
+from ....report.axes import MARKERS, legend_beside, new_axes, plain_text
+from ....report.frames import ResultFrame
+from ....report.notes import Caveat
 from .specification import EntrySpecification
 
 
@@ -20,7 +21,7 @@ def _error_column(beta: str) -> str:
     return beta.replace("beta", "std_err", 1)
 
 
-class SelectionSensitivity(Warned, pd.DataFrame):
+class SelectionSensitivity(ResultFrame):
     """The estimates of β under each selection, which is the index.
 
     There is a column for each β, one for its standard error (``std_err.<player>``), and the
@@ -51,22 +52,21 @@ class SelectionSensitivity(Warned, pd.DataFrame):
         betas = [name for name in self.columns if name.startswith("beta")]
         ax = new_axes(ax, height=1.6 + len(self) * (0.35 + 0.12 * len(betas)))
         rows, reach = np.arange(len(self)), two_sided_quantile(self._alpha, self._df)
+        handles = {}
         for number, (name, marker) in enumerate(zip(betas, MARKERS, strict=False)):
             heights = rows + 0.7 * (number - (len(betas) - 1) / 2) / len(betas)
             widths = reach * self[_error_column(name)]
-            ax.errorbar(
-                self[name], heights, xerr=widths, fmt=marker, markersize=5, linewidth=1, label=name
-            )
+            handles[name] = ax.errorbar(self[name], heights, xerr=widths, fmt=marker, ms=5, lw=1)
         ax.axvline(0, color="0.4", linewidth=0.8)
         labels = [f"{name}\nln L = {llf:,.1f}" for name, llf in self["llf"].items()]
-        ax.set_yticks(rows, labels=labels)
+        ax.set_yticks(rows, labels=map(plain_text, labels))
         ax.set_yticks(rows[1:] - 0.5, minor=True)
         ax.tick_params(axis="y", which="both", length=0)
         ax.grid(axis="y", which="minor", color="0.85")
         ax.set(ylim=(len(self) - 0.5, -0.5), title="How β depends on the selection")
         ax.set_xlabel(f"β, with {100 * (1 - self._alpha):g}% Wald intervals under that selection")
         if len(betas) > 1:
-            ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+            legend_beside(ax, handles)
         return ax.figure
 
 

@@ -11,10 +11,9 @@ import numpy as np
 from ....base.complete import CompleteSpecification
 from ....base.specification import Prepared
 from ....estimation.covariance import Estimates
-from ....estimation.facts import Rival
 from ....estimation.options import Derived
 from ....estimation.parameters import Block, Range
-from ....estimation.rivals import find_rival
+from ....estimation.rivals import Rivalry
 from ....exceptions import DataError, IdentificationError, UnsupportedError
 from ....inference.alternatives import read_alternative
 from ....inference.goodness import DIAGNOSE
@@ -177,14 +176,12 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
         if self.options.correlated:
             yield from own_covariate_caveats(self.rows)
 
-    def rival(self: E, estimates: Estimates[E]) -> Rival | None:
-        value = self.likelihood.penalized(estimates.fit.theta).value
-        return find_rival(estimates, self.beta_names, value, self.likelihood.search.optima)
+    @property
+    def rivalry(self) -> Rivalry:
+        return Rivalry(self.beta_names)
 
     def findings(self: E, estimates: Estimates[E]) -> Notes:
         yield from exclusion_caveats(estimates)
-        if estimates.fit.rival is not None:
-            yield estimates.fit.rival.note
         test = self.check_fit(estimates, _LEVEL_OF_FIT).test
         yield from test.caveats
         yield Caveat(test.conclusion, DIAGNOSE) if test.reject else f"Fit: {test.conclusion}"

@@ -1,24 +1,20 @@
 """Heckman's likelihood where each unit's shocks are a stationary AR(1)."""
 
 from collections.abc import Iterator
-from functools import cached_property, partial
 from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from ....estimation.covariance import Estimates
-from ....estimation.likelihood import Maxima, Rows
+from ....estimation.likelihood import Rows
 from ....estimation.parameters import Block, Parameters, Range
-from ....estimation.protocol import Estimable
-from ....numerics import markov, newton, normal, quadrature
+from ....numerics import markov, normal, quadrature
 from ....numerics.arrays import Array, blocks
 from ....numerics.newton import Evaluation, Optimum
 from ....report.notes import Caveat
 from .. import louis
 from ..likelihood import COARSE, PanelProbit
-from .lags import LAG
 
 AR1_LIMITS = (-markov.MAX_CORRELATION, markov.MAX_CORRELATION)
 AR1 = Block(("ar1",), Range(*AR1_LIMITS, closed=True, is_correlation=True))
@@ -29,14 +25,9 @@ _SERIES_PER_BLOCK = 1536
 # The effect's posterior is located on this grid, which has room for its widest window.
 _GRID = np.arange(-8.0, 9.0)
 _MOST_MOVES = 50
-_PRIOR_REACH = 3.5
-# Other searches start from these correlations, with β moved against them by this factor.
-_OTHER_CORRELATIONS, _TRADE = (-0.4, 0.6), 1.6
-# Those searches only have to tell maxima apart. They are as precise as a sample of so many units.
-_CRUDE, _CRUDE_UNITS = 0.02, 1000
-# With a standard error of ar1 above the first, other values of σ can have a maximum. Above the
-# second, Wald intervals were found to be too short.
-_SHARP, _LOOSE = 0.05, 0.07
+# A coarse evaluation covers this much of the prior, at this tolerance. A thousand units together
+# are then off by about 0.01.
+_PRIOR_REACH, _COARSE_TOLERANCE = 4.0, 2e-4
 
 
 class _Integrand(NamedTuple):
@@ -49,7 +40,7 @@ class _Integrand(NamedTuple):
     series: markov.Filter
 
 
-class SerialProbit(PanelProbit):
+class AR1Likelihood(PanelProbit):
     """Given the effect, a path's chance comes from `markov`. The trapezoid rule then integrates."""
 
     # On a flat ridge the integrals are too rough for the usual tolerance. This is 1% of a standard
@@ -59,8 +50,6 @@ class SerialProbit(PanelProbit):
     def __init__(self, rows: Rows, parameters: Parameters) -> None:
         super().__init__(rows, parameters)
         self.tolerance, self._ar1 = _TOLERANCE, parameters.position("ar1")
-        # The lower maxima, once `maxima` has looked for them.
-        self.rivals: list[Optimum] = []
 
     def paths(self, theta: Array, rows: Array) -> tuple[Array, Array, Array]:
         """Return the log-likelihood of paths, and their scores by θ and by each period's index.
@@ -69,50 +58,6 @@ class SerialProbit(PanelProbit):
         """
         values, local = self._local_scores(theta, rows, self.tolerance)
         return values, np.asarray(self._by_parameters(rows, local)), local[: len(rows)]
-
-    def start(self) -> Array:
-        return np.insert(self._independent.first_maximum.point, self._ar1, 0.0)
-
-    def other_starts(self, optimum: Optimum) -> Iterator[Array]:
-        """β and ar1 can stand in for each other, so each sign of ar1 can have a maximum."""
-        lag = self.inverse_transform[:, self.parameters.position(LAG)]
-        for rho in _OTHER_CORRELATIONS:
-            if np.sign(rho) * optimum.point[self._ar1] < abs(rho) / 2:
-                start = self.start() - _TRADE * rho * lag
-                start[self._ar1] = rho
-                yield start
-        yield from super().other_starts(optimum)
-
-    def _is_sharp(self, theta: Array, errors: Array) -> bool:
-        return super()._is_sharp(theta, errors) and errors[self._ar1] < _SHARP
-
-    def _start_with(self, loadings: Array, known: Array) -> Array:
-        """Trade σ for ar1, and keep the chances of a 1 and the correlation of adjacent periods."""
-        start, growth = known.copy(), (1 + loadings**2) / (1 + known[self._loadings] ** 2)
-        for span, factor in zip(self.parameters.equations, np.sqrt(growth), strict=True):
-            start[span] *= factor
-        start[self._loadings] = loadings
-        start[self._ar1] = np.clip(1 - (1 - known[self._ar1]) * growth[0], -0.8, 0.8)
-        return start
-
-    def maxima(self, first: Optimum) -> Maxima:
-        """Find other maxima crudely, and exactly only if they may be the highest."""
-        crude, limits = partial(self._evaluate, tolerance=_CRUDE), self._limits()
-        found = [first]
-        scale = self._total / min(self.rows.sample.unit_weights.nobs, _CRUDE_UNITS)
-        for start in self.other_starts(first):
-            point = self._with_positive_sigma(
-                newton.approach(crude, start, 20, None, scale / 2).point
-            ).clip(*limits)
-            gaps = [(point - known.point, known.evaluation.hessian) for known in found]
-            if all(abs(gap @ hessian @ gap) > scale for gap, hessian in gaps):
-                other = Optimum(point, self.evaluate(point), False, 0)
-                close = other.evaluation.value > first.evaluation.value - 3 * scale
-                found.append(self.maximize(point) if close else other)
-        best, *self.rivals = sorted(
-            (o for o in found if o.evaluation.finite), key=self.merit, reverse=True
-        )
-        return Maxima(best, [optimum.point for optimum in self.rivals])
 
     def on_limit(self, optimum: Optimum) -> list[str]:
         found = super().on_limit(optimum)
@@ -127,10 +72,6 @@ class SerialProbit(PanelProbit):
             "Compare the fit without serial=, or use more periods.",
             ConvergenceWarning,
         )
-
-    @cached_property
-    def _independent(self) -> PanelProbit:
-        return PanelProbit(self.rows, Parameters(b for b in self.parameters.blocks if b != AR1))
 
     def _further(self) -> list[int]:
         return [self.parameters.position("ar1")]
@@ -190,11 +131,12 @@ def _integrands(
     """Integrate the effect out of units of one length, in groups that need about as many nodes."""
     # The bound in `quadrature` holds with this in place of Tσ².
     steepness = loadings @ markov.precision(len(index), rho) @ loadings
-    step = quadrature.step_size(1, np.sqrt(steepness), tolerance)
-    if tolerance >= COARSE:  # The first steps of a search can do with the range of the prior.
+    if tolerance >= COARSE:
         lower, upper = np.outer([-1, 1], np.full(index.shape[1], _PRIOR_REACH))
+        tolerance = _COARSE_TOLERANCE
     else:
         lower, upper = _effect_windows(index, sign, loadings, rho, -np.log(tolerance))
+    step = quadrature.step_size(1, np.sqrt(steepness), tolerance)
     for units, nodes in quadrature.node_groups(lower, upper, step, _SERIES_PER_BLOCK):
         series, log_terms = _on_nodes(
             index[:, units], sign[:, units], loadings, nodes, rho, tolerance
@@ -227,16 +169,3 @@ def _effect_windows(index: Array, sign: Array, loadings: Array, rho: float, dept
             if not len(units := units[inside[0] | inside[-1]]):
                 break
     return ends
-
-
-def ridge_caveats(estimates: Estimates[Estimable]) -> Iterator[Caveat]:
-    """Say if β, σ and ar1 can trade off so far that the likelihood is nothing like a quadratic."""
-    places = [estimates.model.parameters.position(name) for name in ("sigma", "ar1")]
-    of_sigma, of_ar1 = np.sqrt(np.diag(estimates.cov)[places])
-    if of_ar1 > _LOOSE or estimates.params[places[0]] < 3 * of_sigma:
-        yield Caveat(
-            "These data hardly tell state dependence, the unit's effect and AR(1) shocks apart. "
-            "Wald intervals for beta and ar1 are then too short: in panels of four periods, 95% "
-            "intervals covered as little as 78% of the time.",
-            "Use the null fit's robust_conf_int('beta', serial='ar1'), which covers better.",
-        )

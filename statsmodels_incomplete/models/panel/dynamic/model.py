@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ....base.complete import CompleteModel
+from ....base.complete import CompleteModel, CompleteResults
 from ....data.from_arrays import read_arrays
 from ....data.reading import Reading
 from ....estimation.covariance import Estimates
@@ -16,13 +16,14 @@ from ....postestimation.groups import Groups, average_effects
 from ....report.notes import Notes, warn
 from ..common import UnitEffectResults
 from ..forecasts import forecasts
+from .ar1_profile import AR1Profile, ar1_profile
 from .departures import DynamicDepartures
 from .effects import STATE_DEPENDENCE
 from .lag_terms import split
 from .specification import Dynamic, DynamicOptions
 
 
-class DynamicResults(UnitEffectResults[Dynamic]):
+class DynamicResults(UnitEffectResults[Dynamic], CompleteResults[Dynamic]):
     """Results of `DynamicProbit`."""
 
     departures_class = DynamicDepartures
@@ -53,6 +54,36 @@ class DynamicResults(UnitEffectResults[Dynamic]):
         warn(caveats)
         notes: Notes = [*caveats, *groups.notes, f"Assumed: {self._spec.assumption}"]
         return Effects.of(found, estimates, "Average state dependence", notes)
+
+    def ar1_profile(self, *, progress: bool | None = None) -> AR1Profile:
+        """Return the highest log-likelihood on a grid of ``ar1``, with every local maximum.
+
+        AR(1) shocks can stand in for state dependence, so this shows how well the data tell the two
+        apart.
+
+        Parameters
+        ----------
+        progress : bool, optional
+            Show a bar. By default, after two seconds on a terminal or in a notebook.
+
+        Returns
+        -------
+        AR1Profile
+            A frame with a row for each ``ar1``, its ``maxima``, and a ``plot()``.
+
+        Raises
+        ------
+        UnsupportedError
+            If the model was not fitted with ``serial="ar1"``.
+
+        Examples
+        --------
+        >>> model = smi.DynamicProbit.from_formula(
+        ...     "union ~ 1", men, groups="nr", time="year", initial="heckman", serial="ar1")
+        >>> model.fit().ar1_profile().maxima["beta"].round(1).tolist()
+        [1.5, -0.2]
+        """
+        return ar1_profile(self._estimates, progress)
 
     @property
     def fitted_given_past(self) -> pd.Series:

@@ -1,9 +1,6 @@
 """The dynamic probit over which a panel's likelihood is profiled."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
-from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -17,11 +14,8 @@ from ....exceptions import IdentificationError
 from ....inference.alternatives import Sides
 from ....inference.intervals.profile.protocol import Completion, Completions
 from ....numerics.arrays import Array
-from ....numerics.newton import Optimum
 from ....numerics.whitening import independent_columns
-from ..likelihood import MAX_LOADING, MAX_SIGMA
 from . import lags
-from .ar1 import AR1_LIMITS
 from .specification import Dynamic, DynamicOptions
 
 _ASSUMPTION = (
@@ -69,14 +63,7 @@ def dynamic_family(sample: Sample, sides: Sides, serial: str | None) -> Completi
     model = Request(Dynamic, replace(sample, designs=designs, origin=None), options).build()
 
     beta, sign_note = _SIGNS[str(sides[0])]
-    limits = {
-        lags.LAG: beta,
-        "sigma": (0.0, MAX_SIGMA - 1),
-        "first.loading": (-MAX_LOADING, MAX_LOADING),
-        "ar1": AR1_LIMITS,
-    }
-    starts = partial(_other_starts, model)
-    member = Completion(model, model.parameters.names, model.likelihood.evaluate, limits, starts)
+    member = Completion(model, model.parameters.names, {lags.LAG: beta})
     lost = sample.nobs - model.sample.nobs
     note = f"A unit is used up to its first gap, which leaves out {lost:,} of {sample.nobs:,} rows."
     unidentified = _flat_directions(later, design.names, kept)
@@ -114,9 +101,3 @@ def _flat_directions(
             if abs(part) > 1e-8 * lengths[j]
         }
     return found
-
-
-def _other_starts(model: Dynamic, optimum: Optimum, widely: bool) -> Iterator[Array]:
-    """Start afresh, and with other loadings where the effect is weak."""
-    yield model.likelihood.start()
-    yield from islice(model.likelihood.other_starts(optimum), None if widely else 1)

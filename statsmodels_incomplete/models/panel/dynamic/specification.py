@@ -14,10 +14,9 @@ from ....data import mundlak as means
 from ....data.from_formulas import without_rows
 from ....data.new_data import new_frame, read_new_data
 from ....estimation.covariance import Estimates
-from ....estimation.facts import Rival
 from ....estimation.likelihood import Rows
 from ....estimation.parameters import Block
-from ....estimation.rivals import find_rival
+from ....estimation.rivals import Rivalry
 from ....exceptions import DataError, IdentificationError
 from ....formulas.variables import prepared
 from ....inputs import Packed, Values, containers
@@ -34,7 +33,8 @@ from ..common import PanelDerived, PanelSpecification
 from ..leaving import leaving_caveats
 from ..likelihood import SIGMA, PanelProbit
 from . import history, lags
-from .ar1 import AR1, SerialProbit, ridge_caveats
+from .ar1 import AR1
+from .ar1_search import SerialProbit, ridge_caveats
 from .effects import STATE_DEPENDENCE, state_dependence
 from .initial import INITIAL_CONDITIONS, InitialCondition
 from .lag_terms import VARIABLE, with_lag_terms
@@ -173,16 +173,13 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         with_mean = [name for name in named if means.mean_name(name) in self.constructed_names()]
         yield from leaving_caveats(given, with_mean)
         yield from self.initial.findings(estimates, given, named)
-        if estimates.fit.rival is not None:
-            # Here a rival usually has the other sign of ar1, and so changes the conclusion.
-            yield Caveat(estimates.fit.rival.note.text, estimates.fit.rival.note.advice)
         if self.options.serial:
             yield from ridge_caveats(estimates)
 
-    def rival(self, estimates: Estimates["Dynamic"]) -> Rival | None:
-        if not isinstance(self.likelihood, SerialProbit):
-            return None
-        return find_rival(estimates, (LAG, "ar1"), estimates.fit.llf, self.likelihood.rivals)
+    @property
+    def rivalry(self) -> Rivalry:
+        # With AR(1) shocks, a rival often has the other sign of ar1 and no state dependence.
+        return Rivalry((LAG, "ar1"), grave=True) if self.options.serial else Rivalry((LAG,))
 
     def _blocks(self) -> list[Block]:
         later, *first = self.outline.designs

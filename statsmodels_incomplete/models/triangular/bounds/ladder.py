@@ -10,7 +10,8 @@ from ....numerics.arrays import Array
 from ....postestimation.effects import Effects
 from ....report.axes import legend_above, new_axes
 from ....report.cells import ABSENT, Entry, Section, Style
-from ....report.notes import Caveat, Note, Warned
+from ....report.frames import SummarizedFrame
+from ....report.notes import Caveat, Note
 from ....report.summary import Report
 from .comparison import Comparison, D, Y, among_all, at_high, at_low, change
 from .validity import refutation_caveats
@@ -34,7 +35,7 @@ _ASSUMPTIONS = {
 }
 
 
-class EffectBounds(Warned, pd.DataFrame):
+class EffectBounds(SummarizedFrame):
     """Bounds on the average effect. It is a DataFrame in all but `summary` and `plot`.
 
     The rows are ``"none"``, ``"instrument"`` and ``"monotone"``, or only the first if there is no
@@ -89,14 +90,11 @@ class EffectBounds(Warned, pd.DataFrame):
     def __repr__(self) -> str:
         return str(self.to_string(float_format=_FORMAT))
 
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
-
     def table_part(self, style: Style) -> Iterator[Entry | Note]:
         """Yield the rows and notes that stand for this in a table."""
         for name, row in self[COLUMNS].iterrows():
             lower, upper, start, end = map(style.number, row)
-            label = f"Bounds: {_CAPTIONS[name].lower()}"
+            label = f"Bounds: {_CAPTIONS[name].lower() if name in _CAPTIONS else name}"
             yield Entry(Section.EFFECTS, label, f"[{lower}, {upper}]", f"({start}, {end})")
         yield Note(f"Bounds are on the average effect, with {self._level} intervals below them.")
 
@@ -131,7 +129,7 @@ class EffectBounds(Warned, pd.DataFrame):
         lines = ax.hlines(steps, rows["ci_lower"], rows["ci_upper"], "k", lw=1)
         ax.plot(rows[["ci_lower", "ci_upper"]], steps, "k|")
         ax.axvline(0, color="0.4", linewidth=0.8, linestyle=":", zorder=0)
-        ax.set_yticks(steps, [_CAPTIONS[name] for name in rows.index])
+        ax.set_yticks(steps, [_CAPTIONS.get(n, n) for n in rows.index], parse_math=False)
         ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel="Average treatment effect")
         handles = {"Bounds": bars, "Estimate": dots, f"{self._level} interval": lines}
         legend_above(ax, "The effect under each assumption", handles)

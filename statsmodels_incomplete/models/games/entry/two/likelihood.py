@@ -32,7 +32,7 @@ class TwoPlayerLikelihood(GameLikelihood):
 
     def __init__(self, rows: Rows, parameters: Parameters, sign: float, choice: Choice) -> None:
         super().__init__(rows, parameters, sign)
-        self.choice = choice
+        self.choice, self.other_chances = choice, choice.other_chances
         self.other_sign = f"Try alternative={'less' if sign > 0 else 'greater'!r}."
         matrices = [design.matrix for design in rows.sample.designs]
         matrix = choice.matrix(matrices)

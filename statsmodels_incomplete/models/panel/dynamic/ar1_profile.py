@@ -1,0 +1,98 @@
+"""The likelihood's profile over ar1, for a user to look at."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ....estimation.covariance import Estimates
+from ....estimation.replication import progress_bar
+from ....exceptions import UnsupportedError
+from ....inputs import Axes, Figure
+from ....numerics.arrays import Array
+from ....report.axes import legend_above, new_axes
+from ....report.frames import ResultFrame
+from .ar1_search import SerialProbit
+from .effects import STATE_DEPENDENCE
+from .lags import LAG
+from .specification import Dynamic
+
+# A plot shows at least this much of the log-likelihood below its maximum.
+_LEAST_SHOWN = 8
+
+
+class AR1Profile(ResultFrame):
+    """The highest log-likelihood at each ar1, which is the index.
+
+    The columns are ``llf``, and the ``beta``, ``sigma`` and ``state_dependence`` that attain it. It
+    is a DataFrame in all but `plot` and these attributes.
+
+    Attributes
+    ----------
+    maxima : DataFrame
+        The local maxima, highest first, in the same layout.
+    cutoff : float
+        How far below its maximum ``llf`` is at the ends of a 95% interval for ar1.
+    warnings : tuple of str
+    """
+
+    _metadata = ["maxima", "caveats", "cutoff"]
+    maxima: pd.DataFrame
+    cutoff: float
+
+    def plot(self, ax: Axes | None = None) -> Figure:  # type: ignore[override, unused-ignore]
+        """Draw the profile, with the β and the state dependence at each maximum.
+
+        {plot}
+
+        Examples
+        --------
+        >>> model = smi.DynamicProbit.from_formula(
+        ...     "union ~ 1", men, groups="nr", time="year", initial="heckman", serial="ar1")
+        >>> figure = model.fit().ar1_profile().plot()
+        """
+        ax, top = new_axes(ax), self.maxima["llf"].max()
+        peaks = self.maxima.index
+        between = self["llf"][(self.index >= peaks.min()) & (self.index <= peaks.max())]
+        depth = max(1.2 * (top - between.min()), _LEAST_SHOWN, 2 * self.cutoff)
+        (line,) = ax.plot(self.index, self["llf"] - top, "k.-", markersize=3, linewidth=1)
+        (dots,) = ax.plot(self.maxima.index, self.maxima["llf"] - top, "o", color="C3")
+        cutoff = ax.axhline(-self.cutoff, color="0.4", linestyle="--", linewidth=0.8)
+        for rho, row in self.maxima.iterrows():
+            text = f"β = {row[LAG]:.2f}\neffect {row[STATE_DEPENDENCE]:.2f}"
+            ax.annotate(
+                text, (rho, row["llf"] - top), (0, 6), textcoords="offset points", ha="center"
+            )
+        ax.set(
+            xlim=(-1, 1.1), ylim=(-depth, 0.2 * depth), xlabel="ar1, the correlation of the shocks"
+        )
+        ax.set_ylabel("Log-likelihood less its maximum")
+        handles = {"All else maximised": line, "Local maximum": dots, "95% cutoff": cutoff}
+        legend_above(ax, "Profile likelihood of ar1", handles)
+        return ax.figure
+
+
+def ar1_profile(estimates: Estimates[Dynamic], progress: bool | None) -> AR1Profile:
+    """Trace the profile finely, without warning."""
+    model, likelihood = estimates.model, estimates.model.likelihood
+    if not isinstance(likelihood, SerialProbit):
+        raise UnsupportedError(
+            "This fit has no AR(1) shocks. Fit them with refit(initial='heckman', serial='ar1')."
+        )
+    effect = model.effects()[STATE_DEPENDENCE]
+
+    def frame(points: list[tuple[float, Array]]) -> pd.DataFrame:
+        params = np.array([likelihood.transform @ theta for _, theta in points])
+        rows = pd.DataFrame(params, columns=model.parameters.names)[["ar1", LAG, "sigma"]]
+        rows.insert(0, "llf", [value for value, _ in points])
+        rows[STATE_DEPENDENCE] = [effect(one).value for one in params]
+        return rows.set_index("ar1").sort_values("llf", ascending=False)
+
+    with progress_bar(None, "Steps", progress) as bar:
+        rows = frame(likelihood.profile_points(bar.update))
+    found = AR1Profile(rows[~rows.index.duplicated()].sort_index())
+    maxima = (likelihood.maxima.best, *(one for one in likelihood.maxima.others if one.converged))
+    found.maxima = frame([(one.evaluation.value, one.point) for one in maxima])
+    at = model.parameters.position("ar1")
+    scale = estimates.cov[at, at] / estimates.inverse_information[at, at]
+    found.caveats, found.cutoff = estimates.caveats, special.chdtri(1, 0.05) / 2 * scale
+    return found
