@@ -58,20 +58,15 @@ def interval_fields(
     """
     found: list[tuple[str, Caveat]] = []
     ends = {"lower": lower, "upper": upper}
-    evidence = "" if fit is None else f"the test of fit has p = {format_pvalue(fit.pvalue)}"
     if not (lower.converged and upper.converged):
         text = (
             f"The search for {label} did not converge, so the interval may be too short or missing."
         )
         found.append(("not-converged", Caveat(text, advice.search, ConvergenceWarning)))
     elif np.isnan(lower.value):
-        text = (
-            f"The data reject the model within the bounds ({evidence}), so there is no interval "
-            f"for {label}."
-        )
-        found.append(("rejected", Caveat(text, _CHECK)))
+        found.append(("rejected", _no_interval(label, fit)))
     if fit is not None and fit.reject and not np.isnan(lower.value):
-        text = f"The data reject the model ({evidence}). {advice.misfit.format(label)}"
+        text = f"The data reject the model ({_evidence(fit)}). {advice.misfit.format(label)}"
         found.append(("misfit", Caveat(text, _CHECK)))
     found += (("misfit", caveat) for caveat in misfits)
     for name, end in ends.items():
@@ -109,3 +104,28 @@ def interval_fields(
             f"{name}_at_bound": bool(end.limits),
         }
     return fields
+
+
+def _no_interval(label: str, fit: FitTest | None) -> Caveat:
+    """Explain an empty set. The test of fit has another criterion, and need not agree."""
+    if fit is not None and fit.reject:
+        return Caveat(
+            f"The data reject the model within the bounds ({_evidence(fit)}), so there is no "
+            f"interval for {label}.",
+            _CHECK,
+        )
+    text = (
+        "The search found no parameter value within the bounds that this method accepts, so there "
+        f"is no interval for {label}."
+    )
+    if fit is not None:
+        text += (
+            " The test of fit, which has another criterion, does not reject at the "
+            f"{100 * fit.alpha:g}% level (p = {format_pvalue(fit.pvalue)}), so the evidence of "
+            "misfit is mixed."
+        )
+    return Caveat(text, f"Another method or a smaller alpha may give an interval. {_CHECK}")
+
+
+def _evidence(fit: FitTest) -> str:
+    return f"the test of fit has p = {format_pvalue(fit.pvalue)}"

@@ -1,6 +1,7 @@
 """Calibrated projection (Kaido, Molinari and Stoye, 2019)."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import optimize, special
@@ -78,7 +79,7 @@ class CalibratedProjection:
         point = self.judge(starts[0])
         if point.accepted:
             return [point]
-        found = self._seek(starts, everywhere, point.critical)
+        found = self._seek(starts, everywhere, point.critical) or self._near_miss(starts)
         return [] if found is None else [found]
 
     def attempt(self, value: float, starts: list[Array], critical: float) -> Candidate | None:
@@ -140,6 +141,35 @@ class CalibratedProjection:
                 level = point.critical
         return None
 
+    def _near_miss(self, starts: list[Array]) -> Candidate | None:
+        """Look for a set so small that it lies only where more moments raise ĉ."""
+        hopeful = [x for x in starts if self.excess(x).max() < self._hopeless]
+        points = (self._least_violation(x, np.arange(0)) for x in hopeful)
+        best = min(points, key=_shortfall, default=None)
+        for _ in range(_MOST_FORCED_TRIALS):
+            if best is None or not 0 < _shortfall(best) < 2 * _LARGEST_JUMP:
+                break
+            slack, kept = self._slack(best.x), self._kept(best.x)
+            nearest = np.argsort(slack)[len(kept) :][:_MOST_FORCED_TRIALS]
+            trials = (self._least_violation(best.x, np.append(kept, j)) for j in nearest)
+            best = min(trials, key=_shortfall, default=None)
+        return best if best is not None and best.accepted else None
+
+    def _least_violation(self, start: Array, forced: Array) -> Candidate:
+        """Minimise the largest violation, with ``forced`` kept. It is the last coordinate."""
+        count, cost = len(self.excess(start)), _STRIDE * np.eye(len(start) + 1)[-1]
+
+        def room(point: Array) -> Array:
+            return self._room(start + _STRIDE * point[:-1], point[-1], forced)
+
+        def room_slopes(point: Array) -> Array:
+            slopes = _STRIDE * self._room_slopes(start + _STRIDE * point[:-1], forced)
+            return np.column_stack([slopes, np.arange(len(slopes)) < count])
+
+        point = np.append(np.zeros(len(start)), self.excess(start).max())
+        point, converged = _solve(cost, point, room, room_slopes)
+        return self.judge(start + _STRIDE * point[:-1], converged)
+
     def _settle(self, start: Candidate, direction: Array, forced: Array) -> Candidate:
         latest = [start.x]
 
@@ -187,32 +217,23 @@ class CalibratedProjection:
         self, level: float, start: Array, direction: Array, forced: Array
     ) -> tuple[Array, bool]:
         """Maximise along ``direction`` with no violation above ``level``, and ``forced`` kept."""
-        moments, sides = self.moments, np.vstack([np.eye(len(start)), -np.eye(len(start))])
-
-        # The box goes in as constraints: as bounds, SciPy warns whenever rounding oversteps one.
-        def room(step: Array) -> Array:
-            x = start + _STRIDE * step
-            kept = -PRECISION - self._slack(x)[forced]
-            return np.concatenate(
-                [level - self.excess(x), kept, x - moments.lower, moments.upper - x]
-            )
-
-        def room_slopes(step: Array) -> Array:
-            x = start + _STRIDE * step
-            slopes = self._both_ways(moments.search_slopes(x))
-            return _STRIDE * np.vstack([-slopes, -self._slack_slopes(x)[forced], sides])
-
-        found = optimize.minimize(
-            lambda step: (-direction @ step, -direction),
+        step, converged = _solve(
+            -direction,
             np.zeros(len(start)),
-            jac=True,
-            method="SLSQP",
-            constraints={"type": "ineq", "fun": room, "jac": room_slopes},
-            options={"maxiter": 30 + 4 * len(start), "ftol": PRECISION / 20},
+            lambda step: self._room(start + _STRIDE * step, level, forced),
+            lambda step: _STRIDE * self._room_slopes(start + _STRIDE * step, forced),
         )
-        if not np.isfinite(found.x).all():
-            return start, False
-        return (start + _STRIDE * found.x).clip(moments.lower, moments.upper), bool(found.success)
+        return (start + _STRIDE * step).clip(self.moments.lower, self.moments.upper), converged
+
+    def _room(self, x: Array, level: float, forced: Array) -> Array:
+        """Return what is at least 0 if no violation exceeds ``level``, and ``forced`` are kept."""
+        # The box goes in as constraints: as bounds, SciPy warns whenever rounding oversteps one.
+        moments, kept = self.moments, -PRECISION - self._slack(x)[forced]
+        return np.concatenate([level - self.excess(x), kept, x - moments.lower, moments.upper - x])
+
+    def _room_slopes(self, x: Array, forced: Array) -> Array:
+        slopes, sides = self._both_ways(self.moments.search_slopes(x)), np.eye(len(x))
+        return np.vstack([-slopes, -self._slack_slopes(x)[forced], sides, -sides])
 
     def _most_promising(self, best: Candidate, direction: Array, tried: list[int]) -> int | None:
         """Return the slack moment that costs least to bring near to binding, by a linear model."""
@@ -230,3 +251,22 @@ class CalibratedProjection:
             self.moments.room(best.x).clip(0, 4 * self._radius),
         )
         return int(candidates[gains.argmax()]) if gains.max() > PRECISION else None
+
+
+def _shortfall(point: Candidate) -> float:
+    return point.statistic - point.critical
+
+
+def _solve(
+    cost: Array, start: Array, room: Callable[[Array], Array], slopes: Callable[[Array], Array]
+) -> tuple[Array, bool]:
+    """Minimise ``cost @ x`` where ``room`` is at least 0, and say whether that converged."""
+    found = optimize.minimize(
+        lambda x: (cost @ x, cost.copy()),
+        start,
+        jac=True,
+        method="SLSQP",
+        constraints={"type": "ineq", "fun": room, "jac": slopes},
+        options={"maxiter": 30 + 4 * len(start), "ftol": PRECISION / 20},
+    )
+    return (found.x, bool(found.success)) if np.isfinite(found.x).all() else (start, False)

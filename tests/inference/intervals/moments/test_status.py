@@ -5,10 +5,13 @@ import pickle
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import optimize
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWarning
 
 import statsmodels_incomplete as smi
 from statsmodels_incomplete.inference.intervals.moments import kms, search
+from statsmodels_incomplete.inference.intervals.result import NO_END, FitTest
+from statsmodels_incomplete.inference.intervals.status import interval_fields
 from support.coverage_designs import triangular
 from support.datasets import airline, fitted_case
 from support.moment_cases import coordinates, game, methods, system
@@ -88,6 +91,47 @@ def test_a_rejected_model_gives_no_numbers(method):
     assert interval.status == "rejected" and np.isnan(tuple(interval)).all()
     assert interval.fit_test.reject and interval.lower_params is None
     assert "none" in str(interval.summary())
+
+
+@pytest.mark.parametrize(("pvalue", "alpha"), [(0.074, 0.05), (0.074, 0.1), (0.03, 0.01)])
+def test_an_empty_set_says_rejected_only_if_the_test_of_fit_does(pvalue, alpha):
+    fit = FitTest(
+        statistic=8,
+        pvalue=pvalue,
+        critical_value=9,
+        reject=pvalue <= alpha,
+        alpha=alpha,
+        nobs=900,
+        description="",
+    )
+    (caveat,) = interval_fields("beta", NO_END, NO_END, fit, ())["caveats"]
+    assert ("data reject the model" in caveat.text) == (pvalue <= alpha)
+    assert (f"does not reject at the {alpha:.0%} level" in caveat.text) == (pvalue > alpha)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.SpecificationWarning")
+def test_a_set_that_lies_only_where_more_moments_count_is_found():
+    """In this sample the critical value at the best fit is too small, but not further away."""
+    results = game(0.2, n=1000, seed=30)
+    interval = results.robust_conf_int("y1.x1", rng=0, n_draws=199)
+    moments = system(problem_of(results))
+    procedure = kms.CalibratedProjection(
+        moments, moments.axes[1] / np.linalg.norm(moments.axes[1]), 0.05
+    )
+    x = coordinates(moments, list(interval.lower_params.values()))
+    noise, slopes, direction, lower, upper = procedure.programmes(x)
+    minima = [
+        optimize.linprog(
+            np.append(0 * x, 1),
+            np.column_stack([slopes, -np.ones(len(slopes))]),
+            -draw,
+            [np.append(direction, 0)],
+            [0],
+            [*zip(lower, upper, strict=True), (0, None)],
+        ).fun
+        for draw in noise
+    ]
+    assert procedure.excess(x).max() <= np.sort(minima)[-10] + kms.ALLOWANCE
 
 
 def test_opposite_signs_allow_anything():
