@@ -25,6 +25,10 @@ from .study import Study
 
 _NULL_ONLY = (0.0,)
 _REPLAYED = 40
+# Where only its replications show a file's settings, more are repeated. A change of alpha from 0.05
+# to 0.1 then goes unseen in fewer than one of 10,000 studies of size.
+_REPLAYED_FOR_SETTINGS = 200
+_TYPED_DIGITS = 8
 
 
 def monte_carlo(
@@ -169,22 +173,31 @@ def _check_params_are_no_betas(params: Vector, names: Sequence[str]) -> None:
 
 def _check_by_replay(store: Checkpoint, study: Study) -> None:
     """Repeat some replications of a file that is too old to describe its study in full."""
-    numbers = list(store.finished)[:_REPLAYED]
+    # Estimates differ in their last digits between releases, but numbers that were typed do not.
+    typed = all(float(f"{value:.{_TYPED_DIGITS}g}") == value for value in study.params)
+    if typed and not store.same_digits:
+        raise store.refusal()
+    numbers = list(store.finished)[: _REPLAYED if store.same_digits else _REPLAYED_FOR_SETTINGS]
     for number, outcome in replicate(study, numbers, store.entropy, progress=False):
         decisions = (
             [cell and cell[0] for cell in cells] for cells in (outcome, store.finished[number])
         )
         if operator.ne(*decisions):
             raise store.refusal()
-    warn(
-        [
-            Caveat(
-                "This checkpoint is from release 0.1, which did not record the periods, a user's "
-                f"functions or the test's version. {len(numbers)} of its replications were "
-                "repeated and agree. If any of those has changed, start again at another path."
-            )
-        ]
-    )
+    if store.same_digits:
+        doubt = (
+            "This checkpoint is from release 0.1, which did not record the periods, a user's "
+            "functions or the test's version."
+        )
+    else:
+        doubt = (
+            "This checkpoint is from a release before 0.5, whose record cannot tell other settings "
+            "or betas from other last digits of the estimates."
+        )
+    if store.same_digits or len(numbers) < len(store.finished):
+        text = f"{doubt} {len(numbers)} of its replications were repeated and agree."
+        warn([Caveat(text, "If any of those has changed, start again at another path.")])
+    store.adopt()
 
 
 def _drawn_model(make_model: Unchecked) -> SetValuedModel:

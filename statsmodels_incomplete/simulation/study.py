@@ -79,12 +79,16 @@ class Study:
         fixed = [sample.outcomes[len(sample.outcomes[: specification.n_endog]) :]]
         if panel is not None:
             fixed += [panel.units] if panel.periods is None else [panel.units, panel.periods]
-        structure = hashlib.sha256(repr(sorted(_settings(specification).items())).encode())
-        for values in fixed:
-            structure.update(np.ascontiguousarray(values, dtype="<i8").tobytes())
+        layout = b"".join(np.ascontiguousarray(values, dtype="<i8").tobytes() for values in fixed)
+        options = _options(specification)
+        structure, bare = (
+            hashlib.sha256(repr(sorted(form.items())).encode() + layout).hexdigest()
+            for form in (options | _derived(specification), options)
+        )
         # A user's functions cannot be compared, but what they lead to can.
         trial = [*self._sizes_of_scores(example), *self._summaries_of_laws(example)]
-        return Fingerprint(self._digest(example), structure.hexdigest(), trial)
+        (study, settings), inputs = self._digests(example), list(self._inputs(example))
+        return Fingerprint(study, structure, trial, settings, inputs, bare)
 
     def _tests(
         self, model: SetValuedModel, beta: Array, seed: int, options: Options
@@ -113,28 +117,52 @@ class Study:
                 for sets in sorted(law, key=lambda sets: sorted(map(outcomes.index, sets))):
                     yield float(np.mean(law[sets]))
 
-    def _digest(self, example: SetValuedModel) -> str:
-        """Digest the settings, the covariates and a sample drawn at them, as release 0.1 did."""
+    def _inputs(self, example: SetValuedModel) -> Iterator[float]:
+        """Yield the parameters and summaries of the columns, on scales that are free of units."""
+        specification = example.data.specification
+        weights, scales = specification.sample.weights.values, np.ones(len(self.params))
+        for span, exog in zip(specification.parameters.equations, example.exogs, strict=False):
+            scales[span] = _sizes(exog)
+        yield from np.concatenate([self.params * scales, *self.betas]).tolist()
+        # Irregular multipliers make a column's sum depend on each value, and on their order.
+        multipliers = np.cos(np.arange(len(weights), dtype=float) ** 2)
+        for columns in (*example.exogs, weights[:, None]):
+            sizes = _sizes(columns)
+            yield from [*np.log(sizes).tolist(), *(multipliers @ columns / sizes).tolist()]
+
+    def _digests(self, example: SetValuedModel) -> tuple[str, str]:
+        """Digest the settings and a drawn sample, first with every digit of the inputs."""
         name = getattr(self.selection, "__qualname__", self.selection)
         if callable(name):
             name = type(name).__qualname__
-        settings = (type(example).__name__, callable(self.model), example.exog_names, name)
-        digest = hashlib.sha256(
-            repr((settings, self.methods, self.covariance.kind, self.options)).encode()
-        )
+        model = (type(example).__name__, callable(self.model), example.exog_names, name)
+        settings = repr((model, self.methods, self.covariance.kind, self.options)).encode()
         draws = [example.simulate(self.params, b, self.selection, rng=0) for b in self.betas]
-        weights = example.data.specification.sample.weights.values
+        drawn = repr([draw.tolist() for draw in draws]).encode()
+        whole, weights = hashlib.sha256(settings), example.data.specification.sample.weights.values
         for values in (self.params, *self.betas, *example.exogs, weights):
-            digest.update(np.ascontiguousarray(values).tobytes())
-        digest.update(repr([draw.tolist() for draw in draws]).encode())
-        return digest.hexdigest()
+            whole.update(np.ascontiguousarray(values).tobytes())
+        whole.update(drawn)
+        return whole.hexdigest(), hashlib.sha256(settings + drawn).hexdigest()
 
 
-def _settings(specification: Specification) -> Packed:
+def _sizes(columns: Array) -> Array:
+    """Return each column's root mean square, or 1 if that is 0."""
+    sizes = np.linalg.norm(columns, axis=0) / np.sqrt(len(columns))
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+def _options(specification: Specification) -> Packed:
     """Return a model's options, in the form by which every release has told its checkpoints."""
-    settings = specification.options.saved()
+    if isinstance(specification, RandomEffects):
+        return {"mundlak": list(specification.derived.means)}
+    return specification.options.saved()
+
+
+def _derived(specification: Specification) -> Packed:
+    """Return what a panel has found in its data, which releases 0.3 and 0.4 kept as options."""
     if not isinstance(specification, RandomEffects):
-        return settings
+        return {}
     derived, openings = specification.derived, first_rows_left_out(specification.sample.as_read)
     found = {"from_lags": derived.from_lags, "openings": openings and openings._asdict()}
-    return {"mundlak": list(derived.means), **{name: v for name, v in found.items() if v}}
+    return {name: value for name, value in found.items() if value}

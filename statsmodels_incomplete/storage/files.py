@@ -19,8 +19,12 @@ def write(saved: object, file: File) -> None:
     content = pickle.dumps(saved, protocol=4)
     if hasattr(file, "write"):
         file.write(content)
-        return
-    given = Path(file)
+    else:
+        write_bytes(content, Path(file))
+
+
+def write_bytes(content: bytes, given: Path) -> None:
+    """Give a path this content. A failure leaves an earlier file there whole."""
     path = given.resolve()  # A link keeps pointing at the file.
     try:
         if given.exists() and not (path.is_file() and os.access(path, os.R_OK | os.W_OK)):
