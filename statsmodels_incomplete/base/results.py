@@ -35,6 +35,7 @@ from ..postestimation.prediction import Labelled, Prediction, Predictor
 from ..postestimation.terms import regressors_of, term_restrictions
 from ..report.cells import (
     ABSENT,
+    Basis,
     Entry,
     Section,
     Style,
@@ -122,6 +123,10 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         """The model's checks of this fit. They are run here only for a file that lacks them."""
         return tuple(self._spec.findings(self._estimates)) if self._spec.has_data else ()
 
+    @cached_property
+    def _outcome_digests(self) -> tuple[str, ...]:
+        return self._spec.sample.outcome_digests() if self._spec.has_data else ()
+
     @property
     def _notes(self) -> Notes:
         spec = self._spec
@@ -139,7 +144,9 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
             Section.COEFFICIENTS, self._frame(0.05), regressors_of(self._spec)
         )
         yield Entry(Section.FIT, "Observations", f"{self.nobs:,}")
-        yield Entry(Section.FIT, "Log-likelihood", f"{self.llf:.1f}")
+        outcomes = frozenset(self._spec.outline.outcome_names)
+        basis = Basis(outcomes, self.nobs, frozenset(self._outcome_digests))
+        yield Entry(Section.FIT, "Log-likelihood", f"{self.llf:.1f}", basis=basis)
         if self.cov_type != "nonrobust":
             yield Entry(Section.FIT, "Covariance", self.cov_kwds["description"])
 
@@ -153,7 +160,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
 
     def _keep_what_needs_data(self) -> None:
         """Compute the cached values that summaries and predictions use after `remove_data`."""
-        self.llnull, self._findings  # noqa: B018
+        self.llnull, self._findings, self._outcome_digests  # noqa: B018
 
     def _in_brief(self) -> Report:
         """Show the estimates without the parts of `summary` that take more fits."""

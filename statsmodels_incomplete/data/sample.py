@@ -1,5 +1,6 @@
 """The clean data of a model, and where its rows came from."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -190,6 +191,22 @@ class Sample:
     def keys(self) -> list[Array]:
         """A few columns in which two rows agree only if they agree in all regressors."""
         return [key for design in self.designs for key in design.keys]
+
+    def outcome_digests(self) -> tuple[str, str]:
+        """Digest the outcomes and weights by the rows' positions, and again by their labels.
+
+        The first outlasts new labels, and the second a new order. Neither depends on the outcomes'
+        names or on their order.
+        """
+        # Sampling weights are scaled by their mean, whose last digits depend on the order.
+        weights = self.weights.values.astype("<f4")
+        labels = pd.util.hash_pandas_object(self.source.row_labels).to_numpy()
+
+        def digest(columns: list[Array]) -> str:
+            return hashlib.sha256(b"".join(sorted(x.tobytes() for x in columns))).hexdigest()
+
+        columns, order = [weights, *self.outcomes.astype("<i4")], np.argsort(labels, kind="stable")
+        return digest(columns), digest([column[order] for column in (labels, *columns)])
 
     def with_outcomes(self, outcomes: Array) -> "Sample":
         """Swap the outcomes, and keep what is already known about the regressors."""

@@ -48,6 +48,23 @@ class Section(IntEnum):
 Regressor = tuple[str, dict[str, str]]
 
 
+class Basis(NamedTuple):
+    """The data that a likelihood is of. Equal data share one of their ``digests``.
+
+    A fit that an earlier release saved without its data has no digests.
+    """
+
+    outcomes: frozenset[str]
+    nobs: int
+    digests: frozenset[str]
+
+    def matches(self, other: "Basis") -> bool:
+        """Say whether two likelihoods are of the same outcomes in the same rows."""
+        if self.digests and other.digests:
+            return not self.digests.isdisjoint(other.digests)
+        return (self.outcomes, self.nobs) == (other.outcomes, other.nobs)
+
+
 class Entry(NamedTuple):
     """One row's part of a column. ``below`` goes on a line of its own."""
 
@@ -56,6 +73,7 @@ class Entry(NamedTuple):
     text: str
     below: str = ""
     regressor: Regressor | None = None
+    basis: Basis | None = None
 
 
 class Style(NamedTuple):

@@ -11,7 +11,7 @@ from ..exceptions import DataError
 from ..inputs import Unchecked
 from ..inputs.arguments import check_count, check_flag
 from . import latex
-from .cells import Entry, Section, Style
+from .cells import Basis, Entry, Section, Style
 from .notes import Caveat, Note, Notes
 from .summary import Report
 
@@ -119,7 +119,8 @@ def table(
     labels : dict, optional
         Other names for rows. They stay text, unless you call ``as_latex(escape=False)``.
     keep : str or list of str
-        Show only the coefficients and the marginal effects whose names begin so.
+        Show only the coefficients and the marginal effects whose names begin so. If it names none
+        of a column's effects, they are all shown.
     drop : str or list of str
         Leave out the rows whose names begin so, such as ``"C(year)"`` or ``"first."``.
     digits : int
@@ -157,7 +158,8 @@ def table(
     if unknown := unknown + [name for name in labels if name not in names]:
         raise DataError(f"No row is named {unknown[0]!r}. The rows are {names}.")
 
-    rows = [row for row in rows if _is_shown(row, kept, dropped)]
+    wanted = [_kept_entries(own, kept) for own in parts]
+    rows = [row for row in rows if _is_shown(row, wanted, dropped)]
     if not rows:
         raise DataError("drop leaves no row. Name fewer.")
     sections: dict[Section, list[list[str]]] = {}
@@ -179,6 +181,7 @@ def table(
     notes = [
         Note("Standard errors are in parentheses." + legend),
         *_base_notes(headings, rows),
+        *_likelihood_notes(headings, rows),
         *_shared_caveats(headings, caveats),
         *(part for own in parts for part in own if isinstance(part, Note)),
     ]
@@ -213,9 +216,22 @@ def _rows(headings: list[str], parts: list[list[Entry | Note]]) -> list[dict[int
     return [rows[key] for key in sorted(order, key=lambda key: key[0])]
 
 
-def _is_shown(row: dict[int, Entry], kept: tuple[str, ...], dropped: tuple[str, ...]) -> bool:
-    wanted = any(not entry.regressor or entry.name.startswith(kept) for entry in row.values())
-    return wanted and not any(entry.name.startswith(dropped) for entry in row.values())
+def _kept_entries(parts: list[Entry | Note], kept: tuple[str, ...]) -> set[tuple[Section, str]]:
+    """Return what ``keep`` leaves of a column. It chooses among effects only if it names one."""
+    entries = [part for part in parts if isinstance(part, Entry)]
+    sections = {Section.COEFFICIENTS, *(e.section for e in entries if e.name.startswith(kept))}
+    return {
+        (entry.section, entry.name)
+        for entry in entries
+        if not entry.regressor or entry.section not in sections or entry.name.startswith(kept)
+    }
+
+
+def _is_shown(
+    row: dict[int, Entry], wanted: list[set[tuple[Section, str]]], dropped: tuple[str, ...]
+) -> bool:
+    is_kept = any((entry.section, entry.name) in wanted[j] for j, entry in row.items())
+    return is_kept and not any(entry.name.startswith(dropped) for entry in row.values())
 
 
 def _base_notes(headings: list[str], rows: list[dict[int, Entry]]) -> Iterator[Note]:
@@ -228,6 +244,20 @@ def _base_notes(headings: list[str], rows: list[dict[int, Entry]]) -> Iterator[N
         if len(set(levels.values())) > 1:
             each = "; ".join(f"{levels[j]} in {headings[j]}" for j in sorted(levels))
             yield Note(f"The base level of {factor} differs: {each}.")
+
+
+def _likelihood_notes(headings: list[str], rows: list[dict[int, Entry]]) -> Iterator[Note]:
+    """Say which log-likelihoods are of other data than the rest."""
+    bases = {j: entry.basis for row in rows for j, entry in row.items() if entry.basis}
+    groups: dict[Basis, list[str]] = {}
+    for number, basis in bases.items():
+        groups.setdefault(next(filter(basis.matches, groups), basis), []).append(headings[number])
+    if len(groups) > 1:
+        *others, last = (f"[{', '.join(group)}]" for group in groups.values())
+        yield Note(
+            f"The log-likelihoods of {', '.join(others)} and {last} do not compare, since their "
+            "rows, weights or outcomes differ."
+        )
 
 
 def _shared_caveats(headings: list[str], caveats: list[list[Caveat]]) -> Iterator[Caveat]:

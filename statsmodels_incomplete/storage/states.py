@@ -41,7 +41,7 @@ STORED_CLASSES = {
     **dict.fromkeys(("RecursiveProbit", "TriangularProbit"), "..models.triangular"),
 }
 _OF_COVARIANCE = ("clusters", "n_clusters", "second", "n_second", "use_correction")
-_KEPT_IF_COMPUTED = ("llnull", "bootstrap_results", "_share_cov")
+_KEPT_IF_COMPUTED = ("llnull", "bootstrap_results", "_share_cov", "_outcome_digests")
 _UPGRADE = "Upgrade statsmodels-incomplete."
 
 

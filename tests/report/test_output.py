@@ -99,6 +99,39 @@ def test_keep_chooses_among_margins_and_leaves_headline_effects():
     assert [row for row in frame.index if row] == ["x", "state dependence"]
 
 
+def test_keep_leaves_all_the_effects_of_a_column_if_it_names_none():
+    fit = build("panel", DATA).fit()
+    for columns in ([fit, fit.margins()], [(fit, fit.margins())]):
+        rows = [row for row in smi.table(columns, keep="sigma").to_frame().index if row]
+        assert rows == ["sigma", "x", "w", "Observations", "Log-likelihood"]
+
+
+def test_likelihoods_of_other_data_are_said_not_to_compare():
+    fit, half = build("panel", DATA).fit(), DATA["id"] < 75
+    slim = build("panel", DATA.sample(frac=1, random_state=0), "x").fit()
+    slim.remove_data()
+    relabelled = DATA.set_axis(DATA.index + 7).rename(columns={"y": "d", "d": "y"})
+    same = [
+        pickle.loads(pickle.dumps(slim)),
+        fit.fit_alternative(initial="heckman"),
+        smi.RandomEffectsProbit.from_formula("d ~ x", relabelled, groups="id").fit(),
+    ]
+    assert "compare" not in words(smi.table([fit, *same]))
+    table = smi.table({"A": fit, "B": fit.fit_alternative(), "C": slim})
+    assert "log-likelihoods of [A, C] and [B] do not compare" in words(table)
+    assert "do not compare" in table.as_latex()
+    assert "compare" not in words(smi.table([fit, fit.fit_alternative()], drop="Log-likelihood"))
+
+    # Each pair has as many rows, and an outcome of the same name.
+    for pair in (
+        [same[0], build("panel", DATA.assign(y=DATA["y"][::-1].to_numpy())).fit()],
+        [build("game", DATA, subset=rows).fit() for rows in (half, ~half)],
+        [fit, build("panel", DATA, sampling_weights=1 + half).fit()],
+        [fit, build("triangular", DATA).fit()],
+    ):
+        assert "do not compare" in words(smi.table(pair))
+
+
 @pytest.mark.parametrize("cov_type", ["nonrobust", "HC0"])
 def test_an_infinite_coefficient_prints_no_standard_error(cov_type):
     data = DATA.assign(sure=(DATA["y"] == 1) * (DATA["id"] < 20) * 1)
