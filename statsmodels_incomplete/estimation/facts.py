@@ -23,8 +23,9 @@ class Separation(NamedTuple):
         """The warning."""
         name, names = self.outcome, self.regressors
         if self.take_up is None:
+            rows = "1 row" if self.n_rows == 1 else f"{self.n_rows:,} rows"
             return Caveat(
-                f"Perfect separation: {names} predict {name!r} exactly in some rows, so a "
+                f"Perfect separation: {names} predict {name!r} exactly in {rows}, so a "
                 "coefficient is infinite and standard errors and p-values are unreliable.",
                 "Remove the regressor, or those rows.",
                 PerfectSeparationWarning,
