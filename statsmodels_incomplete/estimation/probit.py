@@ -1,7 +1,11 @@
 """Independent probits: a model of their own, and the start for the others."""
 
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
+from ..data.design import Design
 from ..numerics import newton, normal
 from ..numerics.arrays import Array, blocks
 from ..numerics.columns import Columns, cross
@@ -20,6 +24,13 @@ _NEAR = 200.0
 _CERTAIN = 4.5
 # Fewer untreated rows than this may be so by chance, and not by design.
 _FEWEST_INELIGIBLE = 10
+
+
+class _Culprit(NamedTuple):
+    """A regressor or a level that separates: what a warning calls it, and its ``columns``."""
+
+    name: str
+    columns: Sequence[int]
 
 
 class Probits(Likelihood):
@@ -62,9 +73,9 @@ class Probits(Likelihood):
     def separations(self, optimum: Optimum) -> list[Separation]:
         found = []
         for number in np.flatnonzero(self.weak_equations(optimum)).tolist():
-            names, exact = self._separating(number, optimum.point[self.rows.spans[number]])
-            if names:
-                found.append(self._described(number, names, exact))
+            causes, exact = self._separating(number, optimum.point[self.rows.spans[number]])
+            if causes:
+                found.append(self._described(number, causes, exact))
         return found
 
     def weak_equations(self, optimum: Optimum) -> list[bool]:
@@ -90,8 +101,8 @@ class Probits(Likelihood):
                 hessian[span, span] -= cross(x * second, x)
         return Evaluation(value, gradient, hessian)
 
-    def _separating(self, number: int, theta: Array) -> tuple[list[str], Array]:
-        """Name the regressors that the uncertain rows leave free, and flag the rows they settle."""
+    def _separating(self, number: int, theta: Array) -> tuple[list[_Culprit], Array]:
+        """Find what the uncertain rows leave free, and flag the rows that it settles."""
         rows, design = self.rows, self.rows.sample.designs[number]
         columns, used = rows.columns[number], rows.weights > 0
         certain = (2.0 * rows.outcomes[rows.outcome_of(number)] - 1) * (theta @ columns) > _CERTAIN
@@ -106,12 +117,11 @@ class Probits(Likelihood):
         spreads = np.sqrt(variances(design.columns, shares))
         loadings = np.linalg.norm(design.transform @ free, axis=1) * spreads
         involved = np.flatnonzero(loadings >= 1e-4 * loadings.max()).tolist()
-        ones = rows.sample.outcomes[rows.outcome_of(number)] == 1
-        alone = [j for j in involved if _splits(design.column(j)[own], ones[own])]
         settled = np.linalg.norm(free.T @ columns, axis=0) > 1e-4
-        return [design.names[j] for j in alone or involved], certain & used & settled
+        ones = rows.sample.outcomes[rows.outcome_of(number)] == 1
+        return _culprits(design, involved, np.flatnonzero(own), ones), certain & used & settled
 
-    def _described(self, number: int, names: list[str], exact: Array) -> Separation:
+    def _described(self, number: int, causes: list[_Culprit], exact: Array) -> Separation:
         """Describe separation, which is no fault where an instrument rules a treatment out."""
         sample, outcomes = self.rows.sample, self.rows.outcomes[self.rows.outcome_of(number), exact]
         name, design, other = (
@@ -123,11 +133,70 @@ class Probits(Likelihood):
         treatment = self.rows.outcome_of(number) > 0 and other.involves(
             name, sample.outcomes[number]
         )
-        excluded = not any(
-            other.columns_equal_to(design.column(design.names.index(n))) for n in names
-        )
+        blamed = (design.column(j) for cause in causes for j in cause.columns)
+        excluded = not any(map(other.columns_equal_to, blamed))
         ruled_out = treatment and excluded and count >= _FEWEST_INELIGIBLE and np.ptp(outcomes) == 0
+        names = [cause.name for cause in causes]
         return Separation(name, names, count, int(outcomes[0]) if ruled_out else None)
+
+
+def _culprits(design: Design, involved: Sequence[int], rows: Array, ones: Array) -> list[_Culprit]:
+    """Find what separates the outcomes in an equation's ``rows``, among the ``involved`` columns.
+
+    If nothing does so by itself, all of those are to blame.
+    """
+    design, ones = design.take(rows), ones[rows]
+    found = list(_levels(design, involved, ones))
+    of_levels = {j for culprit in found for j in culprit.columns}
+    others = [j for j in involved if j not in of_levels]
+    found += _base_of_dummies(design, others, ones)
+    named = {j for culprit in found for j in culprit.columns}
+    alone = [j for j in others if j not in named and _splits(design.column(j), ones)]
+    return found + [_Culprit(design.names[j], [j]) for j in (alone if found else alone or involved)]
+
+
+def _levels(design: Design, involved: Sequence[int], ones: Array) -> Iterator[_Culprit]:
+    """Yield the levels of a formula's factors in which the outcome is constant."""
+    if (formula := design.formula) is None:
+        return
+    for term, span in zip(formula.terms, formula.term_columns().values(), strict=True):
+        levels = formula.factors[term.name].levels if len(term.codes) == 1 else None
+        if not levels or set(span).isdisjoint(involved):
+            continue
+        (block,) = term.blocks
+        contrast = block.contrasts[term.name][:, list(block.kept or range(block.width))]
+        # Any irregular combination of its columns tells a factor's levels apart.
+        mixture = np.sin(np.arange(1, len(span) + 1) ** 2)
+        marks, by_row = contrast @ mixture, mixture @ design.columns[np.array(span)]
+        for level, mark, coding in zip(levels, marks, contrast, strict=True):
+            if not _is_constant(ones[np.abs(by_row - mark) < 1e-9]):
+                continue
+            if not coding.any():
+                yield _Culprit(f"{term.name}[{level}] (the base level)", span)
+            elif np.isin(contrast, (0, 1)).all():
+                yield _Culprit(design.names[span[coding.argmax()]], span)
+            else:
+                yield _Culprit(f"{term.name}[{level}]", span)
+
+
+def _base_of_dummies(design: Design, columns: Sequence[int], ones: Array) -> Iterator[_Culprit]:
+    """Yield the rows in which ready-made dummies are all 0, if the outcome is constant there."""
+    values = {j: design.column(j) for j in columns}
+    flags = {j: x == 1 for j, x in values.items() if np.array_equal(np.unique(x), [0, 1])}
+    blameless = [j for j, rows in flags.items() if not _is_constant(ones[rows])]
+    if not blameless:
+        return
+    outside = ~np.any([flags[j] for j in blameless], axis=0)
+    # Another level may be separated too, and is then among the rows outside.
+    family = [j for j, rows in flags.items() if j in blameless or outside[rows].all()]
+    base = ~np.any([flags[j] for j in family], axis=0)
+    if len(family) > 1 and _is_constant(ones[base]) and design.unexplained(1.0 * base) is None:
+        names = ", ".join(design.names[j] for j in family)
+        yield _Culprit(f"the base level, where {names} are all 0", blameless)
+
+
+def _is_constant(ones: Array) -> bool:
+    return bool(len(ones) and ones.min() == ones.max())
 
 
 def _splits(column: Array, ones: Array) -> bool:
