@@ -171,8 +171,10 @@ def _learnt(
 ) -> tuple[Formula, dict[str, Values]]:
     equation, names, kinds, namespace, revision, learnt = recipe
     binary = {name: Variable("binary", labels) for name, labels in sample.labels.items()}
+    known, source = {**kinds, **binary}, sample.source
+    data = frame if len(frame) == len(source.index) else source.frame
     formula, values = Formula.learn(
-        equation, frame[names], {**kinds, **binary}, namespace, sample.weights.counts, learnt
+        equation, frame[names], known, namespace, sample.weights.counts, learnt, data
     )
     return formula.revised(revision, revision.aliases | index_calls(namespace)), values
 

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ..exceptions import DataError
-from ..inputs import Data, Unchecked, containers
+from ..inputs import Unchecked, containers
 from ..inputs.arguments import check_keys
-from ..inputs.columns import MISSING_CODE, read_labels, read_numbers
+from ..inputs.columns import MISSING_CODE, read_labels
 from ..numerics.arrays import Array
 from ..numerics.describe import differing
 from ..report.notes import Caveat, warn
 from .design import Design
-from .new_data import new_frame
 from .sample import Sample
 
 
@@ -71,15 +71,14 @@ def with_means(sample: Sample, mundlak: Unchecked) -> tuple[Sample, list[str]]:
     return replace(sample, designs=(wider,), origin=sample), kept
 
 
-def means_of_new_rows(sample: Sample, names: Sequence[str], matrix: Array, exog: Data) -> Array:
+def means_of_new_rows(
+    sample: Sample, names: Sequence[str], matrix: Array, frame: pd.DataFrame
+) -> Array:
     """Return the means of the regressors ``names``, for new rows whose formula gave ``matrix``.
 
-    They are read from ``exog`` if it has them. Otherwise a unit of the fit keeps its fitted means,
-    and another gets the means of its new rows.
+    A unit of the fit keeps its fitted means, and another gets the means of its new rows.
     """
-    frame, wanted = new_frame(exog), [mean_name(name) for name in names]
-    if set(wanted) <= set(frame.columns):
-        return np.column_stack([read_numbers(containers.named_column(frame, n)) for n in wanted])
+    wanted = [mean_name(name) for name in names]
     units, labels = read_labels(containers.named_column(frame, sample.as_panel.group_name))
     own = matrix[:, [sample.designs[0].names.index(name) for name in names]]
     # A row that lacks any regressor would have left the fit, and so its unit's means.

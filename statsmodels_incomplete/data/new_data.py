@@ -40,6 +40,14 @@ def new_frame(exog: Data) -> pd.DataFrame:
     return containers.as_frame(exog, "exog")
 
 
+def variables_in(design: Design, frame: pd.DataFrame) -> pd.DataFrame:
+    """Return named columns as a design's formula knows them, also if it was made from arrays."""
+    if design.formula is None or not design.formula.revision.arrays:
+        return frame
+    found = _variables([design], *_frames([design], frame, False))
+    return frame if found is None else found
+
+
 def _frames(
     designs: Sequence[Design], exog: Values, listed: bool
 ) -> tuple[list[pd.DataFrame], pd.Index]:

@@ -16,7 +16,7 @@ from ..formulas.index import index_calls
 from ..formulas.names import Names, refuse_hidden_functions
 from ..formulas.variables import Variable, clean_variable
 from ..inputs import containers
-from ..inputs.columns import read_labels
+from ..inputs.columns import read_labels, shown
 from ..inputs.spelling import suggestion
 from ..numerics.arrays import Array, distinct_rows
 from ..numerics.describe import variances
@@ -140,10 +140,17 @@ def time_variable(sample: Sample) -> str:
 
 
 def term_notes(sample: Sample) -> Iterator[Note]:
-    """Say what became of the terms that a refit added."""
+    """Say what became of a base level that left, and of the terms that a refit added."""
     for outcome, design in zip(sample.equation_names, sample.designs, strict=True):
         if design.formula is None:
             continue
+        for code, base in design.formula.lost_bases.items():
+            if (level := design.formula.omitted_level(code)) is not None:
+                yield Caveat(
+                    f"In the equation of {outcome!r}, no row in use has the level {base} that "
+                    f"{code} names as its base. The level {shown(level)} takes its place.",
+                    "To choose another, name a level that stays in the sample.",
+                )
         for call, name in index_calls(design.formula.namespace).items():
             if call in design.formula.text:
                 yield Note(

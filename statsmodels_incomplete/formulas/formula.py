@@ -16,6 +16,7 @@ from ..inputs.containers import named_column
 from ..numerics.arrays import Array
 from ..numerics.columns import Split, merged, pays, placed
 from ..report.notes import Caveat
+from .base_levels import lost_base, with_default_base
 from .coding import Subterm, Term, choose_coding, encode, is_numerical, per_row
 from .earlier import EARLIER_RULES
 from .evaluation import Evaluator, Memory
@@ -52,7 +53,8 @@ class Formula:
 
     ``namespace`` has the caller's names that the formula uses. ``caveats`` are doubts about the
     terms, for the call that builds the model. ``rules`` is the number of an earlier saved format,
-    if the formula was fitted under it.
+    if the formula was fitted under it. ``lost_bases`` shows, by factor, the base level that its
+    contrast names although no row in use has it.
     """
 
     text: str
@@ -64,6 +66,7 @@ class Formula:
     caveats: tuple[Caveat, ...] = ()
     rules: int | None = None
     revision: Revision = field(default_factory=Revision)
+    lost_bases: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def learn(
@@ -73,16 +76,19 @@ class Formula:
         known: Mapping[str, Variable],
         namespace: dict[str, Unchecked],
         counts: Array | None,
-        learnt: Mapping[str, Factor] | None = None,
+        learnt: Mapping[str, Factor] | None,
+        data: pd.DataFrame | None,
     ) -> tuple["Formula", dict[str, Values]]:
         """Learn levels, means and knots from ``frame``, and return each factor's value too.
 
         ``known`` describes the variables whose dtype does not, and ``counts`` repeats the rows.
-        Factors that have been ``learnt`` on these very rows are only evaluated.
+        Factors that have been ``learnt`` on these very rows are only evaluated. ``data`` has all
+        the user's rows, if they are known.
         """
         variables = {name: known.get(name) or Variable.of(frame[name]) for name in frame}
         names_in_scope = with_lost_functions(namespace)
         values, memories, relative, caveats = {}, {}, {}, list(equation.caveats)
+        lost = {}
         for code in equation.codes:
             name = plain_column(code)
             if name in variables and not variables[name].is_number:
@@ -96,6 +102,9 @@ class Formula:
                     values[code], memories[code], relative[code] = _learn(
                         start, code, frame, counts
                     )
+                whole = partial(_in_all_rows, start, code, memories[code], variables, data)
+                if (base := lost_base(values[code], whole)) is not None:
+                    values[code], lost[code] = with_default_base(values[code]), columns.shown(base)
         with explained(equation.text, frame):
             terms, names, levels = choose_coding(equation.text, equation.terms, values)
         factors = {}
@@ -108,9 +117,8 @@ class Formula:
                 if any(frame[n].dtype == np.float32 for n in references(code)[0] if n in frame):
                     caveats += _empty_bin_caveats(code, per_row(value), levels[code] or [])
             factors[code] = Factor(levels[code], memories[code], relative[code])
-        return cls(
-            equation.text, variables, namespace, factors, terms, names, tuple(caveats)
-        ), values
+        found = cls(equation.text, variables, namespace, factors, terms, names, tuple(caveats))
+        return replace(found, lost_bases=lost), values
 
     def revised(self, revision: Revision, aliases: Mapping[str, str]) -> "Formula":
         """Give columns that came as arrays their order and names, and show code by its alias."""
@@ -192,13 +200,23 @@ class Formula:
 
     def evaluate_new(self, data: pd.DataFrame) -> Array:
         """Build the matrix from a user's new data, cleaned as the fitted data were."""
-        read = {name: kind.read(named_column(data, name)) for name, kind in self.variables.items()}
-        frame = pd.DataFrame(read, index=pd.RangeIndex(len(data)))
-        complete = frame.notna().all(axis=1).to_numpy()
-        matrix = np.full((len(frame), len(self.names)), np.nan)
+        frame, complete = _complete_rows(data, self.variables)
+        matrix = np.full((len(data), len(self.names)), np.nan)
         if complete.any():
-            matrix[complete] = self.evaluate(prepared(frame[complete]))
+            matrix[complete] = self.evaluate(frame)
         return matrix
+
+    def unknown_levels(self, data: pd.DataFrame) -> Iterator[tuple[str, Hashable, Array]]:
+        """Yield each factor and level of new data that the fit lacked, and flag its rows."""
+        codes = [code for code, factor in self.factors.items() if factor.levels]
+        frame, complete = _complete_rows(data, self.variables if codes else {})
+        for code in codes if complete.any() else ():
+            positions = np.full(len(data), -1)
+            with explained(code, frame):
+                positions[complete], found = pd.factorize(per_row(self._value(code, frame)))
+            for position, level in enumerate(found):
+                if level not in (self.factors[code].levels or ()):
+                    yield code, level, positions == position
 
     @property
     def new_data_caveats(self) -> tuple[Caveat, ...]:
@@ -245,6 +263,14 @@ class Formula:
                 return int(contrast.any(axis=1).argmin())
         return None
 
+    def omitted_level(self, code: str) -> Hashable | None:
+        """Return the level that has no column of its own, in dummies or in a sum contrast."""
+        for block in (block for term in self.terms for block in term.blocks):
+            contrast = block.contrasts.get(code, np.eye(1))
+            if len(contrast) > contrast.shape[1]:
+                return (self.factors[code].levels or [])[(contrast > 0).any(axis=1).argmin()]
+        return None
+
     def base_levels(self) -> dict[int, dict[str, Hashable]]:
         """Map each column to the omitted level of each factor in its term."""
         omitted = {
@@ -265,13 +291,15 @@ class Formula:
 
     def encoded(self, code: str, frame: pd.DataFrame, value: Values = None) -> Array:
         """Return one factor's columns, or the position of each row's level."""
-        factor, used = self.factors[code], references(code)
+        with explained(code, frame):
+            value = self._value(code, frame) if value is None else value
+            return encode(code, value, self.factors[code].levels, len(frame))
+
+    def _value(self, code: str, frame: pd.DataFrame) -> Values:
+        used = references(code)
         needed = {n: found for n, found in self.namespace.items() if n in (*used[0], *used[1])}
         names, kind = with_lost_functions(needed), EARLIER_RULES.get(self.rules, Evaluator)
-        with explained(code, frame):
-            if value is None:
-                value = kind(code, frame, self.variables, names, factor.memory).value()
-            return encode(code, value, factor.levels, len(frame))
+        return kind(code, frame, self.variables, names, self.factors[code].memory).value()
 
     def _blocks(
         self,
@@ -304,6 +332,35 @@ class Formula:
                 _refuse_overflow(term, built.T)
             pieces.append((np.arange(span.start, span.stop), built))
         return placed(pieces, (len(self.names), length))
+
+
+def _complete_rows(
+    data: pd.DataFrame, variables: Mapping[str, Variable]
+) -> tuple[pd.DataFrame, Array]:
+    """Read a user's columns as the fitted ones were. Return the complete rows, and flag them."""
+    read = {name: kind.read(named_column(data, name)) for name, kind in variables.items()}
+    frame = pd.DataFrame(read, index=pd.RangeIndex(len(data)))
+    complete = frame.notna().all(axis=1).to_numpy()
+    return prepared(frame[complete]), complete
+
+
+def _in_all_rows(
+    start: Callable[..., Evaluator],
+    code: str,
+    memory: Memory,
+    variables: Mapping[str, Variable],
+    data: pd.DataFrame | None,
+) -> Values | None:
+    """Evaluate a factor on all of the user's rows, unless they lack its variables or are unfit."""
+    if data is None:
+        return None
+    read = {name: kind for name, kind in variables.items() if name in references(code)[0]}
+    try:
+        frame = _complete_rows(data, read)[0]
+        with explained(code, frame), np.errstate(all="ignore"):
+            return start(frame, memory=memory).value()
+    except DataError:
+        return None
 
 
 def _refuse_overflow(term: Term, matrix: Array) -> None:

@@ -90,13 +90,18 @@ def margins(
 
 def _chosen(observed: Scenario, variables: str | Sequence[str] | None) -> list[str]:
     if variables is None:
-        names = observed.variables
+        names = list(filter(observed.has_columns, observed.variables))
     elif isinstance(variables, Mapping) or not np.iterable(variables):
         raise DataError(f"variables must be a name or a list of names, not {variables!r}.")
     else:
         names = [variables] if isinstance(variables, str) else list(dict.fromkeys(variables))
         check_keys("variables", names, observed.variables)
     for name in names:
+        if not observed.has_columns(name):
+            raise DataError(
+                f"The effect of {name!r} cannot be told from that of other regressors, so the fit "
+                "has no column for it. Name other variables."
+            )
         observed.refuse_relative_terms(name)
     return names
 

@@ -108,6 +108,10 @@ class Scenario:
         in_formulas = {number for number, design in enumerate(self.designs) if design.reads(name)}
         return in_formulas | {number for number, _ in self.positions.get(name, ())}
 
+    def has_columns(self, name: str) -> bool:
+        """Say whether any column is left that a variable makes. Collinear ones may be dropped."""
+        return name in self.positions or any(d.columns_reading([name]) for d in self.designs)
+
     def levels(self, name: str) -> list[Hashable] | None:
         """Return a discrete variable's values, with the base first. None means continuous."""
         column = self.observed[name]

@@ -165,6 +165,7 @@ def _pack_formula(formula: Formula) -> Packed:
         "names": formula.names,
         "rules": formula.rules,
         "revision": asdict(formula.revision),
+        "lost_bases": formula.lost_bases,
     }
 
 
@@ -200,6 +201,7 @@ def _unpack_formula(packed: Packed) -> Formula:
         packed["names"],
         rules=rules,
         revision=Revision(**packed.get("revision", {})),
+        lost_bases=packed.get("lost_bases", {}),
     )
 
 

@@ -1,15 +1,17 @@
 """What the static and the dynamic panel share."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 
 from ...base.results import Results
-from ...base.specification import ModelOptions, Specification
+from ...base.specification import ModelOptions, Prepared, Specification
 from ...data.panel import Panel
+from ...data.sample import Sample
 from ...estimation.covariance import Estimates
 from ...estimation.likelihood import Rows, with_intercepts_only
 from ...estimation.options import Derived
@@ -26,6 +28,7 @@ from ...report.notes import Caveat, Notes
 from . import hand_made
 from .goodness import UNKNOWN, check_forecasts
 from .likelihood import SIGMA, PanelProbit
+from .overrides import Overrides
 
 P = TypeVar("P", bound="PanelSpecification")
 
@@ -43,10 +46,14 @@ class PanelOptions(ModelOptions):
 
 @dataclass(frozen=True)
 class PanelDerived(Derived):
-    """``means`` names the regressors that got one, and ``from_lags`` those that may hold a lag."""
+    """``means`` names the regressors that got one, and ``from_lags`` those that may hold a lag.
+
+    Once the data are removed, ``namesakes`` has those of `PanelSpecification.namesakes`.
+    """
 
     means: Sequence[str] = ()
     from_lags: dict[str, int] | None = None
+    namesakes: Sequence[str] = field(default=(), kw_only=True)
 
 
 class PanelSpecification(Specification, partial=True):
@@ -67,6 +74,25 @@ class PanelSpecification(Specification, partial=True):
     @cached_property
     def likelihood(self) -> PanelProbit:
         return PanelProbit(Rows(self.sample), self.parameters)
+
+    @property
+    def namesakes(self) -> Sequence[str]:
+        """The columns of the fitted frame that are merely called like one of the model's own."""
+        frame = self.outline.source.frame
+        if frame is None:
+            return self.derived.namesakes
+        own = [*self.constructed_names(), *self.settable_columns()]
+        return [name for name in own if name in [*frame.columns, *frame.index.names]]
+
+    def overrides(self, frame: pd.DataFrame) -> Overrides:
+        """Return what tells which of the model's own columns some new rows set."""
+        return Overrides(frame, self.namesakes, self.outline.source.frame)
+
+    def _outline(self) -> Prepared:
+        return self._outline_sample(), self.options, replace(self.derived, namesakes=self.namesakes)
+
+    def _outline_sample(self) -> Sample:
+        return self.sample.without_data(self.constructed_names())
 
     def sigma(self, params: Array) -> float:
         """Return the standard deviation of the unit's effect."""

@@ -1,6 +1,7 @@
 """The panel with nothing assumed about the outcome before the first."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from ...base.incomplete_specification import IncompleteSpecification
 from ...base.specification import Prepared
 from ...data import mundlak as means
+from ...data.new_data import new_frame
 from ...estimation.covariance import Estimates
 from ...estimation.parameters import Block
 from ...exceptions import UnsupportedError
@@ -20,6 +22,7 @@ from ...inference.protocol import SURVIVAL, Subject
 from ...inference.score.scores import Scores
 from ...inference.score.small_samples import Supply, changing_units, rarer_outcome
 from ...inputs import Outcome, Values
+from ...inputs.columns import read_numbers
 from ...numerics.arrays import Array, distinct_rows
 from ...random_sets.law import Law
 from ...random_sets.selection import Selection
@@ -130,12 +133,17 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
     def new_matrices(
         self, exog: Values, equations: slice, transform: bool
     ) -> tuple[list[Array], pd.Index]:
-        """Give a fitted unit its fitted means, and a new unit the means of its new rows."""
+        """Add the units' means, unless the new rows set them."""
         (matrix,), index = super().new_matrices(exog, equations, transform)
-        if matrix.shape[1] < len(self.outline.designs[0].names):
-            found = means.means_of_new_rows(self.outline, self.derived.means, matrix, exog)
-            matrix = np.hstack([matrix, found])
-        return [matrix], index
+        if matrix.shape[1] == len(self.outline.designs[0].names):
+            return [matrix], index
+        frame, needs = new_frame(exog), [self.outline.as_panel.group_name]
+        own = cache(
+            lambda: means.means_of_new_rows(self.outline, self.derived.means, matrix, frame)
+        )
+        given = (self.overrides(frame).column([name], needs) for name in self.constructed_names())
+        found = [own()[:, j] if x is None else read_numbers(x) for j, x in enumerate(given)]
+        return [np.column_stack([matrix, *found])], index
 
     def scores(self, theta: Array, method: Method, sides: Sides) -> Scores:
         self.panel.require_consecutive_rows()

@@ -38,18 +38,7 @@ def remember(given: Sample, by_unit: pd.DataFrame) -> Packed:
         "times": pack_frame(times.to_frame("time")),
         "n_times": len(times),
         "entry": entry,
-        "namesakes": [name for name in by_unit if frame is not None and name in frame.columns],
     }
-
-
-def namesakes(frame: pd.DataFrame, given: Sample, memory: Packed) -> list[str]:
-    """Name the user's own columns that are called like a unit's, which the fit did not read.
-
-    Rows that have their unit and period need not bring the model's, so there they are the user's.
-    """
-    panel = given.as_panel
-    is_panel = {panel.group_name, panel.time_name} <= {*frame.columns, *frame.index.names}
-    return list(memory.get("namesakes", ())) if is_panel else []
 
 
 class NewPanel:

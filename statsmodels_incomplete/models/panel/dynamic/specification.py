@@ -13,6 +13,7 @@ from ....base.specification import Prepared
 from ....data import mundlak as means
 from ....data.from_formulas import without_rows
 from ....data.new_data import new_frame, read_new_data
+from ....data.sample import Sample
 from ....estimation.covariance import Estimates
 from ....estimation.likelihood import Rows
 from ....estimation.parameters import Block
@@ -32,7 +33,7 @@ from .. import hand_made
 from ..common import PanelDerived, PanelSpecification
 from ..leaving import leaving_caveats
 from ..likelihood import SIGMA, PanelProbit
-from . import history, lags
+from . import history, lags, lost_rows
 from .ar1 import AR1
 from .ar1_search import SerialProbit, ridge_caveats
 from .effects import STATE_DEPENDENCE, state_dependence
@@ -53,12 +54,15 @@ _SERIAL = (
 class DynamicDerived(PanelDerived):
     """``unit_columns`` stand for the unit's effect, and terms read the ``initials`` among them.
 
-    ``memory`` has what predictions need to know of the fitted units.
+    ``memory`` has what predictions need to know of the fitted units. The ``spare`` columns were
+    dropped as collinear, and the ``ties`` say how they are so in later rows.
     """
 
     unit_columns: Sequence[str] = ()
     initials: Sequence[str] = ()
     memory: Packed | None = None
+    spare: Sequence[str] = ()
+    ties: lost_rows.Ties | None = None
 
 
 class Dynamic(PanelSpecification, CompleteSpecification):
@@ -136,6 +140,12 @@ class Dynamic(PanelSpecification, CompleteSpecification):
                 return Dynamic._prepare(
                     Dynamic(without_rows(read, flags), options, scope=self._scope)
                 )
+        later, spare, ties = lost_rows.without_spare_columns(
+            later, read, partial(initial.usable_rows, read)
+        )
+        if own is not None:
+            own, empty = lost_rows.without_empty_columns(own)
+            spare += empty
         later = lags.later_equation(later, by_unit, lagged)
         initial.check(later, options.lags)
         if options.serial and later.as_panel.lengths.max() < 2:
@@ -150,12 +160,12 @@ class Dynamic(PanelSpecification, CompleteSpecification):
             given, later, lambda: own or lags.first_equation(given, spells, by_unit)
         )
         memory = history.remember(given, by_unit)
-        derived = DynamicDerived(names, suspected, list(by_unit), initials, memory)
+        derived = DynamicDerived(names, suspected, list(by_unit), initials, memory, spare, ties)
         return replace(sample, origin=read), options, derived
 
-    def _outline(self) -> Prepared:
+    def _outline_sample(self) -> Sample:
         # The memory already holds the units' columns.
-        return self.sample.without_data(), self.options
+        return self.sample.without_data()
 
     def outcome_caveats(self) -> Iterator[Caveat]:
         yield from super().outcome_caveats()
@@ -171,6 +181,7 @@ class Dynamic(PanelSpecification, CompleteSpecification):
     def findings(self, estimates: Estimates["Dynamic"]) -> Notes:
         given, named = self.sample.as_read, self.derived.means
         with_mean = [name for name in named if means.mean_name(name) in self.constructed_names()]
+        yield from lost_rows.spare_caveats(self.derived.spare)
         yield from leaving_caveats(given, with_mean)
         yield from self.initial.findings(estimates, given, named)
         if self.options.serial:
@@ -270,14 +281,17 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         taken = set(own.names if own.formula is None else own.formula.variables) - {
             *variables.values()
         }
-        taken.update(history.namesakes(frame, given, self.derived.memory or {}))
+        overrides, panel = self.overrides(frame), given.as_panel
         betas, initials = (lags.numbered(stem, self.options.lags) for stem in (LAG, INITIAL))
         placed = cache(lambda: history.NewPanel(frame, given, self.derived.memory or {}))
 
         def column(name: str) -> Array:
-            label = name if name in frame.columns else variables.get(name, name)
-            if label in frame.columns and label not in taken:
-                values = containers.named_column(frame, label)
+            titles = [title for title in (name, variables.get(name, name)) if title not in taken]
+            needs = [panel.group_name, panel.time_name]
+            values = overrides.column(
+                titles, [*needs, self.outcome_name] if name in betas else needs
+            )
+            if values is not None:
                 labels = given.labels.get(self.outcome_name, NO_LABELS)
                 return (
                     binary_floats(values, labels)
@@ -293,12 +307,16 @@ class Dynamic(PanelSpecification, CompleteSpecification):
             )
 
         columns = {name: column(name) for name in constructed}
-        later = ~np.isnan([columns[name] for name in betas]).any(axis=0)
+        later = np.asarray(~np.isnan([columns[name] for name in betas]).any(axis=0))
         matrices = [np.zeros((len(frame), len(design.names))) for design in designs]
-        matrices[0][~later] = np.nan
-        rows = frame.assign(**{variables[name]: columns[name] for name in variables})[later]
-        regressors = read_new_data([own], slice(None), rows, True)[0][0]
-        matrices[0][later] = np.column_stack([regressors, *(c[later] for c in columns.values())])
+        rows = frame.assign(**{variables[name]: columns[name] for name in variables})
+        known = later.copy()
+        known[later] = ~lost_rows.unpredictable(
+            rows[later], own, given.designs[0], self.derived.ties or {}
+        )
+        regressors = read_new_data([own], slice(None), rows[known], True)[0][0]
+        matrices[0][~known] = np.nan
+        matrices[0][known] = np.column_stack([regressors, *(c[known] for c in columns.values())])
         if len(designs) > 1 and placed.cache_info().currsize:
             first = placed().opening(0) & ~later
             matrices[0][first] = 0
