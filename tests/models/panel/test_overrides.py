@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
+import statsmodels_incomplete as smi
 from support.datasets import build, made_up
 
 DATA = made_up(units=80, periods=5)
@@ -32,6 +33,15 @@ def test_unused_columns_change_nothing(fitted):
     assert_allclose(fit.predict(CROWDED).dropna(), clean.predict())
     fit.remove_data()
     assert_allclose(pickle.loads(pickle.dumps(fit)).predict(CROWDED).dropna(), clean.predict())
+
+
+def test_the_index_of_a_diagnosis_has_the_models_first_outcome():
+    row = "I(index**2) + I(index**3)"
+    found, clean = (build("wooldridge", data).fit().diagnose() for data in (CROWDED, DATA))
+    assert_allclose(found.loc[row, "statistic"], clean.loc[row, "statistic"])
+    assert_allclose(found.refit(row).predict(CROWDED).dropna(), clean.refit(row).predict())
+    with pytest.raises(smi.DataError, match="'initial' is both your regressor"):
+        found.refit(row).refit(add="x:initial")
 
 
 def test_a_column_that_the_fitted_frame_lacked_overrides():

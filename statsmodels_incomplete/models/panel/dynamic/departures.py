@@ -9,7 +9,6 @@ import pandas as pd
 
 from ....data.clusters import CovarianceSpec
 from ....data.design import Design
-from ....data.terms import user_columns
 from ....estimation.covariance import Estimates
 from ....estimation.fitting import Fit
 from ....estimation.request import Change
@@ -79,8 +78,8 @@ class DynamicDepartures(PanelDepartures[Dynamic]):
         found, model = super().index(number), self.model
         lags = [name for name, column in model.settable_columns().items() if column.startswith(LAG)]
         held = pd.DataFrame(0, [0], [name for name in lags if name in found.formula.variables])
-        # A name that the user's data have cannot stand for a first outcome.
-        taken = user_columns(self.request.sample)
+        # A variable of the user's that a term reads cannot also stand for a first outcome.
+        taken = set(found.formula.variables).difference(model.derived.initials)
         initials = [
             n for n in numbered(INITIAL, model.options.lags) if n in model.derived.unit_columns
         ]

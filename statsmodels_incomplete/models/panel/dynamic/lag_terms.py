@@ -64,10 +64,6 @@ def with_lag_terms(
     later = ArrayVariables(_with_constant_first(later)).with_formulas()
     terms = [term for term in Equation.parse(text).terms if term]
     made = dict(zip(numbered(VARIABLE, len(lagged)), lagged, strict=True))
-    if taken := made.keys() & later.formulas[0].variables.keys():
-        raise DataError(
-            f"{min(taken)!r} is both your regressor and a lag here. Rename the regressor."
-        )
     columns = user_columns(later) - {*LAGS}
     initials = [
         name
@@ -75,6 +71,10 @@ def with_lag_terms(
         if any(_is_ours(name, code, columns, scope) for term in terms for code in term)
     ]
     made |= {name: first[name] for name in initials if name in first}
+    if taken := made.keys() & later.formulas[0].variables.keys():
+        name = min(taken)
+        what = "a lag" if name in LAGS else "the first outcome"
+        raise DataError(f"{name!r} is both your regressor and {what} here. Rename the regressor.")
     for term in terms:
         _check_term(term, {*LAGS, *initials}, made, scope)
     bare = [(name,) for name in made]
@@ -97,6 +97,8 @@ def _is_later(code: str, columns: Container[str], scope: Scope) -> bool:
 
 def _is_ours(name: str, code: str, columns: Container[str], scope: Scope) -> bool:
     """Say whether code reads a name that is no column, and no value that the term could mean."""
+    if any(name in index.slopes for index in _indices(code, scope)):
+        return True
     if name in columns or name not in references(code)[0]:
         return False
     own = scope.get(name)
@@ -108,7 +110,12 @@ def _is_ours(name: str, code: str, columns: Container[str], scope: Scope) -> boo
 
 
 def _calls_an_index(code: str, scope: Scope) -> bool:
-    return any(isinstance(scope.get(name), FittedIndex) for name in references(code)[1])
+    return bool(_indices(code, scope))
+
+
+def _indices(code: str, scope: Scope) -> list[FittedIndex]:
+    called = (scope.get(name) for name in references(code)[1])
+    return [function for function in called if isinstance(function, FittedIndex)]
 
 
 def _check_term(term: Codes, reserved: set[str], made: Container[str], scope: Scope) -> None:
