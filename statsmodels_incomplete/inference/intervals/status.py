@@ -24,11 +24,16 @@ _STEADY = 0.1
 
 
 class Advice(NamedTuple):
-    """What to say of a search that failed, of a model that misfits, and beside an open end."""
+    """What to say of a search that failed, of a model that misfits, and beside an open end.
+
+    ``check`` says where to look for a misfit's cause, and ``close`` how to close an open end.
+    """
 
     search: str
     misfit: str
     unbounded: str = ""
+    check: str = _CHECK
+    close: str = _CLOSE
 
 
 MOMENT_ADVICE = Advice(
@@ -38,6 +43,10 @@ MOMENT_ADVICE = Advice(
 PROFILE_ADVICE = Advice(
     "Try narrower bounds or fewer regressors.",
     "A likelihood has a maximum all the same, so the interval describes only the nearest model.",
+)
+# A complete model's fit has no alternative= and is itself what gets diagnosed.
+COMPLETE_ADVICE = PROFILE_ADVICE._replace(
+    check=DIAGNOSE, close="Only a limit on a parameter (bounds=) can close it."
 )
 
 
@@ -67,7 +76,7 @@ def interval_fields(
         found.append(("rejected", _no_interval(label, fit)))
     if fit is not None and fit.reject and not np.isnan(lower.value):
         text = f"The data reject the model ({_evidence(fit)}). {advice.misfit.format(label)}"
-        found.append(("misfit", Caveat(text, _CHECK)))
+        found.append(("misfit", Caveat(text, advice.check)))
     found += (("misfit", caveat) for caveat in misfits)
     for name, end in ends.items():
         if end.limits:
@@ -85,7 +94,7 @@ def interval_fields(
             f"The model leaves {sides} for {label} open, so the interval is unbounded: however far "
             "out the value, some selection from the predicted sets fits the data."
         )
-        found.append(("unbounded", Caveat(text, f"{_CLOSE} {advice.unbounded}")))
+        found.append(("unbounded", Caveat(text, f"{advice.close} {advice.unbounded}")))
     if not {"not-converged", "misfit"}.intersection(status for status, _ in found):
         for name, end in ends.items():
             if end.leeway > _STEADY * (upper.value - lower.value):

@@ -9,7 +9,7 @@ from ...estimation.protocol import Estimable
 from ...numerics import normal, quadrature
 from ...numerics.arrays import Array, blocks
 from ...numerics.columns import Columns, Split, placed, side_by_side, stack, take, within_units
-from .dynamic.ar1 import AR1Likelihood
+from .dynamic.ar1.likelihood import AR1Likelihood
 from .likelihood import PanelProbit
 
 _ELEMENTS_PER_BLOCK = 2**19

@@ -9,6 +9,7 @@ from ...estimation.covariance import Estimates
 from ...inference.intervals.profile.interval import ProfileRequest, profile_intervals
 from ...inference.intervals.profile.protocol import Completion, Completions
 from ...inference.intervals.profile.result import ProfileInterval
+from ...inference.intervals.status import COMPLETE_ADVICE
 from ...inference.intervals.targets import Target
 from ...inputs import Axes, Figure
 from ...report.axes import new_axes
@@ -28,7 +29,7 @@ def effect_interval(estimates: Estimates[Recursive], label: str, alpha: float) -
     """Invert the likelihood ratio for one of the model's effects, without warning."""
     model, names = estimates.model, estimates.model.parameters.names
     family = Completions([Completion(model, names)], None, model.effect_assumption)
-    request = ProfileRequest([Target(label, None)], alpha)
+    request = ProfileRequest([Target(label, None)], alpha, progress=False, advice=COMPLETE_ADVICE)
     (interval,) = profile_intervals(estimates, names, family, request)
     caveats = interval.caveats + model.treatment_effects.caveats
     return replace(EffectInterval(**vars(interval)), caveats=caveats)

@@ -20,7 +20,7 @@ from ....report.notes import Caveat
 from ...goodness import untestable_caveats
 from ...verdict import chi_square
 from ..result import End, FitTest
-from ..status import PROFILE_ADVICE, interval_fields
+from ..status import PROFILE_ADVICE, Advice, interval_fields
 from ..targets import Limits, Target
 from .protocol import Completions
 from .result import ProfileInterval
@@ -63,13 +63,14 @@ class LocalMaxima:
 
 
 class ProfileRequest(NamedTuple):
-    """What a user asks for. The ``notes`` go below each interval."""
+    """What a user asks for. The ``notes`` go below each interval, and ``advice`` with warnings."""
 
     targets: Sequence[Target]
     alpha: float
     bounds: Limits = {}
     notes: tuple[str, ...] = ()
     progress: bool | None = None
+    advice: Advice = PROFILE_ADVICE
 
 
 def profile_intervals(
@@ -141,7 +142,7 @@ class _Profile:
             lower = lower._replace(converged=lower.converged and sure)
             interval = ProfileInterval(
                 **interval_fields(
-                    target.label, lower, upper, fit, caveats, PROFILE_ADVICE, misfits
+                    target.label, lower, upper, fit, caveats, request.advice, misfits
                 ),
                 alpha=alpha,
                 method="profile",

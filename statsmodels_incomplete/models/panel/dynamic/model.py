@@ -16,7 +16,7 @@ from ....postestimation.groups import Groups, average_effects
 from ....report.notes import Notes, warn
 from ..common import UnitEffectResults
 from ..forecasts import forecasts
-from .ar1_profile import AR1Profile, ar1_profile
+from .ar1.profile import AR1Profile, ar1_profile
 from .departures import DynamicDepartures
 from .effects import STATE_DEPENDENCE
 from .lag_terms import split

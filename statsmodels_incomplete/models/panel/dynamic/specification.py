@@ -34,8 +34,8 @@ from ..common import PanelDerived, PanelSpecification
 from ..leaving import leaving_caveats
 from ..likelihood import SIGMA, PanelProbit
 from . import history, lags, lost_rows
-from .ar1 import AR1
-from .ar1_search import SerialProbit, ridge_caveats
+from .ar1.likelihood import AR1
+from .ar1.search import SerialProbit, ridge_caveats
 from .effects import STATE_DEPENDENCE, state_dependence
 from .initial import INITIAL_CONDITIONS, InitialCondition
 from .lag_terms import VARIABLE, with_lag_terms

@@ -4,17 +4,17 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ....estimation.covariance import Estimates
-from ....estimation.replication import progress_bar
-from ....exceptions import UnsupportedError
-from ....inputs import Axes, Figure
-from ....numerics.arrays import Array
-from ....report.axes import legend_above, new_axes
-from ....report.frames import ResultFrame
-from .ar1_search import SerialProbit
-from .effects import STATE_DEPENDENCE
-from .lags import LAG
-from .specification import Dynamic
+from .....estimation.covariance import Estimates
+from .....estimation.replication import progress_bar
+from .....exceptions import UnsupportedError
+from .....inputs import Axes, Figure
+from .....numerics.arrays import Array
+from .....report.axes import MARKERS, legend_beside, new_axes
+from .....report.frames import ResultFrame
+from ..effects import STATE_DEPENDENCE
+from ..lags import LAG
+from ..specification import Dynamic
+from .search import SerialProbit
 
 # A plot shows at least this much of the log-likelihood below its maximum.
 _LEAST_SHOWN = 8
@@ -50,24 +50,20 @@ class AR1Profile(ResultFrame):
         ...     "union ~ 1", men, groups="nr", time="year", initial="heckman", serial="ar1")
         >>> figure = model.fit().ar1_profile().plot()
         """
-        ax, top = new_axes(ax), self.maxima["llf"].max()
-        peaks = self.maxima.index
+        ax, top, peaks = new_axes(ax, width=8.5), self.maxima["llf"].max(), self.maxima.index
         between = self["llf"][(self.index >= peaks.min()) & (self.index <= peaks.max())]
-        depth = max(1.2 * (top - between.min()), _LEAST_SHOWN, 2 * self.cutoff)
-        (line,) = ax.plot(self.index, self["llf"] - top, "k.-", markersize=3, linewidth=1)
-        (dots,) = ax.plot(self.maxima.index, self.maxima["llf"] - top, "o", color="C3")
-        cutoff = ax.axhline(-self.cutoff, color="0.4", linestyle="--", linewidth=0.8)
-        for rho, row in self.maxima.iterrows():
-            text = f"β = {row[LAG]:.2f}\neffect {row[STATE_DEPENDENCE]:.2f}"
-            ax.annotate(
-                text, (rho, row["llf"] - top), (0, 6), textcoords="offset points", ha="center"
-            )
-        ax.set(
-            xlim=(-1, 1.1), ylim=(-depth, 0.2 * depth), xlabel="ar1, the correlation of the shocks"
-        )
-        ax.set_ylabel("Log-likelihood less its maximum")
-        handles = {"All else maximised": line, "Local maximum": dots, "95% cutoff": cutoff}
-        legend_above(ax, "Profile likelihood of ar1", handles)
+        depth = max(_LEAST_SHOWN, 2 * self.cutoff, 1.2 * (top - between.min()))
+        ax.plot(self.index, self["llf"] - top, "k-", linewidth=1)
+        handles = {}
+        for (rho, row), marker in zip(self.maxima.iterrows(), MARKERS, strict=False):
+            shown = row.round(2) + 0.0
+            label = f"ar1 = {rho:.2f}, β = {shown[LAG]:.2f}\n"
+            label += f"state dependence {shown[STATE_DEPENDENCE]:.2f}"
+            (handles[label],) = ax.plot(rho, row["llf"] - top, marker)
+        handles["95% cutoff"] = ax.axhline(-self.cutoff, color="0.4", linestyle="--", lw=0.8)
+        ax.set(xlim=(-1, 1), ylim=(-depth, 0.08 * depth), title="Profile likelihood of ar1")
+        ax.set(xlabel="ar1, the shocks' correlation", ylabel="Log-likelihood less its maximum")
+        legend_beside(ax, handles)
         return ax.figure
 
 

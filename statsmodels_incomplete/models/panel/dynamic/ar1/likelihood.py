@@ -7,14 +7,14 @@ import numpy as np
 from scipy import special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
-from ....estimation.likelihood import Rows
-from ....estimation.parameters import Block, Parameters, Range
-from ....numerics import markov, normal, quadrature
-from ....numerics.arrays import Array, blocks
-from ....numerics.newton import Evaluation, Optimum
-from ....report.notes import Caveat
-from .. import louis
-from ..likelihood import COARSE, PanelProbit
+from .....estimation.likelihood import Rows
+from .....estimation.parameters import Block, Parameters, Range
+from .....numerics import markov, normal, quadrature
+from .....numerics.arrays import Array, blocks
+from .....numerics.newton import Evaluation, Optimum
+from .....report.notes import Caveat
+from ... import louis
+from ...likelihood import COARSE, PanelProbit
 
 AR1_LIMITS = (-markov.MAX_CORRELATION, markov.MAX_CORRELATION)
 AR1 = Block(("ar1",), Range(*AR1_LIMITS, closed=True, is_correlation=True))

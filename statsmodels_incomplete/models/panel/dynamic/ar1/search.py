@@ -2,21 +2,21 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
-from itertools import product
+from itertools import product, takewhile
 
 import numpy as np
 
-from ....estimation.covariance import Estimates
-from ....estimation.parameters import Parameters
-from ....estimation.protocol import Estimable
-from ....estimation.rivals import CLOSE
-from ....numerics import newton, ridge
-from ....numerics.arrays import Array
-from ....numerics.newton import Evaluation, Optimum
-from ....report.notes import Caveat
-from ..likelihood import COARSE, PanelProbit
+from .....estimation.covariance import Estimates
+from .....estimation.parameters import Parameters
+from .....estimation.protocol import Estimable
+from .....estimation.rivals import CLOSE
+from .....numerics import newton, ridge
+from .....numerics.arrays import Array
+from .....numerics.newton import Evaluation, Optimum
+from .....report.notes import Caveat
+from ...likelihood import COARSE, PanelProbit
 from .angles import Angles
-from .ar1 import AR1, AR1Likelihood
+from .likelihood import AR1, AR1Likelihood
 
 _GRID = (-0.92, -0.85, -0.75, -0.6, -0.4, -0.2, 0.2, 0.4, 0.6, 0.75, 0.85, 0.92)
 _FINE_GRID = (*np.arange(-9, 7) / 10, 0.65, 0.7, 0.75, 0.8, 0.83, 0.86, 0.88, 0.9, 0.92)
@@ -102,10 +102,12 @@ class SerialProbit(AR1Likelihood):
         return Optimum(theta, self.evaluate(theta), True, count) if close else self.maximize(theta)
 
     def profile_starts(self, optimum: Optimum, widely: bool) -> Iterator[Array]:
-        """Yield the two outermost knots of the profile that are close to its maximum."""
-        floor = max(knot.value for knot in self._knots) - CLOSE
-        close = [self._theta(knot.point) for knot in self._knots if knot.value > floor]
-        yield from close[:: max(len(close) - 1, 1)]
+        """Follow the profile both ways from here, and yield the last knots close to its top."""
+        floor, rho = max(knot.value for knot in self._knots) - CLOSE, optimum.point[self._ar1]
+        for side in (-1, 1):
+            beyond = [k for k in self._knots[::side] if side * (k.point[self._ar1] - rho) > 0]
+            close = list(takewhile(lambda knot: knot.value > floor, beyond))
+            yield from (self._theta(knot.point) for knot in close[-1:])
 
     def _start_with(self, loadings: Array, known: Array) -> Array:
         """Keep ar1 and the chances of a 1."""

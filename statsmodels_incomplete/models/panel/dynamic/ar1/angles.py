@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....numerics.arrays import Array
-from ....numerics.newton import Evaluation, Objective
+from .....numerics.arrays import Array
+from .....numerics.newton import Evaluation, Objective
 
 
 class Angles(NamedTuple):

@@ -1,0 +1,1 @@
+"""Shocks that are a stationary AR(1): the likelihood, its maxima and its profile."""
