@@ -1,15 +1,17 @@
 """Coverage of a treatment's bounds, and the sizes of the instrument's test and the test of fit.
 
-The designs are those of tests/support/treatment_designs.py. "Effect" is the share of 95% intervals
-of the monotone row, the shortest, that hold the average effect. "Set" is the share of a row's
-intervals that hold both of its true bounds. Where equal instruments tie, a sample's groups break
-the ties and have other bounds than the population's, so only "Effect" is a coverage there.
+The designs are in treatment_designs.py and instrument_designs.py of tests/support. "Effect" is the
+share of 95% intervals of the monotone row, the shortest, that hold the average effect. "Set" is the
+share of a row's intervals that hold both of its true bounds. Where equal instruments tie, a
+sample's groups break the ties and have other bounds than the population's, so only "Effect" is a
+coverage there.
 """
 
 from functools import partial
 
 import statsmodels_incomplete as smi
 from benchmarks.journal import run_designs
+from tests.support.instrument_designs import TANGLES
 from tests.support.treatment_designs import Treatment
 
 USUAL = {
@@ -89,6 +91,22 @@ def coverage(design, rng):
     }
 
 
+def tangled(design, rng):
+    """Measure at effects of 0 and 0.25. The average and the local effect are the same."""
+    found = {}
+    for effect in (0.0, 0.25):
+        results = design.fit(design.draw(rng, effect))
+        bounds, local = results.effect_bounds(), results.local_average_effect()
+        intervals = {
+            "Monotone": bounds.loc["monotone"].iloc[2:],
+            "Local": local.conf_int().iloc[0],
+            "2SLS": results.local_average_effect("2sls").conf_int().iloc[0],
+        }
+        for name, (low, high) in intervals.items():
+            found[f"{name}, {effect:g}"] = int(low <= effect <= high)
+    return found | {"Warns": int(bool(local.warnings))}
+
+
 def validity(design, rng):
     return {"Rejects": int(design.fit(design.draw(rng)).instrument_test().reject)}
 
@@ -103,6 +121,7 @@ PARTS = {
     for part, measure, designs in [
         ("usual", coverage, USUAL),
         ("unusual", coverage, UNUSUAL),
+        ("tangled", tangled, TANGLES),
         ("instrument", validity, BINDING),
         ("fit", fit, FIT),
     ]

@@ -66,7 +66,7 @@ class CompleteResults(Results[C]):
         ----------
         param : str, mapping, array_like or list of those, optional
             A parameter, a linear combination of them, or an effect: ``"state_dependence"``,
-            ``"ATE"``, ``"ATT"``, ``"interaction.<player>"``, or with two players
+            ``"ATE"``, ``"ATT"``, ``"ATU"``, ``"interaction.<player>"``, or with two players
             ``"multiplicity"``. A list gives a table, and so does None, for every parameter.
         method : {"profile"}
             Moment inequalities need the fit at β = 0.

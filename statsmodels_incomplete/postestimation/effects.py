@@ -191,12 +191,16 @@ class Effects(Summarized):
         --------
         >>> latex = union.margins().summary().as_latex()
         """
-        headers = ["estimate", *column_headers("z" if self._df is None else "t", alpha)]
-        table = coefficient_table(Effects.summary_frame(self, alpha).set_axis(headers, axis=1))
-        return Report(self._title, [], [table], self._notes)
+        return Report(self._title, [], [shown(self, alpha, self._df)], self._notes)
 
     def __float__(self) -> float:
         return float(self.estimate.item())
 
     def __repr__(self) -> str:
         return self.summary().as_text()
+
+
+def shown(effects: Effects, alpha: float, df: int | None) -> pd.DataFrame:
+    """Return the table of a summary. ``df`` is that of Student's t, if any."""
+    headers = ["estimate", *column_headers("z" if df is None else "t", alpha)]
+    return coefficient_table(Effects.summary_frame(effects, alpha).set_axis(headers, axis=1))

@@ -32,8 +32,13 @@ class Groups:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def read(cls, model: Predictive, over: Column, among: Array | None = None) -> "Groups":
-        """Read a user's ``over``. Only the rows that ``among`` flags count."""
+    def read(
+        cls, model: Predictive, over: Column, among: Array | None = None, given: int | None = None
+    ) -> "Groups":
+        """Read a user's ``over``. Only the rows that ``among`` flags count.
+
+        ``given`` is the number of an outcome on which the caller conditions the shocks.
+        """
         sample = model.sample
         counted = np.ones(sample.n_rows, dtype=bool) if among is None else among
         if over is None:
@@ -67,6 +72,11 @@ class Groups:
         codes = np.zeros(sample.n_rows, dtype=np.int64)
         codes[used] = numbers.ravel()
         note = "Each row is an average within its group."
+        if outcomes := _outcomes_among(model, [(n, c[used]) for n, c, _ in columns], used, given):
+            note += (
+                f" Of what {' and '.join(outcomes)} says about a group, that allows for its "
+                "regressors alone. The unobserved terms keep the law that they have among all rows."
+            )
         if lost := int((counted & ~labelled).sum()):
             note += f" {lost:,} rows are in no group, since their label is missing."
         return cls(codes, sample.weights.values * used, suffixes, (note,))
@@ -104,6 +114,19 @@ def average_effects(
         for name, label in names.items()
         for suffix, effects in found.items()
     }
+
+
+def _outcomes_among(
+    model: Predictive, columns: list[tuple[str, Array]], used: Array, given: int | None
+) -> list[str]:
+    """Name the columns that are an outcome in some coding, or a past one."""
+    outcomes = np.delete(model.sample.outcomes, [] if given is None else given, axis=0)[:, used]
+    return [
+        name
+        for name, codes in columns
+        if name in model.settable_columns()
+        or any(np.ptp(y) and np.array_equal(codes != codes[0], y != y[0]) for y in outcomes)
+    ]
 
 
 def _read(model: Predictive, values: Column) -> tuple[str, Array, pd.Index]:

@@ -43,27 +43,34 @@ class TreatmentEffects:
             span, len(params)
         )
 
-    def on_treated(self, params: Array) -> Evaluation:
-        """Return the mean over the treated of [Φ₂(a₁, b; ρ) − Φ₂(a₀, b; ρ)] / Φ(b)."""
-        parameters, rows = self.parameters, np.flatnonzero(self.sample.outcomes[1])
+    def given_treatment(self, params: Array, among: int | None = None) -> Evaluation:
+        """Return the mean effect given each row's own treatment, or only in rows that have one.
+
+        For the treated it is [Φ₂(a₁, b; ρ) − Φ₂(a₀, b; ρ)] / Φ(b).
+        """
+        parameters, treated = self.parameters, self.sample.outcomes[1]
+        counted = self.sample.weights.values > 0
+        rows = np.flatnonzero(counted if among is None else counted & (treated == among))
         weights, z = self.sample.weights.values[rows], self.sample.designs[1].columns[:, rows]
+        cells, sides = np.array([np.ones(len(rows)), treated[rows]]), 2.0 * treated[rows] - 1
         rho = correlation(parameters, params, self.fixed_rho)
         outcome, treatment = parameters.equations
         b = params[treatment] @ z
-        log_treated, mills = normal.log_cdf_and_mills(b)
+        log_own, mills = normal.log_cdf_and_mills(sides * b)
+        mills = sides * mills
         # Each parameter acts through one of a, b and ρ.
         n_rho = parameters.n_extra()
         rule = ChainRule(np.repeat([0, 1, 2], [len(outcome), len(treatment), n_rho]))
         value, gradient, hessian = 0.0, np.zeros(len(params)), np.zeros((len(params), len(params)))
         for sign, x in zip((-1, 1), (columns[:, rows] for columns in self.regressors), strict=True):
             indices = np.array([params[outcome] @ x, b])
-            log_both, first = cell_terms(indices, np.ones(indices.shape), rho)
+            log_both, first = cell_terms(indices, cells, rho)
             second = cell_curvature(indices, first, rho)
             second[1] -= mills * first
             second[:, 1] -= mills * first
             second[1, 1] += mills * (2 * mills + b)
             first[1] -= mills
-            terms = sign * weights / weights.sum() * np.exp(log_both - log_treated)
+            terms = sign * weights / weights.sum() * np.exp(log_both - log_own)
             chain = stack([x, z, np.ones((n_rho, len(rows)))])
             slope, bend = rule.total(chain, terms, first, second)
             value, gradient, hessian = value + terms.sum(), gradient + slope, hessian + bend

@@ -34,7 +34,7 @@ class RecursiveResults(TreatedResults[Recursive], CompleteResults[Recursive]):
 
         Parameters
         ----------
-        on : {"all", "treated"}
+        on : {"all", "treated", "untreated"}
             As in `average_treatment_effect`.
         alpha : float
             One minus the level of the interval.
@@ -65,7 +65,7 @@ class RecursiveResults(TreatedResults[Recursive], CompleteResults[Recursive]):
         ----------
         rhos : array_like, optional
             The correlations. By default, −0.8 to 0.8 in steps of 0.1.
-        on : {"all", "treated"}
+        on : {"all", "treated", "untreated"}
             As in `average_treatment_effect`.
         alpha : float
             One minus the level of the intervals.

@@ -3,18 +3,21 @@
 from dataclasses import replace
 from typing import TypeVar, cast
 
+import numpy as np
+
 from ...base.results import Results
 from ...base.specification import ModelOptions
 from ...estimation.covariance import Estimates, with_covariance
 from ...estimation.fitting import estimate
 from ...inputs import Column
 from ...inputs.arguments import check_choice, check_probability
-from ...postestimation.effects import Effects
-from ...postestimation.groups import Groups, average_effects
+from ...numerics import normal
+from ...postestimation.effects import Effects, by_gradient
+from ...postestimation.groups import Groups
 from ...report.notes import warn
 from .bounds.comparison import Comparison
 from .bounds.ladder import EffectBounds
-from .bounds.local import local_effect
+from .bounds.local import LocalEffect, by_two_stages, from_groups
 from .bounds.validity import InstrumentTestResult, instrument_test
 from .departures import TreatedDepartures
 from .recursive_specification import Recursive, RecursiveOptions
@@ -27,7 +30,11 @@ K = TypeVar("K", bound=TreatedSpecification)
 EFFECTS = {
     "all": ("ATE", "Average treatment effect"),
     "treated": ("ATT", "Average effect on the treated"),
+    "untreated": ("ATU", "Average effect on the untreated"),
 }
+_AMONG = {"treated": 1, "untreated": 0}
+# The chance of an accident below which a group of one treatment was formed by the treatment.
+_ACCIDENT = 1e-3
 
 
 class TreatedResults(Results[T]):
@@ -44,8 +51,9 @@ class TreatedResults(Results[T]):
 
         Parameters
         ----------
-        on : {"all", "treated"}
-            Average over everyone, or over the treated given that they chose the treatment.
+        on : {"all", "treated", "untreated"}
+            Average over everyone, or over those who have one treatment, given that they chose it.
+            Groups that ``over`` forms by the treatment are conditioned on it likewise.
         {over}
 
         Returns
@@ -100,21 +108,28 @@ class TreatedResults(Results[T]):
         warn(bounds.caveats)
         return bounds
 
-    def local_average_effect(self) -> Effects:
+    def local_average_effect(self, method: str = "groups") -> LocalEffect:
         """Return the average effect on those whom the instrument moves, for any law of the shocks.
 
-        With a binary instrument and no covariates, it is two-stage least squares. Otherwise it
-        compares the two groups of `effect_bounds`.
+        With a binary instrument and no covariates, the two methods agree.
+
+        Parameters
+        ----------
+        method : {"groups", "2sls"}
+            "groups" compares the two groups of `effect_bounds` among rows with like covariates.
+            "2sls" is two-stage least squares, with robust errors. It assumes linearity, and so can
+            use an instrument that the covariates determine, such as eligible × after.
 
         Returns
         -------
-        Effects
-            With ``estimate``, ``std_err``, ``conf_int()`` and ``summary()``.
+        LocalEffect
+            With ``estimate``, ``std_err``, ``conf_int()`` and ``summary()``. Its ``parts`` are the
+            first stage, the instrument's effect on the outcome, and the untreated mean.
 
         Raises
         ------
         IdentificationError
-            If the model has no instrument.
+            If the model has no instrument, or if over half of the rows lack one of the groups.
 
         References
         ----------
@@ -126,7 +141,10 @@ class TreatedResults(Results[T]):
         >>> round(float(school.local_average_effect()), 3)
         0.14
         """
-        effect = local_effect(Comparison.of(self._as(Triangular, ModelOptions())))
+        if check_choice("method", method, ["groups", "2sls"]) == "2sls":
+            effect = by_two_stages(self._estimates)
+        else:
+            effect = from_groups(Comparison.of(self._as(Triangular, ModelOptions())))
         warn(effect.caveats)
         return effect
 
@@ -179,6 +197,30 @@ def average_effect(
 ) -> Effects:
     """Average the effect over those whom ``on`` names, without warning."""
     spec, (label, title) = estimates.model, EFFECTS[on]
-    groups = Groups.read(spec, over, spec.sample.outcomes[1] == 1 if on == "treated" else None)
-    found = average_effects(estimates, {label: label}, groups)
-    return Effects.of(found, estimates, title, [*groups.notes, spec.effect_assumption])
+    treated = spec.sample.outcomes[1]
+    groups = Groups.read(spec, over, treated == _AMONG[on] if on in _AMONG else None, given=1)
+    chosen = on in _AMONG or _follow_treatment(groups, estimates)
+    found = {}
+    for suffix, sample in groups.samples(spec.sample):
+        means = replace(spec.treatment_effects, sample=sample)
+        found[label + suffix] = by_gradient(
+            means.given_treatment if chosen else means.on_all, estimates
+        )
+    notes = [*groups.notes, spec.effect_assumption]
+    if chosen and on == "all":
+        notes.insert(
+            -1,
+            "The groups follow the treatment, so each effect is given its rows' own treatment, as "
+            "the effects on the treated and on the untreated are.",
+        )
+    return Effects.of(found, estimates, title, notes)
+
+
+def _follow_treatment(groups: Groups, estimates: Estimates[TreatedSpecification]) -> bool:
+    """Say whether some group has a single treatment, which its regressors do not explain."""
+    sample, count = estimates.model.sample, len(groups.suffixes)
+    treated, shares = sample.outcomes[1], groups.means(1.0 * sample.outcomes[1])
+    log_chances = normal.log_cdf((2.0 * treated - 1) * estimates.model.indices(estimates.params)[1])
+    totals = np.bincount(groups.codes, log_chances * sample.weights.copies * (groups.weights > 0))
+    alike = np.isclose(shares, shares.round(), 0, 1e-12)
+    return bool((alike & (totals < np.log(_ACCIDENT / count))).any())

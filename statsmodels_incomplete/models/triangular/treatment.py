@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -95,9 +95,10 @@ class TreatedSpecification(Specification, partial=True):
         return 0.0
 
     def effects(self) -> dict[str, Objective]:
-        """Return the average effects on all and on the treated."""
+        """Return the average effects on all, on the treated and on the untreated."""
         means = self.treatment_effects
-        return {"ATE": means.on_all, "ATT": means.on_treated}
+        treated, untreated = (partial(means.given_treatment, among=d) for d in (1, 0))
+        return {"ATE": means.on_all, "ATT": treated, "ATU": untreated}
 
     @cached_property
     def treatment_effects(self) -> TreatmentEffects:

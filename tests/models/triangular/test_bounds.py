@@ -20,7 +20,7 @@ from scipy import optimize, stats
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 import statsmodels_incomplete as smi
-from statsmodels_incomplete.models.triangular.bounds.instruments import _quarters
+from statsmodels_incomplete.models.triangular.bounds.groups import quarters
 from support.treatment_designs import Treatment
 
 pytestmark = pytest.mark.filterwarnings("ignore:Take-up is one-sided")
@@ -186,7 +186,8 @@ def test_frequency_weights_repeat_rows(instruments):
 @settings(max_examples=100, derandomize=True)
 @given(st.lists(st.integers(1, 60), min_size=2, max_size=8))
 def test_the_quarters_are_apart_and_never_empty(mass):
-    high, low = _quarters(np.array(mass, dtype=float))
+    values = np.arange(len(mass)) ** 2.0
+    high, low = quarters(values, values, np.array(mass, dtype=float))
     assert high[-1] and low[0] and np.flatnonzero(low).max() < np.flatnonzero(high).min()
 
 

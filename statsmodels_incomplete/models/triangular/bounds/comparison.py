@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ....data.design import Design
 from ....estimation.covariance import Estimates, two_sided_quantile, variance_of_sum
 from ....exceptions import IdentificationError
 from ....numerics import newton
@@ -15,13 +14,15 @@ from ....numerics.columns import Columns, cross
 from ....numerics.linalg import pseudo_inverse
 from ....report.notes import Caveat
 from ..treatment import TreatedSpecification
-from .instruments import Instruments, covariates
+from .groups import Groups, find_groups
+from .roles import Roles
 
 # The outcome and the treatment in each of the four cells.
 Y, D = np.array([0.0, 0, 1, 1]), np.array([0.0, 1, 0, 1])
-# A row is out of a group's reach if its chance of being there is this small beside the average.
-_FAINT = 0.05
-_MOST_OUT_OF_REACH = 0.01
+TRY_2SLS = "local_average_effect(method='2sls') extrapolates there, by a linear model."
+# A group is absent where its chance is below the first, and below the second times its mean. An
+# instrument that is rare for everyone is thus absent for nobody.
+_ABSENT, _FAINT = 0.02, 0.25
 _ROWS_PER_COVARIATE = 10
 _FEWEST_ROWS = 30
 
@@ -50,37 +51,39 @@ def change(values: Array) -> Array:
 class Comparison:
     """Twelve chances with their covariance: each cell's among all, at high and at low.
 
-    Without ``instruments``, all three sets are the first. ``df`` is that of Student's t, if any.
+    In the share of rows that is ``left_out``, where one of the ``groups`` is absent, all three sets
+    are the first. Without an instrument that is all rows. ``df`` is that of Student's t, if any.
     """
 
     chances: Array
     cov: Array
     df: int | None
-    instruments: Instruments | None
+    roles: Roles
+    groups: Groups | None
+    left_out: float
     caveats: tuple[Caveat, ...]
 
     @classmethod
     def of(cls, null: Estimates[TreatedSpecification]) -> "Comparison":
         """Estimate them, by the plain probit of the treatment and under the fit's covariance."""
         model, covariance = null.model, null.covariance
-        sample, effects = model.sample, model.treatment_effects
-        weights, controls = sample.weights.values, covariates(effects)
-        found = Instruments.find(sample, controls, null.params[model.parameters.equations[1]])
-        cells = sample.joint_outcomes
-        caveats = [*covariance.caveats]
-        if found is None:
-            terms = np.tile(np.eye(4)[cells], 3)
+        sample, roles = model.sample, Roles.of(model.treatment_effects)
+        weights, cells = sample.weights.values, sample.joint_outcomes
+        groups, caveats = None, [*covariance.caveats]
+        if roles.excluded:
+            groups = find_groups(roles, null.params[model.parameters.equations[1]])
+            terms, compared = _terms(cells, groups, weights)
+            caveats += roles.caveats(covariance)
+            caveats += _small_group_caveats(roles, groups, compared)
         else:
-            terms, unreached = _terms(cells, found, controls, weights)
-            caveats += _held_caveats(effects.held, sample.outcome_names[1])
-            caveats += found.caveats(controls, covariance)
-            caveats += _group_caveats(found, len(controls.names), unreached)
+            terms, compared = np.tile(np.eye(4)[cells], 3), np.zeros(len(cells), dtype=bool)
         chances, total = weights @ terms / weights.sum(), weights.sum()
         terms -= chances
         cov, doubts = variance_of_sum(
             terms.T, sample.weights, covariance, covariance.use_correction, 1
         )
-        return cls(chances, cov / total**2, null.df, found, (*caveats, *doubts))
+        left_out = float(weights @ ~compared / total) if compared.any() else 1.0
+        return cls(chances, cov / total**2, null.df, roles, groups, left_out, (*caveats, *doubts))
 
     def value(self, weights: Array) -> float:
         """Return a linear combination of the chances."""
@@ -98,19 +101,41 @@ class Comparison:
         """Return the half-width of an interval in standard errors."""
         return two_sided_quantile(alpha, self.df)
 
-    def required_instruments(self, what: str) -> Instruments:
-        """Return the instruments, for a call that has no answer without them."""
-        if self.instruments is None:
-            raise IdentificationError(
-                f"{what} needs an instrument, and every variable of the treatment's equation is in "
-                "the outcome's too. Add a variable to the treatment's equation alone."
+    def required_groups(self, what: str) -> Groups:
+        """Return the groups, for a call that has no answer without them."""
+        if self.groups is not None and self.left_out < 1:
+            return self.groups
+        if not (columns := self.roles.excluded or self.roles.functions):
+            raise no_instrument(what)
+        raise IdentificationError(
+            f"{what} needs an instrument that varies among rows with the same covariates, and the "
+            f"covariates determine {self.roles.names(columns)}. {TRY_2SLS}"
+        )
+
+    def remarks(self, consequence: str) -> Iterator[str]:
+        """Say what else was adjusted for, and what follows for the rows that lack a group."""
+        if self.roles.functions:
+            yield self.roles.adjusted
+        if 0 < self.left_out < 1:
+            yield (
+                f"In {self.left_out:.1%} of the rows, the covariates all but rule out one of the "
+                f"two groups. {consequence}"
             )
-        return self.instruments
 
 
-def _terms(cells: Array, found: Instruments, design: Design, weights: Array) -> tuple[Array, float]:
-    """Return each row's part of the twelve chances, and the share that a group cannot reach."""
-    members, inverse, controls = np.array([found.high, found.low]), None, design.whitened()
+def no_instrument(what: str) -> IdentificationError:
+    """Refuse a call that has no answer without one."""
+    return IdentificationError(
+        f"{what} needs an instrument, and every variable of the treatment's equation is in the "
+        "outcome's too. Add a variable to the treatment's equation alone."
+    )
+
+
+def _terms(cells: Array, groups: Groups, weights: Array) -> tuple[Array, Array]:
+    """Return each row's part of the twelve chances, and flag the rows where both groups occur."""
+    members, design = np.array([groups.high, groups.low]), groups.controls
+    controls = design.whitened()
+    inverse: Array | slice = slice(None)
     if repeats_often(design.keys):
         rows, inverse = distinct_rows([*design.keys, *members, cells])
         cells, members, controls = cells[rows], members[:, rows], controls[:, rows]
@@ -118,19 +143,21 @@ def _terms(cells: Array, found: Instruments, design: Design, weights: Array) -> 
     shares, indicators = weights / weights.sum(), np.eye(4)[cells]
     high = _logit_index(members[0], controls, shares)
     low = -high if members.any(axis=0).all() else _logit_index(members[1], controls, shares)
-    terms, unreached = [indicators], np.zeros(len(cells), dtype=bool)
-    for member, index in zip(members, (high, low), strict=True):
-        propensity, weighted = special.expit(index), controls * (shares * member)
-        # Centring keeps the four fitted chances summing to 1 at a level that the group lacks.
-        means = (shares * member) @ indicators / (shares @ member)
-        slopes = pseudo_inverse(cross(weighted, controls), 1e-11) @ (
-            weighted @ (indicators - means)
-        )
-        fitted, inflation = means + (slopes.T @ controls).T, member / np.maximum(propensity, 1e-300)
-        terms.append(fitted + (inflation / (shares @ inflation))[:, None] * (indicators - fitted))
-        unreached |= propensity < _FAINT * (shares @ member)
-    stacked = np.hstack(terms)
-    return stacked if inverse is None else stacked[inverse], float(shares @ unreached)
+    propensities = special.expit([high, low])
+    least = np.minimum(_ABSENT, _FAINT * members @ shares)
+    compared = (propensities >= least[:, None]).all(axis=0)
+    compared &= (members & compared).any(axis=1).all()
+    terms = np.tile(indicators, 3)
+    for number in (0, 1) if compared.any() else ():
+        own = shares * (members[number] & compared)
+        means, weighted = own @ indicators / own.sum(), controls * own
+        inverse_gram = pseudo_inverse(cross(weighted, controls), 1e-11)
+        fitted = means + ((inverse_gram @ (weighted @ (indicators - means))).T @ controls).T
+        inflation = members[number] * compared / np.maximum(propensities[number], least[number])
+        inflation *= (shares @ compared) / (shares @ inflation)
+        adjusted = fitted + inflation[:, None] * (indicators - fitted)
+        terms[compared, 4 * number + 4 : 4 * number + 8] = adjusted[compared]
+    return terms[inverse], compared[inverse]
 
 
 def _logit_index(member: Array, controls: Columns, shares: Array) -> Array:
@@ -147,28 +174,12 @@ def _logit_index(member: Array, controls: Columns, shares: Array) -> Array:
     return np.asarray(newton.maximize(evaluate, start, tolerance=1e-10).point @ controls)
 
 
-def _held_caveats(held: list[str], treatment: str) -> Iterator[Caveat]:
-    if held:
+def _small_group_caveats(roles: Roles, groups: Groups, compared: Array) -> Iterator[Caveat]:
+    count, copies = len(roles.controls.names), roles.sample.weights.copies * compared
+    fewest = min(copies @ groups.high, copies @ groups.low)
+    if 0 < fewest < max(_FEWEST_ROWS, _ROWS_PER_COVARIATE * count):
         yield Caveat(
-            f"The regressors {held} seem to change with the treatment {treatment!r}, so they are "
-            "not among the covariates that are adjusted for.",
-            "If one is an interaction, see that its other variable is a regressor too.",
-        )
-
-
-def _group_caveats(found: Instruments, n_controls: int, unreached: float) -> Iterator[Caveat]:
-    if unreached > _MOST_OUT_OF_REACH:
-        yield Caveat(
-            f"In {unreached:.0%} of the rows, the covariates all but rule out one of the "
-            "instrument's two groups. For those rows the result is a linear extrapolation, and its "
-            "interval can miss.",
-            "Drop the covariates that the instrument's validity does not need, or use subset= to "
-            "keep the rows in which the instrument varies.",
-        )
-    fewest = min(found.sample.weights.copies @ rows for rows in (found.high, found.low))
-    if fewest < max(_FEWEST_ROWS, _ROWS_PER_COVARIATE * n_controls):
-        yield Caveat(
-            f"One of the instrument's two groups has only {fewest:.0f} rows for {n_controls} "
+            f"One of the instrument's two groups has only {fewest:.0f} rows for {count} "
             "coefficients, so standard errors may be too small.",
             "Use fewer covariates, or more rows.",
         )

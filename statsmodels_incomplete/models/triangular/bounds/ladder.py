@@ -13,8 +13,8 @@ from ....report.cells import ABSENT, Entry, Section, Style
 from ....report.frames import SummarizedFrame
 from ....report.notes import Caveat, Note
 from ....report.summary import Report
-from .comparison import Comparison, D, Y, among_all, at_high, at_low, change
-from .validity import refutation_caveats
+from .comparison import TRY_2SLS, Comparison, D, Y, among_all, at_high, at_low, change
+from .validity import refutation_caveats, refutes_independence
 
 _FORMAT = "{:.4f}".format
 COLUMNS = ["lower", "upper", "ci_lower", "ci_upper"]
@@ -155,41 +155,61 @@ def _rows(comparison: Comparison, alpha: float) -> dict[str, Array]:
     # A potential outcome is seen under its own treatment, and is 0 or 1 under the other.
     treated, untreated = (Y * D, Y * D + 1 - D), (Y * (1 - D), Y * (1 - D) + D)
     rows = {"none": row(among_all(treated[0] - untreated[1]), among_all(treated[1] - untreated[0]))}
-    if comparison.instruments is None:
+    if not (comparison.roles.excluded or comparison.roles.hand_made):
         return rows
-    lower, upper = (
-        at_high(treated[0]) - at_low(untreated[1]),
-        at_high(treated[1]) - at_low(untreated[0]),
+
+    def tighter(usual: Array, other: Array, sign: int) -> Array:
+        """With defiers, the other group can have the greater floor or the lesser ceiling."""
+        return other if sign * comparison.z(other - usual) > reach else usual
+
+    high, low = ([at(values) for values in (*treated, *untreated)] for at in (at_high, at_low))
+    lower, upper = high[0] - low[3], high[1] - low[2]
+    rows["instrument"] = row(
+        tighter(high[0], low[0], 1) - tighter(low[3], high[3], -1),
+        tighter(high[1], low[1], -1) - tighter(low[2], high[2], 1),
     )
     z = comparison.z(change(Y))
-    rows["instrument"] = row(lower, upper)
     rows["monotone"] = row(change(Y), upper) if z > 0 else row(lower, change(Y))
     if abs(z) <= reach:
-        rows["monotone"][2:] = rows["instrument"][2:]
+        # Where no rows are compared, the sign is not even estimated.
+        shared = slice(0 if comparison.left_out == 1 else 2, None)
+        rows["monotone"][shared] = rows["instrument"][shared]
     return rows
 
 
 def _caveats(comparison: Comparison, bounds: EffectBounds) -> Iterator[Caveat]:
-    if comparison.instruments is None:
+    roles = comparison.roles
+    if len(bounds) == 1:
         yield Caveat(
             "No variable is excluded from the outcome's equation, so there are only the bounds "
             "without an instrument.",
             "Add an instrument to the treatment's equation alone.",
         )
-        return
-    yield from refutation_caveats(comparison, "Only the bounds without it can be trusted.")
-    if crossed := bounds.index[bounds["lower"] > bounds["upper"] + 1e-9].tolist():
+    elif comparison.left_out == 1:
         yield Caveat(
-            f"The bounds cross in the rows {crossed}, which only the adjustment for the covariates "
-            "can cause.",
-            "Read the intervals, and check that both groups occur at all values of the covariates.",
+            f"The covariates determine {roles.names(roles.excluded or roles.hand_made)}, so no "
+            "like rows can be compared, and every row has the bounds without an instrument.",
+            TRY_2SLS,
         )
+    elif refutes_independence(comparison):
+        yield Caveat(
+            "The data refute the instrument, even if it moves some people against its direction. "
+            "Only the bounds without it can be trusted.",
+            "See instrument_test().",
+        )
+    else:
+        yield from refutation_caveats(
+            comparison, "The monotone row assumes both, and the instrument row only the first."
+        )
+        if crossed := bounds.index[bounds["lower"] > bounds["upper"] + 1e-9].tolist():
+            yield Caveat(f"The bounds cross in the rows {crossed}.", "Read the intervals.")
 
 
 def _remarks(comparison: Comparison, bounds: EffectBounds) -> Iterator[Note | str]:
-    if comparison.instruments is None:
+    if comparison.groups is None or comparison.left_out == 1:
         return
-    yield comparison.instruments.description
+    yield comparison.groups.description
+    yield from comparison.remarks("The instrument does not narrow their part of the bounds.")
     if abs(z := comparison.z(change(Y))) <= comparison.quantile(bounds.alpha):
         yield (
             f"The instrument's effect on the outcome is not significant (z = {z:.2f}), so the sign "

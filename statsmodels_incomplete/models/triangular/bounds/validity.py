@@ -11,7 +11,7 @@ from ....inference.verdict import Verdict
 from ....report.cells import format_pvalue
 from ....report.notes import Caveat
 from ....report.summary import Report
-from .comparison import Comparison, D, Y, at_high, at_low, change
+from .comparison import Comparison, D, Y, among_all, at_high, at_low, change
 
 # With fewer rows expected in a cell of either group, its z is far from normal.
 _FEWEST_EXPECTED = 5
@@ -67,8 +67,8 @@ class InstrumentTestResult(Verdict):
 
 def instrument_test(comparison: Comparison, alpha: float) -> InstrumentTestResult:
     """Take the worst of the four inequalities, without warning."""
-    found, df = comparison.required_instruments("instrument_test()"), comparison.df
-    sample, cells = found.sample, np.eye(4)
+    found, df = comparison.required_groups("instrument_test()"), comparison.df
+    sample, cells = comparison.roles.sample, np.eye(4)
     outcome, treatment = sample.outcome_names
     columns = {
         "high": [comparison.value(at_high(cell)) for cell in cells],
@@ -94,12 +94,28 @@ def instrument_test(comparison: Comparison, alpha: float) -> InstrumentTestResul
             ),
         )
     verdict = statistic, pvalue, comparison.quantile(alpha / 2), pvalue <= alpha, alpha
-    return InstrumentTestResult(*verdict, sample.nobs, table, found.description, caveats=caveats)
+    groups = " ".join([found.description, *comparison.remarks("They are left out.")])
+    return InstrumentTestResult(*verdict, sample.nobs, table, groups, caveats=caveats)
 
 
 def refutation_caveats(comparison: Comparison, consequence: str) -> Iterator[Caveat]:
-    """Say if the data refute the instrument."""
+    """Say if the data refute the instrument's independence and its monotonicity together."""
     test = instrument_test(comparison, _LEVEL_OF_WARNING)
     if test.reject:
-        text = f"The data refute the instrument (p = {format_pvalue(test.pvalue)}). {consequence}"
-        yield Caveat(text, "See instrument_test().")
+        yield Caveat(
+            "The data refute the instrument's independence or its monotonicity, which is that it "
+            f"moves nobody against its direction (p = {format_pvalue(test.pvalue)}). {consequence}",
+            "See instrument_test().",
+        )
+
+
+def refutes_independence(comparison: Comparison) -> bool:
+    """Test Pearl's inequalities, which hold with defiers too, by Bonferroni's rule.
+
+    Nobody has both outcomes under one treatment, so their chances at two groups sum to at most 1.
+    """
+    excesses = (
+        at_high((y == Y) * (d == D)) + at_low((y != Y) * (d == D)) - among_all(np.ones(4))
+        for y, d in np.ndindex(2, 2)
+    )
+    return max(map(comparison.z, excesses)) > comparison.quantile(_LEVEL_OF_WARNING / 2)
