@@ -20,7 +20,7 @@ def example_names():
 
 def pytest_collection_modifyitems(items):
     """The examples' public data draw these warnings, which the manual discusses."""
-    known = r"ignore:The data reject the model|A model without any|Only \d+ rows have"
+    known = r"ignore:The data reject the model|A model without any|Only \d+ rows have|A rival max"
     for item in items:
         if isinstance(item, pytest.DoctestItem):
             item.add_marker(pytest.mark.filterwarnings(known))

@@ -7,12 +7,10 @@ from numpydoc.validate import validate
 
 import statsmodels_incomplete as smi
 from statsmodels_incomplete import random_sets
-from statsmodels_incomplete.inference.intervals.several import IntervalTable
 from statsmodels_incomplete.inference.verdict import Verdict
-from statsmodels_incomplete.models.triangular.bounds.ladder import EffectBounds
-from statsmodels_incomplete.models.triangular.uncertainty import Sensitivity
 from statsmodels_incomplete.postestimation.effects import Effects
 from statsmodels_incomplete.postestimation.prediction import Prediction
+from statsmodels_incomplete.report.frames import ResultFrame, SummarizedFrame
 from statsmodels_incomplete.report.summary import Summarized
 from statsmodels_incomplete.report.table import Table
 from statsmodels_incomplete.simulation import designs
@@ -38,8 +36,8 @@ def public_calls():
     functions = [*EXPORTED, *(getattr(random_sets, name) for name in random_sets.__all__)]
     functions += [designs.game_design, designs.triangular_design, designs.panel_design]
     found = {*filter(inspect.isfunction, functions), *MODELS}
-    classes = {*MODELS, *(model.results_class for model in MODELS), Prediction, Sensitivity, Table}
-    classes |= {IntervalTable, EffectBounds}
+    classes = {*MODELS, *(model.results_class for model in MODELS), Prediction, Table}
+    classes |= descendants(ResultFrame) - {SummarizedFrame}
     for kind in filter(
         is_ours,
         classes

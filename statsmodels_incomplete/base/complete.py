@@ -87,9 +87,9 @@ class CompleteResults(Results[C]):
 
         Examples
         --------
-        >>> interval = union.fit_alternative().robust_conf_int("beta")
-        >>> round(interval.lower, 2), round(interval.upper, 2)
-        (0.71, 1.08)
+        >>> interval = school.fit_alternative().robust_conf_int("ATE")
+        >>> round(interval.lower, 3), round(interval.upper, 3)
+        (0.056, 0.086)
         """
         check_choice("method", method, ["profile"])
         found = own_intervals(

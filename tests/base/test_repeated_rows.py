@@ -105,8 +105,11 @@ OF_RESULTS = {
     "effect_bounds": lambda r: r.effect_bounds(),
     "effect_conf_int": lambda r: interval(r.effect_conf_int()),
     "instrument_test": lambda r: tuple(r.instrument_test()),
-    "local_average_effect": lambda r: table(r.local_average_effect()),
+    "local_average_effect": lambda r: [
+        table(r.local_average_effect(method).parts) for method in ("groups", "2sls")
+    ],
     "intraclass_correlation": lambda r: table(r.intraclass_correlation()),
+    "ar1_profile": lambda r: r.ar1_profile().maxima,
     "lr_test_sigma": lambda r: tuple(r.lr_test_sigma()),
     "state_dependence": lambda r: table(r.state_dependence(over="region")),
 }
@@ -149,6 +152,8 @@ UNSUPPORTED = {
         "robust_conf_int",
         "hybrid_conf_int",
     },
+    "wooldridge": {"ar1_profile"},
+    "heckman": {"ar1_profile"},
     "entry": {"get_margeff"},
     "many": {"get_margeff"},
     "players": {"robust_conf_int", "hybrid_conf_int", "moment_inequality_test"},

@@ -76,6 +76,8 @@ class Treatment:
         low, high = np.quantile(push, [0.25, 0.75])
         if len(np.unique(push[:1000])) == 2:
             low, high = push.min(), push.max()
+        elif self.judges or self.instruments > 1:
+            low = high = push.mean()
         pushes = [rng.choice(push[flags], len(push)) for flags in (push >= high, push <= low)]
         d, dh, dl = (self._treated(p, w, v) for p in (push, *pushes))
         y1, y0 = (self._outcome(value, 0, w, v, u) for value in (1, 0))

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -73,9 +74,16 @@ def ends_at(*heights):
 )
 def test_a_search_goes_on_until_its_best_is_confirmed(rounds, used, confirmed):
     left = iter(rounds)
-    found = many_starts.search(lambda end: end, *ends_at(1), lambda: ends_at(*next(left)))
-    assert (12 - len(list(left)), found.confirmed) == (used, confirmed)
-    assert [end.evaluation.value for end in found.optima] == sorted(set(rounds[0]), reverse=True)
+    landscape = SimpleNamespace(
+        maximize=lambda point: ends_at(*point)[0],
+        scout=lambda end: end,
+        merit=lambda end: end.evaluation.value,
+        other_starts=lambda first: [first],
+        random_starts=lambda rng: ends_at(*next(left)),
+    )
+    best, others, found = many_starts.search(landscape, *ends_at(1))
+    assert (12 - len(list(left)), found) == (used, confirmed)
+    assert [end.evaluation.value for end in (best, *others)] == sorted(set(rounds[0]), reverse=True)
 
 
 @misfits

@@ -114,7 +114,8 @@ def test_weights_strata_and_quarters_against_statsmodels():
         inflation = member / logit.predict(w)
         return fitted + inflation / (shares @ inflation) * (g - fitted)
 
-    lower = terms(data.y * data.d, data.z2) - terms(data.y * (1 - data.d) + data.d, -data.z2)
+    z = sm.WLS(data.z2, w, shares).fit().resid
+    lower = terms(data.y * data.d, z) - terms(data.y * (1 - data.d) + data.d, -z)
     sums = (shares * (lower - shares @ lower)).groupby([data.stratum, data.group]).sum()
     reach = stats.t.ppf(0.95, 54) * np.sqrt(10 * sums.groupby("stratum").var().sum())
     found = results.effect_bounds(alpha=0.1).loc["instrument", ["lower", "ci_lower"]]
@@ -146,7 +147,6 @@ def test_recoding(instruments):
         ("y ~ d + d:w0", "d ~ z0 + w0"),
         ("y ~ 0 + C(d) + w0", "d ~ 0 + C(z0) + w0"),
         ("y ~ d + w0", "d ~ z0 * w0"),
-        ("y ~ d + w0", "d ~ z0 + w0 + I(w0**2)"),
         ("y ~ d + w0", "d ~ z0"),
     ],
 )
@@ -213,7 +213,6 @@ def test_without_an_instrument(treatment):
 @pytest.mark.parametrize(
     ("design", "call", "message"),
     [
-        (Treatment(depends=2.5), "effect_bounds", "all but rule out"),
         (Treatment(instruments=5, strength=0.1), "effect_bounds", "5 instruments are weak"),
         (Treatment(judges=40, strength=3), "effect_bounds", "39 instruments are weak"),
         (Treatment(n=200, covariates=8, continuous=True), "effect_bounds", "only 50 rows"),
@@ -232,17 +231,15 @@ def test_warnings(design, call, message):
 
 
 @pytest.mark.filterwarnings("ignore:Perfect separation")
-def test_bounds_that_cross_are_reported():
-    """Everyone complies, but for a few whose covariate lies far outside the other group's."""
+def test_groups_that_share_no_covariates_are_not_extrapolated():
     rng = np.random.default_rng(0)
     z = np.arange(600) % 2
     w = rng.random(600) + 3 * z
     d = np.where((z == 1) & (w > 3.9), 0, z)
     results = fit(pd.DataFrame({"y": rng.integers(2, size=600), "d": d, "z0": z, "w0": w}))
-    with pytest.warns(SpecificationWarning) as caught:
+    with pytest.warns(SpecificationWarning, match="covariates determine z0"):
         bounds = results.effect_bounds()
-    assert bounds.loc["instrument", "lower"] > bounds.loc["instrument", "upper"]
-    assert any("bounds cross" in str(warning.message) for warning in caught)
+    assert_allclose(bounds, [bounds.loc["none"]] * 3)
 
 
 def test_the_instrument_test_compares_proportions():

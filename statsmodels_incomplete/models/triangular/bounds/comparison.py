@@ -14,7 +14,7 @@ from ....numerics.columns import Columns, cross
 from ....numerics.linalg import pseudo_inverse
 from ....report.notes import Caveat
 from ..treatment import TreatedSpecification
-from .groups import Groups, find_groups
+from .groups import TwoGroups, find_groups
 from .roles import Roles
 
 # The outcome and the treatment in each of the four cells.
@@ -59,7 +59,7 @@ class Comparison:
     cov: Array
     df: int | None
     roles: Roles
-    groups: Groups | None
+    groups: TwoGroups | None
     left_out: float
     caveats: tuple[Caveat, ...]
 
@@ -101,7 +101,7 @@ class Comparison:
         """Return the half-width of an interval in standard errors."""
         return two_sided_quantile(alpha, self.df)
 
-    def required_groups(self, what: str) -> Groups:
+    def required_groups(self, what: str) -> TwoGroups:
         """Return the groups, for a call that has no answer without them."""
         if self.groups is not None and self.left_out < 1:
             return self.groups
@@ -131,7 +131,7 @@ def no_instrument(what: str) -> IdentificationError:
     )
 
 
-def _terms(cells: Array, groups: Groups, weights: Array) -> tuple[Array, Array]:
+def _terms(cells: Array, groups: TwoGroups, weights: Array) -> tuple[Array, Array]:
     """Return each row's part of the twelve chances, and flag the rows where both groups occur."""
     members, design = np.array([groups.high, groups.low]), groups.controls
     controls = design.whitened()
@@ -174,7 +174,7 @@ def _logit_index(member: Array, controls: Columns, shares: Array) -> Array:
     return np.asarray(newton.maximize(evaluate, start, tolerance=1e-10).point @ controls)
 
 
-def _small_group_caveats(roles: Roles, groups: Groups, compared: Array) -> Iterator[Caveat]:
+def _small_group_caveats(roles: Roles, groups: TwoGroups, compared: Array) -> Iterator[Caveat]:
     count, copies = len(roles.controls.names), roles.sample.weights.copies * compared
     fewest = min(copies @ groups.high, copies @ groups.low)
     if 0 < fewest < max(_FEWEST_ROWS, _ROWS_PER_COVARIATE * count):

@@ -19,7 +19,7 @@ _ROUNDING = 1e-8
 _ROWS_PER_STRATUM, _MOST_STRATA = 80, 15
 
 
-class Groups(NamedTuple):
+class TwoGroups(NamedTuple):
     """``high`` and ``low`` flag the rows in which the treatment is likelier, and less likely.
 
     They are compared given the ``controls``. The ``description`` says which rows they are.
@@ -31,7 +31,7 @@ class Groups(NamedTuple):
     description: str
 
 
-def find_groups(roles: Roles, coefficients: Array) -> Groups:
+def find_groups(roles: Roles, coefficients: Array) -> TwoGroups:
     """Sort the rows by what the controls leave of the treatment's index."""
     sample, names, controls = roles.sample, roles.names(roles.excluded), roles.controls
     weights, treatment, turned = sample.weights, sample.outcome_names[1], ""
@@ -49,7 +49,7 @@ def find_groups(roles: Roles, coefficients: Array) -> Groups:
             f"The instrument {names} sets apart two groups: {weights.mean(high):.0%} of the rows, "
             f"in which {treatment} is likelier, and the other {weights.mean(low):.0%}."
         )
-        return Groups(high, low, controls, description)
+        return TwoGroups(high, low, controls, description)
     if len(roles.instruments) > 1:
         controls, turned = _with_strata(roles, high, low), _turned(roles, high, low)
     description = (
@@ -57,7 +57,7 @@ def find_groups(roles: Roles, coefficients: Array) -> Groups:
         f"effect of {names} makes {treatment} likelier than is usual for their covariates, and the "
         f"{weights.mean(low):.0%} in which it makes it less likely.{turned}"
     )
-    return Groups(high, low, controls, description)
+    return TwoGroups(high, low, controls, description)
 
 
 def quarters(column: Array, residuals: Array, weights: Array) -> tuple[Array, Array]:

@@ -26,7 +26,7 @@ _SERIES_PER_BLOCK = 1536
 _GRID = np.arange(-8.0, 9.0)
 _MOST_MOVES = 50
 # A coarse evaluation covers this much of the prior, at this tolerance. A thousand units together
-# are then off by about 0.01.
+# are then off by a few hundredths.
 _PRIOR_REACH, _COARSE_TOLERANCE = 4.0, 2e-4
 
 

@@ -23,7 +23,7 @@ _FINE_GRID = (*np.arange(-9, 7) / 10, 0.65, 0.7, 0.75, 0.8, 0.83, 0.86, 0.88, 0.
 # For each unit: how far from the profile a knot may stop, and the fall at which a side is given up.
 # In three real panels, the valleys between maxima are at most 0.03 deep.
 _KNOT_TOLERANCE, _DEEPEST = 3e-3, 0.1
-_SCOUT_TOLERANCE = 0.02
+_SCOUT_TOLERANCE, _FINE_TOLERANCE = 0.02, 0.3
 # Points that differ by less than this in every θ lie on the same branch.
 _NEAR = 0.1
 # Values of σ and first.loading.
@@ -52,7 +52,7 @@ class SerialProbit(AR1Likelihood):
 
         def objective(place: Array) -> Evaluation:
             tick()
-            return self._coarsely(place)
+            return self._angles.evaluate(self.evaluate, place)
 
         maxima = [self.maxima.best, *self.maxima.others]
         branches = [self._knots]
@@ -64,7 +64,7 @@ class SerialProbit(AR1Likelihood):
         for branch, rho in product(branches, _FINE_GRID):
             if branch[0].point[self._ar1] <= rho <= branch[-1].point[self._ar1]:
                 start = ridge.point_at(branch, self._ar1, rho)
-                knot = ridge.knot_at(objective, start, self._ar1, _SCOUT_TOLERANCE)
+                knot = ridge.knot_at(objective, start, self._ar1, _FINE_TOLERANCE)
                 found.append((knot.value, self._theta(knot.point)))
         return found
 
