@@ -132,6 +132,8 @@ class Design:
     def columns_equal_to(self, values: Array) -> list[int]:
         """Return the positions of the columns that equal ``values``."""
         likely = (np.asarray(self.columns[:, :_PROBED]) == values[:_PROBED]).all(axis=1)
+        if isinstance(self.columns, Split):  # The dummies of many levels agree in their first rows.
+            likely &= np.isclose(self._sums, values.sum())
         return [
             j for j in np.flatnonzero(likely).tolist() if np.array_equal(self.column(j), values)
         ]
@@ -195,6 +197,10 @@ class Design:
         shares = np.abs(directions[sizes > 0.5] @ self.transform.T)
         shares *= np.linalg.norm(self._whitening.factor, axis=0)
         return np.asarray((shares > 1e-4 * shares.max(axis=1, keepdims=True)).any(axis=0))
+
+    @cached_property
+    def _sums(self) -> Array:
+        return np.asarray(self.columns @ np.ones(self.columns.shape[1]))
 
     @cached_property
     def _whitening(self) -> Whitening:

@@ -245,3 +245,20 @@ def test_a_refit_of_arrays_in_format_6_predicts_from_them():
     results, data = sm.load(SAVED / "v6" / "arrays.pickle"), made_up(units=100)
     written = build("game", data, "x + w + z:w").fit()
     assert_allclose(results.predict(build("game", data).exogs), written.predict(), atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
+def test_a_dynamic_fit_in_format_6_keeps_its_rivals_and_its_columns():
+    """It was saved without data that had an unused column ``lag`` and ready-made dummies."""
+    data = made_up(units=60).assign(lag=9.0)
+    data = data.assign(**{f"w{k}": 1 * (data["t"] == 2000 + k) for k in (1, 2, 3)})
+    results = sm.load(SAVED / "v6" / "lost_rows.pickle")
+    written = build("wooldridge", data.drop(columns="lag"), "x + C(t)").fit()
+    assert_allclose(results.predict(data), written.predict(data.drop(columns="lag")), atol=1e-6)
+    assert "do not compare" not in smi.table([results, written]).as_text()
+    (rival,) = sm.load(SAVED / "v6" / "rivals.pickle")._estimates.fit.rivals
+    assert rival.values == pytest.approx({"beta": -0.2, "ar1": 0.76}, abs=0.01)
+
+
+def test_a_logit_game_of_format_2_is_not_held_to_todays_penalty():
+    assert "maximum" not in str(sm.load(SAVED / "v2" / "logit.pickle").summary())

@@ -15,6 +15,7 @@ from scipy import optimize, stats
 from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 import statsmodels_incomplete as smi
+from statsmodels_incomplete.numerics import columns
 from support.instrument_designs import TANGLES
 
 pytestmark = pytest.mark.filterwarnings("ignore:Take-up is one-sided")
@@ -64,6 +65,9 @@ FUNCTIONS = {
     "1.0 * (x > 0.3)": "x + w",
     "(age - 40)**3": "age + x",
     "(x - 1) * (w + 2) / 100": "x + w",
+    "np.round((x + 0.004)**2, 1)": "x + w",
+    "(x + w)**2": "x + w + age",
+    "np.maximum(x, w)": "x + w",
     "x * g": "x + g",
     "x / age": "x + age",
     "g * after": "g + after + x",
@@ -87,11 +91,20 @@ def test_a_function_of_the_covariates_is_adjusted_for(code):
     assert "are no instruments: made." in words(by_formula.local_average_effect("2sls"))
 
 
+@pytest.mark.parametrize("code", ["x + 0.05 * dose", "x**2 + dose", "x * (site == 3)", "z * x * w"])
+def test_what_only_follows_the_covariates_stays_an_instrument(code):
+    data = DATA.assign(made=eval(code, {}, DATA))
+    said = words(fit(data, "x + w", "made + after + z + x + w").local_average_effect("2sls"))
+    assert "are no instruments" not in said
+
+
 def test_an_instrument_of_sites_is_no_function_of_their_other_traits():
     rng = np.random.default_rng(1)
     data = DATA.assign(size=rng.normal(size=50)[DATA.site], z=(DATA.site < 20) * 1)
     data["d"] = 1 * (data.z + rng.normal(size=len(data)) > 0.5)
-    assert "sets apart two groups" in words(fit(data, "size", "z + size").local_average_effect())
+    data["price"] = data.z + rng.normal(size=50)[data.site] / 4
+    for instrument in ("z", "price"):
+        assert "rule out" not in words(fit(data, "size + x", instrument).local_average_effect())
 
 
 def test_a_product_is_the_same_by_hand_in_arrays_and_in_a_formula():
@@ -293,3 +306,14 @@ def test_other_groups_average_to_the_effect_on_all_and_outcomes_are_pointed_out(
     assert "unobserved terms" not in words(found)
     for effects in (recursive.average_treatment_effect(over="y"), recursive.margins(over="d")):
         assert "unobserved terms keep the law" in words(effects)
+
+
+def test_sparse_dummies_give_the_same_groups(monkeypatch):
+    data = DATA.assign(made=DATA.x * (DATA.site == 3))
+    formulas = "x + C(site)", "z * x + made + C(site)"
+    dense = numbers(fit(data, *formulas))
+    monkeypatch.setattr(columns, "FEWEST_ENTRIES", 0)
+    results = fit(data, *formulas)
+    assert isinstance(results.model.data.specification.sample.designs[0].columns, columns.Split)
+    assert_allclose(numbers(results), dense, atol=1e-7)
+    assert "are no instruments: made." in words(results.local_average_effect())

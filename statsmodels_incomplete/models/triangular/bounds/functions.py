@@ -1,8 +1,10 @@
 """Finding the columns that a user built by hand from the covariates, such as a square."""
 
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
+from scipy import spatial
 
 from ....data.design import Design
 from ....numerics.arrays import Array, distinct_rows
@@ -17,7 +19,9 @@ _MOST_TURNS = 3
 # Single precision, with room for a few operations.
 _ROUNDING = 1e-6
 _PROBED = 256
-_MOST_FACTORS = 60
+# So many rows and covariates are searched for a smooth function of two. Neighbours then differ by
+# about 0.1 of what any two rows do, and in an instrument by about as much as any two.
+_NEIGHBOURS, _MOST_PAIRED, _SMOOTH = 1000, 25, 0.25
 
 
 class Functions:
@@ -29,14 +33,14 @@ class Functions:
         self._dense = np.vstack([block for block in parts if isinstance(block, np.ndarray)])
 
     def include(self, column: Array) -> bool:
-        """Say if it is a function of discrete covariates or of any one, or a product or ratio."""
+        """Say if it is a function of discrete covariates or of any one or two."""
         slack = _ROUNDING * np.abs(column).max()
         if self._cells is not None and (np.abs(column - column[self._cells]) <= slack).all():
             return True
         if any(_is_curve(x, column, slack) for x in self._continuous):
             return True
         is_dummy = ((column == column.min()) | (column == column.max())).all()
-        return not is_dummy and self._is_product(column)
+        return not is_dummy and self._is_surface(column)
 
     @cached_property
     def _is_discrete(self) -> Array:
@@ -55,27 +59,40 @@ class Functions:
         rows, inverse = distinct_rows([*self._dense[self._is_discrete], *thin])
         return rows[inverse] if 2 * len(rows) <= self._nobs else None
 
-    def _is_product(self, column: Array) -> bool:
-        """Pick the likeliest pair on a few rows, and judge it on all."""
-        x, covariates = self._dense[:_MOST_FACTORS], self._covariates
-        rest = covariates.unexplained(column)
+    def _is_surface(self, column: Array) -> bool:
+        """Say if rows that are nearest in some two covariates have nearly the same value."""
+        rest, rows = self._covariates.unexplained(column), np.arange(len(column))
         assert rest is not None
-        # The largest residuals bring in the rows of a rare dummy.
-        largest = np.argpartition(-np.abs(rest), min(_PROBED, len(rest) - 1))[:_PROBED]
-        rows = np.union1d(largest, np.arange(0, len(rest), len(rest) // _PROBED + 1))
-        divisors = np.flatnonzero((x != 0).all(axis=1))
-        factors = np.vstack([x[:, rows], 1 / x[divisors][:, rows]])
-        pairs = (x[:, None, rows] * factors).reshape(-1, len(rows))
-        basis = np.linalg.qr(self._dense[:, rows].T)[0]
-        left, own = (v - v @ basis @ basis.T for v in (pairs, column[rows]))
-        lengths = np.linalg.norm(left, axis=1) + 1e-10 * np.linalg.norm(pairs, axis=1) + 1e-300
-        first, second = divmod(int(np.argmax(np.abs(left @ own) / lengths)), len(factors))
-        other = x[second] if second < len(x) else 1 / x[divisors[second - len(x)]]
-        product = covariates.unexplained(x[first] * other)
-        if product is None:
-            return False
-        rest = rest - product * (product @ rest) / (product @ product)
-        return bool(np.abs(rest).max() <= 10 * _ROUNDING * np.abs(column).max())
+        # A product with a level's dummy is judged within that level.
+        if not column.all() and self._covariates.columns_coding(1 * (column != 0)):
+            rows = np.flatnonzero(column)
+            rest = column
+        # The largest residuals bring in the rows of a rare instrument.
+        largest = rows[np.argsort(-np.abs(rest[rows]))[: _NEIGHBOURS // 10]]
+        rows = np.union1d(largest, rows[:: len(rows) // _NEIGHBOURS + 1])
+        x = np.vstack([self._continuous, self._dense[self._is_discrete]])[:_MOST_PAIRED, rows]
+        x /= np.where(np.ptp(x, axis=1) > 0, x.std(axis=1), 1)[:, None]
+        values = np.array([column[rows], rest[rows]])
+        return any(
+            _roughness(x[[first, second]], values) < _SMOOTH
+            for first, second in combinations(range(len(x)), 2)
+            if first < len(self._continuous)
+        )
+
+
+def _roughness(places: Array, values: Array) -> float:
+    """Return how far a column or its residual differs between neighbours, beside its spread."""
+    # Rows that repeat, as those of one state may, would be each other's neighbours.
+    rows = distinct_rows([*places, values[0]]).rows
+    if len(rows) <= _FEW_VALUES:
+        return np.inf
+    places, values = places[:, rows].T, values[:, rows]
+    first, second = spatial.KDTree(places).query(places, 2)[1].T
+    ranked = np.sort(values[1])
+    spread = 2 * np.linspace(-1, 1, len(rows)) @ ranked / len(rows)  # Gini's mean difference
+    return float(
+        np.abs(values[:, first] - values[:, second]).mean(axis=1).min() / (spread + 1e-300)
+    )
 
 
 def _has_few_values(x: Array) -> bool:
