@@ -133,7 +133,7 @@ class Design:
         """Return the positions of the columns that equal ``values``."""
         likely = (np.asarray(self.columns[:, :_PROBED]) == values[:_PROBED]).all(axis=1)
         if isinstance(self.columns, Split):  # The dummies of many levels agree in their first rows.
-            likely &= np.isclose(self._sums, values.sum())
+            likely &= np.isclose(self._marks, values @ np.arange(len(values)), rtol=1e-9)
         return [
             j for j in np.flatnonzero(likely).tolist() if np.array_equal(self.column(j), values)
         ]
@@ -199,8 +199,9 @@ class Design:
         return np.asarray((shares > 1e-4 * shares.max(axis=1, keepdims=True)).any(axis=0))
 
     @cached_property
-    def _sums(self) -> Array:
-        return np.asarray(self.columns @ np.ones(self.columns.shape[1]))
+    def _marks(self) -> Array:
+        """A number for each column, which equal columns share."""
+        return np.asarray(self.columns @ np.arange(self.columns.shape[1], dtype=float))
 
     @cached_property
     def _whitening(self) -> Whitening:

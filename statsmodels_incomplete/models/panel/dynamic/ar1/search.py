@@ -78,18 +78,20 @@ class SerialProbit(AR1Likelihood):
                 yield peak
         # Where ar1 leaves the effect little, a small and a large first loading give the first
         # outcome the same correlation with later ones. The profile follows only one of them.
-        persistent = [self._theta(knot.point) for knot in self._knots if knot.point[self._ar1] > 0]
-        if persistent:
-            weak = min(persistent, key=lambda theta: abs(theta[self._sigma] - _OTHER_BRANCH[0]))
-            yield self._start_with(np.array(_OTHER_BRANCH), weak)
+        rhos = np.linspace(0, self._knots[-1].point[self._ar1], 40)
+        path = (self._theta(ridge.point_at(self._knots, self._ar1, rho)) for rho in rhos)
+        weak = min(path, key=lambda theta: abs(theta[self._sigma] - _OTHER_BRANCH[0]))
+        yield self._start_with(np.array(_OTHER_BRANCH), weak)
         yield from super().other_starts(optimum)
 
     def scout(self, start: Array) -> Optimum:
-        """Give up a search that comes to the profile from elsewhere, as its peaks are known."""
+        """Give up a search that comes from elsewhere to a low stretch of the profile."""
         from_elsewhere = not self._is_on(self._knots, start)
+        rhos, values = zip(*((k.point[self._ar1], k.value) for k in self._knots), strict=True)
 
         def check(place: Array) -> None:
-            if from_elsewhere and self._is_on(self._knots, self._theta(place)):
+            is_low = np.interp(place[self._ar1], rhos, values) < max(values) - CLOSE
+            if from_elsewhere and is_low and self._is_on(self._knots, self._theta(place)):
                 raise _OnRidgeError
 
         try:
