@@ -16,6 +16,7 @@ from statsmodels_incomplete.models.panel.dynamic.ar1.angles import Angles
 from statsmodels_incomplete.numerics import ridge
 from statsmodels_incomplete.numerics.newton import Evaluation
 from support.datasets import build, case_data, made_up
+from support.dynamic_designs import draw
 from support.real_panels import real_panel, serial_gains
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
@@ -101,6 +102,20 @@ def test_a_close_maximum_is_named_and_one_that_is_higher_too():
     )
     assert "not the highest maximum" in lower.warnings[0]
     assert pickle.loads(pickle.dumps(results)).warnings == results.warnings
+
+
+def test_how_close_a_maximum_is_follows_the_clusters():
+    model = smi.DynamicProbit.from_formula("y ~ 1", WAGEPAN.assign(n=2), **SERIAL, freq_weights="n")
+    clustered = model.fit(cov_type="cluster", cov_kwds={"groups": "id"})
+    assert "only 8.7" in clustered.warnings[0] and not model.fit().warnings
+
+
+def test_a_maximum_off_the_traced_profile_is_found():
+    """Random starts reach it. The profile's own peak is 0.1 lower, with a smaller first loading."""
+    rng = np.random.default_rng([220811281, 2379082415, 6])
+    data = draw(rng, 600, 4, beta=0, ar1=0.4, persistence=0.7, leave=(0.05, 0.12))
+    results = smi.DynamicProbit.from_formula("y ~ x", data, **SERIAL).fit()
+    assert_allclose([results.llf, results.params["first.loading"]], [-1126.331, 1.08], atol=0.01)
 
 
 def test_the_profile_is_the_maximum_at_each_ar1():
