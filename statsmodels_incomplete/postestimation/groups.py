@@ -74,8 +74,9 @@ class Groups:
         note = "Each row is an average within its group."
         if outcomes := _outcomes_among(model, [(n, c[used]) for n, c, _ in columns], used, given):
             note += (
-                f" Of what {' and '.join(outcomes)} says about a group, that allows for its "
-                "regressors alone. The unobserved terms keep the law that they have among all rows."
+                f" The groups are formed by {' and '.join(outcomes)}, which the model explains. "
+                "The unobserved terms keep the law that they have among all rows, so a row differs "
+                "from another by its regressors alone."
             )
         if lost := int((counted & ~labelled).sum()):
             note += f" {lost:,} rows are in no group, since their label is missing."

@@ -68,7 +68,8 @@ def _serial_caveats(statistic: float, df: int) -> Iterator[Caveat]:
             "The data point to serially correlated shocks (score test, p = "
             f"{format_pvalue(pvalue)}). A model with independent shocks takes that for state "
             "dependence, so beta is biased.",
-            f"Pass serial='ar1'. {DIAGNOSE}",
+            "refit(initial='heckman', serial='ar1') allows for them in a dynamic fit, and "
+            f"serial='ar1' in a null fit's interval. {DIAGNOSE}",
         )
 
 

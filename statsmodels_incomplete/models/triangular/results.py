@@ -35,6 +35,10 @@ EFFECTS = {
 _AMONG = {"treated": 1, "untreated": 0}
 # The chance of an accident below which a group of one treatment was formed by the treatment.
 _ACCIDENT = 1e-3
+_GIVEN_TREATMENT = (
+    "The groups follow the treatment, so each effect is given its rows' own treatment, as the "
+    "effects on the treated and on the untreated are."
+)
 
 
 class TreatedResults(Results[T]):
@@ -206,14 +210,8 @@ def average_effect(
         found[label + suffix] = by_gradient(
             means.given_treatment if chosen else means.on_all, estimates
         )
-    notes = [*groups.notes, spec.effect_assumption]
-    if chosen and on == "all":
-        notes.insert(
-            -1,
-            "The groups follow the treatment, so each effect is given its rows' own treatment, as "
-            "the effects on the treated and on the untreated are.",
-        )
-    return Effects.of(found, estimates, title, notes)
+    notes = [*groups.notes, _GIVEN_TREATMENT] if chosen and on == "all" else groups.notes
+    return Effects.of(found, estimates, title, [*notes, spec.effect_assumption])
 
 
 def _follow_treatment(groups: Groups, estimates: Estimates[TreatedSpecification]) -> bool:

@@ -103,12 +103,12 @@ def _with_strata(roles: Roles, high: Array, low: Array) -> Design:
     """
     weights, pieces = roles.sample.weights, [roles.controls.columns]
     fewest = min(weights.copies @ high, weights.copies @ low)
+    # An odd number of strata that are counted from the middle does not change with a recoding.
     count = 2 * min(int(fewest // (2 * _ROWS_PER_STRATUM)), _MOST_STRATA // 2) + 1
     values = np.array([1.0 * high - low, roles.sample.outcomes[0] - 0.5])
     for predicted in values - roles.residuals(values):
         codes = np.unique(predicted.round(9), return_inverse=True)[1]
         mass = np.bincount(codes, weights.values) / weights.values.sum()
-        # From the middle outwards, so that recoding a variable gives the same strata.
         middles = (np.cumsum(mass) - mass / 2 - 0.5) * count
         strata = np.rint(middles.round(9))[codes]
         pieces.append(1.0 * (strata == np.unique(strata)[:, None]))
@@ -122,7 +122,7 @@ def _turned(roles: Roles, high: Array, low: Array) -> str:
     if len(values) == 2 and not any(np.ptp(key[is_set == 0]) for key in keys(columns)):
         forwards = weights.mean(np.where(is_set, high, low))
         backwards = min(forwards, weights.mean(high | low) - forwards)
-        if backwards >= _TIED:
+        if round(backwards, 2):
             return (
                 f" The instrument works backwards in {backwards:.0%} of the rows, and is turned "
                 "round there."
