@@ -122,7 +122,7 @@ def _turned(roles: Roles, high: Array, low: Array) -> str:
     if len(values) == 2 and not any(np.ptp(key[is_set == 0]) for key in keys(columns)):
         forwards = weights.mean(np.where(is_set, high, low))
         backwards = min(forwards, weights.mean(high | low) - forwards)
-        if round(backwards, 2):
+        if backwards >= 0.005:  # Less would print as 0%.
             return (
                 f" The instrument works backwards in {backwards:.0%} of the rows, and is turned "
                 "round there."
