@@ -66,6 +66,24 @@ def following(rng, n):
     return {"z": x + 0.7 * noise, "x": x}, 0.7 * (x + 0.7 * noise) - 0.4 * x, 0.9 * x
 
 
+def censored(rng, n):
+    x, w, noise = rng.normal(size=(3, n))
+    z = np.maximum(x + 0.5 * w + noise, 0)
+    return {"z": z, "x": x, "w": w}, 0.8 * z - 0.6, 0.9 * x - 0.5
+
+
+def counted(rng, n):
+    x = rng.normal(size=n)
+    z = rng.poisson(np.exp(0.6 * x))
+    return {"z": z, "x": x}, 0.6 * z - 0.7, 0.9 * x - 0.5
+
+
+def old_women(rng, n):
+    (z, g), age = rng.integers(2, size=(2, n)), rng.integers(18, 65, n)
+    both = g * (age > 40)
+    return {"z": z, "g": g, "age": age, "both": both}, -0.7 + z + both, 1.2 * both - 0.5
+
+
 def doses(rng, n):
     z, region, x = rng.integers(3, size=n), rng.integers(8, size=n), rng.normal(size=n)
     return {"z": z, "region": region, "x": x}, 0.6 * (z - 1) + 0.3 * x, 0.9 * x + 0.1 * region
@@ -123,6 +141,9 @@ TANGLES = {
     "judges within courts": Tangle(courts, "C(court) + x", "C(judge) + x"),
     "two directions": Tangle(two_directions, "g", "z * g"),
     "follows a covariate": Tangle(following, "x", "z + x"),
+    "censored, and follows": Tangle(censored, "x + w", "z + x + w"),
+    "a count that follows": Tangle(counted, "x", "z + x"),
+    "a hand-made dummy": Tangle(old_women, "age + g", "z + age + g + both"),
     "turns along a covariate": Tangle(turning, "x", "z * x"),
     "two that turn": Tangle(two_turning, "x + w", "(z + offer) * (x + w)"),
     "a product alone": Tangle(product_alone, "x", "x + z:x"),

@@ -105,7 +105,11 @@ def test_weights_strata_and_quarters_against_statsmodels():
     data = DATA.assign(p=rng.lognormal(sigma=0.5, size=len(DATA)), stratum=DATA.group % 6)
     cov = {"cov_type": "cluster", "cov_kwds": {"groups": "group", "strata": "stratum"}}
     results = fit(data, treatment="d ~ z2 + w0", cov=cov | {"use_t": True}, sampling_weights="p")
-    shares, w = (data.p / data.p.sum()).to_numpy(), sm.add_constant(data.w0)
+    shares = (data.p / data.p.sum()).to_numpy()
+    z = sm.WLS(data.z2, sm.add_constant(data.w0), shares).fit().resid
+    # The groups have some 375 rows, which is enough for five quantiles of the predicted outcome.
+    ranks = np.array([shares[data.w0 < value].sum() for value in data.w0]) + shares / 2
+    w = np.column_stack([data.w0, pd.get_dummies(np.floor(5 * ranks), dtype=float)])
 
     def terms(g, z):
         member = np.array([shares[z > value].sum() < 0.25 for value in z])
@@ -114,7 +118,6 @@ def test_weights_strata_and_quarters_against_statsmodels():
         inflation = member / logit.predict(w)
         return fitted + inflation / (shares @ inflation) * (g - fitted)
 
-    z = sm.WLS(data.z2, w, shares).fit().resid
     lower = terms(data.y * data.d, z) - terms(data.y * (1 - data.d) + data.d, -z)
     sums = (shares * (lower - shares @ lower)).groupby([data.stratum, data.group]).sum()
     reach = stats.t.ppf(0.95, 54) * np.sqrt(10 * sums.groupby("stratum").var().sum())

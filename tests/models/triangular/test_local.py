@@ -71,6 +71,9 @@ FUNCTIONS = {
     "x * g": "x + g",
     "x / age": "x + age",
     "g * after": "g + after + x",
+    "x * w * age": "x + w + age",
+    "g * (age > 40)": "age + g + x",
+    "1 - (x > 0) * (w < 1)": "x + w",
 }
 
 
@@ -91,7 +94,9 @@ def test_a_function_of_the_covariates_is_adjusted_for(code):
     assert "are no instruments: made." in words(by_formula.local_average_effect("2sls"))
 
 
-@pytest.mark.parametrize("code", ["x + 0.05 * dose", "x**2 + dose", "x * (site == 3)", "z * x * w"])
+@pytest.mark.parametrize(
+    "code", ["x + 0.05 * dose", "x**2 + dose", "x * (site == 3)", "z * x * w", "g * (x > 0)"]
+)
 def test_what_only_follows_the_covariates_stays_an_instrument(code):
     data = DATA.assign(made=eval(code, {}, DATA))
     said = words(fit(data, "x + w", "made + after + z + x + w").local_average_effect("2sls"))
@@ -105,6 +110,14 @@ def test_an_instrument_of_sites_is_no_function_of_their_other_traits():
     data["price"] = data.z + rng.normal(size=50)[data.site] / 4
     for instrument in ("z", "price"):
         assert "rule out" not in words(fit(data, "size + x", instrument).local_average_effect())
+
+
+def test_a_trait_of_few_sites_stays_an_instrument_and_a_product_of_two_traits_does_not():
+    data, rng = people(6000), np.random.default_rng(2)
+    data["size"], data["wealth"], data["price"] = rng.normal(size=(3, 16))[:, data.index % 16]
+    data["both"] = data["size"] * data["wealth"]
+    results = fit(data, "size + wealth + x", "price + both + z + size + wealth + x")
+    assert "are no instruments: both." in words(results.local_average_effect("2sls"))
 
 
 def test_a_product_is_the_same_by_hand_in_arrays_and_in_a_formula():

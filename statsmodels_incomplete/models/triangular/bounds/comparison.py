@@ -14,7 +14,7 @@ from ....numerics.columns import Columns, cross
 from ....numerics.linalg import pseudo_inverse
 from ....report.notes import Caveat
 from ..treatment import TreatedSpecification
-from .groups import TwoGroups, find_groups
+from .groups import TwoGroups, possible_groups
 from .roles import Roles
 
 # The outcome and the treatment in each of the four cells.
@@ -23,6 +23,7 @@ TRY_2SLS = "local_average_effect(method='2sls') extrapolates there, by a linear 
 # A group is absent where its chance is below the first, and below the second times its mean. An
 # instrument that is rare for everyone is thus absent for nobody.
 _ABSENT, _FAINT = 0.02, 0.25
+MOST_LEFT_OUT = 0.5
 _ROWS_PER_COVARIATE = 10
 _FEWEST_ROWS = 30
 
@@ -71,8 +72,8 @@ class Comparison:
         weights, cells = sample.weights.values, sample.joint_outcomes
         groups, caveats = None, [*covariance.caveats]
         if roles.excluded:
-            groups = find_groups(roles, null.params[model.parameters.equations[1]])
-            terms, compared = _terms(cells, groups, weights)
+            coefficients = null.params[model.parameters.equations[1]]
+            groups, terms, compared = _first_that_overlap(roles, coefficients)
             caveats += roles.caveats(covariance)
             caveats += _small_group_caveats(roles, groups, compared)
         else:
@@ -129,6 +130,16 @@ def no_instrument(what: str) -> IdentificationError:
         f"{what} needs an instrument, and every variable of the treatment's equation is in the "
         "outcome's too. Add a variable to the treatment's equation alone."
     )
+
+
+def _first_that_overlap(roles: Roles, coefficients: Array) -> tuple[TwoGroups, Array, Array]:
+    """Return the first groups that both occur in most rows, or the last, with their `_terms`."""
+    weights = roles.sample.weights
+    for groups in possible_groups(roles, coefficients):
+        terms, compared = _terms(roles.sample.joint_outcomes, groups, weights.values)
+        if weights.mean(~compared) <= MOST_LEFT_OUT:
+            break
+    return groups, terms, compared
 
 
 def _terms(cells: Array, groups: TwoGroups, weights: Array) -> tuple[Array, Array]:

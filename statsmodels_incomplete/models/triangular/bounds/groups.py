@@ -1,5 +1,6 @@
 """The two groups of rows that the instruments set apart, given the covariates."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -31,33 +32,37 @@ class TwoGroups(NamedTuple):
     description: str
 
 
-def find_groups(roles: Roles, coefficients: Array) -> TwoGroups:
-    """Sort the rows by what the controls leave of the treatment's index."""
-    sample, names, controls = roles.sample, roles.names(roles.excluded), roles.controls
-    weights, treatment, turned = sample.weights, sample.outcome_names[1], ""
+def possible_groups(roles: Roles, coefficients: Array) -> Iterator[TwoGroups]:
+    """Sort the rows by what the controls leave of the treatment's index, the sharpest way first."""
+    sample = roles.sample
     push = roles.residuals(coefficients @ sample.designs[1].columns)
     if len(roles.instruments) == 1:
         column = variable(roles.instruments, 0)
-        column = column * np.copysign(1, weights.values @ (push * column))
+        column = column * np.copysign(1, sample.weights.values @ (push * column))
         high, low = column == column.max(), column == column.min()
-        if not (high | low).all():
-            high, low = quarters(column, roles.residuals(column), weights.values)
-    else:
-        high, low = _by_sign(roles, push)
+        if (high | low).all():
+            yield _described(roles, high, low)
+            return
+        yield _described(roles, *quarters(column, roles.residuals(column), sample.weights.values))
+    yield _described(roles, *_by_sign(roles, push))
+
+
+def _described(roles: Roles, high: Array, low: Array) -> TwoGroups:
+    weights, treatment = roles.sample.weights, roles.sample.outcome_names[1]
+    names = roles.names(roles.excluded)
     if _is_one_binary(roles, high, low):
         description = (
             f"The instrument {names} sets apart two groups: {weights.mean(high):.0%} of the rows, "
             f"in which {treatment} is likelier, and the other {weights.mean(low):.0%}."
         )
-        return TwoGroups(high, low, controls, description)
-    if len(roles.instruments) > 1:
-        controls, turned = _with_strata(roles, high, low), _turned(roles, high, low)
+        return TwoGroups(high, low, roles.controls, description)
+    turned = _turned(roles, high, low) if len(roles.instruments) > 1 else ""
     description = (
         f"Two groups are compared: the {weights.mean(high):.0%} of the rows in which the fitted "
         f"effect of {names} makes {treatment} likelier than is usual for their covariates, and the "
         f"{weights.mean(low):.0%} in which it makes it less likely.{turned}"
     )
-    return TwoGroups(high, low, controls, description)
+    return TwoGroups(high, low, _with_strata(roles, high, low), description)
 
 
 def quarters(column: Array, residuals: Array, weights: Array) -> tuple[Array, Array]:
@@ -80,7 +85,7 @@ def quarters(column: Array, residuals: Array, weights: Array) -> tuple[Array, Ar
 
 
 def _by_sign(roles: Roles, push: Array) -> tuple[Array, Array]:
-    """Quarters would not do, since the spread of several instruments moves with the covariates."""
+    """Unlike quarters, these both occur where the instruments' spread is small."""
     outcome, design = roles.sample.designs
     own = [j for j in range(len(design.names)) if not outcome.columns_equal_to(design.column(j))]
     codes = distinct_rows(keys(design.columns[np.setdiff1d(own, roles.functions)])).inverse
@@ -97,15 +102,18 @@ def _is_one_binary(roles: Roles, high: Array, low: Array) -> bool:
 
 
 def _with_strata(roles: Roles, high: Array, low: Array) -> Design:
-    """Add dummies for quantiles of what linear models predict of the group and of the outcome.
+    """Add dummies for quantiles of what linear models predict of the outcome, and of the group.
 
-    Where an instrument turns round along a covariate, a group's chance jumps, as no logit's does.
+    A group's chance is no logit's. It bends where a skewed instrument follows a covariate, and with
+    several columns it jumps where one turns round. A single column gets no quantiles of the group:
+    if it is a trait of states, those would set the states apart, and leave no rows to compare.
     """
     weights, pieces = roles.sample.weights, [roles.controls.columns]
     fewest = min(weights.copies @ high, weights.copies @ low)
     # An odd number of strata that are counted from the middle does not change with a recoding.
     count = 2 * min(int(fewest // (2 * _ROWS_PER_STRATUM)), _MOST_STRATA // 2) + 1
-    values = np.array([1.0 * high - low, roles.sample.outcomes[0] - 0.5])
+    group = [1.0 * high - low] if len(roles.instruments) > 1 else []
+    values = np.array([*group, roles.sample.outcomes[0] - 0.5])
     for predicted in values - roles.residuals(values):
         codes = np.unique(predicted.round(9), return_inverse=True)[1]
         mass = np.bincount(codes, weights.values) / weights.values.sum()

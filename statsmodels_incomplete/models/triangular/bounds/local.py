@@ -15,12 +15,11 @@ from ....postestimation.effects import Effects, shown
 from ....report.notes import Caveat, Notes, caveats_in
 from ....report.summary import Report
 from ..treatment import TreatedSpecification
-from .comparison import TRY_2SLS, Comparison, D, Y, among_all, change, no_instrument
+from .comparison import MOST_LEFT_OUT, TRY_2SLS, Comparison, D, Y, among_all, change, no_instrument
 from .roles import WEAK, Roles
 from .validity import refutation_caveats
 
 _TITLE = "Local average treatment effect"
-_MOST_LEFT_OUT = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,7 +75,7 @@ class _Steps(NamedTuple):
 def from_groups(comparison: Comparison) -> LocalEffect:
     """Compare the two groups, in the rows where both occur. Do not warn."""
     groups = comparison.required_groups("local_average_effect()")
-    if comparison.left_out > _MOST_LEFT_OUT:
+    if comparison.left_out > MOST_LEFT_OUT:
         raise IdentificationError(
             f"In {comparison.left_out:.0%} of the rows, the covariates rule out one of the "
             "instrument's two groups, so no like rows can be compared. Use subset= to keep the "
