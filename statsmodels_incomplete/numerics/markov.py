@@ -121,19 +121,21 @@ class Filter:
         z, periods = self._windows.nodes, len(self._forward)
         means = np.empty(self._windows.centres.shape)
         products = np.zeros((periods, *means.shape))
-        # The chance of all later periods, and that times each of their z, at this period's nodes.
-        backward = np.ones((1, *self._forward[0].shape))
+        # At period t and its nodes, row t has the chance of all later periods, and each later row
+        # has that times its own period's z. Two buffers take turns, since fresh memory is slow.
+        backward, spare = np.empty((2, periods, *self._forward[0].shape))
+        backward[-1], with_z = 1, self._matrix * z
         for t in reversed(range(periods)):
-            joint = self._forward[t] * backward
-            means[t], products[t, t] = np.array([z, z**2]) @ joint[0]
-            later = slice(t + 1, t + len(backward))
-            products[t, later] = products[later, t] = z @ joint[1:]
+            weighted, stop = self._forward[t] * z[:, None], t + distance + 1
+            means[t], products[t, t] = np.array([z, z**2]) @ (self._forward[t] * backward[t])
+            later = np.einsum("js,tjs->ts", weighted, backward[t + 1 : stop])
+            products[t, t + 1 : stop] = products[t + 1 : stop, t] = later
             if t:
-                carried = np.empty((min(len(backward), distance) + 1, *backward.shape[1:]))
-                np.multiply(backward[0], self.factors[t], out=carried[0])
-                np.multiply(carried[0], z[:, None], out=carried[1])
-                np.multiply(backward[1 : len(carried) - 1], self.factors[t], out=carried[2:])
-                backward = self._matrix @ carried
+                backward[t : stop - 1] *= self.factors[t]
+                np.matmul(self._matrix, backward[t], out=spare[t - 1])
+                np.matmul(with_z, backward[t], out=spare[t])
+                np.matmul(self._matrix, backward[t + 1 : stop - 1], out=spare[t + 1 : stop - 1])
+                backward, spare = spare, backward
         return means, products
 
 
