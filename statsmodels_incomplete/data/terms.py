@@ -27,6 +27,10 @@ from .reading import complete_rows
 from .sample import Sample
 
 Scope = Mapping[str, object]
+_LATER_COLUMNS = (
+    "A model keeps the data as they were when it was built. For a column that you made since, "
+    "write its expression as a term, such as I(x**2), or build the model again."
+)
 
 
 def with_terms(
@@ -110,7 +114,8 @@ def names_in(sample: Sample, scope: Scope, known: Container[str]) -> Names:
     source = sample.source
     frame = pd.DataFrame(index=source.index) if source.frame is None else source.frame
     namespaces = [formula.namespace for formula in sample.formulas]
-    return Names(frame, source.by_label, ChainMap(*namespaces, cast(dict, scope)), known)
+    scopes = ChainMap(*namespaces, cast(dict, scope))
+    return Names(frame, source.by_label, scopes, known, _LATER_COLUMNS)
 
 
 def free_name(name: str, taken: Container[str]) -> str:

@@ -29,12 +29,14 @@ class Names:
     """Collects the ``columns`` and the caller's objects, in ``namespace``, that formulas use.
 
     A model may already hold some variables. Those are ``known``, and are not read again.
+    ``if_unknown`` ends the error for a name that nothing has.
     """
 
     frame: pd.DataFrame
     by_label: bool
     scope: Mapping[str, Unchecked]
     known: Container[str] = ()
+    if_unknown: str = ""
     columns: dict[str, pd.Series] = field(default_factory=dict)
     namespace: dict[str, Unchecked] = field(default_factory=dict)
 
@@ -62,7 +64,7 @@ class Names:
             column = containers.row_values(found, name, None, self.frame.index, self.by_label)
             self.columns[name] = column.rename(name)
         elif bare:
-            raise containers.unknown_column(self.frame, name)
+            raise containers.unknown_column(self.frame, name, self.if_unknown)
         elif isinstance(found, pd.DataFrame):
             raise DataError(
                 f"The term {code!r} reads the frame {name!r}, whose rows cannot be kept in "
@@ -75,7 +77,7 @@ class Names:
         elif name == "np":
             self.namespace[name] = np
         elif name not in BUILTINS and not hasattr(builtins, name):
-            raise containers.unknown_column(self.frame, name)
+            raise containers.unknown_column(self.frame, name, self.if_unknown)
 
     def _resolve_function(self, name: str, code: str) -> None:
         standard = name in BUILTINS or hasattr(builtins, name)

@@ -114,15 +114,15 @@ def named_column(frame: pd.DataFrame, name: str) -> pd.Series:
     raise unknown_column(frame, name)
 
 
-def unknown_column(frame: pd.DataFrame, name: str) -> DataError:
-    """Describe a name that the data lack, with the likeliest cause."""
+def unknown_column(frame: pd.DataFrame, name: str, remark: str = "") -> DataError:
+    """Describe a name that the data lack, with the likeliest cause and any further ``remark``."""
     columns = [str(column) for column in frame.columns]
     hint = suggestion(name, columns) or f" Their columns begin {columns[:8]}."
     if len(columns) <= 2 and any(mark in "".join(columns) for mark in ";\t|,"):
         hint += " The file may have been read with the wrong separator."
     elif sum(column.startswith("Unnamed") for column in columns) > len(columns) / 2:
         hint += " The file may have a title above its header row."
-    return DataError(f"The data have no column {name!r}.{hint}")
+    return DataError(f"The data have no column {name!r}.{hint} {remark}".strip())
 
 
 def row_values(

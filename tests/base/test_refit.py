@@ -102,7 +102,7 @@ def test_each_term_finds_its_equations(kind, change, expected):
     [
         ("game", {"add": "y.hole"}, "missing values in 3 rows of this fit"),
         ("wooldridge", {"add": "lag:hole"}, "missing values in 2 rows of this fit"),
-        ("game", {"add": "y.xx"}, "no column 'xx'"),
+        ("game", {"add": "y.xx"}, "no column 'xx'.* a column that you made since"),
         ("game", {"add": {"a": "x"}}, "unknown name 'a'"),
         ("game", {"add": "y ~ v"}, "not the whole formula"),
         ("game", {"add": 3}, "add must be terms"),

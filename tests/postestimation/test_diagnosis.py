@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import re
 from functools import partial
 from itertools import combinations
 
@@ -272,6 +273,9 @@ def test_a_failed_refit_keeps_its_test_and_says_nothing_of_the_rejection(monkeyp
     assert found.loc["mundlak=True", "status"] == "failed"
     assert "survives each" in words(expected) and "survives each" not in words(found)
     assert "Nothing is known of it under mundlak=True." in words(found)
+    monkeypatch.setattr(procedure, "_search", lambda model, start: "It broke.")
+    with pytest.warns(ConvergenceWarning, match="It broke."):
+        assert "No refit has a result" in words(results.diagnose())
 
 
 def test_without_any_test_nothing_is_concluded():
@@ -279,10 +283,8 @@ def test_without_any_test_nothing_is_concluded():
     with pytest.warns(ConvergenceWarning, match="there is no test: The formula uses 'bend'"):
         found = pickle.loads(pickle.dumps(model.fit())).diagnose()
     assert (found["status"] == "failed").all() and found["pvalue"].isna().all()
-    assert "No departure could be tested" in words(found) and "No refit has a result" in words(
-        found
-    )
-    assert "the data ask for" not in words(found)
+    assert "No departure could be tested" in words(found)
+    assert "the data ask for" not in words(found) and "survives" not in words(found)
     assert found.plot().axes[0].get_yticklabels()[-1].get_text().endswith("(no test)")
 
 
@@ -295,6 +297,7 @@ def test_the_clusters_must_be_as_many_as_a_test_of_fit_needs(count):
     assert np.isnan(found.loc["I(x**2)", "pvalue"]) == np.isnan(results.goodness_of_fit().pvalue)
     said = "fewer than 10 clusters" if count < 10 else "none of the 5 that could be tested"
     assert said in words(found) and "ask for no departure" not in words(found)
+    assert bool(re.search("The (rejection|test does not reject) ", words(found))) == (count == 10)
 
 
 def test_rows_that_take_up_rules_out_are_no_evidence():

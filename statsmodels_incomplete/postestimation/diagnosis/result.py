@@ -185,8 +185,8 @@ class Diagnosis(SummarizedFrame):
         shown = shown.rename(
             columns={"statistic": "chi2", "pvalue": "p", "adjusted_pvalue": "Holm's p"}
         )
-        first = self.baseline.map(self._format_headline).to_frame("As fitted").T
-        shown = pd.concat([first, shown])[shown.columns].fillna("")
+        first = self.baseline.map(self._format_headline).reindex(shown.columns, fill_value="")
+        shown = pd.concat([first.to_frame("As fitted").T, shown])
         return Report(
             f"Diagnosis: {self._about.title}", [], [shown], [*self.caveats, *self._notes()]
         )
@@ -243,7 +243,7 @@ class Diagnosis(SummarizedFrame):
         for row in (rows[label] for label in asked[:MOST_EXPLAINED] if label in rows):
             after = f"The test of fit then has p = {format_pvalue(row.fit_pvalue)}."
             yield f"{row.label}: {row.remedy} {'' if np.isnan(row.fit_pvalue) else after}".strip()
-        if self._about.is_test:
+        if self._about.is_test and self["adjusted_pvalue"].notna().any():
             yield self._survival()
         yield self._about.meaning
         for row in rows.values():
