@@ -71,7 +71,7 @@ FUNCTIONS = {
     "x * g": "x + g",
     "x / age": "x + age",
     "g * after": "g + after + x",
-    "x * w * age": "x + w + age",
+    "x * w * dose": "x + w + dose",
     "g * (age > 40)": "age + g + x",
     "1 - (x > 0) * (w < 1)": "x + w",
 }
