@@ -535,10 +535,8 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         alpha, estimates = check_probability("alpha", alpha), self._estimates
         if not self.converged:
             raise DataError("This fit did not converge, so it cannot be diagnosed. Raise maxiter.")
-        baseline, refit = (
-            headline.compute(estimates.fit, estimates.covariance),
-            partial(refit_row, self.model, estimates),
-        )
+        baseline = headline.compute(estimates.fit, estimates.covariance)
+        refit = partial(refit_row, self.model, estimates)
         rows = diagnose(self.departures_class(estimates), headline, alpha, n_jobs, progress)
         found = Diagnosis.of(rows, baseline, headline, self._spec.title, alpha, refit)
         warn(found.caveats)

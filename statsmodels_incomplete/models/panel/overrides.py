@@ -51,7 +51,6 @@ class Overrides(NamedTuple):
             if not labels.is_unique or (rows := labels.get_indexer(wanted)).min(initial=0) < 0:
                 return False
             old = old.iloc[rows]
-        before, after = pd.factorize(pd.concat([old.astype(object), new.astype(object)]))[
-            0
-        ].reshape(2, -1)
+        codes, _ = pd.factorize(pd.concat([old.astype(object), new.astype(object)]))
+        before, after = codes.reshape(2, -1)
         return bool((before != after).any())

@@ -1,7 +1,6 @@
 """Testing each departure by its score, and refitting to see what it does to the headline."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, cast
@@ -67,13 +66,8 @@ def diagnose(
     fitted = {one.label: (one, refit.fit) for one, refit in refits.items() if refit.fit}
     for number, (row, adjusted) in enumerate(zip(rows[:MOST_EXPLAINED], holm(rows), strict=False)):
         if adjusted <= alpha and row.label in fitted:
-            departure, fit = fitted[row.label]
-            model, covariance = built(departures, departure)
-            with suppress(UnsupportedError):
-                check = model.check_fit(
-                    with_covariance(replace(fit, model=model), covariance), alpha
-                )
-                rows[number] = row._replace(fit_pvalue=check.test.pvalue)
+            pvalue = _fit_pvalue(departures, *fitted[row.label], alpha)
+            rows[number] = row._replace(fit_pvalue=pvalue)
     return rows
 
 
@@ -82,6 +76,16 @@ def built(departures: Departures[D], departure: Departure) -> tuple[D, Covarianc
     assert departure.change is not None
     model = departures.request.changed(departure.change).build()
     return with_covariance_of(departures.estimates, model)
+
+
+def _fit_pvalue(departures: Departures[D], departure: Departure, fit: Fit, alpha: float) -> float:
+    """Return that of a refit's test of fit, or NaN if its model has none."""
+    model, covariance = built(departures, departure)
+    estimates = with_covariance(replace(fit, model=model), covariance)
+    try:
+        return model.check_fit(estimates, alpha).test.pvalue
+    except UnsupportedError:
+        return np.nan
 
 
 def _row(departure: Departure, status: str, reason: str = "") -> Trial:

@@ -163,9 +163,9 @@ def _local_effect(steps: _Steps, strength: float, title: str, notes: Notes) -> L
     }
     said = (
         *_weak_caveats(strength),
+        *notes,
         "LATE is the effect on the compliers, whom the instrument moves. It may differ from the "
         "effect on all.",
-        *notes,
     )
     return LocalEffect(
         *collected({"LATE": ratio(unit[1], unit[0])}),
