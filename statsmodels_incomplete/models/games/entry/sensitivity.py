@@ -55,8 +55,9 @@ class SelectionSensitivity(ResultFrame):
         handles = {}
         for number, (name, marker) in enumerate(zip(betas, MARKERS, strict=False)):
             heights = rows + 0.7 * (number - (len(betas) - 1) / 2) / len(betas)
-            # Matplotlib 3.7 fails on a Series whose errors are all missing, but not on an array.
-            widths = reach * self[_error_column(name)].to_numpy()
+            errors = self[_error_column(name)].to_numpy()
+            # Matplotlib 3.7 cannot draw errors that are all missing.
+            widths = None if np.isnan(errors).all() else reach * errors
             handles[name] = ax.errorbar(self[name], heights, xerr=widths, fmt=marker, ms=5, lw=1)
         ax.axvline(0, color="0.4", linewidth=0.8)
         labels = [f"{name}\nln L = {llf:,.1f}" for name, llf in self["llf"].items()]
