@@ -144,6 +144,6 @@ def ridge_caveats(estimates: Estimates[Estimable]) -> Iterator[Caveat]:
         yield Caveat(
             "These data hardly tell state dependence, the unit's effect and AR(1) shocks apart. "
             "Wald intervals for beta and ar1 are then too short: in panels of four periods, 95% "
-            "intervals covered as little as 78% of the time.",
+            "intervals could cover less than 80% of the time.",
             "Use robust_conf_int('beta'), which covers better, and see ar1_profile().plot().",
         )
