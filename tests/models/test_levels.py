@@ -25,6 +25,9 @@ SLOW = ("ar1", "entry", "entry of three")
 def everything(name, data, terms, cov, **options):
     """Return what a user may ask of a fit, as one vector."""
     results = levels.build(name, data, terms, **options).fit(**cov)
+    if name == "ar1":
+        # On its flat ridge, rounding decides where within 1e-5 errors the first search stops.
+        results = results.model.fit(results.params, **cov)
     margins = results.margins(["x", "g"], over="b")
     found = [results.params, results.bse, results.llf, margins.estimate, margins.std_err]
     found += [results.get_prediction(data.head(6)).se, results.model.df_model]

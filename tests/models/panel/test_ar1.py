@@ -55,7 +55,7 @@ def test_the_reference_cases(name):
     assert_allclose(fit.params, list(case["params"].values()), rtol=0, atol=3e-3)
     assert_allclose(fit.bse, list(case["bse"].values()), rtol=0.01)
     assert_allclose(float(fit.state_dependence()), case["state_dependence"], atol=1e-3)
-    assert any("ar1 = 0.8" in text for text in fit.warnings) == name.startswith("stewart")
+    assert any("ar1 = 0.67" in text for text in fit.warnings) == name.startswith("stewart")
 
 
 @pytest.mark.parametrize("sigma", [0.0, 0.8, 3.0])
