@@ -93,9 +93,7 @@ OF_RESULTS = {
     "power": lambda r: r.power(points(r)[1][1]),
     "detectable_effect": lambda r: r.detectable_effect(),
     "sample_size": lambda r: r.sample_size(points(r)[1][1]),
-    "moment_inequality_test": lambda r: (
-        r.moment_inequality_test(rng=0, n_draws=99).statistic
-    ),
+    "moment_inequality_test": lambda r: r.moment_inequality_test(rng=0, n_draws=99).statistic,
     "robust_conf_int": lambda r: interval(r.robust_conf_int(slope(r), "profile")),
     "hybrid_conf_int": lambda r: interval(r.hybrid_conf_int(slope(r), method="profile")),
     "interaction_effects": lambda r: r.interaction_effects().estimate,
