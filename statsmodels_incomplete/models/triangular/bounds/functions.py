@@ -46,7 +46,7 @@ class Functions:
         assert rest is not None
         rows = _searched_rows(np.arange(len(column)), rest)
         is_product = _is_product(self._searched[:, rows], column[rows], slack)
-        return is_product or self._is_surface(column, rest)
+        return is_product or self._is_surface(column, rest, rows)
 
     @cached_property
     def _is_discrete(self) -> Array:
@@ -70,13 +70,12 @@ class Functions:
         rows, inverse = distinct_rows([*self._dense[self._is_discrete], *thin])
         return rows[inverse] if 2 * len(rows) <= self._nobs else None
 
-    def _is_surface(self, column: Array, rest: Array) -> bool:
+    def _is_surface(self, column: Array, rest: Array, rows: Array) -> bool:
         """Say if rows that are nearest in some two covariates have nearly the same value."""
-        rows, continuous = np.arange(len(column)), len(self._continuous)
+        continuous = len(self._continuous)
         # A product with a level's dummy is judged within that level.
         if not column.all() and self._covariates.columns_coding(1 * (column != 0)):
-            rows, rest = np.flatnonzero(column), column
-        rows = _searched_rows(rows, rest)
+            rows, rest = _searched_rows(np.flatnonzero(column), column), column
         rows = rows[_one_for_each_site(self._searched[:continuous, rows], column[rows])]
         x, values = self._searched[:, rows], np.array([column[rows], rest[rows]])
         x /= np.where(np.ptp(x, axis=1) > 0, x.std(axis=1), 1)[:, None]
