@@ -22,7 +22,7 @@ class Verdict(Summarized):
     critical_value: float
     reject: bool
     alpha: float
-    nobs: int
+    nobs: int | None
 
     # What a table calls the test.
     label: ClassVar[str] = "Test"
@@ -61,7 +61,7 @@ class Verdict(Summarized):
             ("Statistic", format_number(self.statistic)),
             ("P-value", format_pvalue(self.pvalue)),
             (f"Critical value ({self._level})", format_number(self.critical_value)),
-            ("No. Observations", f"{self.nobs:,}"),
+            *([] if self.nobs is None else [("No. Observations", f"{self.nobs:,}")]),
         ]
         return Report(title, [*common, *facts], frames, [*self.caveats, *notes])
 

@@ -1,6 +1,6 @@
 """Mean predictions and mean slopes within groups, with their derivatives by the parameters."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from .effects import error_components
 from .groups import Groups
 from .links import Expansion, Link
 from .protocol import Predictive
+from .scenarios import Scenario
 
 _ENTRIES_PER_BLOCK = 2**21
 _MOST_ROWS = 2**15
@@ -52,8 +53,12 @@ class Averages:
         )
         self._blocks = list(blocks(len(self._shares), min(_ENTRIES_PER_BLOCK // width, _MOST_ROWS)))
 
-    def level(self, regressors: list[Columns], equations: Collection[int]) -> Array:
+    def level(self, scenario: Scenario, equations: Collection[int]) -> Array:
         """Average the predictions that depend on any of these equations. The others are 0."""
+        return self.mean(scenario.regressors, equations)
+
+    def mean(self, regressors: list[Columns], equations: Collection[int]) -> Array:
+        """Do so at any regressors."""
         if not self._has_indices:
             return self._by_parameters([(regressors, np.ones(1))])
         totals = self._zeros()
@@ -63,8 +68,9 @@ class Averages:
                 totals[places] += self._sums(link, block, local.centre, local.first)
         return self._with_errors(totals)
 
-    def slopes(self, regressors: list[Columns], slopes: Sequence[list[Columns]]) -> list[Array]:
+    def slopes(self, scenario: Scenario, by_name: Mapping[str, list[Columns]]) -> list[Array]:
         """Average the derivative by each of some variables, given that of the regressors."""
+        regressors, slopes = scenario.regressors, list(by_name.values())
         if not self._has_indices:
             return [self._by_parameters(self._either_side(regressors, own)) for own in slopes]
         totals = [self._zeros() for _ in slopes]

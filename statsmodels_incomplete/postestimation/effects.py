@@ -1,7 +1,7 @@
 """Functions of the estimates, with standard errors by the delta method."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..numerics.newton import Objective
 from ..report.cells import Entry, Regressor, Section, Style, coefficient_table, column_headers
 from ..report.notes import Note, Notes, caveats_in, from_old_file
 from ..report.summary import Report, Summarized
+from .contrasts import JointTest, differences, wald_test, without_rounding
 
 # In standard errors, so that the step suits every parameter's units.
 _STEP = 1e-4
@@ -37,10 +38,14 @@ def error_components(
 
 
 class Linearized(NamedTuple):
-    """A function's value at the estimates, and its `error_components`."""
+    """A function's value at the estimates, and its `error_components`.
+
+    Where one quantity is found in several groups or at several points, ``quantity`` names it.
+    """
 
     value: float
     errors: Array
+    quantity: str = ""
 
 
 def by_differences(
@@ -90,6 +95,8 @@ class Effects(Summarized):
     _df: int | None = None
     # For marginal effects, the regressor behind each label.
     _regressors: Mapping[str, Regressor] | None = None
+    # What each row is a case of, as in `Linearized`.
+    _quantities: tuple[str, ...] = field(default=(), kw_only=True)
 
     @classmethod
     def of(
@@ -103,11 +110,19 @@ class Effects(Summarized):
     ) -> F:
         """Collect labelled functions of the estimates."""
         names, notes = list(found), (*estimates.caveats, *notes)
-        values, errors = map(np.array, zip(*found.values(), strict=True))
-        estimate = pd.Series(values, index=names, name="estimate")
+        values, components, quantities = zip(*found.values(), strict=True)
+        estimate, errors = pd.Series(values, index=names, name="estimate"), np.array(components)
         cov = pd.DataFrame(errors @ errors.T, index=names, columns=names)
         settings = probabilities, estimates.df, regressors
-        return cls(estimate, cov, title, notes, *settings, caveats=caveats_in(notes))
+        return cls(
+            estimate,
+            cov,
+            title,
+            notes,
+            *settings,
+            caveats=caveats_in(notes),
+            _quantities=quantities,
+        )
 
     def __setstate__(self, state: dict[str, Plain]) -> None:
         notes = tuple(map(from_old_file, state["_notes"]))
@@ -151,8 +166,11 @@ class Effects(Summarized):
         >>> union.margins("married").conf_int().shape
         (1, 2)
         """
+        return pd.DataFrame(self._limits(alpha), index=self.estimate.index)
+
+    def _limits(self, alpha: float) -> Array:
         limits = interval(self.estimate, self.std_err, alpha, self._probabilities, self._df)
-        return pd.DataFrame(np.column_stack(limits), index=self.estimate.index)
+        return np.column_stack(limits)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return the estimates, their errors, tests and limits.
@@ -193,11 +211,71 @@ class Effects(Summarized):
         """
         return Report(self._title, [], [shown(self, alpha, self._df)], self._notes)
 
+    def contrast(self, reference: str | None = None) -> "Contrasts":
+        """Return the differences between rows, with their errors and a test that all are 0.
+
+        Parameters
+        ----------
+        reference : str, optional
+            The label of the row to subtract from every other. By default that is the first row.
+            After ``over=`` or a list in ``at=``, each effect is set against its own first row.
+
+        Returns
+        -------
+        Contrasts
+            Effects that also have a ``joint_test``, with ``statistic``, ``df`` and ``pvalue``.
+
+        Examples
+        --------
+        >>> found = union.margins("married", over="black").contrast()
+        >>> list(found.estimate.index), found.joint_test.df
+        (['married for black=1 vs black=0'], 1)
+        """
+        weights = differences(list(self.estimate.index), self._quantities, reference)
+        weights = without_rounding(weights, self.cov)
+        estimate = (weights @ self.estimate).rename("estimate")
+        title = f"Differences: {self._title[:1].lower()}{self._title[1:]}"
+        cov = weights @ self.cov @ weights.T
+        return Contrasts(estimate, cov, title, self._notes, _df=self._df, caveats=self.caveats)
+
     def __float__(self) -> float:
         return float(self.estimate.item())
 
     def __repr__(self) -> str:
         return self.summary().as_text()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contrasts(Effects):
+    """Differences between effects."""
+
+    @property
+    def joint_test(self) -> JointTest:
+        """The Wald test that all the differences are 0."""
+        return wald_test(self.estimate.to_numpy(), self.cov.to_numpy(), self._df, self.caveats)
+
+    def table_part(self, style: Style) -> Iterator[Entry]:
+        """Yield the rows for a table, with those of the joint test."""
+        yield from super().table_part(style)
+        yield from self.joint_test.table_part(style)
+
+    def summary(self, alpha: float = 0.05) -> Report:
+        """Show the differences below their joint test.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+
+        {summary}
+
+        Examples
+        --------
+        >>> "Joint test" in union.margins("married", over="black").contrast().summary().as_text()
+        True
+        """
+        table = shown(self, alpha, self._df)
+        return Report(self._title, self.joint_test.facts, [table], self._notes)
 
 
 def shown(effects: Effects, alpha: float, df: int | None) -> pd.DataFrame:

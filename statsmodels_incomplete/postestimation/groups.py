@@ -23,13 +23,14 @@ MAX_GROUPS = 200
 class Groups:
     """``codes`` has each row's group, and ``suffixes`` what each group adds to a label.
 
-    A row that is in no group has a weight of 0.
+    A row that is in no group has a weight of 0. ``outcomes`` names those that form the groups.
     """
 
     codes: Array
     weights: Array
     suffixes: list[str]
     notes: tuple[str, ...] = ()
+    outcomes: tuple[str, ...] = ()
 
     @classmethod
     def read(
@@ -80,7 +81,7 @@ class Groups:
             )
         if lost := int((counted & ~labelled).sum()):
             note += f" {lost:,} rows are in no group, since their label is missing."
-        return cls(codes, sample.weights.values * used, suffixes, (note,))
+        return cls(codes, sample.weights.values * used, suffixes, (note,), tuple(outcomes))
 
     def means(self, values: Array) -> Array:
         """Average a value for each row within each group."""
@@ -111,7 +112,7 @@ def average_effects(
         }
     )
     return {
-        label + suffix: by_gradient(effects[name], estimates)
+        label + suffix: by_gradient(effects[name], estimates)._replace(quantity=label)
         for name, label in names.items()
         for suffix, effects in found.items()
     }

@@ -1,17 +1,18 @@
 """Average marginal effects by variable, through every term that the variable enters."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..estimation.covariance import Estimates
 from ..exceptions import DataError
-from ..inputs import Column, Options
+from ..inputs import Column, Options, Outcome
 from ..inputs.arguments import check_choice, check_keys
 from ..numerics.arrays import Array, distinct_rows
+from ..numerics.columns import Columns
 from ..numerics.describe import is_zero, keys
 from ..report.cells import Regressor
 from ..report.notes import Note, Notes, warn
@@ -21,6 +22,28 @@ from .groups import Groups
 from .prediction import refuse_large_prediction
 from .protocol import Predictive
 from .scenarios import Scenario
+
+TITLE = "Average marginal effects"
+
+
+class Averager(Protocol):
+    """What averages a prediction in groups, in the arrays that `Averages` describes."""
+
+    outcomes: list[Outcome]
+
+    def level(self, scenario: Scenario, equations: Collection[int]) -> Array:
+        """Average the predictions that depend on any of these equations."""
+
+    def slopes(self, scenario: Scenario, by_name: Mapping[str, list[Columns]]) -> list[Array]:
+        """Average the derivative by each of some variables, given that of the regressors."""
+
+
+class VariableEffects(NamedTuple):
+    """Labelled effects, the regressor behind each label, and notes on variables that have none."""
+
+    effects: dict[str, Linearized]
+    regressors: dict[str, Regressor]
+    notes: list[Note]
 
 
 class _Contrast(NamedTuple):
@@ -43,26 +66,49 @@ def margins(
     equations = model.equations_for(check_choice("which", which, model.predictions))
     observed = Scenario.as_observed(model, equations)
     refuse_large_prediction(which, observed.regressors)
-    names, notes = _chosen(observed, variables), []
+    names = chosen_variables(observed, variables)
     if variables is None:
         names = [name for name in names if name not in model.settable_columns()]
     groups = Groups.read(model, over)
     if model.sample.patterns is not None:
         observed, groups = _without_repeats(observed, groups)
     averages = Averages(estimates, which, groups, observed.regressors)
-    outcomes = averages.outcomes
+    effects, regressors, notes = by_variable(
+        averages, groups, observed, names, at, variables is not None
+    )
+    caveats = tuple(model.effect_caveats(equations))
+    warn(caveats)
+    held = _held(model, names, at)
+    said: Notes = (
+        *caveats,
+        *description(model.title, which, observed, at, held),
+        *groups.notes,
+        *notes,
+    )
+    return Effects.of(effects, estimates, TITLE, said, regressors=regressors)
 
+
+def by_variable(
+    averages: Averager,
+    groups: Groups,
+    observed: Scenario,
+    names: list[str],
+    at: Options | None,
+    required: bool,
+) -> VariableEffects:
+    """Find the effects of some variables. If they are ``required``, each must have one."""
+    outcomes, notes = averages.outcomes, []
     rows: list[tuple[int, str, Linearized]] = []
     regressors: dict[str, Regressor] = {}
     for suffix, scenario in _scenarios(observed, at):
         for name, contrasts in _contrasts(scenario, names, averages).items():
             for contrast, (j, outcome) in product(contrasts, enumerate(outcomes)):
-                prefix = f"{outcome}." if len(outcomes) > 1 else ""
+                quantity = (f"{outcome}." if len(outcomes) > 1 else "") + contrast.label
                 for group, found in zip(groups.suffixes, contrast.average[j], strict=True):
-                    label = prefix + contrast.label + suffix + group
+                    label = quantity + suffix + group
                     # A variable of one equation may have no bearing on another's outcome.
                     if np.nan_to_num(found).any() or len(outcomes) == 1:
-                        rows.append((j, label, Linearized(found[0], found[1:])))
+                        rows.append((j, label, Linearized(found[0], found[1:], quantity)))
                         regressors[label] = label, {name: contrast.base} if contrast.base else {}
             if not contrasts:
                 advice = (
@@ -72,23 +118,16 @@ def margins(
                 notes.append(
                     Note(f"{name!r} enters only through steps, so it has no slope.", advice)
                 )
-    if not rows or (notes and variables is not None):
+    if not rows or (notes and required):
         raise DataError(
             notes[0].message if notes else "The model has no variable that could be changed."
         )
-    caveats = tuple(model.effect_caveats(equations))
-    warn(caveats)
     effects = {label: effect for _, label, effect in sorted(rows, key=lambda row: row[0])}
-    said: Notes = (
-        *caveats,
-        *_description(model, observed, names, at, which),
-        *groups.notes,
-        *notes,
-    )
-    return Effects.of(effects, estimates, "Average marginal effects", said, regressors=regressors)
+    return VariableEffects(effects, regressors, notes)
 
 
-def _chosen(observed: Scenario, variables: str | Sequence[str] | None) -> list[str]:
+def chosen_variables(observed: Scenario, variables: str | Sequence[str] | None) -> list[str]:
+    """Read a user's ``variables``."""
     if variables is None:
         names = list(filter(observed.has_columns, observed.variables))
     elif isinstance(variables, Mapping) or not np.iterable(variables):
@@ -143,7 +182,7 @@ def _without_repeats(observed: Scenario, groups: Groups) -> tuple[Scenario, Grou
 
 
 def _contrasts(
-    scenario: Scenario, names: list[str], averages: Averages
+    scenario: Scenario, names: list[str], averages: Averager
 ) -> dict[str, list[_Contrast]]:
     """Return each variable's effects. One that enters only through steps has none."""
     found: dict[str, list[_Contrast]] = {name: [] for name in names}
@@ -155,30 +194,33 @@ def _contrasts(
             if not all(map(is_zero, own)) or not scenario.enters_by_steps(name):
                 slopes[name] = own
             continue
-        base, *others = (averages.level(scenario.at(name, v).regressors, equations) for v in levels)
+        base, *others = (averages.level(scenario.at(name, v), equations) for v in levels)
         for level, average in zip(levels[1:], others, strict=True):
             label = name if levels == [0, 1] else f"{name}[T.{level}]"
             found[name].append(_Contrast(label, average - base, str(levels[0])))
-    for name, average in zip(
-        slopes, averages.slopes(scenario.regressors, [*slopes.values()]), strict=True
-    ):
+    for name, average in zip(slopes, averages.slopes(scenario, slopes), strict=True):
         found[name].append(_Contrast(name, average))
     return found
 
 
-def _description(
-    model: Predictive, observed: Scenario, names: list[str], at: Options | None, which: str
+def _held(model: Predictive, names: list[str], at: Options | None) -> list[str]:
+    changed = {model.settable_columns().get(name) for name in (*names, *(at or ()))}
+    return [name for name in model.constructed_names() if name not in changed]
+
+
+def description(
+    title: str, which: str, observed: Scenario, at: Options | None, held: Sequence[str] = ()
 ) -> list[str]:
+    """Say what a model's marginal effects are. The ``held`` columns do not change with others."""
     quantity = "the probability of the outcome" if which == "mean" else f"the {which!r} prediction"
     notes = [
-        f"{model.title}: effects on {quantity}, averaged over the rows of the fit. Variables of 0 "
+        f"{title}: effects on {quantity}, averaged over the rows of the fit. Variables of 0 "
         "and 1 change from 0 to 1, categories change from their base level, and the others have "
         "a derivative."
     ]
     if observed.designs[0].formula is None:
         notes.append("The model has no formula, so each column changes by itself.")
-    changed = {model.settable_columns().get(name) for name in (*names, *(at or ()))}
-    if held := [name for name in model.constructed_names() if name not in changed]:
+    if held:
         notes.append(f"Held fixed: {', '.join(held)}.")
     if at:
         notes.append(f"Set in every row: {', '.join(f'{n}={v}' for n, v in at.items())}.")

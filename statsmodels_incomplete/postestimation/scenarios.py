@@ -27,6 +27,7 @@ class Scenario:
 
     In a model from arrays, each column is a variable, and ``positions`` says where it stands.
     Columns that a model constructed belong to no variable, unless it lets users set them.
+    ``fixed`` names the variables that have been set.
     """
 
     designs: Sequence[Design]
@@ -35,6 +36,7 @@ class Scenario:
     observed: pd.DataFrame
     values: pd.DataFrame
     positions: dict[str, list[tuple[int, int]]]
+    fixed: frozenset[str] = frozenset()
 
     @classmethod
     def as_observed(cls, model: Predictive, equations: slice) -> "Scenario":
@@ -101,7 +103,7 @@ class Scenario:
             built = self._columns_reading(name, values)
         pairs = zip(self.regressors, built, strict=True)
         regressors = [replaced(old, new) if new.parts else old for old, new in pairs]
-        return replace(self, regressors=regressors, values=values)
+        return replace(self, regressors=regressors, values=values, fixed=self.fixed | {name})
 
     def equations_reading(self, name: str) -> set[int]:
         """Return the equations in which a variable has any column."""

@@ -209,7 +209,7 @@ def average_effect(
         means = replace(spec.treatment_effects, sample=sample)
         found[label + suffix] = by_gradient(
             means.given_treatment if chosen else means.on_all, estimates
-        )
+        )._replace(quantity=label)
     notes = [*groups.notes, _GIVEN_TREATMENT] if chosen and on == "all" else groups.notes
     return Effects.of(found, estimates, title, [*notes, spec.effect_assumption])
 

@@ -128,8 +128,10 @@ class ManyPlayerEntry(EntrySpecification):
         # Without two β the chance is a difference of equal terms, which rounding would leave.
         possible = np.count_nonzero(self.beta(estimates.params)) > 1
         return {
-            f"multiplicity{suffix}": Linearized(max(value, 0.0) if possible else 0.0, errors)
-            for suffix, (value, errors) in zip(
+            f"multiplicity{suffix}": Linearized(
+                max(value, 0.0) if possible else 0.0, errors, "multiplicity"
+            )
+            for suffix, (value, errors, _) in zip(
                 groups.suffixes, by_differences(shares, estimates), strict=True
             )
         }
