@@ -103,6 +103,17 @@ class Panel:
         after_gap = self.order[1:][self._steps() > 1]
         return np.bincount(self.units[after_gap], minlength=len(self.labels))
 
+    @cached_property
+    def spells(self) -> "Panel":
+        """The same rows, with each run of consecutive periods as a unit, under its unit's label."""
+        if self.periods is None or not self.gaps.any():
+            return self
+        begins = np.append(True, self._steps() > 1)
+        begins[self.starts] = True
+        spells = np.empty_like(self.units)
+        spells[self.order] = np.cumsum(begins) - 1
+        return replace(self, units=spells, labels=self.labels[self.units[self.order[begins]]])
+
     def rectangles(self, max_rows: int = 8192) -> Iterator[tuple[Array, Array]]:
         """Yield units of equal length, with their rows as periods by units. Nothing is padded."""
         for length, members in self._by_length:

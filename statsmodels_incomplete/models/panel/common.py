@@ -71,9 +71,14 @@ class PanelSpecification(Specification, partial=True):
         """The units and periods of the rows in use."""
         return self.sample.as_panel
 
+    @property
+    def by_effect(self) -> Panel:
+        """The same rows, in the groups that share an effect."""
+        return self.panel
+
     @cached_property
     def likelihood(self) -> PanelProbit:
-        return PanelProbit(Rows(self.sample), self.parameters)
+        return PanelProbit(Rows(self.sample), self.parameters, self.by_effect)
 
     @property
     def namesakes(self) -> Sequence[str]:
@@ -112,12 +117,13 @@ class PanelSpecification(Specification, partial=True):
 
     def intercepts_only_loglike(self) -> float:
         bare = with_intercepts_only(self.sample)
-        likelihood = PanelProbit(Rows(bare), Parameters([*coefficient_blocks(bare), SIGMA]))
+        parameters = Parameters([*coefficient_blocks(bare), SIGMA])
+        likelihood = PanelProbit(Rows(bare), parameters, self.by_effect)
         return float(likelihood.first_maximum.evaluation.value)
 
     def check_outcomes(self) -> None:
         super().check_outcomes()
-        if not self.panel.changes(self.sample.outcomes[0]).any():
+        if not self.by_effect.changes(self.sample.outcomes[0]).any():
             raise IdentificationError(
                 f"{self.outcome_name!r} never changes within a unit, so sigma is infinite. "
                 "Fit a plain probit to one row of each unit."

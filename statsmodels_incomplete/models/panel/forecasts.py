@@ -42,7 +42,7 @@ def _from_shorter_paths(
     """Divide the chance of each unit's path so far by that of its path before."""
     outcomes, inverse = spec.sample.outcomes[0], likelihood.rows.inverse
     chance, slopes = np.empty(len(outcomes)), np.empty((len(theta) + len(added), len(outcomes)))
-    for _, members in spec.sample.as_panel.rectangles():
+    for _, members in likelihood.panel.rectangles():
         before, its_scores = np.zeros((2, 1))
         for period, rows in enumerate(members):
             path = members[: period + 1]
@@ -68,7 +68,7 @@ def _by_filtering(spec: Estimable, theta: Array, added: Array) -> Forecasts:
         columns, spans = stack([columns, added]), np.r_[spans, len(theta) + np.arange(len(added))]
     chance, by_shocks = np.empty(len(index)), np.empty((3, len(index)))
     pieces, order = list[Columns](), []
-    for _, members in spec.sample.as_panel.rectangles():
+    for _, members in likelihood.panel.rectangles():
         periods = len(members)
         spread = np.sqrt(theta[places] ** 2 @ [1, periods - 1] / periods)
         step = quadrature.step_size(periods, float(spread), 1e-9)

@@ -8,13 +8,14 @@ import numpy as np
 from scipy import special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from ...data.panel import Panel
 from ...estimation.facts import Separation
 from ...estimation.likelihood import USUAL_MAXITER, Likelihood, Rows
 from ...estimation.parameters import Block, Parameters, Range
 from ...estimation.probit import Probits, correlation_start
 from ...numerics import newton, normal, quadrature
 from ...numerics.arrays import Array, blocks, distinct_rows
-from ...numerics.columns import Columns, merged, side_by_side, stack, take, within_units
+from ...numerics.columns import Columns, merged, side_by_side, stack, sums_by, take, within_units
 from ...numerics.linalg import pseudo_inverse
 from ...numerics.newton import Callback, Evaluation, Optimum
 from ...numerics.quadrature import Posterior
@@ -54,18 +55,20 @@ class Rectangle(NamedTuple):
 
 
 class PanelProbit(Likelihood):
-    """Probits that share a normal effect within each unit, with the loading σ.
+    """Probits that share a normal effect within each unit of ``panel``, with the loading σ.
 
+    Those units are the sample's own, or their spells.
     Where the parameters have a ``first.loading``, that takes σ's place in each unit's first row.
     The index is the sum of all the equations' indices.
     """
 
     convergence = newton.TOLERANCE
 
-    def __init__(self, rows: Rows, parameters: Parameters) -> None:
+    def __init__(self, rows: Rows, parameters: Parameters, panel: Panel) -> None:
+        self.panel = panel
         self.rows, self.parameters, self.transform = rows, parameters, rows.transform(parameters)
         self.columns = rows.columns[0] if len(rows.columns) == 1 else merged(stack(rows.columns))
-        self.rectangles = list(_rectangles(rows))
+        self.rectangles = list(_rectangles(rows, panel))
         self.n_units = sum(len(rectangle.units) for rectangle in self.rectangles)
         total = sum(rectangle.weights.sum() for rectangle in self.rectangles)
         # Even if every unit erred the same way, the sum would be right to 1e-4.
@@ -85,10 +88,15 @@ class PanelProbit(Likelihood):
         return self._evaluate(theta, self.tolerance)
 
     def unit_scores(self, theta: Array) -> tuple[Array, Columns]:
-        return self.unit_terms(theta, self.tolerance)[:2]
+        values, scores, _ = self.unit_terms(theta, self.tolerance)
+        whole = self.rows.sample.as_panel
+        if self.n_units == len(whole.labels):
+            return values, scores
+        owners = whole.units[self.panel.first_rows]
+        return np.bincount(owners, values), sums_by(owners, scores).T
 
     def unit_terms(self, theta: Array, tolerance: float) -> tuple[Array, Columns, Array]:
-        """Return what `unit_scores` does, and each unit's score for a shift of all its indices."""
+        """Return the log-likelihood of each unit of `panel`, and its scores by θ and by a shift."""
         values, shifts, scores = [], [], []
         for rectangle in self.rectangles:
             for rows in (rectangle.rows[:, block] for block in rectangle.blocks):
@@ -295,8 +303,8 @@ class PanelProbit(Likelihood):
         return stack([slopes, local[len(rows) :]])[self._order]
 
 
-def _rectangles(rows: Rows) -> Iterator[Rectangle]:
-    panel, weights = rows.sample.as_panel, rows.sample.unit_weights.values
+def _rectangles(rows: Rows, panel: Panel) -> Iterator[Rectangle]:
+    weights = rows.sample.weights.values[panel.first_rows]
     for units, members in panel.rectangles():
         gaps = None if panel.periods is None else panel.follows_gap(members)
         if rows.inverse is None:

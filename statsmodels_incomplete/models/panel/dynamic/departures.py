@@ -90,14 +90,14 @@ class DynamicDepartures(PanelDepartures[Dynamic]):
 
     def _next_lag(self) -> Iterator[Departure]:
         count = self.model.options.lags + 1
-        longest = np.bincount(self.model.panel.units[self.explained_rows]).max()
+        longest = np.bincount(self.model.by_effect.units[self.explained_rows]).max()
         if count <= MAX_LAGS and longest > 2:
             label, change = f"lags={count}", Change(options={"lags": count})
             yield NextLag(label, f'Pass {label}, with initial="wooldridge".', change, near=False)
 
     def _serial_shocks(self) -> Iterator[Departure]:
         # It takes three outcomes in the likelihood to tell AR(1) shocks from the unit's effect.
-        if self.model.panel.lengths.max() < 3:
+        if self.model.by_effect.lengths.max() < 3:
             return
         # Heckman's form has one lag, and no term can read the first outcome there.
         nested = self.model.options.lags == 1 and not self.model.derived.initials

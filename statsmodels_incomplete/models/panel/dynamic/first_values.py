@@ -13,7 +13,7 @@ from scipy import special
 from ....base.specification import Specification
 from ....data.sample import Sample
 from ....data.trends import changing_with_time_alone
-from ....estimation.covariance import Estimates, outer_product
+from ....estimation.covariance import Estimates, outer_product, sum_rows_by
 from ....numerics.arrays import Array
 from ....numerics.columns import cross
 from ....numerics.describe import varying
@@ -85,7 +85,8 @@ def _scoring_step(estimates: Estimates[Specification], added: Array) -> tuple[Ar
     """
     sample, likelihood = estimates.model.sample, estimates.model.likelihood
     assert isinstance(likelihood, PanelProbit)
-    weights = sample.unit_weights
+    openings = likelihood.panel.first_rows
+    weights = sample.weights.take(openings)
     _, scores, shifts = likelihood.unit_terms(estimates.fit.theta, min(1e-4, 1 / weights.nobs))
     old = scores.T
     new = shifts[:, None] * (
@@ -104,24 +105,23 @@ def _scoring_step(estimates: Estimates[Specification], added: Array) -> tuple[Ar
     fitted = (new @ step)[:, None]
     terms = ((1 - fitted) * new @ overlap.T + fitted * influence) @ likelihood.transform.T
     terms -= weights.mean(terms)
-    noise = np.sqrt(np.diag(outer_product(terms, weights, estimates.covariance)))
+    by_unit = sum_rows_by(sample.as_panel.units[openings], terms)
+    noise = np.sqrt(np.diag(outer_product(by_unit, sample.unit_weights, estimates.covariance)))
     return -likelihood.transform @ overlap @ step, noise
 
 
 def _first_values(later: Sample, given: Sample, included: Sequence[str]) -> dict[str, Array]:
-    """Return, for the units of ``later``, the first values that differ in time and among them."""
-    panel, design = given.as_panel, given.designs[0]
+    """Return, for the spells of ``later``, the first values that differ in time and among them."""
+    panel, spells, design = given.as_panel.spells, later.as_panel.spells, given.designs[0]
     rows = given.source.find(later.source.positions)
-    opening = panel.first_rows[panel.units[rows[later.as_panel.first_rows]]]
+    opening = panel.first_rows[panel.units[rows[spells.first_rows]]]
     # Where a first row gave only its outcome, the next row stands in. If all did, nothing can.
-    if (opening == rows[later.as_panel.first_rows]).all():
+    if (opening == rows[spells.first_rows]).all():
         return {}
     return {
         name: first
         for name, first, column in zip(
             design.names, design.matrix[opening].T, design.matrix.T, strict=True
         )
-        if name not in included
-        and np.ptp(first)
-        and (first[later.as_panel.units] != column[rows]).any()
+        if name not in included and np.ptp(first) and (first[spells.units] != column[rows]).any()
     }

@@ -19,15 +19,15 @@ from ....storage.plain import pack_frame, pack_index, unpack_frame, unpack_index
 from .lags import INITIAL, MAX_LAGS, first_value_names, numbered
 
 
-def remember(given: Sample, by_unit: pd.DataFrame) -> Packed:
-    """Return, in plain form, what predictions need to know of the fitted units and times."""
+def remember(given: Sample, by_unit: pd.DataFrame, first_rows: Array) -> Packed:
+    """Return, in plain form, what predictions need to know of the fitted spells and times."""
     panel, frame = given.as_panel, given.source.frame
     times = panel.times
     # A panel that was loaded from a file has only its frame to tell the times.
     if times is None and frame is not None and panel.time_name in [*frame, *frame.index.names]:
         column = containers.named_column(frame, str(panel.time_name))
         times = times_of(column, place_periods(column)[0])
-    entry = panel.require_periods()[panel.first_rows]
+    entry = panel.require_periods()[first_rows]
     if times is None or len(times) <= panel.require_periods().max():
         times, entry = pd.Series([], dtype=float), entry[:0]
     return {
@@ -42,9 +42,12 @@ def remember(given: Sample, by_unit: pd.DataFrame) -> Packed:
 
 
 class NewPanel:
-    """New rows, placed among the units and periods of the fit, which was read as ``given``."""
+    """New rows, placed among the units and periods of the fit, which was read as ``given``.
 
-    def __init__(self, frame: pd.DataFrame, given: Sample, memory: Packed) -> None:
+    A model that ``restarts`` has a first outcome and means for each spell.
+    """
+
+    def __init__(self, frame: pd.DataFrame, given: Sample, memory: Packed, restarts: bool) -> None:
         panel, outcome = given.as_panel, given.outcome_names[0]
         for name in (panel.group_name, panel.time_name):
             if name not in [*frame.columns, *frame.index.names]:
@@ -56,7 +59,6 @@ class NewPanel:
         self._frame, self._given, fitted_labels = frame, given, unpack_index(memory["units"])
         self._fitted: pd.DataFrame = unpack_frame(memory["columns"], fitted_labels)
         self.units, labels = read_labels(containers.named_column(frame, panel.group_name))
-        self._known = np.append(fitted_labels.get_indexer(labels), -1)[self.units]
 
         seen: pd.DataFrame = unpack_frame(memory["times"], pd.RangeIndex(memory["n_times"]))
         time = containers.named_column(frame, str(panel.time_name))
@@ -66,11 +68,33 @@ class NewPanel:
         self._previous = np.append(previous, MISSING_CODE)
         self._placed = (self.units != MISSING_CODE) & (self.periods != MISSING_CODE)
         self._keys = pd.MultiIndex.from_arrays([self.units, self.periods])
-        earliest = pd.Series(self.periods).where(self._placed).groupby(self.units).transform("min")
-        entry = earliest.to_numpy(dtype=float, copy=True)
+        self._restarts, entries = restarts, periods[memory["entry"]]
+        self._known = self._fitted_spells(labels, entries)
+        self._spells = self._runs() if restarts else self.units
+        placed = pd.Series(self.periods).where(self._placed)
+        self._entry = placed.groupby(self._spells).transform("min").to_numpy(float, copy=True)
         if len(seen):
-            entry[self._known >= 0] = periods[memory["entry"][self._known[self._known >= 0]]]
-        self._entry = entry
+            self._entry[self._known >= 0] = entries[self._known[self._known >= 0]]
+
+    def _fitted_spells(self, labels: pd.Index, entries: Array) -> Array:
+        """Return the last of each row's unit that had begun by then, or -1 for a new unit."""
+        owners, fitted_labels = self._fitted.index.factorize()
+        units = np.append(fitted_labels.get_indexer(labels), -1)[self.units]
+        found = np.searchsorted(owners, units)
+        if len(entries):
+            span = np.int64(len(self._previous))
+            begun = np.searchsorted(owners * span + entries, units * span + self.periods, "right")
+            found = np.maximum(found, begun - 1)
+        return np.where(units < 0, -1, found)
+
+    def _runs(self) -> Array:
+        """Number the runs of consecutive periods among the new rows."""
+        order = np.lexsort([self.periods, self.units])
+        units, periods = self.units[order], self.periods[order]
+        follows = (periods[1:] == periods[:-1]) | (self._previous[periods[1:]] == periods[:-1])
+        runs = np.zeros(len(order), dtype=np.int64)
+        runs[order[1:]] = np.cumsum(~follows | (np.diff(units) != 0))
+        return runs
 
     def opening(self, number: int) -> Array:
         """Flag the rows that come so many periods after their unit's first."""
@@ -87,6 +111,9 @@ class NewPanel:
                 "The new data repeat a unit's period, so the lag is unclear. Give a column 'lag'."
             )
         before = keys.get_indexer(pd.MultiIndex.from_arrays([self.units, self._back(distance)]))
+        if self._restarts:
+            # A row that the fit dropped may come just before a spell, and is no part of it.
+            before[self._back(distance) < self._entry] = -1
         return np.append(self._outcomes()[self._placed], np.nan)[before]
 
     def unit_column(self, name: str, regressors: Sequence[str], n_given: int) -> Array:
@@ -95,7 +122,7 @@ class NewPanel:
         The model conditions on ``n_given`` opening rows, and leaves those out of its means.
         """
         values = np.append(self._fitted[name].to_numpy(dtype=float), np.nan)[self._known]
-        others = (self._known < 0) & self._placed
+        others = np.isnan(values) & self._placed
         if not others.any():
             return values
         openings = [self.opening(number) for number in range(n_given)]
@@ -109,7 +136,7 @@ class NewPanel:
             own = self._regressors[:, self._given.designs[0].names.index(regressor)]
         else:
             own, rows = self._outcomes(), openings[numbered(INITIAL, n_given).index(name)]
-        implied = pd.Series(own).where(rows & self._placed).groupby(self.units).transform("mean")
+        implied = pd.Series(own).where(rows & self._placed).groupby(self._spells).transform("mean")
         return np.where(others, implied, values)
 
     @cached_property

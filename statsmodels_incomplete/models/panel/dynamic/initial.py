@@ -28,6 +28,8 @@ class InitialCondition(ABC):
     assumption: str
     # Whether first rows are in the likelihood, with an equation of their own, and in the means.
     explains_first: bool
+    # Whether the units' columns are regressors.
+    in_index = True
     # The options that this form does not offer, each with the reason and the remedy.
     refused: Mapping[str, str]
 
@@ -42,7 +44,9 @@ class InitialCondition(ABC):
     def check(self, later: Sample, count: int) -> None:  # noqa: B027
         """Refuse later rows from which this form cannot be estimated with ``count`` lags."""
 
-    def sample(self, given: Sample, later: Sample, first: Callable[[], Design]) -> Sample:
+    def sample(
+        self, given: Sample, later: Sample, spells: Spells, first: Callable[[], Design]
+    ) -> Sample:
         """Return the rows of the likelihood. ``first`` builds the regressors of first rows."""
         return later
 
@@ -74,7 +78,10 @@ class Wooldridge(InitialCondition):
         return openings.with_openings(given, with_means)
 
     def unit_columns(self, given: Sample, spells: Spells, names: Sequence[str]) -> pd.DataFrame:
-        design, columns = given.designs[0], lags.unit_means(given, spells.later, names)
+        design, columns = (
+            given.designs[0],
+            lags.unit_means(given, spells.panel, spells.later, names),
+        )
         count = len(spells.opening)
         for name in names:
             values = design.matrix[spells.opening, design.names.index(name)]
@@ -83,12 +90,13 @@ class Wooldridge(InitialCondition):
         return columns
 
     def check(self, later: Sample, count: int) -> None:
-        if later.as_panel.lengths.max() < 2 and count > 1:
+        longest = later.as_panel.spells.lengths.max()
+        if longest < 2 and count > 1:
             raise IdentificationError(
                 f"No unit has {count + 2} consecutive periods. With fewer, the lags are the first "
                 "outcomes, so the model cannot tell beta from initial. Use fewer lags."
             )
-        if later.as_panel.lengths.max() < 2:
+        if longest < 2:
             raise IdentificationError(
                 "No unit has three consecutive periods. With two, the lag is the first outcome, so "
                 "Wooldridge's model cannot tell beta from initial. Pass initial='heckman'."
@@ -124,10 +132,12 @@ class Heckman(InitialCondition):
     }
 
     def unit_columns(self, given: Sample, spells: Spells, names: Sequence[str]) -> pd.DataFrame:
-        return lags.unit_means(given, spells.rows, names)
+        return lags.unit_means(given, spells.panel, spells.rows, names)
 
-    def sample(self, given: Sample, later: Sample, first: Callable[[], Design]) -> Sample:
-        spells, design = Spells.of(given.as_panel), first()
+    def sample(
+        self, given: Sample, later: Sample, spells: Spells, first: Callable[[], Design]
+    ) -> Sample:
+        design = first()
         if len(design.matrix) <= len(design.names) or np.ptp(given.outcomes[0, spells.first]) == 0:
             raise IdentificationError(
                 "The first outcome is the same in every unit, or there are too few units for "
@@ -145,7 +155,8 @@ def _no_effect_caveats(estimates: Estimates[Specification]) -> Iterator[Caveat]:
     spec, sample = estimates.model, estimates.model.sample
     if spec.parameters.value(estimates.params, "sigma") != 0:
         return
-    index, units = spec.indices(estimates.params)[0], sample.as_panel.units
+    spells = sample.as_panel.spells
+    index, units = spec.indices(estimates.params)[0], spells.units
     residuals = normal.probit_residual(sample.outcomes[0], index)
     # The score for σ², unlike that for σ, does not vanish at 0.
     by_variance = np.bincount(units, residuals) ** 2 - np.bincount(
@@ -153,7 +164,7 @@ def _no_effect_caveats(estimates: Estimates[Specification]) -> Iterator[Caveat]:
     )
     slopes = sum_rows_by(units, sample.designs[0].whitened().T * residuals[:, None])
     scores = np.column_stack([slopes, by_variance])
-    information = (scores.T * sample.unit_weights.values) @ scores
+    information = (scores.T * sample.weights.values[spells.first_rows]) @ scores
     beta = spec.likelihood.transform[spec.parameters.position(lags.LAG)]
     free = beta @ np.linalg.pinv(information, hermitian=True) @ beta
     held = beta[:-1] @ np.linalg.pinv(information[:-1, :-1], hermitian=True) @ beta[:-1]

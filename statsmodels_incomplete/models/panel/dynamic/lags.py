@@ -1,7 +1,7 @@
 """From the rows of a panel to the equations of a dynamic probit."""
 
 from collections import ChainMap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, cast
 
@@ -32,12 +32,13 @@ def numbered(stem: str, count: int) -> list[str]:
 
 
 class Spells(NamedTuple):
-    """Each unit's rows up to its first gap.
+    """The rows of each unit of ``panel`` up to its first gap. Pass `Panel.spells` to have them all.
 
     ``opening`` has a row for each first period that lacks some lag, by units. A unit with fewer
     repeats its last. ``later`` are the other rows, and ``earlier`` the rows of each one's lags.
     """
 
+    panel: Panel
     opening: Array
     later: Array
     earlier: Array
@@ -50,7 +51,7 @@ class Spells(NamedTuple):
         places = np.flatnonzero((periods - periods[starts] == rank) & (rank >= lags))
         places, steps = places[np.argsort(order[places])], np.arange(lags)[:, None]
         opening = order[panel.starts + np.minimum(steps, panel.lengths - 1)]
-        return cls(opening, order[places], order[places - 1 - steps])
+        return cls(panel, opening, order[places], order[places - 1 - steps])
 
     @property
     def first(self) -> Array:
@@ -68,12 +69,13 @@ def first_value_names(name: str, lags: int) -> list[str]:
     return numbered(f"{name}_{INITIAL}", lags)
 
 
-def unit_means(given: Sample, rows: Array, names: Sequence[str]) -> pd.DataFrame:
-    """Return each unit's means of some regressors over these rows."""
-    design, panel = given.designs[0], given.as_panel
+def unit_means(given: Sample, panel: Panel, rows: Array, names: Sequence[str]) -> pd.DataFrame:
+    """Return each unit's means of some regressors over these rows, or NaN if it has none."""
+    design = given.designs[0]
     values = design.matrix[rows][:, [design.names.index(name) for name in names]]
     sums = [np.bincount(panel.units[rows], column, len(panel.labels)) for column in values.T]
-    lengths = np.maximum(np.bincount(panel.units[rows], minlength=len(panel.labels)), 1)
+    counts = np.bincount(panel.units[rows], minlength=len(panel.labels))
+    lengths = np.where(counts > 0, counts, np.nan)
     columns = {means.mean_name(n): total / lengths for n, total in zip(names, sums, strict=True)}
     return pd.DataFrame(columns, index=panel.labels)
 
@@ -96,13 +98,11 @@ def later_rows(given: Sample, spells: Spells) -> Sample:
     return later
 
 
-def later_equation(later: Sample, by_unit: pd.DataFrame, lagged: Array) -> Sample:
+def later_equation(later: Sample, of_units: Mapping[str, Array], lagged: Array) -> Sample:
     """Add the units' columns, and then the ``lagged`` outcomes, after the rows' own regressors."""
-    places = by_unit.index.get_indexer(later.as_panel.labels)[later.as_panel.units]
-    columns = {name: column.to_numpy()[places] for name, column in by_unit.items()}
-    columns |= dict(zip(numbered(LAG, len(lagged)), lagged.astype(float), strict=True))
+    columns = {**of_units, **dict(zip(numbered(LAG, len(lagged)), 1.0 * lagged, strict=True))}
     distinct_names([*later.designs[0].names, *columns])
-    optional = set(by_unit) - set(numbered(INITIAL, len(lagged)))
+    optional = set(of_units) - set(numbered(INITIAL, len(lagged)))
     return replace(later, designs=(later.designs[0].appended(columns, optional, _SPANNED),))
 
 
@@ -115,10 +115,10 @@ def first_equation(given: Sample, spells: Spells, by_unit: pd.DataFrame) -> Desi
 
 
 def read_first_formula(
-    given: Sample, text: str, scope: Mapping[str, object]
+    given: Sample, text: str, scope: Mapping[str, object], runs: Callable[[Sample], Panel]
 ) -> tuple[Sample, Design]:
-    """Evaluate a right-hand side on first rows, without the units that lack a value there."""
-    formula, source, panel = given.designs[0].formula, given.source, given.as_panel
+    """Evaluate a right-hand side on first rows, without the ``runs`` that lack a value there."""
+    formula, source, panel = given.designs[0].formula, given.source, runs(given)
     if formula is None or source.frame is None:
         raise DataError("first= is a formula only in from_formula. With arrays, pass a matrix.")
     if not isinstance(text, str) or text.partition("~")[0].strip() and "~" in text:
@@ -137,7 +137,7 @@ def read_first_formula(
     usable = np.arange(found.n_rows) if found.source.kept is None else found.source.kept
     lost = ~np.isin(positions[panel.first_rows], usable)
     if lost.any():
-        return read_first_formula(without_rows(given, {text: lost[panel.units]}), text, scope)
+        return read_first_formula(without_rows(given, {text: lost[panel.units]}), text, scope, runs)
     return given, found.designs[0].take(np.searchsorted(usable, positions[panel.first_rows]))
 
 

@@ -85,7 +85,9 @@ def _untimed_means(sample: Sample, spells: lags.Spells) -> pd.DataFrame:
     """Leave out the means that tell when a unit left, since that may depend on its outcomes."""
     varying = means.varying_names(sample, True)
     timed = changing_with_time_alone(sample, varying)
-    return lags.unit_means(sample, spells.rows, [name for name in varying if name not in timed])
+    return lags.unit_means(
+        sample, spells.panel, spells.rows, [n for n in varying if n not in timed]
+    )
 
 
 def _flat_directions(

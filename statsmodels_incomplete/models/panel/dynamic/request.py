@@ -20,6 +20,7 @@ class DynamicOptions(PanelOptions):
     lags: int = 1
     serial: str | None = None
     lag_terms: str | None = None
+    gaps: str = "stop"
 
 
 class DynamicRequest(Request[B]):

@@ -11,8 +11,10 @@ import pandas as pd
 from ....base.complete import CompleteSpecification
 from ....base.specification import Prepared
 from ....data import mundlak as means
+from ....data.clusters import CovarianceSpec
 from ....data.from_formulas import without_rows
 from ....data.new_data import new_frame, read_new_data
+from ....data.panel import Panel
 from ....data.sample import Sample
 from ....estimation.covariance import Estimates
 from ....estimation.likelihood import Rows
@@ -20,7 +22,7 @@ from ....estimation.parameters import Block
 from ....estimation.rivals import Rivalry
 from ....exceptions import DataError, IdentificationError
 from ....formulas.variables import prepared
-from ....inputs import Packed, Values, containers
+from ....inputs import Options, Packed, Values, containers
 from ....inputs.arguments import check_choice, check_count
 from ....inputs.binary import NO_LABELS, binary_floats
 from ....inputs.columns import read_numbers
@@ -92,15 +94,42 @@ class Dynamic(PanelSpecification, CompleteSpecification):
     def assumption(self) -> str:
         return _SERIAL if self.options.serial else self.initial.assumption
 
+    @property
+    def restarts(self) -> bool:
+        """Whether every spell of a unit is used, and not the first alone."""
+        return self.options.gaps == "restart"
+
+    @property
+    def by_effect(self) -> Panel:
+        return self.panel.spells
+
+    def _runs(self, given: Sample) -> Panel:
+        """Return the rows as they were read, in the groups that have one first outcome."""
+        return given.as_panel.spells if self.restarts else given.as_panel
+
+    def with_clusters(
+        self, cov_type: str, cov_kwds: Options | None
+    ) -> tuple["Dynamic", CovarianceSpec]:
+        """A unit's spells share its effect, though the likelihood gives each its own."""
+        model, covariance = super().with_clusters(cov_type, cov_kwds)
+        if covariance.clusters is not None or not model.panel.gaps.any():
+            return model, covariance
+        # In a panel HC0 clusters by unit too, and it alone takes a unit's copies for independent.
+        if model.sample.weights.given is not None:
+            return model, CovarianceSpec("HC0")
+        by_unit = {"groups": model.sample.as_read.as_panel.units, "use_correction": False}
+        return model.with_clusters("cluster", by_unit)
+
     @cached_property
     def likelihood(self) -> PanelProbit:
         kind = SerialProbit if self.options.serial else PanelProbit
-        return kind(Rows(self.sample), self.parameters)
+        return kind(Rows(self.sample), self.parameters, self.by_effect)
 
     def _checked_options(self) -> DynamicOptions:
         options = self.options
         count = check_count("lags", options.lags, 1, lags.MAX_LAGS)
         serial = None if options.serial is None else check_choice("serial", options.serial, ["ar1"])
+        check_choice("gaps", options.gaps, ["stop", "restart"])
         has_first = options.first is not None or len(self.sample.designs) > 1
         if count > 1 and serial:
             raise DataError(
@@ -121,24 +150,25 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         given.check_panel()
         given.check_size(n_extra=3)
         suspected = hand_made.suspected_lags(read)
-        own = given.designs[1].take(self.panel.first_rows) if len(given.designs) > 1 else None
+        first_rows = self._runs(given).first_rows
+        own = given.designs[1].take(first_rows) if len(given.designs) > 1 else None
         if options.first is not None:
-            given, own = lags.read_first_formula(given, options.first, self._scope)
+            given, own = lags.read_first_formula(given, options.first, self._scope, self._runs)
             read, names = given, means.varying_names(given, options.mundlak)
         given.as_panel.require_consecutive_rows()
 
-        spells = Spells.of(given.as_panel, options.lags)
+        spells = Spells.of(self._runs(given), options.lags)
         later, lagged = lags.later_rows(given, spells), given.outcomes[0, spells.earlier]
         by_unit, initials = initial.unit_columns(given, spells, names), list[str]()
+        units = spells.panel.units[spells.later]
+        by_row = {name: column.to_numpy()[units] for name, column in by_unit.items()}
         if options.lag_terms is not None:
-            units = given.as_panel.units[spells.later]
-            first = {name: column.to_numpy()[units] for name, column in by_unit.items()}
-            later, initials = with_lag_terms(later, options.lag_terms, lagged, first, self._scope)
+            later, initials = with_lag_terms(later, options.lag_terms, lagged, by_row, self._scope)
             if later.n_rows < len(spells.later):
                 lost = np.setdiff1d(given.source.positions[spells.later], later.source.positions)
                 flags = {options.lag_terms: np.isin(read.source.positions, lost)}
                 return Dynamic._prepare(
-                    Dynamic(without_rows(read, flags), options, scope=self._scope)
+                    self.kind(without_rows(read, flags), options, scope=self._scope)
                 )
         later, spare, ties = lost_rows.without_spare_columns(
             later, read, partial(initial.usable_rows, read)
@@ -146,20 +176,21 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         if own is not None:
             own, empty = lost_rows.without_empty_columns(own)
             spare += empty
-        later = lags.later_equation(later, by_unit, lagged)
+        later = lags.later_equation(later, by_row if initial.in_index else {}, lagged)
         initial.check(later, options.lags)
-        if options.serial and later.as_panel.lengths.max() < 2:
+        if options.serial and later.as_panel.spells.lengths.max() < 2:
             raise IdentificationError(
                 "No unit has three consecutive periods. With two, ar1 cannot be told from the "
                 "unit's effect. Leave serial= out."
             )
-        later.check_outcomes_vary()
-        replace(later, panel=None).check()
+        if initial.in_index:
+            later.check_outcomes_vary()
+            replace(later, panel=None).check()
         by_unit = by_unit[[name for name in by_unit if name in later.designs[0].names]]
         sample = initial.sample(
-            given, later, lambda: own or lags.first_equation(given, spells, by_unit)
+            given, later, spells, lambda: own or lags.first_equation(given, spells, by_unit)
         )
-        memory = history.remember(given, by_unit)
+        memory = history.remember(given, by_unit, spells.first)
         derived = DynamicDerived(names, suspected, list(by_unit), initials, memory, spare, ties)
         return replace(sample, origin=read), options, derived
 
@@ -174,8 +205,9 @@ class Dynamic(PanelSpecification, CompleteSpecification):
             yield Caveat(
                 f"A unit is used only up to its first gap, which leaves out {lost:,} of "
                 f"{given.nobs:,} rows.",
-                f"Check that {self.panel.time_name!r} counts consecutive periods, and which "
-                "regressors have missing values, since a row that is dropped makes a gap too.",
+                "Pass gaps='restart' to use every spell. Check also that "
+                f"{self.panel.time_name!r} counts consecutive periods, and which regressors have "
+                "missing values, since a row that is dropped makes a gap too.",
             )
 
     def findings(self, estimates: Estimates["Dynamic"]) -> Notes:
@@ -206,7 +238,7 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         if not self.initial.explains_first:
             return super()._n_constants()
         pairs = zip(
-            self.sample.designs, (self.explained_rows(), self.panel.first_rows), strict=True
+            self.sample.designs, (self.explained_rows(), self.by_effect.first_rows), strict=True
         )
         return sum(design.take(rows).has_constant for design, rows in pairs)
 
@@ -239,14 +271,19 @@ class Dynamic(PanelSpecification, CompleteSpecification):
     def _facts(self) -> Facts:
         given = self.sample.as_read
         units = self.sample.unit_weights.nobs
+        spells = self.sample.weights.take(self.by_effect.first_rows).nobs
         return [
             ("No. Units", f"{units:,}"),
-            ("Rows after a gap, unused", f"{self._rows_after_gap():,}"),
+            ("No. Spells", f"{spells:,}")
+            if self.restarts
+            else ("Rows after a gap, unused", f"{self._rows_after_gap():,}"),
             ("Units left out", f"{given.unit_weights.nobs - units:,}"),
         ]
 
-    def notes(self, params: Array) -> Notes:
-        count, rest = self.options.lags, "."
+    @property
+    def lag_meaning(self) -> str:
+        """What the lags' coefficients are, as a sentence without its full stop."""
+        count = self.options.lags
         said = "beta is the coefficient of last period's outcome"
         if self.options.lag_terms:
             said += ", where the other terms with lag are 0"
@@ -256,11 +293,20 @@ class Dynamic(PanelSpecification, CompleteSpecification):
                 if count > 2
                 else ", and beta2 that of the one before"
             )
+        return said
+
+    def notes(self, params: Array) -> Notes:
+        count, said, rest = self.options.lags, self.lag_meaning, "."
+        if count > 1:
             initials = ", ".join(lags.numbered(INITIAL, count))
             rest = f", and its first {count} rows only give lags and {initials}."
         elif not self.initial.explains_first:
             rest = ", and its first row only gives initial and a lag."
-        yield f"{said}. A unit is used up to its first gap{rest}"
+        if self.restarts:
+            yield f"{said}. Each spell, or run of consecutive periods, has its own effect{rest}"
+            yield "Where a unit has several spells, the standard errors are clustered by unit."
+        else:
+            yield f"{said}. A unit is used up to its first gap{rest}"
         if self.sigma(params) == 0:
             yield "sigma is estimated on its boundary at 0, where its z test does not hold."
         yield from super().notes(params)
@@ -283,7 +329,8 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         }
         overrides, panel = self.overrides(frame), given.as_panel
         betas, initials = (lags.numbered(stem, self.options.lags) for stem in (LAG, INITIAL))
-        placed = cache(lambda: history.NewPanel(frame, given, self.derived.memory or {}))
+        memory = self.derived.memory or {}
+        placed = cache(lambda: history.NewPanel(frame, given, memory, self.restarts))
 
         def column(name: str) -> Array:
             titles = [title for title in (name, variables.get(name, name)) if title not in taken]
@@ -337,10 +384,10 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         if not self.initial.explains_first:
             return self
         later = replace(self.sample.take(self.explained_rows()), origin=self.sample.origin)
-        return _LaterRows(later, self.options, self.derived)
+        return LaterRows(later, self.options, self.derived)
 
     def draw(self, params: Array, rng: np.random.Generator) -> Array:
-        panel, count, span = self.panel, self.options.lags, self.parameters.equations[0]
+        panel, count, span = self.by_effect, self.options.lags, self.parameters.equations[0]
         # The index at each history, whose number has the latest outcome as its lowest bit.
         histories = [values[::-1] for values in product((0, 1), repeat=count)]
         indices = np.array([self.at_lags(values) @ params[span] for values in histories])
@@ -373,7 +420,7 @@ class Dynamic(PanelSpecification, CompleteSpecification):
 
     def _rows_after_gap(self) -> int:
         given = self.sample.as_read
-        if not given.as_panel.gaps.any():
+        if self.restarts or not given.as_panel.gaps.any():
             return 0
         return given.nobs - given.weights.take(Spells.of(given.as_panel).rows).nobs
 
@@ -381,7 +428,7 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         """Return the positions of the rows that have a lag."""
         return np.delete(
             np.arange(self.sample.n_rows),
-            self.panel.first_rows if self.initial.explains_first else slice(0),
+            self.by_effect.first_rows if self.initial.explains_first else slice(0),
         )
 
     def _new_first_rows(self, frame: pd.DataFrame, columns: dict[str, Array]) -> Array:
@@ -394,7 +441,7 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         return np.column_stack([columns[name] for name in design.names])
 
 
-class _LaterRows(Dynamic):
+class LaterRows(Dynamic):
     """Heckman's model where its first equation plays no part."""
 
     def equations_for(self, which: str) -> slice:

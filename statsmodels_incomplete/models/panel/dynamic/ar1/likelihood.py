@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
+from .....data.panel import Panel
 from .....estimation.likelihood import Rows
 from .....estimation.parameters import Block, Parameters, Range
 from .....numerics import markov, normal, quadrature
@@ -47,8 +48,8 @@ class AR1Likelihood(PanelProbit):
     # error, and a step or two follow it.
     convergence = 1e-4
 
-    def __init__(self, rows: Rows, parameters: Parameters) -> None:
-        super().__init__(rows, parameters)
+    def __init__(self, rows: Rows, parameters: Parameters, panel: Panel) -> None:
+        super().__init__(rows, parameters, panel)
         self.tolerance, self._ar1 = _TOLERANCE, parameters.position("ar1")
 
     def paths(self, theta: Array, rows: Array) -> tuple[Array, Array, Array]:

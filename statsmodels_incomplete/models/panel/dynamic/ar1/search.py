@@ -119,7 +119,8 @@ class SerialProbit(AR1Likelihood):
 
     @cached_property
     def _independent(self) -> PanelProbit:
-        return PanelProbit(self.rows, Parameters(b for b in self.parameters.blocks if b != AR1))
+        parameters = Parameters(b for b in self.parameters.blocks if b != AR1)
+        return PanelProbit(self.rows, parameters, self.panel)
 
     @cached_property
     def _angles(self) -> Angles:
