@@ -28,9 +28,8 @@ from ..postestimation.prediction import Predictor
 from ..report.notes import Note, caveats_in, warn
 from ..report.summary import Report
 from ..storage import states
-from ..storage.samples import unpack_sample
 from .results import Results
-from .specification import Digest, ModelOptions, S
+from .specification import ModelOptions, S, restored
 from .wrapper import ModelData, ResultsWrapper, with_specification
 
 M = TypeVar("M", bound="Model")
@@ -98,11 +97,7 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
 
     def __setstate__(self, state: Packed) -> None:
         self.__dict__.update(state["attributes"])
-        sample = unpack_sample(state["sample"])
-        options = self._options_class.restored(state["options"])
-        bare = self._kind(sample)(sample, options)
-        derived, digest = bare.derived.restored(state["derived"]), state["digest"]
-        self.data = ModelData(bare.kind(sample, options, derived, digest and Digest(**digest)))
+        self.data = ModelData(restored(state, self._options_class, self._kind))
 
     # Data
 

@@ -87,6 +87,15 @@ class Specification(ABC):
         digest = vars(self).get("digest")
         return _restore, (type(self), pack_sample(self.outline), self.options, self.derived, digest)
 
+    def saved(self) -> Packed:
+        """Return the plain form."""
+        return {
+            "sample": pack_sample(self.outline),
+            "options": self.options.saved(),
+            "derived": self.derived.saved(),
+            "digest": None if self.has_data else self.digest._asdict(),
+        }
+
     # What every model supplies
 
     @property
@@ -299,6 +308,16 @@ class Specification(ABC):
         bare = self.with_sample(*self._outline())
         bare.digest = self.digest._replace(formulas=self.formulas)
         return bare
+
+
+def restored(
+    state: Packed, options_class: type[ModelOptions], kind: Callable[[Sample], Callable[..., S]]
+) -> S:
+    """Undo `Specification.saved`. ``kind`` says what makes the model of a sample."""
+    sample, options = unpack_sample(state["sample"]), options_class.restored(state["options"])
+    bare = kind(sample)(sample, options)
+    derived, digest = bare.derived.restored(state["derived"]), state["digest"]
+    return bare.kind(sample, options, derived, digest and Digest(**digest))
 
 
 def _restore(

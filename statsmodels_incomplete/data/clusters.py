@@ -38,6 +38,8 @@ class CovarianceSpec:
     """A type of covariance. ``clusters`` numbers each independent unit's cluster from 0.
 
     ``second`` does so for the other grouping of two-way clusters, which has ``n_second``.
+    ``by_row`` has the codes that were read for each of the user's rows, in a column for each
+    grouping, since another model may use more of those rows.
     """
 
     kind: str = "nonrobust"
@@ -47,6 +49,7 @@ class CovarianceSpec:
     second: Array | None = None
     n_second: int = 0
     strata: Strata | None = None
+    by_row: Array | None = None
 
     @property
     def description(self) -> str:
@@ -87,18 +90,23 @@ class CovarianceSpec:
         if self.clusters is None:
             return {}
         if self.strata is not None:
-            labels = {
-                key: np.where(codes == MISSING_CODE, np.nan, codes)
-                for key, codes in self.strata.labels.items()
-            }
-            return {**labels, "use_correction": self.use_correction}
-        codes, read = np.column_stack(self.groupings).astype(float), sample.as_read
+            read = self.strata.labels
+        else:
+            read = {"groups": self._rows_of_units(sample) if self.by_row is None else self.by_row}
+        labels = {
+            key: np.where(codes == MISSING_CODE, np.nan, codes) for key, codes in read.items()
+        }
+        return {**labels, "use_correction": self.use_correction}
+
+    def _rows_of_units(self, sample: Sample) -> Array:
+        """Recover what can be of `by_row`, which files up to format 6 lack."""
+        codes, read = np.column_stack(self.groupings), sample.as_read
         if sample.panel is not None:
             units = sample.panel.labels.get_indexer(read.as_panel.labels)[read.as_panel.units]
-            codes = np.where(units[:, None] < 0, np.nan, codes[units])
-        groups = np.full((len(sample.source.index), codes.shape[1]), np.nan)
+            codes = np.where(units[:, None] < 0, MISSING_CODE, codes[units])
+        groups = np.full((len(sample.source.index), codes.shape[1]), MISSING_CODE)
         groups[read.source.positions] = codes
-        return {"groups": groups, "use_correction": self.use_correction}
+        return groups
 
     def take(self, units: Array) -> "CovarianceSpec":
         """Follow the units into another order, in which every cluster still has some."""
@@ -116,7 +124,7 @@ class CovarianceSpec:
         empty, strata = np.zeros(0, dtype=int), self.strata
         if strata is not None:
             strata = Strata(empty, strata.sizes, dict.fromkeys(strata.labels, empty))
-        return replace(self, clusters=None, second=None, strata=strata)
+        return replace(self, clusters=None, second=None, strata=strata, by_row=None)
 
     @property
     def caveats(self) -> tuple[Caveat, ...]:
@@ -218,7 +226,10 @@ class CovarianceRequest:
             return self._stratified(sample)
         clusters, count = self._clusters(sample, "groups")
         second = self._clusters(sample, "second") if "second" in self.labels else (None, 0)
-        spec = CovarianceSpec(self.kind, clusters, self.use_correction, count, *second)
+        by_row = np.column_stack([read.codes for read in self.labels.values()])
+        spec = CovarianceSpec(
+            self.kind, clusters, self.use_correction, count, *second, None, by_row
+        )
         groups = self.labels["groups"]
         if not sample.weights.sampling or spec.n_second or len(groups.values) == count:
             return spec

@@ -23,7 +23,6 @@ from ..exceptions import DataError
 from ..inputs import Packed
 from ..report.notes import Caveat, Note, Notes, caveats_in, from_old_file
 from .earlier import upgraded_model, upgraded_results
-from .samples import pack_sample
 
 # Version 2 adds sampling weights, strata and two-way clusters, which version 1 would misread. Their
 # keys are absent from a file of version 1, which otherwise reads alike. Version 3 has terms that
@@ -35,12 +34,14 @@ from .samples import pack_sample
 FORMAT_VERSION = 6
 
 # The name under which each of the package's models is stored, and the module that has it now.
+# So it is for results that have no likelihood, and so no model.
 STORED_CLASSES = {
     **dict.fromkeys(("BivariateProbitGame", "EntryGame", "ProbitGame"), "..models.games"),
     **dict.fromkeys(("DynamicProbit", "RandomEffectsProbit"), "..models.panel"),
     **dict.fromkeys(("RecursiveProbit", "TriangularProbit"), "..models.triangular"),
+    "FixedEffectsResults": "..models.panel.fixed.results",
 }
-_OF_COVARIANCE = ("clusters", "n_clusters", "second", "n_second", "use_correction")
+_OF_COVARIANCE = ("clusters", "n_clusters", "second", "n_second", "use_correction", "by_row")
 _KEPT_IF_COMPUTED = ("llnull", "bootstrap_results", "_share_cov", "_outcome_digests")
 _UPGRADE = "Upgrade statsmodels-incomplete."
 
@@ -52,10 +53,7 @@ def model_state(model: GenericLikelihoodModel) -> Packed:
     return {
         "format_version": FORMAT_VERSION,
         "class": kind.__name__ if built_in else kind,
-        "sample": pack_sample(specification.outline),
-        "options": specification.options.saved(),
-        "derived": specification.derived.saved(),
-        "digest": None if specification.has_data else specification.digest._asdict(),
+        **specification.saved(),
         "attributes": {name: value for name, value in vars(model).items() if name != "data"},
     }
 
@@ -73,7 +71,7 @@ def results_state(
     results: GenericLikelihoodModelResults, estimates: Estimates[Estimable], findings: Notes | None
 ) -> Packed:
     """Return the plain form of results."""
-    fit, covariance, known = estimates.fit, estimates.covariance, vars(results)
+    fit, known = estimates.fit, vars(results)
     return {
         "format_version": FORMAT_VERSION,
         "model": model_state(results.model),
@@ -82,12 +80,10 @@ def results_state(
         "converged": fit.converged,
         "iterations": fit.iterations,
         "facts": _pack_facts(fit),
-        "notes": list(map(_pack_note, fit.caveats)),
-        "findings": findings and list(map(_pack_note, findings)),
+        "notes": pack_notes(fit.caveats),
+        "findings": findings and pack_notes(findings),
         "unpinned": estimates.unpinned,
-        "cov_type": covariance.kind,
-        **{name: getattr(covariance, name) for name in _OF_COVARIANCE},
-        "strata": covariance.strata and tuple(covariance.strata),
+        **pack_covariance(estimates.covariance),
         "normalized_cov_params": estimates.inverse_information,
         "cov_params": estimates.cov,
         "mle_settings": results.mle_settings,
@@ -99,18 +95,20 @@ def results_state(
 def restore_results(state: Packed) -> LikelihoodResultsWrapper:
     """Rebuild results from `results_state`."""
     _check_version(state)
+    if "results_class" in state:
+        results = object.__new__(_stored_class(state["results_class"]))
+        results.__setstate__(state)
+        return results
     state = state if state["format_version"] >= 6 else upgraded_results(state)
     model = restore_model(state["model"])
     spec, kept = model.data.specification, dict(state["kept"])
-    caveats = tuple(starmap(_note, state["notes" if "notes" in state else "caveats"]))
+    caveats = unpack_notes(state["notes" if "notes" in state else "caveats"])
     if state.get("findings") is not None:
-        kept["_findings"] = tuple(starmap(_note, state["findings"]))
+        kept["_findings"] = unpack_notes(state["findings"])
     elif "_data_notes" in kept:
         kept["_findings"] = tuple(map(from_old_file, kept.pop("_data_notes")))
     ending = state["params"], state["llf"], state["converged"], state["iterations"]
-    strata = Strata(*state["strata"]) if state.get("strata") else None
-    design = {name: state[name] for name in _OF_COVARIANCE if name in state}
-    covariance = CovarianceSpec(state["cov_type"], strata=strata, **design)
+    covariance = unpack_covariance(state)
     inverse, unpinned = state["normalized_cov_params"], state.get("unpinned")
     if unpinned is None and caveats and spec.has_data and isinstance(state["model"]["class"], str):
         unpinned = unpinned_names(spec, inverse)
@@ -123,6 +121,35 @@ def restore_results(state: Packed) -> LikelihoodResultsWrapper:
 
 # Files name the path that the first release had, so that every release gets as far as the version.
 restore_model.__module__ = restore_results.__module__ = "statsmodels_incomplete.models.storage"
+
+
+def pack_covariance(covariance: CovarianceSpec) -> Packed:
+    """Return the part of a state that says which covariance was asked for."""
+    return {
+        "cov_type": covariance.kind,
+        **{name: getattr(covariance, name) for name in _OF_COVARIANCE},
+        "strata": covariance.strata and tuple(covariance.strata),
+    }
+
+
+def unpack_covariance(state: Packed) -> CovarianceSpec:
+    """Undo `pack_covariance`."""
+    strata = Strata(*state["strata"]) if state.get("strata") else None
+    design = {name: state[name] for name in _OF_COVARIANCE if name in state}
+    return CovarianceSpec(state["cov_type"], strata=strata, **design)
+
+
+def pack_notes(notes: Notes) -> list[tuple[str | None, str, str]]:
+    """Return each note's class of warning, if it has one, its text and its advice."""
+    records = (Note(note) if isinstance(note, str) else note for note in notes)
+    return [
+        (n.category.__name__ if isinstance(n, Caveat) else None, n.text, n.advice) for n in records
+    ]
+
+
+def unpack_notes(packed: list[tuple[str | None, str, str]]) -> tuple[Note, ...]:
+    """Undo `pack_notes`."""
+    return tuple(starmap(_note, packed))
 
 
 def _stored_class(name: str) -> type[GenericLikelihoodModel]:
@@ -155,12 +182,6 @@ def _unpack_facts(packed: Packed) -> Packed:
         "separations": tuple(starmap(Separation, packed.get("separations", ()))),
         "rivals": tuple(starmap(Rival, packed.get("rivals", ()))),
     }
-
-
-def _pack_note(note: Note | str) -> tuple[str | None, str, str]:
-    if isinstance(note, str):
-        return None, note, ""
-    return note.category.__name__ if isinstance(note, Caveat) else None, note.text, note.advice
 
 
 def _note(category: str | None, text: str, advice: str = "") -> Note:

@@ -54,7 +54,7 @@ def with_covariance_of(given: Estimates[D], model: D) -> tuple[D, CovarianceSpec
     kind, keywords = given.covariance.kind, given.covariance.keywords(given.model.sample)
     sample = model.sample
     if keywords and sample.origin is not None:
-        # The fit knows no cluster for a unit that it left out, so that unit stays out.
+        # A unit that the fit left out may have no cluster, and then it stays out.
         origin = replace(sample.origin, source=replace(sample.origin.source, missing="drop"))
         model = model.with_sample(replace(sample, origin=origin))
     return model.with_clusters(kind, keywords)
