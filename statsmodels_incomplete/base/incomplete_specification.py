@@ -16,7 +16,7 @@ from ..inference.intervals.moments.escape import Escape
 from ..inference.intervals.moments.restrictions import Restriction
 from ..inference.intervals.profile.protocol import Completions
 from ..inference.methods import Method
-from ..inference.protocol import Subject
+from ..inference.protocol import CrossCheck, Subject
 from ..inference.score.scores import Scores
 from ..inference.score.small_samples import Supply
 from ..inputs import Outcome
@@ -67,6 +67,10 @@ class IncompleteSpecification(Specification, partial=True):
         observed = np.array([outcomes.index(outcome) for outcome in seen])[positions]
         labels = [f"{self.outcome_name}={outcome}" for outcome in outcomes]
         return check_by_chances(estimates, labels, observed, chances, alpha)
+
+    def cross_check(self, method: Method) -> CrossCheck | None:
+        """Return the test by which a rejection of this method's is checked, if there is one."""
+        return None
 
     def supplies(self) -> tuple[Supply, ...]:
         """Count what the asymptotic test needs enough of, where that has been mapped."""

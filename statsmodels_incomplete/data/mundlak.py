@@ -50,9 +50,23 @@ def varying_names(sample: Sample, mundlak: Unchecked) -> list[str]:
 
 def with_means(sample: Sample, mundlak: Unchecked) -> tuple[Sample, list[str]]:
     """Add the means that ``mundlak`` asks for, and return the regressors that got one."""
-    design, panel, names = sample.designs[0], sample.as_panel, varying_names(sample, mundlak)
+    names = varying_names(sample, mundlak)
     if not names and mundlak is not True:
         return sample, []
+    wider, kept = with_new_means(sample, names, optional=mundlak is True)
+    if not kept:
+        raise DataError(
+            "mundlak=True finds no regressor whose mean differs between units. Leave it out."
+        )
+    wider.designs[0].check_rank(sample.outcome_names[0])
+    return wider, kept
+
+
+def with_new_means(
+    sample: Sample, names: Sequence[str], optional: bool = True
+) -> tuple[Sample, list[str]]:
+    """Add the means of ``names``. If they are ``optional``, those that are collinear get none."""
+    design, panel = sample.designs[0], sample.as_panel
     columns = {
         mean_name(name): means_by_row(design.column(design.names.index(name))[:, None], panel.units)
         for name in names
@@ -60,14 +74,9 @@ def with_means(sample: Sample, mundlak: Unchecked) -> tuple[Sample, list[str]]:
     rounding = {mean_name(n): np.roll(design.rounding[n], 1) for n in names if n in design.rounding}
     # In a balanced panel the mean of a trend or a period dummy is the same for all units.
     wider = replace(design, rounding=design.rounding | rounding).appended(
-        {name: means[:, 0] for name, means in columns.items()}, columns if mundlak is True else ()
+        {name: means[:, 0] for name, means in columns.items()}, columns if optional else ()
     )
     kept = [name for name in names if mean_name(name) in wider.names[len(design.names) :]]
-    if not kept:
-        raise DataError(
-            "mundlak=True finds no regressor whose mean differs between units. Leave it out."
-        )
-    wider.check_rank(sample.outcome_names[0])
     return replace(sample, designs=(wider,), origin=sample), kept
 
 

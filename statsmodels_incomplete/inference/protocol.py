@@ -1,8 +1,8 @@
 """What inference needs of a model."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..estimation.protocol import Estimable
 from ..inputs import Alternative, Outcome
 from ..numerics.arrays import Array, Distinct
 from ..random_sets.selection import Selection
+from ..report.notes import Caveat
 from .alternatives import Sides, read_alternative
 from .intervals.moments.escape import Escape
 from .intervals.moments.restrictions import Restriction
@@ -31,7 +32,6 @@ class Subject:
     serves, and ``selections`` those that only this model has. The parameters in ``nonnegative``
     are so by definition. ``outcomes`` lists every outcome, where no predicted set need hold one.
     ``serial_forms`` are the kinds of serial correlation that a profile can allow for.
-    ``cross_check`` is a test that does not take the shocks to be independent, as the default does.
     ``instead_of_moments`` names a call that serves where moment inequalities give no finite answer.
     """
 
@@ -49,12 +49,22 @@ class Subject:
     nonnegative: tuple[str, ...] = ()
     outcomes: tuple[Outcome, ...] = ()
     serial_forms: tuple[str, ...] = ()
-    cross_check: Method | None = None
     instead_of_moments: str = ""
 
     def sides(self, alternative: Alternative = None) -> Sides:
         """Read a user's alternative."""
         return read_alternative(alternative, self.beta_names, self.default_alternative)
+
+
+class CrossCheck(NamedTuple):
+    """A test that assumes less than one that has rejected: a ``method`` on a ``model``.
+
+    ``doubt`` takes its p-value, as text, to what must be said if it does not reject.
+    """
+
+    model: "Testable"
+    method: Method
+    doubt: Callable[[str], Caveat]
 
 
 class Testable(Estimable, Protocol):
@@ -66,6 +76,9 @@ class Testable(Estimable, Protocol):
 
     def scores(self, theta: Array, method: Method, sides: Sides) -> Scores:
         """Return the scores for the components of β that ``sides`` tests."""
+
+    def cross_check(self, method: Method) -> CrossCheck | None:
+        """Return the test by which a rejection of this method's is checked, if there is one."""
 
     def supplies(self) -> tuple[Supply, ...]:
         """Count what the asymptotic test needs enough of, where that has been mapped."""

@@ -117,6 +117,14 @@ def varies_apart_from(own: Columns, other: Columns) -> bool:
     )
 
 
+def upper_bound(first: Array, second: Array) -> Array:
+    """Return a covariance that has the larger of two variances along each of their shared axes."""
+    root = covariance_root(first + second)
+    inverse = np.linalg.pinv(root)
+    shares, axes = np.linalg.eigh(inverse @ first @ inverse.T)
+    return (root @ axes * np.maximum(shares, 1 - shares)) @ (root @ axes).T
+
+
 def covariance_root(cov: Array) -> Array:
     """Return L with ``L @ L.T == cov``, accurately whatever the units of the variables.
 

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ...data.clusters import CovarianceSpec
-from ...estimation.fitting import Fit, attempt, failure_caveats
+from ...estimation.fitting import Fit, attempt, failure_caveats, refit
 from ...estimation.replication import draw_entropy, read_rng
 from ...exceptions import DataError
 from ...inputs import Alternative, Seed
@@ -141,21 +140,20 @@ def score_test(
 def cross_checked(
     result: IncompletenessTestResult, fit: Fit[Testable], covariance: CovarianceSpec
 ) -> IncompletenessTestResult:
-    """Add a caveat if the default test's rejection may rest on independent shocks alone."""
-    method = fit.model.subject.cross_check
-    if method is None or result.method != EFFICIENT.name or not result.reject:
+    """Add a caveat if a rejection goes when one of its assumptions is dropped."""
+    method = read_method(result.method, fit.model.subject.methods)
+    check = fit.model.cross_check(method) if result.reject else None
+    if check is None:
         return result
-    test = partial(score_test, fit, covariance, result.alternative, method.name, result.alpha)
-    other = attempt(test)
+
+    def repeated() -> IncompletenessTestResult:
+        wider = fit if check.model is fit.model else refit(check.model, None)
+        return score_test(wider, covariance, result.alternative, check.method.name, result.alpha)
+
+    other = attempt(repeated)
     if other is None or other.reject:
         return result
-    caveat = Caveat(
-        "This test takes the shocks to be independent, and even a slight correlation makes it "
-        f"reject. The {method.name} test does not reject (p = {format_pvalue(other.pvalue)}), so "
-        f"the data do not tell {fit.model.subject.topic} from a shock that is shared.",
-        f"Report method={method.name!r}.",
-    )
-    return replace(result, caveats=(*result.caveats, caveat))
+    return replace(result, caveats=(*result.caveats, check.doubt(format_pvalue(other.pvalue))))
 
 
 def _other_side_caveats(pvalue: float, sides: Sides, subject: Subject) -> Iterator[Caveat]:

@@ -23,7 +23,7 @@ from ...inference.goodness import FitCheck
 from ...inference.intervals.moments.restrictions import Restriction
 from ...inference.intervals.profile.protocol import Completions
 from ...inference.methods import EFFICIENT, PUBLISHED, Method
-from ...inference.protocol import SURVIVAL, Subject
+from ...inference.protocol import SURVIVAL, CrossCheck, Subject
 from ...inference.score.scores import Scores, project_scores
 from ...inference.score.small_samples import Supply, rarer_outcome
 from ...inputs import Common, Outcome
@@ -34,6 +34,7 @@ from ...numerics.columns import Columns
 from ...postestimation.links import Link
 from ...random_sets.law import Law
 from ...random_sets.selection import Selection, select
+from ...report.notes import Caveat
 from .common import BETA
 from .entry.effects import effect_names
 from .entry.many.goodness import check_markets
@@ -104,7 +105,20 @@ class Game(PlayersSpecification, IncompleteSpecification):
             relaxations="method='correlation-robust' allows any dependence between the shocks.",
             effect_names=effect_names(players) if len(players) == 2 else (),
             selections=players,
-            cross_check=None if correlated else CORRELATION_ROBUST,
+        )
+
+    def cross_check(self, method: Method) -> CrossCheck | None:
+        if method != EFFICIENT or self.options.correlated:
+            return None
+        return CrossCheck(
+            self,
+            CORRELATION_ROBUST,
+            lambda pvalue: Caveat(
+                "This test takes the shocks to be independent, and even a slight correlation makes "
+                f"it reject. The {CORRELATION_ROBUST.name} test does not reject (p = {pvalue}), so "
+                f"the data do not tell {self.subject.topic} from a shock that is shared.",
+                f"Report method={CORRELATION_ROBUST.name!r}.",
+            ),
         )
 
     def _prepare(self) -> Prepared:

@@ -32,10 +32,11 @@ from ...random_sets.plotting import plot_regions
 from ...report.notes import Note, Notes, warn
 from ...report.summary import Report
 from . import paths
-from .common import PanelOptions, UnitEffectResults
+from .common import PanelOptions
 from .departures import PanelDepartures
 from .dynamic.model import DynamicProbit
 from .dynamic.specification import Dynamic, DynamicOptions
+from .fixed.offer import LeadsToFixedEffects
 from .specification import RandomEffects
 
 
@@ -62,14 +63,17 @@ class SigmaTestResult(Verdict):
         return self._report("Likelihood-ratio test of sigma = 0", [], [note])
 
 
-class PanelResults(UnitEffectResults[RandomEffects], IncompleteResults[RandomEffects]):
+class PanelResults(LeadsToFixedEffects[RandomEffects], IncompleteResults[RandomEffects]):
     """Results of `RandomEffectsProbit`."""
 
     departures_class = PanelDepartures
 
-    def _counterpart(self) -> Counterpart:
+    def _dynamic_request(self) -> Request[Dynamic]:
         options = DynamicOptions(self._spec.options.mundlak)
-        return DynamicProbit, Request(Dynamic, self._spec.sample.as_read, options)
+        return Request(Dynamic, self._spec.sample.as_read, options)
+
+    def _counterpart(self) -> Counterpart:
+        return DynamicProbit, self._dynamic_request()
 
     def _advice_on_sigma(self) -> Notes:
         if not self._spec.outline.weights.sampling:

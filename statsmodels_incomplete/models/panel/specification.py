@@ -10,6 +10,7 @@ from ...base.incomplete_specification import IncompleteSpecification
 from ...base.specification import Prepared
 from ...data import mundlak as means
 from ...data.new_data import new_frame
+from ...data.trends import changing_with_time_alone
 from ...estimation.covariance import Estimates
 from ...estimation.parameters import Block
 from ...exceptions import UnsupportedError
@@ -18,7 +19,7 @@ from ...inference.alternatives import Sides
 from ...inference.intervals.moments.restrictions import Restriction
 from ...inference.intervals.profile.protocol import Completions
 from ...inference.methods import EFFICIENT, PUBLISHED, Method
-from ...inference.protocol import SURVIVAL, Subject
+from ...inference.protocol import SURVIVAL, CrossCheck, Subject
 from ...inference.score.scores import Scores
 from ...inference.score.small_samples import Supply, changing_units, rarer_outcome
 from ...inputs import Outcome, Values
@@ -26,12 +27,13 @@ from ...inputs.columns import read_numbers
 from ...numerics.arrays import Array, distinct_rows
 from ...random_sets.law import Law
 from ...random_sets.selection import Selection
-from ...report.notes import Note, Notes
+from ...report.notes import Caveat, Note, Notes
 from ...report.summary import Facts
 from . import hand_made, paths
-from .common import PanelDerived, PanelSpecification
+from .common import PanelDerived, PanelOptions, PanelSpecification
 from .dynamic.effects import STATE_DEPENDENCE
 from .dynamic.profile import dynamic_family
+from .fixed.testing import FIXED_EFFECTS, fixed_effects_scores
 from .leaving import leaving_caveats
 from .likelihood import MAX_SIGMA, SIGMA
 from .paths import MAX_LINKED_PERIODS, PanelLaw
@@ -57,18 +59,17 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
             "Nothing is assumed about the initial condition."
         ),
         relaxations=(
-            "mundlak= relaxes the first assumption, and method='serial-robust' is the check to run "
-            "for the second."
+            "method='fixed-effects' does without the first assumption, and method='serial-robust' "
+            "is the check to run for the second."
         ),
         effect_names=(STATE_DEPENDENCE,),
         selections=paths.NAMED_STARTS,
         nonnegative=("sigma",),
         serial_forms=("ar1",),
-        methods=(EFFICIENT, PUBLISHED, SERIAL_ROBUST),
+        methods=(EFFICIENT, PUBLISHED, SERIAL_ROBUST, FIXED_EFFECTS),
         after_rejection=(
             f"{SURVIVAL} fit_alternative() estimates beta in a dynamic probit, and "
-            "robust_conf_int('beta') gives an interval that assumes less about the initial "
-            "condition."
+            "fit_fixed_effects() does so under any law of the unit's effect."
         ),
     )
 
@@ -149,9 +150,31 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
         self.panel.require_consecutive_rows()
         if method == SERIAL_ROBUST:
             scores = serial_scores(self.sample)
+        elif method == FIXED_EFFECTS:
+            scores = fixed_effects_scores(self.sample)
         else:
             scores = panel_scores(self.likelihood, theta, method)
         return replace(scores, caveats=scores.caveats + self.panel.caveats)
+
+    def cross_check(self, method: Method) -> CrossCheck | None:
+        if method not in (EFFICIENT, SERIAL_ROBUST) or self.derived.means:
+            return None
+        # A mean of a trend says only when a unit left, which may itself follow from its outcomes.
+        varying = means.varying_names(self.sample, True)
+        timed = changing_with_time_alone(self.sample, varying)
+        sample, names = means.with_new_means(self.sample, [n for n in varying if n not in timed])
+        if not names:
+            return None
+        return CrossCheck(
+            self.with_sample(sample, PanelOptions(names), replace(self.derived, means=names)),
+            method,
+            lambda pvalue: Caveat(
+                "This test takes the unit's effect to be independent of the regressors. With "
+                f"Mundlak terms, the units' means of {names}, it does not reject (p = {pvalue}). "
+                "What looks like state dependence may be an effect that is correlated with them.",
+                f"Report the test with mundlak={names}, or method={FIXED_EFFECTS.name!r}.",
+            ),
+        )
 
     def supplies(self) -> tuple[Supply, ...]:
         return changing_units(self.sample, needed=10), rarer_outcome(self.sample, 0, needed=20)

@@ -7,15 +7,17 @@ from ....base.complete import CompleteModel, CompleteResults
 from ....data.from_arrays import read_arrays
 from ....data.reading import Reading
 from ....estimation.covariance import Estimates
-from ....exceptions import DataError
+from ....estimation.request import Request
+from ....exceptions import DataError, UnsupportedError
 from ....formulas.names import caller_scope
 from ....inputs import Column, Data, Environment, Mundlak, Subset, Values
 from ....numerics.arrays import Array
 from ....postestimation.effects import Effects
 from ....postestimation.groups import Groups, average_effects
 from ....report.notes import Notes, warn
-from ..common import UnitEffectResults
+from ..fixed.offer import LeadsToFixedEffects
 from ..forecasts import forecasts
+from . import transitions
 from .ar1.profile import AR1Profile, ar1_profile
 from .departures import DynamicDepartures
 from .effects import STATE_DEPENDENCE
@@ -23,7 +25,7 @@ from .lag_terms import split
 from .specification import Dynamic, DynamicOptions
 
 
-class DynamicResults(UnitEffectResults[Dynamic], CompleteResults[Dynamic]):
+class DynamicResults(LeadsToFixedEffects[Dynamic], CompleteResults[Dynamic]):
     """Results of `DynamicProbit`."""
 
     departures_class = DynamicDepartures
@@ -48,12 +50,48 @@ class DynamicResults(UnitEffectResults[Dynamic], CompleteResults[Dynamic]):
         >>> print(round(float(union.fit_alternative(initial="heckman").state_dependence()), 4))
         0.1735
         """
-        estimates, caveats = self._for_margins(), tuple(self._spec.effect_caveats(slice(0, 1)))
+        estimates = self._for_margins()
         groups = Groups.read(estimates.model, over)
         found = average_effects(estimates, {STATE_DEPENDENCE: "state dependence"}, groups)
-        warn(caveats)
-        notes: Notes = [*caveats, *groups.notes, f"Assumed: {self._spec.assumption}"]
-        return Effects.of(found, estimates, "Average state dependence", notes)
+        return Effects.of(found, estimates, "Average state dependence", self._effect_notes(groups))
+
+    def transitions(self, *, over: Column = None) -> Effects:
+        """Return the rates of entry, exit and persistence, and the long-run share in the state.
+
+        All are averaged over the unit's effect, and over the rows that have a lag. The rates set
+        the first lag in every row, so persistence less entry is the `state_dependence`. The
+        long-run share is where each unit would settle if its regressors stayed as they are. That
+        differs from the share which the average rates imply.
+
+        Parameters
+        ----------
+        {over}
+
+        Returns
+        -------
+        Effects
+            With the rows ``"entry"``, ``"exit"``, ``"persistence"`` and ``"long-run share"``.
+
+        Raises
+        ------
+        UnsupportedError
+            With AR(1) shocks, under which the chance of a move depends on the whole past.
+
+        Examples
+        --------
+        >>> union.fit_alternative().transitions().estimate.round(2).tolist()
+        [0.18, 0.63, 0.37, 0.24]
+        """
+        if self._spec.options.serial:
+            raise UnsupportedError(
+                "With AR(1) shocks, the chance of entry or exit depends on a unit's whole past, so "
+                "there are no such rates. state_dependence() gives the lag's own effect."
+            )
+        estimates = self._for_margins()
+        groups = Groups.read(estimates.model, over)
+        found, notes = transitions.transitions(estimates, groups), self._effect_notes(groups)
+        title = "Transitions and the long run"
+        return Effects.of(found, estimates, title, [transitions.NOTE, *notes], probabilities=True)
 
     def ar1_profile(self, *, progress: bool | None = None) -> AR1Profile:
         """Return the highest log-likelihood on a grid of ``ar1``, with every local maximum.
@@ -102,6 +140,15 @@ class DynamicResults(UnitEffectResults[Dynamic], CompleteResults[Dynamic]):
         fitted = self.fitted_given_past
         return (self._spec.indicators() - fitted) / np.sqrt(fitted * (1 - fitted))
 
+    def _effect_notes(self, groups: Groups) -> Notes:
+        """Warn of any regressor that would not change with the lag, and say what is assumed."""
+        caveats = tuple(self._spec.effect_caveats(slice(0, 1)))
+        warn(caveats)
+        return [*caveats, *groups.notes, f"Assumed: {self._spec.assumption}"]
+
+    def _dynamic_request(self) -> Request[Dynamic]:
+        return self._spec.request
+
     def _for_margins(self) -> Estimates[Dynamic]:
         return self._estimates.of(self._spec.later_rows_only())
 
@@ -110,7 +157,7 @@ class DynamicProbit(CompleteModel[Dynamic]):
     """A binary panel in which last period's outcome has the coefficient ``beta``.
 
     P(Y_t = 1 | past, A) = Φ(x_t'η + βy_{t−1} + σA), where A is the unit's standard normal effect.
-    The model builds the lag itself, and uses each unit up to its first gap.
+    The model builds the lag itself.
 
     Parameters
     ----------
@@ -142,6 +189,9 @@ class DynamicProbit(CompleteModel[Dynamic]):
     lag_terms : str, optional
         Terms that read a lag or ``initial``, such as ``"lag:black"``, in the names of the columns
         of ``exog``.
+    gaps : {"stop", "restart"}
+        Use each unit up to its first gap; or use every spell (a run of consecutive periods), each
+        with its own first outcome and effect. Standard errors are then clustered by unit.
     freq_weights : array_like, optional
         How often each unit is repeated; the same in all its rows.
     sampling_weights : array_like, optional
@@ -189,6 +239,7 @@ class DynamicProbit(CompleteModel[Dynamic]):
         lags: int = 1,
         serial: str | None = None,
         lag_terms: str | None = None,
+        gaps: str = "stop",
         freq_weights: Column = None,
         sampling_weights: Column = None,
         missing: str = "drop",
@@ -197,7 +248,7 @@ class DynamicProbit(CompleteModel[Dynamic]):
             raise DataError("first= is a formula only in from_formula. With arrays, pass a matrix.")
         regressors = {"exog": exog} if first is None else {"exog": exog, "first": first}
         reading = Reading(freq_weights, sampling_weights, missing, panel=(groups, time))
-        options = DynamicOptions(mundlak, initial, None, lags, serial, lag_terms)
+        options = DynamicOptions(mundlak, initial, None, lags, serial, lag_terms, gaps)
         self._build(read_arrays({"endog": endog}, regressors, reading), options)
 
     @classmethod
@@ -214,6 +265,7 @@ class DynamicProbit(CompleteModel[Dynamic]):
         first: str | None = None,
         lags: int = 1,
         serial: str | None = None,
+        gaps: str = "stop",
         freq_weights: Column = None,
         sampling_weights: Column = None,
         missing: str = "drop",
@@ -242,6 +294,9 @@ class DynamicProbit(CompleteModel[Dynamic]):
         serial : {None, "ar1"}
             With Heckman's form, make each unit's shocks a stationary AR(1). Their correlation is
             the parameter ``ar1``.
+        gaps : {"stop", "restart"}
+            Use each unit up to its first gap; or use every spell (a run of consecutive periods),
+            each with its own first outcome and effect. Standard errors are then clustered by unit.
         {weights}
         {eval_env}
 
@@ -259,7 +314,7 @@ class DynamicProbit(CompleteModel[Dynamic]):
         """
         scope = caller_scope(eval_env, depth=1)
         formula, terms = split(formula, data, scope)
-        options = DynamicOptions(mundlak, initial, first, lags, serial, terms)
+        options = DynamicOptions(mundlak, initial, first, lags, serial, terms, gaps)
         reading = Reading(freq_weights, sampling_weights, missing, subset, (groups, time))
         return cls._from_formulas([formula], data, eval_env, reading, options)
 

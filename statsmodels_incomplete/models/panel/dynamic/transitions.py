@@ -1,0 +1,89 @@
+"""The rates at which units enter and leave the state, and the share that they settle at."""
+
+from itertools import product
+
+import numpy as np
+
+from ....estimation.covariance import Estimates
+from ....inputs import Outcome
+from ....numerics import normal
+from ....numerics.arrays import Array
+from ....numerics.columns import Columns, compact
+from ....postestimation.averages import Averages
+from ....postestimation.effects import Linearized
+from ....postestimation.groups import Groups
+from ....postestimation.links import Index, Link
+from .specification import Dynamic, LaterRows
+
+NOTE = (
+    "entry is the chance of a 1 after a 0, persistence that of a 1 after a 1, and exit is one less "
+    "persistence. Each is averaged over all rows and over the unit's effect, whatever a row's own "
+    "lag was. The long-run share is where a unit would settle if its regressors stayed as they "
+    "are, averaged in the same way. Units differ, so that is not the share which the average rates "
+    "imply, entry / (entry + exit)."
+)
+# The share is a smooth step in the effect. With nodes this close in the index, and in standard
+# deviations, the trapezoid rule is right to about eight digits.
+_STEP_IN_INDEX, _STEP_IN_EFFECT, _REACH = 0.25, 0.5, 6.0
+# Beyond this index, products of chances could underflow.
+_LARGEST_INDEX = 12.0
+
+
+class _Chain(LaterRows):
+    """Predicts from the regressors after a 0 and after a 1, and then under each whole history."""
+
+    def links(self, params: Array, regressors: list[Columns], which: str) -> list[Link]:
+        span, sigma = self.parameters.equations[0], self.parameters.position("sigma")
+        indices = [Index(span, columns, (0,)) for columns in regressors]
+        step = min(_STEP_IN_EFFECT, _STEP_IN_INDEX / max(params[sigma], 1e-9))
+        nodes = step * np.arange(-np.ceil(_REACH / step), np.ceil(_REACH / step) + 1)
+
+        def rates(params: Array, index: Array) -> dict[Outcome, Array]:
+            entry, persistence = normal.cdf(index / np.hypot(1, params[sigma]))
+            return {"entry": entry, "exit": 1 - persistence, "persistence": persistence}
+
+        def long_run(params: Array, index: Array) -> dict[Outcome, Array]:
+            shares = (normal.pdf(a) * step * _settled(index + params[sigma] * a) for a in nodes)
+            return {"long-run share": sum(shares, np.zeros(index.shape[1]))}
+
+        others = np.array([sigma])
+        return [Link(rates, indices[:2], others), Link(long_run, indices[2:], others)]
+
+
+def transitions(estimates: Estimates[Dynamic], groups: Groups) -> dict[str, Linearized]:
+    """Average them in each group. The estimates' model has later rows only."""
+    spec = estimates.model
+    histories = [values[::-1] for values in product((0, 1), repeat=spec.options.lags)]
+    regressors = [compact(spec.at_lags(values).T) for values in [(0,), (1,), *histories]]
+    chain = _Chain(spec.sample, spec.options, spec.derived)
+    averages = Averages(estimates.of(chain), "mean", groups, regressors)
+    return {
+        f"{name}{suffix}": Linearized(row[0], row[1:], str(name))
+        for name, rows in zip(averages.outcomes, averages.mean(regressors, [0]), strict=True)
+        for suffix, row in zip(groups.suffixes, rows, strict=True)
+    }
+
+
+def _settled(index: Array) -> Array:
+    """Return the long-run chance of a 1, given the index under each history."""
+    count = len(index)
+    sides = normal.both_sides(index.clip(-_LARGEST_INDEX, _LARGEST_INDEX))[0]
+    moves, histories = np.zeros((count, *index.shape)), np.arange(count)
+    for outcome, chances in enumerate(sides):
+        moves[histories, (2 * histories + outcome) % count] = chances
+    return _stationary(moves)[1::2].sum(axis=0)
+
+
+def _stationary(moves: Array) -> Array:
+    """Return the stationary law of chains whose ``moves`` are from states to states, by rows.
+
+    This is the state reduction of Grassmann, Taksar and Heyman. It never subtracts, so it stays
+    accurate where a state is hardly ever left.
+    """
+    for last in range(len(moves) - 1, 0, -1):
+        moves[:last, last] /= moves[last, :last].sum(axis=0)
+        moves[:last, :last] += moves[:last, last, None] * moves[last, :last]
+    law = np.ones(moves.shape[1:])
+    for state in range(1, len(moves)):
+        law[state] = (law[:state] * moves[:state, state]).sum(axis=0)
+    return law / law.sum(axis=0)

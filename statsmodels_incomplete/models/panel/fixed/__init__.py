@@ -1,0 +1,1 @@
+"""State dependence under any law of the units' effects, by functional differencing."""

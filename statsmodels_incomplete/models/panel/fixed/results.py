@@ -1,0 +1,396 @@
+"""The results of a fit with fixed effects."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ....base.specification import restored
+from ....data.clusters import CovarianceSpec
+from ....exceptions import UnsupportedAttributeError, UnsupportedError
+from ....inputs import Column, File, Options, Packed
+from ....inputs.arguments import check_probability
+from ....numerics.arrays import Array
+from ....postestimation.effects import Effects
+from ....postestimation.terms import regressors_of
+from ....report.cells import Entry, Section, Style, coefficient_table, column_headers
+from ....report.notes import Caveat, Note, Warned, caveats_in, warn
+from ....report.summary import Facts, Report
+from ....storage import files, states
+from ..dynamic.request import DynamicOptions
+from . import report
+from .effects import FixedEffectsAverager
+from .hausman import HausmanTestResult, hausman_test
+from .shocks import SHOCKS
+from .solution import Solution
+from .specification import FixedEffects
+
+
+class Findings(NamedTuple):
+    """What a fit reports. It is saved, and outlasts the data."""
+
+    names: list[str]
+    params: Array
+    cov: Array
+    converged: bool
+    dropped: list[str]
+    nobs: int
+    n_units: int
+    n_spells: int
+    n_informative: int
+    n_unused: int
+
+
+class FixedEffectsResults(Warned):
+    """A dynamic probit or logit, estimated under any law of the units' effects.
+
+    It has no likelihood, and so no ``llf``, ``aic`` or ``bic``.
+
+    Attributes
+    ----------
+    params, bse, tvalues, pvalues : Series
+        The coefficients, of which ``beta`` is the lag's, with their errors and tests.
+    dropped : tuple of str
+        The regressors that have no coefficient, since the effects absorb them.
+    nobs, n_units, n_spells : int
+        The rows that are explained, and the units and the spells that they belong to.
+    n_informative : int
+        The spells whose outcome changes. Only those carry information on the coefficients.
+    link, cov_type : str
+    converged : bool
+    warnings : tuple of str
+    """
+
+    def __init__(
+        self,
+        spec: FixedEffects,
+        covariance: CovarianceSpec,
+        link: str,
+        df: int | None,
+        found: Findings,
+        notes: Sequence[Note | str],
+    ) -> None:
+        self._spec, self._covariance, self._df = spec, covariance, df
+        self._found, self._notes, self.caveats = found, tuple(notes), caveats_in(notes)
+        self._known: Solution | None = None
+        self.link, self.cov_type, self.converged = link, covariance.kind, found.converged
+        self.nobs, self.n_units, self.n_spells = found.nobs, found.n_units, found.n_spells
+        self.n_informative, self.dropped = found.n_informative, tuple(found.dropped)
+
+    @classmethod
+    def of(
+        cls,
+        spec: FixedEffects,
+        covariance: CovarianceSpec,
+        link: str,
+        use_t: bool,
+        caveats: Sequence[Caveat],
+    ) -> "FixedEffectsResults":
+        """Fit, without warning."""
+        solution, pieces = Solution.of(spec, covariance, SHOCKS[link]), spec.pieces
+        transform, unbounded = solution.transform, solution.unbounded
+        cov = transform @ solution.theta_cov[0] @ transform.T
+        cov[unbounded] = cov[:, unbounded] = np.nan
+        nobs = spec.sample.weights.take(np.flatnonzero(pieces.used)).nobs
+        found = Findings(
+            [spec.parameters.names[j] for j in spec.within.kept],
+            transform @ solution.theta,
+            (cov + cov.T) / 2,
+            solution.converged,
+            report.dropped_names(solution),
+            *(nobs, pieces.n_units, pieces.n_spells, pieces.n_changing, spec.sample.nobs - nobs),
+        )
+        df = covariance.degrees_of_freedom if covariance.n_clusters else pieces.n_units - 1
+        notes = [*caveats, *report.doubts(solution), *report.remarks(solution)]
+        results = cls(spec, covariance, link, df if use_t else None, found, notes)
+        results._known = solution
+        return results
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients."""
+        return self._coefficients.estimate.rename(None)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their standard errors."""
+        return self._coefficients.std_err.rename(None)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Each coefficient over its standard error."""
+        return self._coefficients.tvalues
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values for a coefficient of 0."""
+        return self._coefficients.pvalues
+
+    @property
+    def llf(self) -> float:
+        """Not available."""
+        raise UnsupportedAttributeError(
+            "A fit with fixed effects has no likelihood, and so no llf, AIC or BIC. Compare it "
+            "with Wooldridge's by hausman_test()."
+        )
+
+    aic = bic = llf
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance of the coefficients.
+
+        Returns
+        -------
+        DataFrame
+            With a row and a column for each.
+
+        Examples
+        --------
+        >>> fixed.cov_params().shape
+        (3, 3)
+        """
+        return self._coefficients.cov
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return Wald intervals.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            The lower and upper limits, as columns 0 and 1.
+
+        Examples
+        --------
+        >>> fixed.conf_int().loc["beta"].round(1).tolist()
+        [0.7, 1.1]
+        """
+        return self._coefficients.conf_int(alpha)
+
+    def state_dependence(self, *, over: Column = None) -> Effects:
+        """Return how much likelier the outcome is, on average, after a 1 than after a 0.
+
+        It is averaged over the rows of the fit, each at its own unit's effect, and so also over
+        the units that never change.
+
+        Parameters
+        ----------
+        {over}
+
+        Returns
+        -------
+        Effects
+            With ``estimate``, ``std_err``, ``conf_int()``, ``summary()`` and ``contrast()``.
+
+        Examples
+        --------
+        >>> round(float(fixed.state_dependence()), 2)
+        0.18
+        """
+        return self._averager.state_dependence(over)
+
+    def margins(
+        self,
+        variables: str | Sequence[str] | None = None,
+        at: Options | None = None,
+        *,
+        over: Column = None,
+    ) -> Effects:
+        """Return each variable's average effect on the chance of the outcome in the same period.
+
+        Parameters
+        ----------
+        variables : str or list of str, optional
+            By default, all that vary within spells. ``"lag"`` can be named too, here and in ``at``.
+        at : dict, optional
+            Values that variables take in every row. A list gives the effects at each value.
+        {over}
+
+        Returns
+        -------
+        Effects
+            Labelled as those of any other fit.
+
+        Raises
+        ------
+        IdentificationError
+            For a variable that the fixed effects absorb.
+
+        Examples
+        --------
+        >>> list(fixed.margins().estimate.index)
+        ['married', 'exper']
+        """
+        return self._averager.margins(variables, at, over)
+
+    def hausman_test(self, alpha: float = 0.05) -> HausmanTestResult:
+        """Test Wooldridge's model of the units' effects, by its distance from these coefficients.
+
+        That model is fitted to the same terms and spells, with the ``mundlak`` of the fit that
+        these results came from.
+
+        Parameters
+        ----------
+        alpha : float
+            The level of ``critical_value`` and ``reject``.
+
+        Returns
+        -------
+        HausmanTestResult
+            With ``df``, ``table`` and ``summary()``. It unpacks as ``(statistic, pvalue)``.
+
+        Raises
+        ------
+        UnsupportedError
+            For a logit, whose coefficients are on another scale.
+
+        Examples
+        --------
+        >>> list(fixed.hausman_test().table.index)
+        ['married', 'exper', 'beta']
+        """
+        if self.link != "probit":
+            raise UnsupportedError(
+                "Wooldridge's model is a probit, so a logit's coefficients differ from its own by "
+                "their scale. Test after fit_fixed_effects(link='probit')."
+            )
+        test = hausman_test(
+            self._solution, check_probability("alpha", alpha), self._df, self.caveats
+        )
+        warn(caveat for caveat in test.caveats if caveat not in self.caveats)
+        return test
+
+    def summary(self, alpha: float = 0.05) -> Report:
+        """Summarise the fit.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the level of the intervals.
+
+        {summary}
+
+        Examples
+        --------
+        >>> "the spells that change: educ" in fixed.summary().as_text()
+        True
+        """
+        notes = [*self._notes, report.assumption(self.link)]
+        return Report(self._title, self._facts(), [coefficient_table(self._frame(alpha))], notes)
+
+    def table_part(self, style: Style) -> Iterator[Entry]:
+        """Yield the rows that stand for this in a table."""
+        regressors = regressors_of(self._spec)
+        yield from style.estimates(Section.COEFFICIENTS, self._frame(0.05), regressors)
+        yield Entry(Section.FIT, "Observations", f"{self.nobs:,}")
+        yield Entry(Section.FIT, "Fixed effects", self.link)
+        yield Entry(Section.FIT, "Spells that change", f"{self.n_informative:,}")
+        yield Entry(Section.FIT, "Covariance", self._covariance.description)
+
+    def remove_data(self) -> None:
+        """Drop the rows. The coefficients, the summary and tables still work afterwards.
+
+        Examples
+        --------
+        >>> import copy
+        >>> slim = copy.copy(fixed)
+        >>> slim.remove_data()
+        >>> slim.params.equals(fixed.params)
+        True
+        """
+        self._spec, self._known = self._spec.without_data(), None
+        self._covariance = self._covariance.without_data()
+
+    def save(self, fname: File, remove_data: bool = False) -> None:
+        """Write a pickle that every later release opens, to a path or a binary file.
+
+        Parameters
+        ----------
+        fname : path or binary file
+            Where to write. A file that is there is replaced only once the new one is whole.
+        remove_data : bool
+            Call `remove_data` first, which also changes these results.
+
+        Examples
+        --------
+        >>> import io, pickle
+        >>> file = io.BytesIO()
+        >>> fixed.save(file)
+        >>> pickle.loads(file.getvalue()).n_informative
+        246
+        """
+        if remove_data:
+            self.remove_data()
+        files.write(self, fname)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        state = {
+            "format_version": states.FORMAT_VERSION,
+            "results_class": "FixedEffectsResults",
+            **self._spec.saved(),
+            **states.pack_covariance(self._covariance),
+            "link": self.link,
+            "df": self._df,
+            "found": self._found._asdict(),
+            "notes": states.pack_notes(self._notes),
+        }
+        return states.restore_results, (state,)
+
+    def __setstate__(self, state: Packed) -> None:
+        spec = restored(state, DynamicOptions, lambda _: FixedEffects)
+        covariance, notes = states.unpack_covariance(state), states.unpack_notes(state["notes"])
+        found = Findings(**state["found"])
+        FixedEffectsResults.__init__(
+            self, spec, covariance, state["link"], state["df"], found, notes
+        )
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    @property
+    def _title(self) -> str:
+        return f"Dynamic {self.link} with fixed effects"
+
+    @property
+    def _solution(self) -> Solution:
+        """A file holds no solution, so after loading it is found again where it is needed."""
+        if self._known is None:
+            self._known = Solution.of(self._spec, self._covariance, SHOCKS[self.link])
+        return self._known
+
+    @property
+    def _averager(self) -> FixedEffectsAverager:
+        notes = [*self.caveats, report.assumption(self.link)]
+        return FixedEffectsAverager(self._solution, self._title, notes, self._df)
+
+    @property
+    def _coefficients(self) -> Effects:
+        names, params, cov, *_ = self._found
+        labelled = pd.Series(params, names, copy=True), pd.DataFrame(cov, names, names, copy=True)
+        return Effects(*labelled, self._title, _df=self._df)
+
+    def _frame(self, alpha: float) -> pd.DataFrame:
+        headers = ["coef", *column_headers("z" if self._df is None else "t", alpha)]
+        return self._coefficients.summary_frame(alpha).set_axis(headers, axis=1)
+
+    def _facts(self) -> Facts:
+        return [
+            ("Dep. Variable", self._spec.outcome_name),
+            ("No. Observations", f"{self.nobs:,}"),
+            ("Dropped as missing", f"{self._spec.digest.n_missing:,}"),
+            ("Unused, in short spells", f"{self._found.n_unused:,}"),
+            *([("Weights", "sampling")] if self._spec.outline.weights.sampling else []),
+            ("No. Units", f"{self.n_units:,}"),
+            ("No. Spells", f"{self.n_spells:,}"),
+            ("Spells that change", f"{self.n_informative:,}"),
+            ("Covariance", self._covariance.description),
+            ("Converged", str(self.converged)),
+        ]

@@ -1,0 +1,63 @@
+"""The score for state dependence under any law of the units' effects."""
+
+import numpy as np
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
+
+from ....data.sample import Sample
+from ....inference.methods import Method
+from ....inference.score.scores import Scores
+from ....numerics.columns import stack
+from ....report.notes import Caveat
+from .equations import Equations
+from .pieces import Pieces
+from .shocks import SHOCKS
+from .within import Within
+from .working import working_law
+
+FIXED_EFFECTS = Method(
+    "fixed-effects",
+    own_null=(
+        "the shocks are normal and serially independent, the regressors are strictly exogenous, "
+        "and all units have the same slopes. A failure of these can look like state dependence. "
+        "Nothing is assumed about the unit's effect or about the initial condition."
+    ),
+)
+# At β = 0, the order of two outcomes says nothing about the effect.
+_SHORTEST = 2
+# In standard errors. The score is freed of the slopes, so what error is left in them hardly counts.
+_LAST_STEP = 0.5
+
+
+def fixed_effects_scores(sample: Sample) -> Scores:
+    """Return β's robust score at β = 0, freed of the slopes that solve their own equations."""
+    later, earlier = sample.as_panel.consecutive_pairs()
+    lagged = np.zeros((1, sample.n_rows))
+    lagged[0, later] = sample.outcomes[0, earlier]
+    pieces = Pieces(sample, later, lagged, _SHORTEST)
+    pieces.check("method='fixed-effects'", "Use the default method, with mundlak=.")
+
+    columns = sample.designs[0].columns
+    within = Within(pieces, [stack([columns, np.full_like(lagged, lag)]) for lag in (0, 1)])
+    n_slopes = len(within.kept) - 1
+    law = working_law(within, stack([columns, lagged]), n_slopes)
+    equations = Equations(within, law, SHOCKS["probit"])
+    root = equations.solve(n_slopes, _LAST_STEP)
+    by_unit, (working, implied), *_ = equations.moments(root.theta)
+    fitted = np.linalg.lstsq(implied[:-1, :-1].T, implied[-1, :-1], rcond=None)[0]
+    # θ's last element is a multiple of β.
+    scale = within.transform[-1, -1]
+    efficient = (by_unit[:, -1:] - by_unit[:, :-1] @ fitted[:, None]) / scale
+
+    message = "The slopes under fixed effects did not converge, so the p-value is unreliable."
+    weights = sample.unit_weights
+    return Scores(
+        weights.values @ efficient,
+        (efficient.T * weights.for_squares) @ efficient,
+        working[-1, -1:] / scale**2,
+        lambda: efficient,
+        caveats=() if root.converged else (Caveat(message, category=ConvergenceWarning),),
+        notes=(
+            f"The test uses the {pieces.n_spells:,} spells of three consecutive periods or more, "
+            f"and rests on the {pieces.n_changing:,} that change after their first period.",
+        ),
+    )
