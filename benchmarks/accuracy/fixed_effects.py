@@ -56,10 +56,12 @@ def rejections(rng, **design):
     return {"default": int(default.reject), "unwarned": int(silent), "fixed": int(fixed.reject)}
 
 
-def errors(results, data, rows, truth):
-    """Return each estimate's error over its standard error, and whether its interval covers."""
+def errors(results, data, rows, truth, margins):
+    """Return each estimate's error, its standard error, and its limits less the truth."""
     found, used = {}, data.loc[rows]
-    effects = {"dependence": results.state_dependence(), "margin": results.margins("x")}
+    effects = {"dependence": results.state_dependence()}
+    if margins:
+        effects["margin"] = results.margins("x")
     limits = results.conf_int()
     for name, value in truth.items():
         found[name] = results.params[name] - value, results.bse[name], *(limits.loc[name] - value)
@@ -73,7 +75,7 @@ def errors(results, data, rows, truth):
     return found
 
 
-def estimates(rng, beta=0.6, **design):
+def estimates(rng, beta=0.6, margins=True, **design):
     lags = {"lags": 2} if "beta2" in design else {}
     model = {"mundlak": ["x"], "gaps": "restart", **lags}
     data, wooldridge = fitted(rng, smi.DynamicProbit, model, beta=beta, **design)
@@ -89,7 +91,8 @@ def estimates(rng, beta=0.6, **design):
     long = runs.index[runs.groupby(runs).transform("size") >= 2 + lags.get("lags", 1)]
     found = {"warned": int(bool(fixed.warnings))}
     for prefix, results, own in (("", fixed, long), ("W ", wooldridge, rows)):
-        for name, (error, std_err, low, high) in errors(results, data, own, truth).items():
+        measured = errors(results, data, own, truth, margins)
+        for name, (error, std_err, low, high) in measured.items():
             found[f"{prefix}covers {name}"] = int(low <= 0 <= high)
             found[f"{prefix}bias {name}"], found[f"{prefix}se {name}"] = error, std_err
     return found
@@ -129,7 +132,7 @@ PARTS = {
             "two lags, lag:g": {"units": 400, "periods": 7, "beta2": 0.3, "by_group": 0.4},
         },
     ),
-    "large": designs(estimates, SHARED, units=20_000),
+    "large": designs(estimates, SHARED, units=20_000, margins=False),
     "hausman": designs(
         hausman,
         {

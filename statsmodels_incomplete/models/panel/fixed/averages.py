@@ -50,6 +50,17 @@ class FixedAverages:
         """Average the chance."""
         return self._average(partial(self._chance, self._spec.regressors_by_history(scenario)))
 
+    def change(self, before: Scenario, after: Scenario) -> Array:
+        """Average its change, at half the cost of two levels."""
+        regressors = [self._spec.regressors_by_history(one) for one in (before, after)]
+
+        def term_of(batch: Batch, grid: Grid) -> _Term:
+            low, high = (self._chance(own, batch, grid) for own in regressors)
+            lost = [(-slope, columns) for slope, columns in low.slopes]
+            return _Term(high.values - low.values, [*high.slopes, *lost])
+
+        return self._average(term_of)
+
     def slopes(self, scenario: Scenario, by_name: Mapping[str, list[Columns]]) -> list[Array]:
         """Average its derivative by each of some variables."""
         histories = self._spec.by_history(scenario)
@@ -83,18 +94,21 @@ class FixedAverages:
         groups, weights = self._groups, self._spec.sample.unit_weights.values
         count, size = len(groups.suffixes), len(self._theta)
         gradients, sums = np.zeros((2, count, size)), np.zeros((count, len(weights)))
-        for batch, grid, implied, pulls in self._batches:
+        working = self._spec.within.working()
+        for (batch, grid, implied, pulls), x in zip(self._batches, working, strict=True):
             rows, period = batch.rows[:, batch.tree.period], batch.tree.period
             counted = (groups.weights[rows] > 0) & ~(batch.overlaps[:, None] & (period == 0))
-            x, term = self._spec.within.working(batch), term_of(batch, grid)
             index = self._shock.scale * (grid.nodes[..., None] + (x @ self._theta)[:, None])
             sides, density = self._shock.chances(index)
-            reach, its_slopes = _reach(batch.tree, sides, self._shock.scale * density)
+            reach, term = _reach(batch.tree, sides), term_of(batch, grid)
             by_state = (implied[:, None] @ (reach * term.values))[:, 0]
             np.add.at(sums, (groups.codes[rows], batch.units[:, None]), by_state * counted)
+            if not len(pulls):
+                continue
 
+            its_slopes = _reach_slopes(batch.tree, sides, reach * self._shock.scale * density)
             members = dummies(groups.codes[rows].ravel(), count)
-            for gradient, law, pull in zip(gradients, (grid.masses, implied), pulls, strict=False):
+            for gradient, law, pull in zip(gradients, (grid.masses, implied), pulls, strict=True):
                 # With θ move the chance of each state, the implied masses, and the values.
                 local = np.einsum("ujs,sujr->usr", law[..., None] * term.values, its_slopes)
                 found = (local - (reach * term.values).swapaxes(1, 2) @ pull) @ x
@@ -110,17 +124,24 @@ class FixedAverages:
         return np.hstack([values, noise / (rows_by_unit @ weights)[:, None]])[None]
 
 
-def _reach(tree: Tree, sides: Array, density: Array) -> tuple[Array, Array]:
-    """Return the chance of reaching each state, and the slopes of that by each state's index.
-
-    The slopes have the state that is reached as their first axis.
-    """
-    reach, slopes = np.zeros(density.shape), np.zeros((density.shape[2], *density.shape))
+def _reach(tree: Tree, sides: Array) -> Array:
+    """Return the chance of reaching each state."""
+    reach = np.zeros(sides.shape[1:])
     reach[..., 0] = 1
     for state, following in enumerate(tree.following):
+        for chances, later in zip(sides, following, strict=True):
+            reach[..., later] += reach[..., state] * chances[..., state]
+    return reach
+
+
+def _reach_slopes(tree: Tree, sides: Array, flows: Array) -> Array:
+    """Return its slopes by each state's index, with the state that is reached as the first axis.
+
+    ``flows`` are the slopes of the chance of passing through a state and then having a 1.
+    """
+    slopes = np.zeros((flows.shape[2], *flows.shape))
+    for state, following in enumerate(tree.following):
         for outcome, later in enumerate(following):
-            chance = sides[outcome, ..., state]
-            reach[..., later] += reach[..., state] * chance
-            slopes[later] += slopes[state] * chance[..., None]
-            slopes[later, ..., state] += (2 * outcome - 1) * reach[..., state] * density[..., state]
-    return reach, slopes
+            slopes[later] += slopes[state] * sides[outcome, ..., state, None]
+            slopes[later, ..., state] += (2 * outcome - 1) * flows[..., state]
+    return slopes

@@ -58,8 +58,7 @@ class FixedEffectsAverager:
         high, low = (spec.observed.at(next(iter(spec.settable_columns())), lag) for lag in (1, 0))
 
         def at(theta: Array | None) -> Array:
-            averages = FixedAverages(solution, groups, theta)
-            return (averages.level(high) - averages.level(low))[0]
+            return FixedAverages(solution, groups, theta).change(low, high)[0]
 
         found = {
             label + suffix: Linearized(row[0], row[1:], label)

@@ -24,7 +24,7 @@ class Moments(NamedTuple):
 
     ``slopes`` has the derivative of its mean by the true θ twice: under the working law, and under
     the law that the outcomes imply. The first is steadier, but is right only if that law is true.
-    ``leak`` bounds the square of its bias, and ``expected`` adds its variance under the working law.
+    ``leak`` bounds its squared bias, and ``expected`` adds its variance under the working law.
     """
 
     by_unit: Array
@@ -51,8 +51,9 @@ class Equations:
     def differenced(self, theta: Array) -> Iterator[tuple[Batch, Grid, Array, Differencing]]:
         """Yield each batch with its grid, its working columns and its paths."""
         pieces = self.within.pieces
-        for batch, grid in zip(pieces.batches, self.law.grids, strict=True):
-            x = self.within.working(batch)
+        for batch, grid, x in zip(
+            pieces.batches, self.law.grids, self.within.working(), strict=True
+        ):
             yield batch, grid, x, Differencing(batch, x @ theta, grid, self.shock, pieces.n_units)
 
     def total(self, theta: Array) -> Array:

@@ -67,7 +67,8 @@ def remarks(solution: Solution) -> Iterator[Note | str]:
         "give the first lags carry information on the coefficients."
     )
     if constant := [name for name in compress(names, within.constant) if name in dropped]:
-        yield f"Dropped, since they do not vary within the spells that change: {', '.join(constant)}."
+        listed = ", ".join(constant)
+        yield f"Dropped, since they do not vary within the spells that change: {listed}."
     if tied := list(compress(names, within.tied)):
         yield (
             f"Dropped as collinear within spells: {', '.join(n for n in tied if n in dropped)}. "

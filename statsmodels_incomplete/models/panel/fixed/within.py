@@ -1,6 +1,6 @@
 """The regressors' variation within pieces of spells, which is all that fixed effects leave."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import linalg
@@ -13,6 +13,8 @@ from .pieces import Batch, Pieces
 
 # Beside a column's spread and beside its size, less variation than this is only rounding.
 _OF_SPREAD, _OF_SIZE = 1e-6, 1e-12
+# Working columns with more values than this are made anew for each pass, and not kept.
+_MOST_KEPT = 2**23
 
 
 class Within:
@@ -33,7 +35,7 @@ class Within:
         for batch in pieces.batches:
             weights = batch.weights * batch.changing
             centred = self._centred(batch) * np.sqrt(weights)[:, None, None]
-            factor = np.linalg.qr(np.vstack([factor, centred.reshape(-1, size)]), mode="r")
+            factor = _triangle(np.vstack([factor, centred.reshape(-1, size)]))
             total += weights.sum() * centred.shape[1]
         factor /= np.sqrt(total)
 
@@ -42,7 +44,7 @@ class Within:
         self.swings, self.constant = lengths, lengths <= _OF_SPREAD * spreads + _OF_SIZE * sizes
         varying = np.flatnonzero(~self.constant)
         self.kept = varying[independent_columns(factor.T[varying])]
-        triangle = np.linalg.qr(factor[:, self.kept], mode="r")
+        triangle = _triangle(factor[:, self.kept])
         self.transform = np.zeros((size, len(self.kept)))
         self.transform[self.kept] = linalg.solve_triangular(triangle, np.eye(len(self.kept)))
 
@@ -50,19 +52,28 @@ class Within:
         slopes = self.transform @ (factor @ self.transform).T @ factor[:, spare]
         self.tied[spare] = True
         self.tied |= (np.abs(slopes) * lengths[:, None] > _OF_SPREAD * lengths[spare]).any(axis=1)
+        n_states = sum(batch.histories.size for batch in pieces.batches)
+        self._held = list(self._working()) if n_states * len(self.kept) <= _MOST_KEPT else None
 
-    def working(self, batch: Batch) -> Array:
-        """Return the working columns, as pieces by states by columns."""
-        return self._centred(batch) @ self.transform
+    def working(self) -> Iterable[Array]:
+        """Return each batch's working columns, as pieces by states by columns."""
+        return self._held or self._working()
 
     def longest_move(self, step: Array) -> float:
         """Return how far a step in θ moves the index that it moves most."""
-        return max(np.abs(self.working(batch) @ step).max() for batch in self.pieces.batches)
+        return max(np.abs(x @ step).max() for x in self.working())
 
     def means(self, batch: Batch) -> Array:
         """Return what is taken from each piece's regressors. No later outcome bears on it."""
         return batch.at_states(self._by_history).mean(axis=1)
 
+    def _working(self) -> Iterable[Array]:
+        return (self._centred(batch) @ self.transform for batch in self.pieces.batches)
+
     def _centred(self, batch: Batch) -> Array:
         values = batch.at_states(self._by_history)
         return values - values.mean(axis=1, keepdims=True)
+
+
+def _triangle(matrix: Array) -> Array:
+    return np.asarray(np.linalg.qr(matrix, mode="r"))

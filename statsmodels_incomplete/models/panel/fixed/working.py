@@ -64,8 +64,8 @@ def working_law(within: Within, observed: Columns, n_free: int) -> WorkingLaw:
     )
     stops = np.cumsum([len(batch.rows) for batch in batches])
     grids = [
-        _grid(own, max(sigma, _LEAST_SIGMA), np.abs(within.working(batch) @ theta).max(axis=1))
-        for batch, own in zip(batches, np.split(centres, stops[:-1]), strict=True)
+        _grid(own, max(sigma, _LEAST_SIGMA), np.abs(x @ theta).max(axis=1))
+        for x, own in zip(within.working(), np.split(centres, stops[:-1]), strict=True)
     ]
     return WorkingLaw(grids, theta)
 
@@ -97,7 +97,7 @@ def _grid(centres: Array, sigma: float, swings: Array) -> Grid:
     """Round a normal law to evenly spaced nodes. A piece's indices ``swings`` about their mean."""
     limits = _SETTLED + swings
     centres = centres.clip(-limits, limits)
-    ends = (np.clip(centres + side * _REACH * sigma, -limits, limits) for side in (-1, 1))
-    nodes = np.linspace(*ends, _NODES, axis=1)
+    low, high = (np.clip(centres + side * _REACH * sigma, -limits, limits) for side in (-1, 1))
+    nodes = np.linspace(low, high, _NODES, axis=1)
     below = special.ndtr(((nodes[:, 1:] + nodes[:, :-1]) / 2 - centres[:, None]) / sigma)
     return Grid(nodes, np.diff(below, prepend=0, append=1))
