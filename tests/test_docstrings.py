@@ -8,6 +8,7 @@ from numpydoc.validate import validate
 import statsmodels_incomplete as smi
 from statsmodels_incomplete import random_sets
 from statsmodels_incomplete.inference.verdict import Verdict
+from statsmodels_incomplete.models.panel.fixed.results import FixedEffectsResults
 from statsmodels_incomplete.postestimation.effects import Effects
 from statsmodels_incomplete.postestimation.prediction import Prediction
 from statsmodels_incomplete.report.frames import ResultFrame, SummarizedFrame
@@ -37,6 +38,7 @@ def public_calls():
     functions += [designs.game_design, designs.triangular_design, designs.panel_design]
     found = {*filter(inspect.isfunction, functions), *MODELS}
     classes = {*MODELS, *(model.results_class for model in MODELS), Prediction, Table}
+    classes.add(FixedEffectsResults)
     classes |= descendants(ResultFrame) - {SummarizedFrame}
     for kind in filter(
         is_ours,

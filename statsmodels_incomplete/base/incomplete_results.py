@@ -72,8 +72,8 @@ class IncompleteResults(Results[S]):
             "serial-robust", for the panel, allows any serial correlation of the shocks, and needs a
             regressor that varies over time. "fixed-effects", for the panel, allows any law of the
             unit's effect given the regressors, and needs three consecutive periods.
-            "correlation-robust", for games, allows any dependence
-            between the players' shocks, and needs rivals with regressors of their own.
+            "correlation-robust", for games, allows any dependence between the players' shocks, and
+            needs rivals with regressors of their own.
         alpha : float
             The level of ``critical_value`` and ``reject``.
         cov_type, cov_kwds : optional

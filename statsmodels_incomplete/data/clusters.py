@@ -225,10 +225,10 @@ class CovarianceRequest:
         if "strata" in self.labels:
             return self._stratified(sample)
         clusters, count = self._clusters(sample, "groups")
-        second = self._clusters(sample, "second") if "second" in self.labels else (None, 0)
+        other, n_other = self._clusters(sample, "second") if "second" in self.labels else (None, 0)
         by_row = np.column_stack([read.codes for read in self.labels.values()])
         spec = CovarianceSpec(
-            self.kind, clusters, self.use_correction, count, *second, None, by_row
+            self.kind, clusters, self.use_correction, count, other, n_other, by_row=by_row
         )
         groups = self.labels["groups"]
         if not sample.weights.sampling or spec.n_second or len(groups.values) == count:

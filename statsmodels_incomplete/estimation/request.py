@@ -18,6 +18,7 @@ from ..numerics.arrays import Array
 from .options import ModelOptions
 
 B = TypeVar("B", bound="Buildable")
+Built = TypeVar("Built", bound="Buildable", covariant=True)
 R = TypeVar("R", bound="Request")
 
 
@@ -42,19 +43,19 @@ class Change:
 
 
 @dataclass(frozen=True, eq=False)
-class Request(Generic[B]):
+class Request(Generic[Built]):
     """A ``kind`` of model, the ``sample`` as it was read with its terms, and the ``options``.
 
     ``scope`` has the objects that options use, if they hold terms. A family's subclass says where
     a term belongs.
     """
 
-    kind: Callable[..., B]
+    kind: Callable[..., Built]
     sample: Sample
     options: ModelOptions
     scope: Scope = field(default_factory=dict)
 
-    def build(self) -> B:
+    def build(self) -> Built:
         """Check the request, and return its model."""
         self.sample.check_outcomes_vary()
         return self.kind(self.sample, self.options, scope=self.scope).prepared()

@@ -67,6 +67,12 @@ def slimmed(results):
     return results.llnull, results.nobs, *results.bse
 
 
+def fixed_effects(results):
+    fixed = results.fit_fixed_effects()
+    effects = table(fixed.state_dependence(over="region")), table(fixed.margins())
+    return *numbers_in(fixed.summary()), *np.vstack(effects).ravel(), *fixed.hausman_test()
+
+
 def slope(results):
     return next(name for name in results.params.index if name.endswith("x"))
 
@@ -110,6 +116,8 @@ OF_RESULTS = {
     "ar1_profile": lambda r: r.ar1_profile().maxima,
     "lr_test_sigma": lambda r: tuple(r.lr_test_sigma()),
     "state_dependence": lambda r: table(r.state_dependence(over="region")),
+    "transitions": lambda r: table(r.transitions(over="region")),
+    "fit_fixed_effects": fixed_effects,
 }
 OF_MODEL = {
     "fit": lambda r: [r.llf, r.aic, r.bic, r.llnull, r.df_resid, *r.params, *r.bsejhj],
@@ -152,6 +160,7 @@ UNSUPPORTED = {
     },
     "wooldridge": {"ar1_profile"},
     "heckman": {"ar1_profile"},
+    "ar1": {"transitions"},
     "entry": {"get_margeff"},
     "many": {"get_margeff"},
     "players": {"robust_conf_int", "hybrid_conf_int", "moment_inequality_test"},

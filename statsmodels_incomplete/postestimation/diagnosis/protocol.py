@@ -49,7 +49,7 @@ class Diagnosable(Estimable, Protocol):
         """Test the model against the counts of its outcomes."""
 
 
-def with_covariance_of(given: Estimates[D], model: D) -> tuple[D, CovarianceSpec]:
+def with_covariance_of(given: Estimates[Estimable], model: D) -> tuple[D, CovarianceSpec]:
     """Carry a fit's covariance to another model of the same data."""
     kind, keywords = given.covariance.kind, given.covariance.keywords(given.model.sample)
     sample = model.sample

@@ -78,11 +78,8 @@ class Wooldridge(InitialCondition):
         return openings.with_openings(given, with_means)
 
     def unit_columns(self, given: Sample, spells: Spells, names: Sequence[str]) -> pd.DataFrame:
-        design, columns = (
-            given.designs[0],
-            lags.unit_means(given, spells.panel, spells.later, names),
-        )
-        count = len(spells.opening)
+        design, count = given.designs[0], len(spells.opening)
+        columns = lags.unit_means(given, spells.panel, spells.later, names)
         for name in names:
             values = design.matrix[spells.opening, design.names.index(name)]
             columns[lags.first_value_names(name, count)] = values.T

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....numerics.arrays import Array
+from ....numerics.shocks import Shock
 from .pieces import Batch
-from .shocks import Shock
 from .working import Grid
 
 

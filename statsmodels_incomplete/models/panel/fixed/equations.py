@@ -8,9 +8,9 @@ import numpy as np
 
 from ....numerics.arrays import Array
 from ....numerics.linalg import pseudo_inverse
+from ....numerics.shocks import Shock
 from .differencing import Differencing
 from .pieces import Batch
-from .shocks import Shock
 from .within import Within
 from .working import Grid, WorkingLaw
 

@@ -3,13 +3,13 @@
 from ....estimation.request import Change, Request
 from ....inputs import Options
 from ....inputs.arguments import check_choice
+from ....numerics.shocks import SHOCKS
 from ....postestimation.diagnosis.protocol import with_covariance_of
 from ....report.notes import Caveat, warn
 from ..common import P, UnitEffectResults
 from ..dynamic.request import DynamicRequest
 from ..dynamic.specification import Dynamic
 from .results import FixedEffectsResults
-from .shocks import SHOCKS
 from .specification import FixedEffects
 
 

@@ -12,6 +12,7 @@ from ....exceptions import UnsupportedAttributeError, UnsupportedError
 from ....inputs import Column, File, Options, Packed
 from ....inputs.arguments import check_probability
 from ....numerics.arrays import Array
+from ....numerics.shocks import SHOCKS
 from ....postestimation.effects import Effects
 from ....postestimation.terms import regressors_of
 from ....report.cells import Entry, Section, Style, coefficient_table, column_headers
@@ -22,7 +23,6 @@ from ..dynamic.request import DynamicOptions
 from . import report
 from .effects import FixedEffectsAverager
 from .hausman import HausmanTestResult, hausman_test
-from .shocks import SHOCKS
 from .solution import Solution
 from .specification import FixedEffects
 
@@ -368,7 +368,7 @@ class FixedEffectsResults(Warned):
 
     @property
     def _averager(self) -> FixedEffectsAverager:
-        notes = [*self.caveats, report.assumption(self.link)]
+        notes: list[Note | str] = [*self.caveats, report.assumption(self.link)]
         return FixedEffectsAverager(self._solution, self._title, notes, self._df)
 
     @property

@@ -9,10 +9,10 @@ from ....data.clusters import CovarianceSpec
 from ....estimation.covariance import variance_of_sum
 from ....numerics.arrays import Array
 from ....numerics.linalg import upper_bound
+from ....numerics.shocks import Shock
 from ....report.notes import Caveat
 from .equations import Equations, Moments
 from .separation import separating
-from .shocks import Shock
 from .specification import FixedEffects
 from .working import working_law
 

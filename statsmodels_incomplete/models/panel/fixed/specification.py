@@ -1,7 +1,6 @@
 """The rows and the regressors of a dynamic model with fixed effects."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +15,7 @@ from ....numerics.columns import Columns
 from ....postestimation.scenarios import Scenario
 from ..dynamic.initial import InitialCondition, Wooldridge
 from ..dynamic.lags import LAG, Spells, numbered
+from ..dynamic.request import DynamicRequest
 from ..dynamic.specification import Dynamic
 from .pieces import Pieces
 from .within import Within
@@ -49,7 +49,8 @@ class FixedEffects(Dynamic):
     @property
     def wooldridge(self) -> Request[Dynamic]:
         """That model."""
-        return replace(self.request, kind=Dynamic)
+        asked = self.request
+        return DynamicRequest(Dynamic, asked.sample, asked.options, asked.scope)
 
     def check_outcomes(self) -> None:
         count = self.options.lags

@@ -7,10 +7,10 @@ from ....data.sample import Sample
 from ....inference.methods import Method
 from ....inference.score.scores import Scores
 from ....numerics.columns import stack
+from ....numerics.shocks import SHOCKS
 from ....report.notes import Caveat
 from .equations import Equations
 from .pieces import Pieces
-from .shocks import SHOCKS
 from .within import Within
 from .working import working_law
 

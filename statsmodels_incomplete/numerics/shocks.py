@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ....numerics import normal
-from ....numerics.arrays import Array
+from . import normal
+from .arrays import Array
 
 # A chance is held above 1e-15, so that no path's chance underflows.
 _NORMAL_REACH, _LOGISTIC_REACH = 8.0, 34.0
