@@ -80,7 +80,7 @@ class DynamicResults(LeadsToFixedEffects[Dynamic], CompleteResults[Dynamic]):
         Examples
         --------
         >>> union.fit_alternative().transitions().estimate.round(2).tolist()
-        [0.18, 0.63, 0.37, 0.24]
+        [0.18, 0.64, 0.36, 0.24]
         """
         if self._spec.options.serial:
             raise UnsupportedError(

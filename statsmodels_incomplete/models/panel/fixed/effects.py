@@ -22,9 +22,7 @@ from .solution import Solution
 MAX_GROUPS_TIMES_UNITS = 5_000_000
 # How many standard errors β is moved either way, to see how an effect bends.
 _SPAN = 2.0
-_ABSORBED = (
-    "does not vary within spells apart from the other regressors, so the fixed effects absorb it"
-)
+_ABSORBED = "The fixed effects absorb what has no variation of its own within spells"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,11 +84,11 @@ class FixedEffectsAverager:
         if not named:
             lacking = [name for name in names if spec.is_absorbed(name)]
             names = [name for name in names if name not in [*lacking, *spec.settable_columns()]]
-            notes = [f"Each of {lacking} {_ABSORBED}."] if lacking else []
+            notes = [f"{_ABSORBED}: {', '.join(lacking)}."] if lacking else []
         for name in [*names, *(at if isinstance(at, Mapping) else ())]:
             if name in observed.variables and spec.is_absorbed(name):
                 raise IdentificationError(
-                    f"{name!r} {_ABSORBED}, and it cannot be changed. To compare groups, use over=."
+                    f"{_ABSORBED}, so {name!r} cannot be changed. To compare groups, use over=."
                 )
         averages = FixedAverages(self.solution, groups)
         found = margins.by_variable(averages, groups, observed, names, at, named)

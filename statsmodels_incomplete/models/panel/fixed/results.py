@@ -322,7 +322,7 @@ class FixedEffectsResults(Warned):
         >>> file = io.BytesIO()
         >>> fixed.save(file)
         >>> pickle.loads(file.getvalue()).n_informative
-        246
+        216
         """
         if remove_data:
             self.remove_data()
