@@ -30,8 +30,8 @@ from .earlier import upgraded_model, upgraded_results
 # dynamic probits with more lags, terms that read them, or AR(1) shocks, which version 3 ignores.
 # Version 5 has games with common coefficients, and entry games with an order or many players.
 # Version 6 keeps what a model derived apart from its options, and has the terms of refits and the
-# facts of a fit.
-FORMAT_VERSION = 6
+# facts of a fit. Version 7 has dynamic probits that use every spell, and fits with fixed effects.
+FORMAT_VERSION = 7
 
 # The name under which each of the package's models is stored, and the module that has it now.
 # So it is for results that have no likelihood, and so no model.

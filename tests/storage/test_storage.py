@@ -262,3 +262,12 @@ def test_a_dynamic_fit_in_format_6_keeps_its_rivals_and_its_columns():
 
 def test_a_logit_game_of_format_2_is_not_held_to_todays_penalty():
     assert "maximum" not in str(sm.load(SAVED / "v2" / "logit.pickle").summary())
+
+
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
+def test_a_fit_with_fixed_effects_in_format_7_opens_whole():
+    results = sm.load(SAVED / "v7" / "fixed.pickle")
+    effect = results.state_dependence()
+    found = [*results.params, *results.bse, *results.pvalues, *effect.estimate, *effect.std_err]
+    found += [*results.margins().estimate, *results.hausman_test()]
+    assert_allclose(found, json.loads((SAVED / "v7" / "fixed.json").read_text()), rtol=1e-5)
