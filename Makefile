@@ -31,6 +31,7 @@ replicate: $(VENV)/installed-examples $(VENV)/installed-plot
 bench: $(VENV)/installed-bench
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.ratios
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.serial
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.fixed_effects
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.many_players
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.levels
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.bounds

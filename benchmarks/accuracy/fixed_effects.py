@@ -104,6 +104,22 @@ def hausman(rng, mundlak=None, **design):
     return {"rejects": int(results.fit_fixed_effects().hausman_test().reject)}
 
 
+def transitions(rng, gaps="restart", **design):
+    """Count the intervals that cover, in Wooldridge's fit. The contrast's truth is not 0."""
+    data, results = fitted(rng, smi.DynamicProbit, {"gaps": gaps}, beta=0.6, **design)
+    used, limits = data.loc[results.model.row_labels], results.transitions().conf_int()
+    limits.loc["beta"] = results.conf_int().loc["beta"]
+    truth = {"beta": 0.6, **used[["entry", "long-run share"]].mean()}
+    if "by_group" in design:
+        truth["contrast"] = truth["fixed contrast"] = (
+            used.groupby("g")["dependence"].mean().diff()[1]
+        )
+        for name, fit in (("contrast", results), ("fixed contrast", results.fit_fixed_effects())):
+            limits.loc[name] = fit.state_dependence(over="g").contrast().conf_int().iloc[0]
+    found = {name: int(limits[0][name] <= one <= limits[1][name]) for name, one in truth.items()}
+    return found | {"se beta": results.bse["beta"]}
+
+
 def designs(function, settings, **common):
     return {name: partial(function, **own | common) for name, own in settings.items()}
 
@@ -133,6 +149,15 @@ PARTS = {
         },
     ),
     "large": designs(estimates, SHARED, units=20_000, margins=False),
+    "transitions": designs(
+        transitions,
+        {
+            "lag:g": {"by_group": 0.4},
+            "gaps, stop": {"periods": 8, "absent": 0.15, "gaps": "stop"},
+            "gaps, restart": {"periods": 8, "absent": 0.15},
+        },
+        **TRUE,
+    ),
     "hausman": designs(
         hausman,
         {

@@ -43,7 +43,7 @@ def draw(
     slope_spread=0.0,
     ar1=0.0,
 ):
-    """Return a long frame, in which ``dependence`` and ``margin`` are each row's true effects.
+    """Return a long frame, which also has each row's true effects and transitions.
 
     The regressors have a persistence of 0.7. ``shifts`` is the size of the periods' effects, and
     ``absent`` the chance that a row is not seen. Members of one of ``clusters`` share part of
@@ -70,6 +70,8 @@ def draw(
         rest += beta2 * before
         truth = {
             "dependence": law.cdf(rest + lag) - law.cdf(rest),
+            "entry": law.cdf(rest),
+            "long-run share": law.cdf(rest) / (law.cdf(rest) + law.sf(rest + lag)),
             "margin": slope * law.pdf(rest + lag * last),
         }
         last, before = 1 * (rest + lag * last + shock > 0), last

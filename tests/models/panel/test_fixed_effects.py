@@ -254,8 +254,10 @@ def test_every_spell_counts_and_a_units_spells_are_one_cluster():
     assert (twice.n_units, twice.n_spells, twice.nobs) == (200, 400, 2000)
     assert twice.n_informative == 2 * (DATA.query("t > 0").groupby("id")["y"].nunique() == 2).sum()
     assert_allclose(twice.params, plain().params, rtol=1e-3)
-    # Independent spells would have errors that are 29% shorter.
-    assert_allclose(numbers(twice), numbers(plain()), rtol=0.1)
+    both, one = (results._solution.moments.by_unit for results in (twice, plain()))
+    assert_allclose(both, 2 * one, atol=1e-3)
+    # Independent spells would give 0.71. It is under 1 where the working law's floor binds.
+    assert (numbers(twice) / numbers(plain()) > 0.8).all()
 
 
 def test_a_long_spells_rows_count_once():

@@ -4,8 +4,8 @@ An effect has a value at each node. Averaged with the masses that a piece's outc
 values have the right mean whatever the law is, as far as the data can show it.
 """
 
-from collections.abc import Callable, Collection, Mapping
-from functools import partial
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +13,10 @@ import numpy as np
 from ....inputs import Outcome
 from ....numerics.arrays import Array
 from ....numerics.columns import Columns, dummies
+from ....numerics.shocks import Shock
 from ....postestimation.groups import Groups
 from ....postestimation.scenarios import Scenario
+from .differencing import Differencing, Sensitivity
 from .pieces import Batch, Tree
 from .solution import Solution
 from .working import Grid
@@ -30,6 +32,9 @@ class _Term(NamedTuple):
     slopes: list[tuple[Array, Array]]
 
 
+_TermOf = Callable[[Batch, Grid], _Term]
+
+
 class FixedAverages:
     """Averages the chance of the outcome in groups, at ``theta`` or else at the estimates.
 
@@ -38,17 +43,15 @@ class FixedAverages:
     """
 
     def __init__(self, solution: Solution, groups: Groups, theta: Array | None = None) -> None:
-        self._spec, self._groups, self._shock = solution.spec, groups, solution.equations.shock
+        self._spec, self._groups, self._equations = solution.spec, groups, solution.equations
+        self._shock, self._has_gradients = solution.equations.shock, theta is None
         self._theta = solution.theta if theta is None else theta
         self.outcomes: list[Outcome] = [self._spec.outcome_name]
-        self._batches = []
-        for batch, grid, _, paths in solution.equations.differenced(self._theta):
-            found = paths.sensitivities([paths.implied]) if theta is None else []
-            self._batches.append((batch, grid, paths.implied, np.array([f.masses for f in found])))
 
     def level(self, scenario: Scenario, equations: Collection[int] = ()) -> Array:
         """Average the chance."""
-        return self._average(partial(self._chance, self._spec.regressors_by_history(scenario)))
+        regressors = self._spec.regressors_by_history(scenario)
+        return self._averages([partial(self._chance, regressors)])[0]
 
     def change(self, before: Scenario, after: Scenario) -> Array:
         """Average its change, at half the cost of two levels."""
@@ -59,16 +62,14 @@ class FixedAverages:
             lost = [(-slope, columns) for slope, columns in low.slopes]
             return _Term(high.values - low.values, [*high.slopes, *lost])
 
-        return self._average(term_of)
+        return self._averages([term_of])[0]
 
     def slopes(self, scenario: Scenario, by_name: Mapping[str, list[Columns]]) -> list[Array]:
         """Average its derivative by each of some variables."""
         histories = self._spec.by_history(scenario)
         regressors = [one.regressors[0] for one in histories]
-        return [
-            self._average(partial(self._slope, regressors, [h.slopes(name)[0] for h in histories]))
-            for name in by_name
-        ]
+        slopes = ([one.slopes(name)[0] for one in histories] for name in by_name)
+        return self._averages([partial(self._slope, regressors, own) for own in slopes])
 
     def _chance(self, regressors: list[Columns], batch: Batch, grid: Grid) -> _Term:
         x, index = self._index(regressors, batch, grid)
@@ -90,38 +91,67 @@ class FixedAverages:
         x = scale * (batch.at_states(regressors) - within.means(batch)[:, None]) @ within.transform
         return x, scale * grid.nodes[..., None] + (x @ self._theta)[:, None]
 
-    def _average(self, term_of: Callable[[Batch, Grid], _Term]) -> Array:
+    def _averages(self, terms: Sequence[_TermOf]) -> list[Array]:
+        """Average some terms in one pass over the batches, of which nothing is kept."""
+        if not terms:
+            return []
         groups, weights = self._groups, self._spec.sample.unit_weights.values
         count, size = len(groups.suffixes), len(self._theta)
-        gradients, sums = np.zeros((2, count, size)), np.zeros((count, len(weights)))
-        working = self._spec.within.working()
-        for (batch, grid, implied, pulls), x in zip(self._batches, working, strict=True):
+        gradients = np.zeros((len(terms), 2, count, size))
+        sums = np.zeros((len(terms), count, len(weights)))
+        for batch, grid, x, paths in self._equations.differenced(self._theta):
             rows, period = batch.rows[:, batch.tree.period], batch.tree.period
             counted = (groups.weights[rows] > 0) & ~(batch.overlaps[:, None] & (period == 0))
-            index = self._shock.scale * (grid.nodes[..., None] + (x @ self._theta)[:, None])
-            sides, density = self._shock.chances(index)
-            reach, term = _reach(batch.tree, sides), term_of(batch, grid)
-            by_state = (implied[:, None] @ (reach * term.values))[:, 0]
-            np.add.at(sums, (groups.codes[rows], batch.units[:, None]), by_state * counted)
-            if not len(pulls):
-                continue
+            states = _States(batch.tree, grid, x, paths, self._theta, self._shock)
+            for term_of, own, gradient in zip(terms, sums, gradients, strict=True):
+                term, codes = term_of(batch, grid), groups.codes[rows]
+                np.add.at(own, (codes, batch.units[:, None]), states.values(term) * counted)
+                if self._has_gradients:
+                    found = states.gradients(term) * (counted * batch.weights[:, None])[..., None]
+                    members = dummies(codes.ravel(), count)
+                    gradient += [members @ version.reshape(-1, size) for version in found]
 
-            its_slopes = _reach_slopes(batch.tree, sides, reach * self._shock.scale * density)
-            members = dummies(groups.codes[rows].ravel(), count)
-            for gradient, law, pull in zip(gradients, (grid.masses, implied), pulls, strict=True):
-                # With θ move the chance of each state, the implied masses, and the values.
-                local = np.einsum("ujs,sujr->usr", law[..., None] * term.values, its_slopes)
-                found = (local - (reach * term.values).swapaxes(1, 2) @ pull) @ x
-                for slope, columns in term.slopes:
-                    found += (law[:, None] @ (reach * slope)).swapaxes(1, 2) * columns
-                found *= (counted * batch.weights[:, None])[..., None]
-                gradient += members @ found.reshape(-1, size)
-
-        rows_by_unit = np.zeros_like(sums)
+        rows_by_unit = np.zeros(sums.shape[1:])
         np.add.at(rows_by_unit, (groups.codes, self._spec.panel.units), groups.weights > 0)
-        values = (sums @ weights / (rows_by_unit @ weights))[:, None]
-        noise = np.hstack([*gradients, sums - values * rows_by_unit])
-        return np.hstack([values, noise / (rows_by_unit @ weights)[:, None]])[None]
+        totals = (rows_by_unit @ weights)[:, None]
+        values = (sums @ weights)[..., None] / totals
+        noise = gradients[:, 0], gradients[:, 1], sums - values * rows_by_unit
+        return list(np.concatenate([values, *(part / totals for part in noise)], axis=2)[:, None])
+
+
+class _States:
+    """What each state of a batch's pieces adds to a term's sum, at the working columns ``x``."""
+
+    def __init__(
+        self, tree: Tree, grid: Grid, x: Array, paths: Differencing, theta: Array, shock: Shock
+    ) -> None:
+        self._tree, self._x, self._paths = tree, x, paths
+        self._laws = grid.masses, paths.implied
+        index = shock.scale * (grid.nodes[..., None] + (x @ theta)[:, None])
+        self._sides, density = shock.chances(index)
+        self._reach = _reach(tree, self._sides)
+        self._flows = self._reach * shock.scale * density
+
+    def values(self, term: _Term) -> Array:
+        """Return that under the implied masses, as pieces by states."""
+        return (self._laws[1][:, None] @ (self._reach * term.values))[:, 0]
+
+    def gradients(self, term: _Term) -> Array:
+        """Return both versions of its slope by θ, which is the last axis."""
+        reach, (its_slopes, sensitivities), versions = self._reach, self._slopes, []
+        for law, (_, pull, _) in zip(self._laws, sensitivities, strict=True):
+            # With θ move the chance of each state, the implied masses, and the values.
+            local = np.einsum("ujs,sujr->usr", law[..., None] * term.values, its_slopes)
+            found = (local - (reach * term.values).swapaxes(1, 2) @ pull) @ self._x
+            for slope, columns in term.slopes:
+                found += (law[:, None] @ (reach * slope)).swapaxes(1, 2) * columns
+            versions.append(found)
+        return np.array(versions)
+
+    @cached_property
+    def _slopes(self) -> tuple[Array, list[Sensitivity]]:
+        of_reach = _reach_slopes(self._tree, self._sides, self._flows)
+        return of_reach, self._paths.sensitivities([self._laws[1]])
 
 
 def _reach(tree: Tree, sides: Array) -> Array:

@@ -16,7 +16,7 @@ from ....numerics.columns import Columns, take
 LONGEST_WHOLE = 9
 # The pieces of a longer one are shorter still, so that a period of a long panel costs no more than
 # one of a panel of eight.
-_LONGEST_PIECE = 7
+_LONGEST_PIECE = 6
 # Paths times pieces. A batch's arrays then stay in the processor's cache.
 _PATHS_PER_BATCH = 2**12
 _MOST_PIECES = 256

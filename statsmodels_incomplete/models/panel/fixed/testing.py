@@ -24,8 +24,9 @@ FIXED_EFFECTS = Method(
 )
 # At β = 0, the order of two outcomes says nothing about the effect.
 _SHORTEST = 2
-# In standard errors. The score is freed of the slopes, so what error is left in them hardly counts.
-_LAST_STEP = 0.5
+# In standard errors. The score is freed of the slopes, so only the square of what error is left in
+# them counts. Past so many rows, that is too small to need more steps.
+_LAST_STEP, _MANY_ROWS = 0.5, 20_000
 
 
 def fixed_effects_scores(sample: Sample) -> Scores:
@@ -41,7 +42,7 @@ def fixed_effects_scores(sample: Sample) -> Scores:
     n_slopes = len(within.kept) - 1
     law = working_law(within, stack([columns, lagged]), n_slopes)
     equations = Equations(within, law, SHOCKS["probit"])
-    root = equations.solve(n_slopes, _LAST_STEP)
+    root = equations.solve(n_slopes, _LAST_STEP * np.sqrt(max(sample.nobs / _MANY_ROWS, 1)))
     by_unit, (working, implied), *_ = equations.moments(root.theta)
     fitted = np.linalg.lstsq(implied[:-1, :-1].T, implied[-1, :-1], rcond=None)[0]
     # θ's last element is a multiple of β.
