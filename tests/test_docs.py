@@ -44,8 +44,8 @@ def assert_same_output(printed, shown):
 def test_code_runs_and_prints_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     """A page shows all of its output, with the warnings that a reader would get."""
     text = page.read_text(encoding="utf-8")
-    for variable, name in (("AIRLINE_DATA", "airline"), ("JIA_DATA", "jia")):
-        if f'environ["{variable}"]' in text:
+    for prefix, name in (("AIRLINE", "airline"), ("JIA", "jia"), ("PSID", "labour")):
+        if f'environ["{prefix}_DATA"]' in text:
             case_data(name)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(warnings, "showwarning", show_warning)
