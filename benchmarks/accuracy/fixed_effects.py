@@ -120,6 +120,18 @@ def transitions(rng, gaps="restart", **design):
     return found | {"se beta": results.bse["beta"]}
 
 
+def leaving(rng, trend, **design):
+    """The true slope of the trend is 0, and so is beta."""
+    data = draw(rng, 2000, 6, **design)
+    results = smi.RandomEffectsProbit.from_formula("y ~ x" + " + t" * trend, data, **PANEL).fit()
+    fixed = results.fit_fixed_effects()
+    errors = (fixed.params - fixed.params.index.map({"x": 0.5, "t": 0, "beta": 0})) / fixed.bse
+    return {
+        "rejects": int(results.score_test_incompleteness(method="fixed-effects").reject),
+        "warned": int(bool(fixed.warnings)),
+    } | {f"covers {name}": int(abs(z) < 1.96) for name, z in errors.items()}
+
+
 def designs(function, settings, **common):
     return {name: partial(function, **own | common) for name, own in settings.items()}
 
@@ -157,6 +169,9 @@ PARTS = {
             "gaps, restart": {"periods": 8, "absent": 0.15},
         },
         **TRUE,
+    ),
+    "leaving": designs(
+        leaving, {"no trend": {"trend": False}, "trend": {"trend": True}}, leave=0.2
     ),
     "hausman": designs(
         hausman,

@@ -38,6 +38,7 @@ def draw(
     skewed_x=False,
     shifts=0.0,
     absent=0.0,
+    leave=0.0,
     clusters=0,
     weighted=False,
     slope_spread=0.0,
@@ -46,8 +47,9 @@ def draw(
     """Return a long frame, which also has each row's true effects and transitions.
 
     The regressors have a persistence of 0.7. ``shifts`` is the size of the periods' effects, and
-    ``absent`` the chance that a row is not seen. Members of one of ``clusters`` share part of
-    their effects and of their regressors. Under ``effects="wooldridge"`` that model is true.
+    ``absent`` the chance that a row is not seen. After a 1, a unit may ``leave`` for good.
+    Members of one of ``clusters`` share part of their effects and of their regressors. Under
+    ``effects="wooldridge"`` that model is true.
     """
     law = stats.norm if link == "probit" else stats.logistic
     cluster, group = np.arange(units) % (clusters or units), rng.integers(2, size=units)
@@ -85,7 +87,9 @@ def draw(
     # Heavier units have higher regressors, so the weights matter.
     weights = np.exp(0.5 * rng.standard_normal(units) + 0.3 * np.tanh(x[-1, 0]))
     data["weight"] = weights[data["id"]] if weighted else 1.0
-    return data[rng.random(len(data)) >= absent]
+    data = data[rng.random(len(data)) >= absent]
+    leaves = data["y"] * (rng.random(len(data)) < leave) if leave else 0 * data["y"]
+    return data[leaves.groupby(data["id"]).cumsum() == leaves]
 
 
 def formula_of(data, dummies=False):

@@ -1,10 +1,10 @@
-"""A check of units' means that tell when a unit left, where leaving is itself an outcome."""
+"""Checks of regressors that follow time, where an outcome may make a unit leave."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...data.mundlak import mean_name
+from ...data.mundlak import mean_name, varying_names
 from ...data.sample import Sample
 from ...data.trends import changing_with_time_alone
 from ...estimation.covariance import sum_rows_by
@@ -16,19 +16,34 @@ _CRITICAL_Z = 2.576
 
 def leaving_caveats(given: Sample, names: Sequence[str]) -> Iterator[Caveat]:
     """Say if a mean of ``names`` reveals outcomes. ``given`` holds the user's own regressors."""
+    finding, timed = _leaving_and_time(given, names)
+    if timed:
+        others = [name for name in names if name not in timed]
+        yield Caveat(
+            f"{finding}, and {[mean_name(name) for name in timed]} tell when a unit left, since "
+            "those regressors change with time alone. That biases the estimates.",
+            f"Pass mundlak={others}." if others else "Leave mundlak out.",
+        )
+
+
+def spell_end_caveats(given: Sample) -> Iterator[Caveat]:
+    """Say if fixed effects, which take a spell's length as given, see a trend in how it ends."""
+    finding, timed = _leaving_and_time(given, varying_names(given, True))
+    if timed:
+        yield Caveat(
+            f"{finding}. If the outcome itself makes them leave, and not their effect, then under "
+            f"fixed effects that passes for a trend. It biases the coefficients of {timed}, and "
+            "beta a little.",
+            "Compare with a random-effects model without their means, which allows such leaving.",
+        )
+
+
+def _leaving_and_time(given: Sample, names: Sequence[str]) -> tuple[str, list[str]]:
+    """Say how leaving follows the outcome. If it does, also pick the names that follow time."""
     if not names or abs(z := leaving_statistic(given)) < _CRITICAL_Z:
-        return
-    timed = changing_with_time_alone(given, names)
-    if not timed:
-        return
-    others = [name for name in names if name not in timed]
-    remedy = f"Pass mundlak={others}" if others else "Leave mundlak out"
-    yield Caveat(
-        f"Units are likelier to leave the panel after an outcome of {int(z > 0)} (z = "
-        f"{abs(z):.1f}), and {[mean_name(name) for name in timed]} tell when a unit left, since "
-        "those regressors change with time alone. That biases the estimates.",
-        f"{remedy}.",
-    )
+        return "", []
+    finding = f"Units are likelier to leave the panel after an outcome of {int(z > 0)}"
+    return f"{finding} (z = {abs(z):.1f})", changing_with_time_alone(given, names)
 
 
 def leaving_statistic(sample: Sample) -> float:

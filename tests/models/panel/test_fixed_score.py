@@ -89,6 +89,18 @@ def test_the_wild_bootstrap_agrees_where_clusters_are_many():
     )
 
 
+@pytest.mark.parametrize("call", ["fit_fixed_effects", "score_test_incompleteness"])
+def test_leaving_after_a_one_passes_for_a_trend_and_draws_a_warning(call):
+    options = METHOD if "test" in call else {}
+    left, absent = (
+        draw(np.random.default_rng(8), 500, 6, **how) for how in ({"leave": 0.2}, {"absent": 0.1})
+    )
+    with pytest.warns(Warning, match=r"after an outcome of 1.*coefficients of \['t'\]"):
+        getattr(fit(left, "x + t"), call)(**options)
+    for data, terms in ((left, "x"), (absent, "x + t")):
+        assert getattr(fit(data, terms), call)(**options).warnings == ()
+
+
 def test_a_panel_without_slopes_is_tested():
     results = fit(draw(np.random.default_rng(6), 300, 4, 1.0), "g")
     assert results.score_test_incompleteness(**METHOD).reject

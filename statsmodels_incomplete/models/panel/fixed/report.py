@@ -7,6 +7,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, PerfectSeparatio
 
 from ....report.notes import Caveat, Note
 from ..dynamic import lost_rows
+from ..leaving import spell_end_caveats
 from .solution import Solution
 
 
@@ -14,9 +15,10 @@ def assumption(link: str) -> str:
     """Say what every number of the fit rests on."""
     law = "normal" if link == "probit" else "logistic"
     return (
-        f"Assumed: the shocks are {law} and serially independent, the regressors are strictly "
-        "exogenous, and all units have the same coefficients. Serial correlation would look like "
-        "state dependence. Nothing is assumed about the unit's effect or the first outcome."
+        f"Assumed: the shocks are {law} and serially independent, the regressors and the periods "
+        "in which a unit is seen are strictly exogenous, and all units have the same coefficients. "
+        "Serial correlation would look like state dependence. Nothing is assumed about the unit's "
+        "effect or the first outcome."
     )
 
 
@@ -42,6 +44,7 @@ def doubts(solution: Solution) -> Iterator[Caveat]:
         )
     yield from solution.theta_cov[1]
     yield from solution.covariance.caveats
+    yield from spell_end_caveats(spec.sample.as_read)
     yield from spec.effect_caveats(slice(1))
     yield from lost_rows.spare_caveats(spec.derived.spare)
 

@@ -9,6 +9,7 @@ from ....inference.score.scores import Scores
 from ....numerics.columns import stack
 from ....numerics.shocks import SHOCKS
 from ....report.notes import Caveat
+from ..leaving import spell_end_caveats
 from .equations import Equations
 from .pieces import Pieces
 from .within import Within
@@ -17,9 +18,10 @@ from .working import working_law
 FIXED_EFFECTS = Method(
     "fixed-effects",
     own_null=(
-        "the shocks are normal and serially independent, the regressors are strictly exogenous, "
-        "and all units have the same slopes. A failure of these can look like state dependence. "
-        "Nothing is assumed about the unit's effect or about the initial condition."
+        "the shocks are normal and serially independent, the regressors and the periods in which a "
+        "unit is seen are strictly exogenous, and all units have the same slopes. A failure of "
+        "these can look like state dependence. Nothing is assumed about the unit's effect or about "
+        "the initial condition."
     ),
 )
 # At β = 0, the order of two outcomes says nothing about the effect.
@@ -50,13 +52,14 @@ def fixed_effects_scores(sample: Sample) -> Scores:
     efficient = (by_unit[:, -1:] - by_unit[:, :-1] @ fitted[:, None]) / scale
 
     message = "The slopes under fixed effects did not converge, so the p-value is unreliable."
+    caveats = [] if root.converged else [Caveat(message, category=ConvergenceWarning)]
     weights = sample.unit_weights
     return Scores(
         weights.values @ efficient,
         (efficient.T * weights.for_squares) @ efficient,
         working[-1, -1:] / scale**2,
         lambda: efficient,
-        caveats=() if root.converged else (Caveat(message, category=ConvergenceWarning),),
+        caveats=(*caveats, *spell_end_caveats(sample.as_read)),
         notes=(
             f"The test uses the {pieces.n_spells:,} spells of three consecutive periods or more, "
             f"and rests on the {pieces.n_changing:,} that change after their first period.",
