@@ -174,6 +174,7 @@ def test_mundlak_repairs_size_when_the_effect_follows_x():
 
 # In these samples the variance is flat along a line of minima. The values are SciPy's, by BFGS.
 @pytest.mark.parametrize(("sample", "variance"), [(274, 19.336355678), (481, 23.035668346)])
+@pytest.mark.filterwarnings("ignore:This test takes the unit")
 def test_a_flat_variance_is_no_failure_to_converge(sample, variance):
     rng, n = np.random.default_rng([7, sample]), 2500
     x, effect, shocks = (rng.standard_normal(shape) for shape in ((n, 2), (n, 1), (n, 2)))

@@ -16,7 +16,7 @@ from ....numerics.columns import Columns, dummies
 from ....numerics.shocks import Shock
 from ....postestimation.groups import Groups
 from ....postestimation.scenarios import Scenario
-from .differencing import Differencing, Sensitivity
+from .differencing import Differencing, IndexSlopes
 from .pieces import Batch, Tree
 from .solution import Solution
 from .working import Grid
@@ -149,7 +149,7 @@ class _States:
         return np.array(versions)
 
     @cached_property
-    def _slopes(self) -> tuple[Array, list[Sensitivity]]:
+    def _slopes(self) -> tuple[Array, list[IndexSlopes]]:
         of_reach = _reach_slopes(self._tree, self._sides, self._flows)
         return of_reach, self._paths.sensitivities([self._laws[1]])
 

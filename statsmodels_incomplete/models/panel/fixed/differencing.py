@@ -16,7 +16,7 @@ from .pieces import Batch
 from .working import Grid
 
 
-class Sensitivity(NamedTuple):
+class IndexSlopes(NamedTuple):
     """How a piece answers to the true index of each of its states, under one law of its effect.
 
     ``scores`` has the slopes of the robust scores' means, and ``masses`` those of the means of
@@ -71,7 +71,7 @@ class Differencing:
         by_step = np.einsum("ujs,ujs->us", by_step.reshape(self._residuals.shape), self._residuals)
         return by_step.reshape(len(by_step), 2, -1).sum(axis=1)
 
-    def sensitivities(self, laws: list[Array]) -> list[Sensitivity]:
+    def sensitivities(self, laws: list[Array]) -> list[IndexSlopes]:
         """Return them under the working law, and then under some other masses."""
         slopes = [self._path_slopes(masses) for masses in (self._masses, *laws)]
         explained = [self._posterior @ own.swapaxes(1, 2) for own in slopes]
@@ -81,7 +81,7 @@ class Differencing:
         masses = self._masses[..., None]
         leak = self._ridge * removed @ (masses * fitted[0])
         return [
-            Sensitivity(
+            IndexSlopes(
                 scores @ own.swapaxes(1, 2) - removed @ between,
                 masses * (pull - masses.swapaxes(1, 2) @ pull),
                 leak,

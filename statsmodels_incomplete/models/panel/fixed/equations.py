@@ -19,7 +19,7 @@ _MOST_STEPS = 50
 _LONGEST_STEP = 1.0
 
 
-class Moments(NamedTuple):
+class ScoreSums(NamedTuple):
     """Each unit's robust scores without its weight, and what is known of their weighted sum.
 
     ``slopes`` has the derivative of its mean by the true θ twice: under the working law, and under
@@ -64,7 +64,7 @@ class Equations:
         )
         return sum(parts, np.zeros(len(theta)))
 
-    def moments(self, theta: Array, implied: bool = True) -> Moments:
+    def moments(self, theta: Array, implied: bool = True) -> ScoreSums:
         """Return them. Unless ``implied``, the slopes are those under the working law alone."""
         pieces, size = self.within.pieces, len(theta)
         weights = pieces.sample.unit_weights.values
@@ -79,7 +79,7 @@ class Equations:
                 total += weighted @ (local @ x).reshape(-1, size)
         # Sampling weights need not average 1 over these units.
         scale = weights[by_unit.any(axis=1)].sum() / pieces.n_units
-        return Moments(by_unit, sums[2:], scale * sums[0], sums[1])
+        return ScoreSums(by_unit, sums[2:], scale * sums[0], sums[1])
 
     def solve(self, n_free: int, last_step: float) -> Root:
         """Solve for the first ``n_free`` elements of θ, and hold the others at 0.

@@ -11,7 +11,7 @@ from ....numerics.arrays import Array
 from ....numerics.linalg import upper_bound
 from ....numerics.shocks import Shock
 from ....report.notes import Caveat
-from .equations import Equations, Moments
+from .equations import Equations, ScoreSums
 from .separation import separating
 from .specification import FixedEffects
 from .working import working_law
@@ -24,7 +24,7 @@ _LAST_STEP = 0.01
 class Solution:
     """The root θ of a model's equations, with their ``moments`` there.
 
-    Whatever is said of its noise comes in two versions, as `Moments.slopes` does. Each can be too
+    Whatever is said of its noise comes in two versions, as `ScoreSums.slopes` does. Each can be too
     small, one by bias and the other by chance, so the larger is reported.
     """
 
@@ -33,7 +33,7 @@ class Solution:
     equations: Equations
     theta: Array
     converged: bool
-    moments: Moments
+    moments: ScoreSums
 
     @classmethod
     def of(cls, spec: FixedEffects, covariance: CovarianceSpec, shock: Shock) -> "Solution":
