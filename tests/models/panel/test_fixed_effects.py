@@ -148,8 +148,9 @@ def test_a_population_gives_the_truth(link, beta):
 
 @pytest.mark.parametrize("link", LAWS)
 def test_slopes_under_the_implied_law_equal_finite_differences(link):
-    solution = fixed(population(link, 0.6, 1e5)[0], "x", link, freq_weights="n")._solution
-    spec, theta = solution.spec, solution.theta
+    results = fixed(population(link, 0.6, 1e5)[0], "x", link, freq_weights="n")
+    solution, theta = results._solution, results._solution.theta
+    spec = solution.spec
     groups = Groups.read(spec, "kind", spec.pieces.used)
 
     def averages(theta):
@@ -161,6 +162,32 @@ def test_slopes_under_the_implied_law_equal_finite_differences(link):
     assert_allclose(solution.moments.slopes[1], -slopes, atol=0.01 * np.abs(slopes).max())
     gradients = approx_fprime(theta, lambda theta: averages(theta)[:, 0], 1e-4, centered=True)
     assert_allclose(averages(None)[:, 3:5], gradients, atol=0.01 * np.abs(gradients).max())
+
+    # The working law is wrong here, and its errors alone would be too short.
+    influence = averages(None)[:, 5:] - gradients @ np.linalg.solve(
+        slopes, solution.moments.by_unit.T
+    )
+    errors = np.sqrt(influence**2 @ spec.sample.unit_weights.values)
+    assert (results.state_dependence(over="kind").std_err > 0.97 * errors[:3]).all()
+
+
+def test_the_state_dependences_interval_leans_as_the_effect_bends():
+    results = fixed(population("probit", 0.0, 2e3)[0], "x", freq_weights="n")
+    effect, beta = results.state_dependence(), results.conf_int().loc["beta"]
+    # A larger beta also puts more units near the margin, so the effect is convex.
+    lower, upper = effect.conf_int().iloc[0] - float(effect)
+    assert beta[0] < 0 < beta[1] and upper > -1.05 * lower > 0
+
+
+@pytest.mark.parametrize("weight", [1, 20])
+def test_a_coefficient_of_two_units_is_no_more_precise_than_their_rows_allow(weight):
+    data = DATA.assign(rare=0.0, weight=np.where(DATA["id"] < 2, weight, 1))
+    for unit in (0, 1):
+        rows = data["id"] == unit
+        data.loc[rows, ["y", "rare"]] = np.transpose([[0, 0, 1, 1, 0, 1], [0, 0, 0, 1, 1, 0]])
+    results = fixed(data, "x + rare", sampling_weights="weight")
+    # A probit's row has an information of at most 2/pi, and each unit's squares sum to 1.2.
+    assert results.bse["rare"] > 1 / np.sqrt(2 / np.pi * 2.4)
 
 
 @pytest.mark.slow

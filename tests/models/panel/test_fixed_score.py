@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 import statsmodels_incomplete as smi
 from statsmodels_incomplete.inference.score import procedure
+from statsmodels_incomplete.models.panel.fixed.equations import Equations
 from support.fixed_designs import PANEL, draw
 
 pytestmark = pytest.mark.filterwarnings("ignore:The data reject the model")
@@ -59,6 +60,25 @@ def test_the_test_agrees_with_the_estimates_own_z():
     assert np.sqrt(test.statistic) == pytest.approx(
         results.fit_fixed_effects().tvalues["beta"], rel=0.1
     )
+
+
+def test_an_error_in_the_slopes_hardly_moves_the_test(monkeypatch):
+    # After a first outcome of 0 the lag rises with time, so its score is tied to the trend's.
+    data = draw(np.random.default_rng(9), 3000, 4, 0.0, "normal")
+    results = fit(data[data.groupby("id")["y"].transform("first") == 0], "x + t")
+    solve = Equations.solve
+
+    def z():
+        test = results.score_test_incompleteness("two-sided", **METHOD)
+        return np.sign(test.score.item()) * np.sqrt(test.statistic)
+
+    def off(*arguments):
+        root = solve(*arguments)
+        return root._replace(theta=root.theta + [0, 0.04, 0])
+
+    solved = z()
+    monkeypatch.setattr(Equations, "solve", off)
+    assert z() == pytest.approx(solved, abs=0.15)
 
 
 def test_weights_and_clusters():

@@ -62,12 +62,10 @@ def test_predictions(form):
 
 
 def test_simulated_outcomes_begin_again_in_each_spell():
-    whole, split = fits("wooldridge")
-    means = [
-        np.mean([one.model.simulate(whole.params, seed) for seed in range(150)], axis=0)
-        for one in (whole, split)
-    ]
-    assert np.nanmean((means[0] - means[1]) ** 2) < 2 * 0.25 / 150
+    make, data = smi.DynamicProbit.from_formula, DATA.sort_values(["id", "t"])
+    whole = make("y ~ x", data, **PANEL, gaps="restart")
+    split, params = make("y ~ x", data, groups="spell", time="t"), [-0.5, 0.5, 0.5, 1.0, 1.0]
+    assert_allclose(whole.simulate(params, 0), split.simulate(params, 0))
 
 
 def test_every_transition_is_used_and_the_warning_says_how():
