@@ -183,5 +183,5 @@ def test_a_flat_variance_is_no_failure_to_converge(sample, variance):
     exog, (units, time) = sm.add_constant(x.ravel()), np.divmod(np.arange(2 * n), 2)
     model = smi.RandomEffectsProbit(latent.ravel() > 0, exog, units, time)
     test = model.fit().score_test_incompleteness()
-    assert not any("converge" in message for message in test.warnings)
+    assert all("Mundlak" in message for message in test.warnings)
     assert_allclose(test.cov, [[variance]], rtol=1e-7)
