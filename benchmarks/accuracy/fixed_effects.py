@@ -127,7 +127,6 @@ def leaving(rng, trend, **design):
     fixed = results.fit_fixed_effects()
     errors = (fixed.params - fixed.params.index.map({"x": 0.5, "t": 0, "beta": 0})) / fixed.bse
     return {
-        "rejects": int(results.score_test_incompleteness(method="fixed-effects").reject),
         "warned": int(bool(fixed.warnings)),
     } | {f"covers {name}": int(abs(z) < 1.96) for name, z in errors.items()}
 
@@ -136,10 +135,14 @@ def designs(function, settings, **common):
     return {name: partial(function, **own | common) for name, own in settings.items()}
 
 
+LEAVING = {
+    "leaving after a 1, period dummies": {"units": 1000, "leave": 0.2, "shifts": 0.3},
+    "leaving by a few": {"units": 300, "periods": 4, "absent": 0.003},
+}
 INDEPENDENT = {"effects": "normal"}
 TRUE = {"effects": "wooldridge"}
 PARTS = {
-    "size": designs(size, {"3 periods": {"units": 1000, "periods": 3}, **SHARED}),
+    "size": designs(size, {"3 periods": {"units": 1000, "periods": 3}, **SHARED, **LEAVING}),
     "rejections": designs(
         rejections,
         {

@@ -33,7 +33,7 @@ def spell_end_caveats(given: Sample) -> Iterator[Caveat]:
         yield Caveat(
             f"{finding}. If the outcome itself makes them leave, and not their effect, then under "
             f"fixed effects that passes for a trend. It biases the coefficients of {timed}, and "
-            "beta a little.",
+            "beta too.",
             "Compare with a random-effects model without their means, which allows such leaving.",
         )
 

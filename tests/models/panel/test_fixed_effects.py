@@ -385,6 +385,15 @@ def test_a_regressor_that_sorts_the_outcomes_within_spells_has_no_error():
     assert list(results.bse.isna()) == [False, True, False]
 
 
+def test_leaving_after_a_one_passes_for_a_trend_and_draws_a_warning():
+    left, absent = (
+        draw(np.random.default_rng(8), 500, 6, **how) for how in ({"leave": 0.2}, {"absent": 0.1})
+    )
+    with pytest.warns(Warning, match=r"after an outcome of 1.*coefficients of \['t'\]"):
+        fixed(left, "x + t")
+    assert fixed(left, "x").warnings == fixed(absent, "x + t").warnings == ()
+
+
 def test_hausman_refuses_a_logit():
     with pytest.raises(smi.IncompleteModelError, match="link='probit'"):
         population_fit("logit", 1.0)[0].hausman_test()

@@ -1,11 +1,13 @@
 """The test under fixed effects, and the check of the other tests by Mundlak terms."""
 
 import re
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import special
 
 import statsmodels_incomplete as smi
 from statsmodels_incomplete.inference.score import procedure
@@ -109,16 +111,19 @@ def test_the_wild_bootstrap_agrees_where_clusters_are_many():
     )
 
 
-@pytest.mark.parametrize("call", ["fit_fixed_effects", "score_test_incompleteness"])
-def test_leaving_after_a_one_passes_for_a_trend_and_draws_a_warning(call):
-    options = METHOD if "test" in call else {}
-    left, absent = (
-        draw(np.random.default_rng(8), 500, 6, **how) for how in ({"leave": 0.2}, {"absent": 0.1})
-    )
-    with pytest.warns(Warning, match=r"after an outcome of 1.*coefficients of \['t'\]"):
-        getattr(fit(left, "x + t"), call)(**options)
-    for data, terms in ((left, "x"), (absent, "x + t")):
-        assert getattr(fit(data, terms), call)(**options).warnings == ()
+def test_leaving_after_a_one_does_not_move_the_test():
+    """In this whole population, a z of 1 is a bias of under 0.02 in beta."""
+    units = []
+    for length, x in product((1, 2, 3, 4), ([0, 1, -1, 0.5], [1, -1, 0, 0])):
+        for y in map(np.array, product((0, 1), repeat=length)):
+            index = 0.5 * np.array(x[:length]) + np.array([[-1], [0.5]])
+            hazards = np.where(y, 0.35, 0.05)
+            seen = np.prod(1 - hazards[:-1]) * (hazards[-1] if length < 4 else 1)
+            count = round(5e4 * seen * special.ndtr((2 * y - 1) * index).prod(axis=1).mean())
+            unit = {"id": len(units), "t": range(length), "y": y, "x": x[:length], "n": count}
+            units.append(pd.DataFrame(unit))
+    results = fit(pd.concat(units, ignore_index=True), "x + t", freq_weights="n")
+    assert results.score_test_incompleteness("two-sided", **METHOD).statistic < 1
 
 
 def test_a_panel_without_slopes_is_tested():

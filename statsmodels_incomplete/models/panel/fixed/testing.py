@@ -6,10 +6,10 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from ....data.sample import Sample
 from ....inference.methods import Method
 from ....inference.score.scores import Scores
-from ....numerics.columns import stack
+from ....numerics.arrays import Array
+from ....numerics.columns import Columns, stack
 from ....numerics.shocks import SHOCKS
 from ....report.notes import Caveat
-from ..leaving import spell_end_caveats
 from .equations import Equations
 from .pieces import Pieces
 from .within import Within
@@ -18,10 +18,9 @@ from .working import working_law
 FIXED_EFFECTS = Method(
     "fixed-effects",
     own_null=(
-        "the shocks are normal and serially independent, the regressors and the periods in which a "
-        "unit is seen are strictly exogenous, and all units have the same slopes. A failure of "
-        "these can look like state dependence. Nothing is assumed about the unit's effect or about "
-        "the initial condition."
+        "the shocks are normal and serially independent, the regressors are strictly exogenous, "
+        "and all units have the same slopes. A failure of these can look like state dependence. "
+        "Nothing is assumed about the unit's effect or about the initial condition."
     ),
 )
 # At β = 0, the order of two outcomes says nothing about the effect.
@@ -39,7 +38,7 @@ def fixed_effects_scores(sample: Sample) -> Scores:
     pieces = Pieces(sample, later, lagged, _SHORTEST)
     pieces.check("method='fixed-effects'", "Use the default method, with mundlak=.")
 
-    columns = sample.designs[0].columns
+    columns = _with_spell_ends(sample, earlier)
     within = Within(pieces, [stack([columns, np.full_like(lagged, lag)]) for lag in (0, 1)])
     n_slopes = len(within.kept) - 1
     law = working_law(within, stack([columns, lagged]), n_slopes)
@@ -52,16 +51,32 @@ def fixed_effects_scores(sample: Sample) -> Scores:
     efficient = (by_unit[:, -1:] - by_unit[:, :-1] @ fitted[:, None]) / scale
 
     message = "The slopes under fixed effects did not converge, so the p-value is unreliable."
-    caveats = [] if root.converged else [Caveat(message, category=ConvergenceWarning)]
     weights = sample.unit_weights
     return Scores(
         weights.values @ efficient,
         (efficient.T * weights.for_squares) @ efficient,
         working[-1, -1:] / scale**2,
         lambda: efficient,
-        caveats=(*caveats, *spell_end_caveats(sample.as_read)),
+        caveats=() if root.converged else (Caveat(message, category=ConvergenceWarning),),
         notes=(
             f"The test uses the {pieces.n_spells:,} spells of three consecutive periods or more, "
             f"and rests on the {pieces.n_changing:,} that change after their first period.",
         ),
+    )
+
+
+def _with_spell_ends(sample: Sample, followed: Array) -> Columns:
+    """Add to the regressors what absorbs a leaving that depends on the last outcome.
+
+    Given a spell's length, such leaving tilts the odds of the ``followed`` rows one way, those of
+    a row before an absence the other way, and those of the last period not at all.
+    """
+    periods, columns = sample.as_panel.require_periods(), sample.designs[0].columns
+    last = periods == periods.max()
+    before_absence = ~last
+    before_absence[followed] = False
+    return (
+        stack([columns, 1.0 * np.array([before_absence, last])])
+        if before_absence.any()
+        else columns
     )
