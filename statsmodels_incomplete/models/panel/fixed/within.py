@@ -14,7 +14,7 @@ from .pieces import Batch, Pieces
 # Beside a column's spread and beside its size, less variation than this is only rounding.
 _OF_SPREAD, _OF_SIZE = 1e-6, 1e-12
 # Working columns with more values than this are made anew for each pass, and not kept.
-_MOST_KEPT = 2**23
+_MOST_KEPT = 2**22
 
 
 class Within:
