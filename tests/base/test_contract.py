@@ -360,6 +360,7 @@ def test_units_must_be_nested_in_clusters():
 )
 @pytest.mark.filterwarnings("ignore:.*the other sign")  # as some of many samples do
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:This test takes the unit")
 def test_clustered_test_holds_its_size(kind):
     rng, count, rejections = np.random.default_rng(0), 300, np.zeros(2)
     cluster, (unit, time) = np.arange(2400) // 24, np.divmod(np.arange(2400), 3)

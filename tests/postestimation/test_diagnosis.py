@@ -363,12 +363,12 @@ def test_workers_need_none_of_a_formulas_functions():
 
 
 @slow
-def test_a_clustered_refit_in_another_form_keeps_the_units_of_the_fit():
+def test_a_clustered_refit_in_another_form_has_the_units_of_the_written_model():
     data = made_up(units=200, periods=5).query("id >= 10 or t == 2000")
     found = build("wooldridge", data, missing="raise").fit(**CLUSTERED).diagnose()
     written = build("wooldridge", data, lags=2).fit(**CLUSTERED)
     assert_allclose(found.refit("lags=2").bse, written.bse, rtol=1e-5)
-    assert found.refit('serial="ar1"').nobs == 190 * 5
+    assert found.refit('serial="ar1"').nobs == build("ar1", data).nobs == 190 * 5 + 10
 
 
 @slow

@@ -154,6 +154,7 @@ def test_bad_mundlak(mundlak, message):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*the other sign")  # as some of many samples do
+@pytest.mark.filterwarnings("ignore:This test takes the unit")
 def test_mundlak_repairs_size_when_the_effect_follows_x():
     rng, count = np.random.default_rng(0), 300
     units, time = np.divmod(np.arange(2000), 5)

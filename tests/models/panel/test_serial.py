@@ -97,6 +97,7 @@ def test_resampling_respects_its_null():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:This test takes the unit")
 def test_serial_correlation_misleads_only_the_default():
     pvalues, (time, units) = [], np.divmod(np.arange(1500), 300)
     for seed in range(150):

@@ -75,8 +75,6 @@ def _with_spell_ends(sample: Sample, followed: Array) -> Columns:
     last = periods == periods.max()
     before_absence = ~last
     before_absence[followed] = False
-    return (
-        stack([columns, 1.0 * np.array([before_absence, last])])
-        if before_absence.any()
-        else columns
-    )
+    if not before_absence.any():
+        return columns
+    return stack([columns, 1.0 * np.array([before_absence, last])])

@@ -12,7 +12,7 @@ from ....data.sample import Sample, Source
 from ....estimation.likelihood import Rows
 from ....estimation.parameters import Parameters, coefficient_blocks
 from ....numerics.arrays import Array
-from ....numerics.columns import Columns, Split, stack, take
+from ....numerics.columns import Columns, stack, take
 from ..likelihood import SIGMA, PanelProbit
 from .within import Within
 
@@ -77,8 +77,6 @@ def _of_pieces(within: Within, regressors: Columns, means: Array) -> Sample:
     lengths = np.concatenate([np.full(*batch.rows.shape) for batch in pieces.batches])
     units = np.repeat(np.arange(len(lengths)), lengths)
     panel = Panel(units, pd.RangeIndex(len(lengths)), None, "piece", None, None)
-    if isinstance(regressors, Split):  # The means of many dummies would be dense, and mostly noise.
-        means = means[:, regressors.is_dense]
     opening = pieces.lagged[:, rows[panel.first_rows]]
     of_pieces = np.vstack([np.ones(len(lengths)), opening, means.T])
     columns = stack([take(regressors, rows), of_pieces[:, units]])
