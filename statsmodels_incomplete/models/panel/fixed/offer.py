@@ -60,7 +60,7 @@ class LeadsToFixedEffects(UnitEffectResults[P]):
         ----------
         Bonhomme (2012), "Functional Differencing", Econometrica 80.
 
-        Bonhomme and Weidner (2022), "Minimizing IndexSlopes to Model Misspecification",
+        Bonhomme and Weidner (2022), "Minimizing Sensitivity to Model Misspecification",
         Quantitative Economics 13.
 
         Examples
