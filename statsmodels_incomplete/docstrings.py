@@ -49,6 +49,16 @@ _SHARED = {
             Give a row for each group of the fitted rows: by a column, by several, or by a label for
             each row.
         """,
+    "level": """
+        alpha : float
+            One minus the level of the intervals.
+        """,
+    "save": """
+        fname : path or binary file
+            Where to write. A file that is there is replaced only once the new one is whole.
+        remove_data : bool
+            Call `remove_data` first, which also changes these results.
+        """,
     "ax": """
         ax : matplotlib.axes.Axes, optional
             Where to draw. By default, a new figure.

@@ -72,8 +72,7 @@ class CompleteResults(Results[C]):
             Moment inequalities need the fit at β = 0.
         rng : int or numpy.random.Generator, optional
             Accepted as on a fit at β = 0. A profile draws nothing.
-        alpha : float
-            One minus the level of the intervals.
+        {level}
         bounds : mapping, optional
             ``(lower, upper)`` for any parameter.
         progress : bool, optional

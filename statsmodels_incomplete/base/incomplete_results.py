@@ -275,8 +275,7 @@ class IncompleteResults(Results[S]):
             default is "kms", or "profile" for an effect and for a problem past the limits of "kms".
         rng : int or numpy.random.Generator, optional
             "profile" draws nothing, so it uses neither this nor ``n_draws`` and ``n_jobs``.
-        alpha : float
-            One minus the level of the intervals.
+        {level}
         alternative : str, tuple or dict, optional
             The signs that β may have, as in `score_test_incompleteness`, with the same default.
             In a game, "profile" covers only β that do not have opposite signs.
@@ -364,8 +363,7 @@ class IncompleteResults(Results[S]):
         ----------
         param : str, mapping, array_like or list of those, optional
             As in `robust_conf_int`, but it cannot involve β, which has no Wald interval.
-        alpha : float
-            One minus the level of the intervals.
+        {level}
         {rng}
         method : str, optional
             The method of the robust branch, as in `robust_conf_int`.

@@ -547,8 +547,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
 
         Parameters
         ----------
-        alpha : float
-            One minus the level of the intervals.
+        {level}
 
         Returns
         -------
@@ -739,8 +738,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
             Other names for the parameters.
         title : str, optional
             Another title.
-        alpha : float
-            One minus the level of the intervals.
+        {level}
 
         {summary}
 
@@ -770,8 +768,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
             Other names for the parameters.
         title : str, optional
             Another title.
-        alpha : float
-            One minus the level of the intervals.
+        {level}
         float_format : str
             The format of every number, such as ``"%.3f"``.
 
@@ -838,10 +835,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
 
         Parameters
         ----------
-        fname : path or binary file
-            Where to write. A file that is there is replaced only once the new one is whole.
-        remove_data : bool
-            Call `remove_data` first, which also changes these results.
+        {save}
 
         Examples
         --------

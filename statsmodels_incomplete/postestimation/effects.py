@@ -153,8 +153,7 @@ class Effects(Summarized):
 
         Parameters
         ----------
-        alpha : float
-            One minus the level of the intervals.
+        {level}
 
         Returns
         -------
@@ -177,8 +176,7 @@ class Effects(Summarized):
 
         Parameters
         ----------
-        alpha : float
-            One minus the level of the intervals.
+        {level}
 
         Returns
         -------
@@ -200,8 +198,7 @@ class Effects(Summarized):
 
         Parameters
         ----------
-        alpha : float
-            One minus the level of the intervals.
+        {level}
 
         {summary}
 
@@ -264,8 +261,7 @@ class Contrasts(Effects):
 
         Parameters
         ----------
-        alpha : float
-            One minus the level of the intervals.
+        {level}
 
         {summary}
 

@@ -60,8 +60,7 @@ class MarginalEffects(Effects):
 
         Parameters
         ----------
-        alpha : float
-            One minus the level of the intervals.
+        {level}
 
         Returns
         -------

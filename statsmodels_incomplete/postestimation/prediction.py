@@ -119,8 +119,7 @@ class Prediction(Warned):
 
         Parameters
         ----------
-        alpha : float
-            One minus the level of the intervals.
+        {level}
 
         Returns
         -------
@@ -140,8 +139,7 @@ class Prediction(Warned):
 
         Parameters
         ----------
-        alpha : float
-            One minus the level of the intervals.
+        {level}
 
         Returns
         -------

@@ -67,8 +67,7 @@ class RecursiveResults(TreatedResults[Recursive], CompleteResults[Recursive]):
             The correlations. By default, −0.8 to 0.8 in steps of 0.1.
         on : {"all", "treated", "untreated"}
             As in `average_treatment_effect`.
-        alpha : float
-            One minus the level of the intervals.
+        {level}
 
         Returns
         -------

@@ -84,8 +84,7 @@ class TreatedResults(Results[T]):
 
         Parameters
         ----------
-        alpha : float
-            One minus the level of the intervals.
+        {level}
 
         Returns
         -------

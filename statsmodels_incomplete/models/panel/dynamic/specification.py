@@ -100,6 +100,11 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         return self.options.gaps == "restart"
 
     @property
+    def histories(self) -> list[tuple[int, ...]]:
+        """All values of the lags. A history's number has the latest outcome as its lowest bit."""
+        return [values[::-1] for values in product((0, 1), repeat=self.options.lags)]
+
+    @property
     def by_effect(self) -> Panel:
         return self.panel.spells
 
@@ -388,9 +393,7 @@ class Dynamic(PanelSpecification, CompleteSpecification):
 
     def draw(self, params: Array, rng: np.random.Generator) -> Array:
         panel, count, span = self.by_effect, self.options.lags, self.parameters.equations[0]
-        # The index at each history, whose number has the latest outcome as its lowest bit.
-        histories = [values[::-1] for values in product((0, 1), repeat=count)]
-        indices = np.array([self.at_lags(values) @ params[span] for values in histories])
+        indices = np.array([self.at_lags(values) @ params[span] for values in self.histories])
         loadings = np.full(self.sample.n_rows, self.sigma(params))
         if self.initial.explains_first:
             indices[:, panel.first_rows] = self.indices(params)[1, panel.first_rows]

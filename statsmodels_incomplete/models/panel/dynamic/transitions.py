@@ -1,7 +1,5 @@
 """The rates at which units enter and leave the state, and the share that they settle at."""
 
-from itertools import product
-
 import numpy as np
 
 from ....estimation.covariance import Estimates
@@ -53,8 +51,7 @@ class _Chain(LaterRows):
 def transitions(estimates: Estimates[Dynamic], groups: Groups) -> dict[str, Linearized]:
     """Average them in each group. The estimates' model has later rows only."""
     spec = estimates.model
-    histories = [values[::-1] for values in product((0, 1), repeat=spec.options.lags)]
-    regressors = [compact(spec.at_lags(values).T) for values in [(0,), (1,), *histories]]
+    regressors = [compact(spec.at_lags(values).T) for values in [(0,), (1,), *spec.histories]]
     chain = _Chain(spec.sample, spec.options, spec.derived)
     averages = Averages(estimates.of(chain), "mean", groups, regressors)
     return {

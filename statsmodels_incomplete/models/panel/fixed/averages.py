@@ -13,7 +13,6 @@ import numpy as np
 from ....inputs import Outcome
 from ....numerics.arrays import Array
 from ....numerics.columns import Columns, dummies
-from ....numerics.shocks import Shock
 from ....postestimation.groups import Groups
 from ....postestimation.scenarios import Scenario
 from .differencing import Differencing, IndexSlopes
@@ -102,7 +101,7 @@ class FixedAverages:
         for batch, grid, x, paths in self._equations.differenced(self._theta):
             rows, period = batch.rows[:, batch.tree.period], batch.tree.period
             counted = (groups.weights[rows] > 0) & ~(batch.overlaps[:, None] & (period == 0))
-            states = _States(batch.tree, grid, x, paths, self._theta, self._shock)
+            states = _States(batch.tree, grid, x, paths)
             for term_of, own, gradient in zip(terms, sums, gradients, strict=True):
                 term, codes = term_of(batch, grid), groups.codes[rows]
                 np.add.at(own, (codes, batch.units[:, None]), states.values(term) * counted)
@@ -122,15 +121,10 @@ class FixedAverages:
 class _States:
     """What each state of a batch's pieces adds to a term's sum, at the working columns ``x``."""
 
-    def __init__(
-        self, tree: Tree, grid: Grid, x: Array, paths: Differencing, theta: Array, shock: Shock
-    ) -> None:
+    def __init__(self, tree: Tree, grid: Grid, x: Array, paths: Differencing) -> None:
         self._tree, self._x, self._paths = tree, x, paths
         self._laws = grid.masses, paths.implied
-        index = shock.scale * (grid.nodes[..., None] + (x @ theta)[:, None])
-        self._sides, density = shock.chances(index)
-        self._reach = _reach(tree, self._sides)
-        self._flows = self._reach * shock.scale * density
+        self._reach = _reach(tree, paths.sides)
 
     def values(self, term: _Term) -> Array:
         """Return that under the implied masses, as pieces by states."""
@@ -150,8 +144,9 @@ class _States:
 
     @cached_property
     def _slopes(self) -> tuple[Array, list[IndexSlopes]]:
-        of_reach = _reach_slopes(self._tree, self._sides, self._flows)
-        return of_reach, self._paths.sensitivities([self._laws[1]])
+        paths = self._paths
+        of_reach = _reach_slopes(self._tree, paths.sides, self._reach * paths.side_slopes)
+        return of_reach, paths.sensitivities([self._laws[1]])
 
 
 def _reach(tree: Tree, sides: Array) -> Array:

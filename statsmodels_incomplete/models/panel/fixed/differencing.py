@@ -33,14 +33,16 @@ class Differencing:
     """All the paths of a batch, at the ``index`` of each piece and state.
 
     Scores are by those indices. The axes of an array are in the order piece, node, state, path.
+    ``sides`` has the chance of a 0 above that of a 1, and ``side_slopes`` the slope of the second.
     """
 
     def __init__(self, batch: Batch, index: Array, grid: Grid, shock: Shock, n_units: int) -> None:
         self._steps, self._masses, self._ridge = batch.tree.steps, grid.masses, 1 / n_units
         self._observed = np.arange(len(index)), batch.observed
-        (zero, one), density = shock.chances(shock.scale * (grid.nodes[..., None] + index[:, None]))
-        chances = np.concatenate([zero, one], axis=2)
-        self._residuals = np.concatenate([-density, density], axis=2) * shock.scale / chances
+        self.sides, density = shock.chances(shock.scale * (grid.nodes[..., None] + index[:, None]))
+        self.side_slopes = density * shock.scale
+        chances = np.concatenate(list(self.sides), axis=2)
+        self._residuals = np.concatenate([-self.side_slopes, self.side_slopes], axis=2) / chances
 
         logarithms = np.log(chances, out=chances).reshape(-1, len(self._steps)) @ self._steps
         self._joint = np.exp(logarithms, out=logarithms).reshape(*grid.masses.shape, -1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -73,7 +74,7 @@ def hausman_test(
             "Use fewer regressors or Mundlak terms."
         )
     compared = ~within.tied[within.kept] & ~solution.unbounded
-    names = [spec.parameters.names[j] for j in within.kept[compared]]
+    names = list(compress(spec.kept_names, compared))
     if not names:
         raise IdentificationError("No coefficient has a finite estimate. Use more data.")
     places, gradients = [*map(other.parameters.position, names)], solution.transform[compared]

@@ -24,8 +24,7 @@ def assumption(link: str) -> str:
 
 def doubts(solution: Solution) -> Iterator[Caveat]:
     """Yield the reasons to distrust the fit."""
-    spec = solution.spec
-    names = [spec.parameters.names[j] for j in spec.within.kept]
+    spec, names = solution.spec, solution.spec.kept_names
     if not solution.converged:
         yield Caveat(
             "The equations of the fit with fixed effects have no root that could be found, so its "
@@ -49,20 +48,10 @@ def doubts(solution: Solution) -> Iterator[Caveat]:
     yield from lost_rows.spare_caveats(spec.derived.spare)
 
 
-def dropped_names(solution: Solution) -> list[str]:
-    """Name the regressors that have no coefficient, but for the intercept."""
-    design, kept = solution.spec.sample.designs[0], solution.spec.within.kept
-    return [
-        name
-        for j, name in enumerate(design.names)
-        if j not in kept and (design.column(j) != design.column(j)[0]).any()
-    ]
-
-
 def remarks(solution: Solution) -> Iterator[Note | str]:
     """Yield what a reader needs to know of the rows and the coefficients."""
     spec, within = solution.spec, solution.spec.within
-    names, dropped = spec.sample.designs[0].names, dropped_names(solution)
+    names, dropped = spec.sample.designs[0].names, spec.dropped_names
     yield from spec.sample.label_notes
     yield (
         f"{spec.lag_meaning}. A spell is a run of at least {2 * spec.options.lags + 2} consecutive "

@@ -94,11 +94,11 @@ class FixedEffectsResults(Warned):
         cov[unbounded] = cov[:, unbounded] = np.nan
         nobs = spec.sample.weights.take(np.flatnonzero(pieces.used)).nobs
         found = Findings(
-            [spec.parameters.names[j] for j in spec.within.kept],
+            spec.kept_names,
             transform @ solution.theta,
             (cov + cov.T) / 2,
             solution.converged,
-            report.dropped_names(solution),
+            spec.dropped_names,
             *(nobs, pieces.n_units, pieces.n_spells, pieces.n_changing, spec.sample.nobs - nobs),
         )
         df = covariance.degrees_of_freedom if covariance.n_clusters else pieces.n_units - 1
@@ -157,8 +157,7 @@ class FixedEffectsResults(Warned):
 
         Parameters
         ----------
-        alpha : float
-            One minus the level of the intervals.
+        {level}
 
         Returns
         -------
@@ -270,8 +269,7 @@ class FixedEffectsResults(Warned):
 
         Parameters
         ----------
-        alpha : float
-            One minus the level of the intervals.
+        {level}
 
         {summary}
 
@@ -311,10 +309,7 @@ class FixedEffectsResults(Warned):
 
         Parameters
         ----------
-        fname : path or binary file
-            Where to write. A file that is there is replaced only once the new one is whole.
-        remove_data : bool
-            Call `remove_data` first, which also changes these results.
+        {save}
 
         Examples
         --------

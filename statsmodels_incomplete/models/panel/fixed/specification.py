@@ -86,6 +86,17 @@ class FixedEffects(Dynamic):
         """The regressors' variation within those spells."""
         return Within(self.pieces, self.regressors_by_history(self.observed))
 
+    @property
+    def kept_names(self) -> list[str]:
+        """The names of the regressors that have a coefficient."""
+        return [self.parameters.names[j] for j in self.within.kept]
+
+    @cached_property
+    def dropped_names(self) -> list[str]:
+        """The names of the others, but for the intercept."""
+        design, kept = self.sample.designs[0], self.within.kept
+        return [n for j, n in enumerate(design.names) if j not in kept and np.ptp(design.column(j))]
+
     def by_history(self, scenario: Scenario) -> list[Scenario]:
         """Return a scenario under each history, whose lowest bit is the latest outcome.
 

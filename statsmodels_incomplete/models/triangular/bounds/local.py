@@ -45,8 +45,7 @@ class LocalEffect(Effects):
 
         Parameters
         ----------
-        alpha : float
-            One minus the level of the intervals.
+        {level}
 
         {summary}
 
