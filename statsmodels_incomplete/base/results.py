@@ -125,7 +125,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
 
     @cached_property
     def _outcome_digests(self) -> tuple[str, ...]:
-        return self._spec.sample.outcome_digests() if self._spec.has_data else ()
+        return self._spec.outcome_digests() if self._spec.has_data else ()
 
     @property
     def _notes(self) -> Notes:

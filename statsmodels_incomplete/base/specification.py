@@ -183,6 +183,10 @@ class Specification(ABC):
         """Return what the default prediction is the mean of."""
         return self.as_endog(self.sample.outcomes[: self.n_endog])
 
+    def outcome_digests(self) -> tuple[str, ...]:
+        """Digest what the likelihood is of, so that a table can say which fits are comparable."""
+        return self.sample.outcome_digests()
+
     def equations_for(self, which: str) -> slice:
         """Say whose regressors a prediction needs."""
         return slice(None)

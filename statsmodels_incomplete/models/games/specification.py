@@ -38,7 +38,7 @@ from ...report.notes import Caveat
 from .common import BETA
 from .entry.effects import effect_names
 from .entry.many.goodness import check_markets
-from .entry.many.likelihood import MarketShock
+from .entry.many.likelihood import probits_in_markets
 from .entry.profile import entry_family
 from .entry.specification import EntryOptions
 from .equilibria import ManyPlayerLaw, TwoPlayerLaw, equilibria, law_of_equilibria, profiles
@@ -233,7 +233,7 @@ class Game(PlayersSpecification, IncompleteSpecification):
         theta = lifted(self.likelihood, estimates.fit.theta)
         by_fitted = partial(lowered_slopes, self.likelihood)
         if len(self.players) > 2:
-            market = MarketShock(rows, self.parameters.apart)
+            market = probits_in_markets(rows, self.parameters.apart)
             return check_markets(estimates, market, theta, by_fitted, alpha)
         indices, rho = self.indices(estimates.params), self.rho(estimates.params)
 

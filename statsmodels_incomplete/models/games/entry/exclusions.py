@@ -19,16 +19,22 @@ from ....numerics.arrays import Array
 from ....report.cells import format_pvalue
 from ....report.notes import Caveat
 from ..players import PlayersSpecification
+from .markets import MarketLaw, MarketLikelihood
 from .search import EntryLikelihood
 
 _LEVEL = 0.05
+# Events cannot tell players apart who have the same regressors, and any point gives a lower bound.
+_STEPS_FOR_EVENTS = 8
 
 
-def exclusion_caveats(estimates: Estimates[PlayersSpecification]) -> Iterator[Caveat]:
+def exclusion_caveats(
+    estimates: Estimates[PlayersSpecification], law: MarketLaw | None
+) -> Iterator[Caveat]:
     """Warn if the model at β = 0, with every regressor in every equation, fits better.
 
     That model and the game are both nested in the game without exclusions. So twice its gain is a
-    lower bound on the likelihood ratio for the exclusions.
+    lower bound on the likelihood ratio for the exclusions. ``law`` is given if the game's
+    likelihood is of its events, and not of who enters.
     """
     sample, game = estimates.model.sample, estimates.model.likelihood
     assert isinstance(game, EntryLikelihood)
@@ -37,13 +43,18 @@ def exclusion_caveats(estimates: Estimates[PlayersSpecification]) -> Iterator[Ca
     except DataError as error:
         yield Caveat(f"The game's exclusions could not be checked. {error}")
         return
-    apart = game.apart.without_interaction(Rows(wider))
+    rows = Rows(wider)
+    apart = game.apart.without_interaction(rows)
     likelihood = tied(apart, Parameters(apart.parameters.blocks, game.parameters.common))
     added = np.flatnonzero(~np.isin(likelihood.parameters.names, game.parameters.names))
     df = sum(len(design.names) for design in wider.designs) - game.rows.spans[-1].stop
     if not df:
         return
-    ratio = 2 * (likelihood.first_maximum.evaluation.value - estimates.fit.llf)
+    best = likelihood.first_maximum
+    if law is not None:
+        events = tied(MarketLikelihood(rows, apart.parameters, law), likelihood.parameters)
+        best = events.maximize(best.point, _STEPS_FOR_EVENTS)
+    ratio = 2 * (best.evaluation.value - estimates.fit.llf)
     if ratio > 0 and estimates.covariance.kind != "nonrobust":
         ratio /= _design_effect(estimates, likelihood, added)
     pvalue = special.chdtrc(df, max(ratio, 0.0))

@@ -7,12 +7,19 @@ import numpy as np
 
 from ....estimation.facts import Separation
 from ....estimation.likelihood import Likelihood, Rows
+from ....estimation.local import Local
 from ....estimation.parameters import Parameters, Range
 from ....estimation.probit import Probits
 from ....numerics.arrays import Array
+from ....numerics.columns import Columns
 from ....numerics.newton import Evaluation, Optimum
+from .markets import TOLERANCE, MarketLaw, MarketLikelihood
 
 SMALL_START = 0.1
+INSTEAD_OF_WALD = (
+    "Wald errors fail here, and the likelihood ratio does not. Report the profile interval, "
+    "robust_conf_int(selection='any')."
+)
 
 
 class GameLikelihood(Likelihood):
@@ -25,6 +32,7 @@ class GameLikelihood(Likelihood):
     rho_range: Range
     other_sign: str
     other_chances: tuple[float, ...] = ()
+    advice_on_limit = INSTEAD_OF_WALD
 
     def __init__(self, rows: Rows, parameters: Parameters, sign: float) -> None:
         self.rows, self.parameters, self.sign = rows, parameters, sign
@@ -86,3 +94,24 @@ class GameLikelihood(Likelihood):
     def with_chance(self, theta: Array, chance: float) -> Array:
         """Return θ with one chance of selection in every market, if that is estimated."""
         return theta
+
+
+class LawLikelihood(GameLikelihood):
+    """A game that has no parameter for selection, and so is given by a `MarketLaw`."""
+
+    def __init__(self, rows: Rows, parameters: Parameters, sign: float, law: MarketLaw) -> None:
+        super().__init__(rows, parameters, sign)
+        self.market = MarketLikelihood(rows, parameters, law)
+
+    def evaluate(self, theta: Array) -> Evaluation:
+        return self.market.evaluate(theta)
+
+    def evaluate_roughly(self, theta: Array) -> Evaluation:
+        # The markets' errors add up, and their sum must stay below what tells maxima apart.
+        return self.market.evaluate(theta, np.clip(0.01 / self.rows.weights.sum(), TOLERANCE, 1e-5))
+
+    def unit_scores(self, theta: Array) -> tuple[Array, Columns]:
+        return self.market.unit_scores(theta)
+
+    def local(self, theta: Array) -> Local:
+        return self.market.local(theta)

@@ -11,6 +11,7 @@ from ....inputs.arguments import check_keys
 from ....numerics.arrays import Array
 
 RANDOM = "random"
+ANY = "any"
 
 
 def is_order(selection: object) -> bool:

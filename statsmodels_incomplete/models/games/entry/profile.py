@@ -10,7 +10,6 @@ from ....exceptions import UnsupportedError
 from ....inference.alternatives import Sides
 from ....inference.goodness import FitCheck
 from ....inference.intervals.profile.protocol import Completion, Completions
-from .exclusions import exclusion_caveats
 from .specification import EntryOptions
 from .two.specification import TwoPlayerEntry
 
@@ -47,7 +46,7 @@ def entry_family(
 
 def _check_fit(estimates: Estimates[TwoPlayerEntry], alpha: float) -> FitCheck:
     check = estimates.model.check_fit(estimates, alpha)
-    return check._replace(misfits=tuple(exclusion_caveats(estimates)))
+    return check._replace(misfits=tuple(estimates.model.exclusion_caveats(estimates)))
 
 
 def _selection(game: TwoPlayerEntry) -> str:

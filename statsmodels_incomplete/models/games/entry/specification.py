@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TypeVar
 
@@ -11,12 +11,14 @@ import numpy as np
 from ....base.complete import CompleteSpecification
 from ....base.specification import Prepared
 from ....estimation.covariance import Estimates
+from ....estimation.likelihood import multinomial_loglike
 from ....estimation.options import Derived
 from ....estimation.parameters import Block, Range
 from ....estimation.rivals import Rivalry
 from ....exceptions import DataError, IdentificationError, UnsupportedError
 from ....inference.alternatives import read_alternative
-from ....inference.goodness import DIAGNOSE
+from ....inference.cells import Outcomes, check_in_cells, named_indices
+from ....inference.goodness import DIAGNOSE, FitCheck
 from ....inputs import Alternative, Common, EntrySelection, Outcome
 from ....inputs.arguments import check_flag
 from ....numerics.arrays import Array, distinct_rows
@@ -31,11 +33,14 @@ from ..equilibria import profiles
 from ..players import PlayersOptions, PlayersSpecification, check_players, own_covariate_caveats
 from .effects import distinct_markets, effect_names, interaction
 from .exclusions import exclusion_caveats
-from .likelihood import GameLikelihood
+from .likelihood import GameLikelihood, LawLikelihood
+from .markets import MarketLaw
+from .orders import ANY
 from .search import EntryLikelihood
 
 E = TypeVar("E", bound="EntrySpecification")
 _LEVEL_OF_FIT = 0.05
+_ENDS = ("lowest", "highest")
 # The kind of a selection, its fixed value, and the positions of its regressors or its leaders.
 ReadRule = tuple[str, float, list[int]]
 
@@ -59,25 +64,42 @@ class EntryDerived(Derived):
 
 
 class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=True):
-    """Every β has one sign, so an equilibrium exists. Where there are several, a rule decides."""
+    """Every β has one sign, so an equilibrium exists. Where there are several, a rule decides.
+
+    Under the rule "any", the likelihood is of what all equilibria have in common, and a prediction
+    that depends on the selection is a pair of bounds.
+    """
 
     title = "Entry game"
     options: EntryOptions
     derived: EntryDerived
     derived_class = EntryDerived
-    predictions = (
-        *PlayersSpecification.predictions,
-        "entrants",
-        "mean_entrants",
-        "lowest",
-        "highest",
-    )
+    predictions = (*PlayersSpecification.predictions, "entrants", "mean_entrants", *_ENDS)
 
     # What each kind of game supplies
 
     @abstractmethod
     def _read_rule(self, side: str) -> ReadRule:
         """Check the user's selection, for β of this side."""
+
+    @property
+    @abstractmethod
+    def _selection_assumed(self) -> str:
+        """The rule, in a sentence."""
+
+    @property
+    @abstractmethod
+    def _rest_assumed(self) -> str:
+        """What is assumed of β and of the shocks."""
+
+    @property
+    @abstractmethod
+    def invariant_law(self) -> MarketLaw:
+        """The law of what is the same in every equilibrium."""
+
+    @abstractmethod
+    def _check_outcomes_fit(self: E, estimates: Estimates[E], alpha: float) -> FitCheck:
+        """Test the chances that the rule gives to who enters."""
 
     @abstractmethod
     def _likelihood_apart(self) -> GameLikelihood:
@@ -91,14 +113,46 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
         """
 
     @abstractmethod
+    def _bound(self, params: Array, indices: Array, which: str, quick: bool, high: bool) -> Array:
+        """Return the highest or else the lowest of each such row, over all selections."""
+
+    @abstractmethod
     def multiplicity(self: E, estimates: Estimates[E], groups: Groups) -> dict[str, Linearized]:
         """Return the share of markets with several equilibria, in each group."""
 
-    @abstractmethod
     def other_selections(self) -> dict[str, EntrySelection]:
         """Label the selections over which an estimate's sensitivity is shown."""
+        # A player of that name has the prior claim to it.
+        return {} if ANY in self.players else {ANY: ANY}
+
+    def _event_labels(self) -> list[str]:
+        """Name the events of `invariant_law`."""
+        return [f"{number} in" for number in range(len(self.players) + 1)]
 
     # What follows from those
+
+    @property
+    def selects(self) -> bool:
+        """Whether a rule says which equilibrium is played."""
+        assert self.derived.rule is not None
+        return self.derived.rule[0] != ANY
+
+    @property
+    def assumption(self) -> str:
+        if self.selects:
+            return f"{self._selection_assumed} {self._rest_assumed}"
+        return f"nothing about which equilibrium is played. {self.counted} {self._rest_assumed}"
+
+    @property
+    def counted(self) -> str:
+        """What the likelihood is of under any selection, in a sentence."""
+        if self.sign < 0:
+            return "The likelihood is of the number of entrants, which all equilibria share."
+        return "The likelihood takes both entering and neither entering as one outcome."
+
+    @property
+    def _events(self) -> Array:
+        return self.invariant_law.events[self.sample.joint_outcomes]
 
     @property
     def sign(self) -> float:
@@ -163,12 +217,12 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
         super().check_outcomes()
         columns = self.sample.keys
         thinned, free = [column[:1000] for column in columns], len(self.parameters) + self.n_cells
-        needed = free / (2 ** len(self.players) - 1)
+        needed = free / (2 ** len(self.players) - 1 if self.selects else len(self.players))
         if len(distinct_rows(thinned).rows) < needed and len(distinct_rows(columns).rows) < needed:
             raise IdentificationError(
                 f"The covariates take too few values to tell the game's {free} parameters apart. "
-                "Add a covariate that shifts one player alone, or pass correlated=False and a "
-                "fixed selection."
+                "Add a covariate that shifts one player alone, or fix the selection, or give the "
+                "players some coefficients in common."
             )
 
     def outcome_caveats(self) -> Iterator[Caveat]:
@@ -176,15 +230,53 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
         if self.options.correlated:
             yield from own_covariate_caveats(self.rows)
 
+    def intercepts_only_loglike(self) -> float:
+        if self.selects:
+            return super().intercepts_only_loglike()
+        return multinomial_loglike(self._events, self.sample.weights.values)
+
+    def outcome_digests(self) -> tuple[str, ...]:
+        if self.selects:
+            return super().outcome_digests()
+        return replace(self.sample, outcomes=self._events[None]).outcome_digests()
+
+    def indicators(self) -> Array:
+        return super().indicators().repeat(1 if self.selects else 2, axis=1)
+
+    def notes(self, params: Array) -> Notes:
+        return super().notes(params) if self.selects else [f"Assumed: {self.assumption}"]
+
+    def check_fit(self: E, estimates: Estimates[E], alpha: float) -> FitCheck:
+        if self.selects:
+            return self._check_outcomes_fit(estimates, alpha)
+        sample, likelihood, theta = self.sample, self.likelihood, estimates.fit.theta
+        game = likelihood.apart
+        assert isinstance(game, LawLikelihood)
+
+        def chances(markets: slice | Array) -> tuple[Array, Array]:
+            joint, scores = game.market.event_chances(likelihood.lift @ theta, markets)
+            return joint, likelihood.by_fitted(theta, scores * joint)
+
+        indices = self.indices(estimates.params)
+        binned = named_indices(sample, indices)
+        if len(indices) > 2:
+            binned = {"sum of indices": indices.sum(axis=0)}
+        events = Outcomes(self._event_labels(), self._events, chances)
+        return check_in_cells(estimates, events, [d.columns for d in sample.designs], binned, alpha)
+
     @property
     def rivalry(self) -> Rivalry:
         return Rivalry(self.beta_names)
 
     def findings(self: E, estimates: Estimates[E]) -> Notes:
-        yield from exclusion_caveats(estimates)
+        yield from self.exclusion_caveats(estimates)
         test = self.check_fit(estimates, _LEVEL_OF_FIT).test
         yield from test.caveats
         yield Caveat(test.conclusion, DIAGNOSE) if test.reject else f"Fit: {test.conclusion}"
+
+    def exclusion_caveats(self: E, estimates: Estimates[E]) -> Iterator[Caveat]:
+        """Warn if a regressor that only a rival has seems to belong in a player's own payoff."""
+        return exclusion_caveats(estimates, None if self.selects else self.invariant_law)
 
     def _at_zero(self, params: Array, names: Sequence[str]) -> str:
         """Return a sentence, without its full stop, on those that are 0; or nothing."""
@@ -231,15 +323,25 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
     def _labelled(
         self, which: str, quick: bool, params: Array, indices: Array
     ) -> dict[Outcome, Array]:
-        counts = range(len(self.players) + 1)
-        if which == "mean_entrants":
-            return {
-                "entrants": np.array(counts)
-                @ self._predict_entry(params, indices, "entrants", quick)
-            }
-        labels: dict[str, Sequence[Outcome]] = {"joint": profiles(counts[-1]), "entrants": counts}
-        found = self._predict_entry(params, indices, which, quick)
-        return dict(zip(labels.get(which, self.players), found, strict=True))
+        kinds: dict[str, Sequence[Outcome]] = {
+            "joint": profiles(len(self.players)),
+            "entrants": range(len(self.players) + 1),
+            "mean_entrants": ["entrants"],
+        }
+        labels, point = kinds.get(which, self.players), (params, indices, which, quick)
+        if which in _ENDS:
+            found = self._bound(params, indices, "mean", quick, high=which == "highest")
+        elif self.selects or self._needs_no_selection(which):
+            found = self._predict_entry(*point)
+        else:
+            labels = [f"{label}.{end}" for label in labels for end in _ENDS]
+            ends = [self._bound(*point, high=high) for high in (False, True)]
+            found = np.stack(ends, axis=1).reshape(len(labels), indices.shape[1])
+        return dict(zip(labels, found, strict=True))
+
+    def _needs_no_selection(self, which: str) -> bool:
+        # Among substitutes, every equilibrium has as many entrants.
+        return which in _ENDS or (which.endswith("entrants") and self.sign < 0)
 
     def index_scale(self, params: Array) -> float:
         raise UnsupportedError(

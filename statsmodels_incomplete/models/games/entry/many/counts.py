@@ -17,10 +17,11 @@ from ..orders import Turns
 # The error of the rule, and how far its nodes go for that, when exact and when quick.
 _EXACT, _QUICK = (1e-10, 6.6), (1e-7, 5.6)
 _NODES_PER_BLOCK = 4096
+OfBears = Callable[[Array], Array]
 
 
 def over_shock(
-    function: Callable[[Array], Array], indices: Array, beta: Array, rho: float, quick: bool = False
+    function: OfBears, indices: Array, beta: Array, rho: float, quick: bool = False
 ) -> Array:
     """Average a function of ``bears`` over the market's shock. It has markets on its last axis."""
     if rho < 0:  # The delta method may step past the edge when the estimate lies on it.

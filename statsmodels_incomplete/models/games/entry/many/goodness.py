@@ -27,11 +27,9 @@ from .....inference.verdict import chi_square
 from .....numerics.arrays import Array, blocks
 from .....report.cells import format_pvalue
 from .....report.notes import Caveat
-from ...equilibria import profiles
-from .likelihood import MarketShock
+from ..markets import MarketLikelihood
 
 _OUTCOMES_PER_BLOCK = 2**14
-_TOLERANCE = 1e-6
 # One case of something that is rarer would reject alone.
 _LEAST_VARIANCE = 2.0
 # Dividing a chance by its usual spread puts its sums on the scale of that least variance.
@@ -43,24 +41,19 @@ _LEVEL_OF_RIVALS = 0.01
 class _Markets:
     """A likelihood at a θ of its own. ``by_fitted`` turns its scores into those of the fit."""
 
-    market: MarketShock
+    market: MarketLikelihood
     theta: Array
     by_fitted: Callable[[Array], Array]
 
     @cached_property
     def outcomes(self) -> Array:
         """Every outcome, in a column."""
-        return np.array(profiles(len(self.market.rows.columns)), dtype=np.int8).T
+        return self.market.law.examples
 
     @cached_property
     def pairs(self) -> Array:
         """For each pair of players, the outcomes in which both enter."""
         return np.array([first * second for first, second in combinations(self.outcomes, 2)])
-
-    @cached_property
-    def rows(self) -> Array:
-        """Each market's place among the likelihood's rows."""
-        return self.market.rows.expand(np.arange(len(self.market.rows)))
 
     @property
     def per_block(self) -> int:
@@ -69,16 +62,13 @@ class _Markets:
 
     def chances(self, block: slice) -> tuple[Array, Array]:
         """Return every outcome's chance in some markets, and its scores."""
-        rows, every = self.rows[block], self.outcomes.shape[1]
-        pairs = np.tile(rows, every), self.outcomes.repeat(len(rows), axis=1)
-        log_q, scores = self.market.at_outcomes(self.theta, *pairs, _TOLERANCE)
-        slopes = self.by_fitted(np.asarray(scores)).reshape(-1, every, len(rows))
-        return special.softmax(log_q.reshape(every, -1), axis=0), slopes
+        joint, scores = self.market.event_chances(self.theta, block)
+        return joint, self.by_fitted(scores)
 
 
 def check_markets(
     estimates: Estimates[Estimable],
-    market: MarketShock,
+    market: MarketLikelihood,
     theta: Array,
     by_fitted: Callable[[Array], Array],
     alpha: float,

@@ -1,6 +1,5 @@
 """The game of three players or more, made complete by an order of entry."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -20,10 +19,12 @@ from .....postestimation.groups import Groups
 from .....report.notes import Note, Notes
 from .....report.summary import Facts
 from ...equilibria import profiles
-from ..orders import RANDOM, Turns, is_order, read_order
+from ..markets import MarketLaw
+from ..orders import ANY, RANDOM, Turns, is_order, read_order
 from ..specification import EntrySpecification, ReadRule
 from . import counts
-from .chances import log_chances
+from .chances import law_of_outcomes, log_chances
+from .entrants import law_of_numbers
 from .goodness import check_markets
 from .likelihood import SHARED_RHO, ManyPlayerLikelihood
 
@@ -47,21 +48,26 @@ class ManyPlayerEntry(EntrySpecification):
         return Turns.of(len(self.players), self.leaders)
 
     @property
-    def assumption(self) -> str:
+    def _selection_assumed(self) -> str:
         names = [self.players[j] for j in self.leaders]
         if len(names) == 1:
             order = f"to {names[0]} first, and to the others in a random order"
         else:
             order = f"in the order {', '.join(names)}" if names else "in a random order"
+        return f"where more players could profit than there is room for, the places go {order}."
+
+    @property
+    def _rest_assumed(self) -> str:
         shocks = (
             "have one correlation, from a shock to the whole market"
             if self.options.correlated
             else "are independent"
         )
-        return (
-            f"where more players could profit than there is room for, the places go {order}. Every "
-            f"effect is at most 0, and the players' shocks {shocks}."
-        )
+        return f"Every effect is at most 0, and the players' shocks {shocks}."
+
+    @cached_property
+    def invariant_law(self) -> MarketLaw:
+        return law_of_numbers(len(self.players))
 
     def _read_rule(self, side: str) -> ReadRule:
         selection, players = self.options.selection, self.players
@@ -76,29 +82,36 @@ class ManyPlayerEntry(EntrySpecification):
             return "order", 0.0, read_order(selection, players)
         if isinstance(selection, str) and selection in (*players, RANDOM, "flexible"):
             return "order", 0.0, [players.index(selection)] if selection in players else []
+        if selection == ANY:
+            return ANY, 0.0, []
         raise DataError(
-            f"With three players or more, selection is an order of entry: {RANDOM!r}, a list of "
-            f"{list(players)} in that order, or the name of the one who goes first. It cannot be "
-            f"{selection!r}.{suggestion(selection, (RANDOM, *players))}"
+            f"With three players or more, selection is {ANY!r} or an order of entry: {RANDOM!r}, a "
+            f"list of {list(players)} in that order, or the name of the one who goes first. It "
+            f"cannot be {selection!r}.{suggestion(selection, (ANY, RANDOM, *players))}"
         )
 
     def other_selections(self) -> dict[str, EntrySelection]:
         found: dict[str, EntrySelection] = {f"{name} first": name for name in self.players}
         if len(self.leaders) > 1:
             found["as fitted"] = self.options.selection
-        return found | {RANDOM: "flexible"}
+        return found | {RANDOM: "flexible"} | super().other_selections()
 
     def _blocks(self) -> list[Block]:
         return super()._blocks() + ([SHARED_RHO] if self.options.correlated else [])
 
     def _likelihood_apart(self) -> ManyPlayerLikelihood:
-        return ManyPlayerLikelihood(self.rows, self.parameters.apart, self._turns)
+        law = law_of_outcomes(self._turns) if self.selects else self.invariant_law
+        return ManyPlayerLikelihood(self.rows, self.parameters.apart, self.sign, law)
 
     def intercepts_only_loglike(self) -> float:
+        if not self.selects:
+            return super().intercepts_only_loglike()
         null = self.likelihood.apart.without_interaction(Rows(with_intercepts_only(self.sample)))
         return null.first_maximum.evaluation.value
 
-    def check_fit(self, estimates: Estimates["ManyPlayerEntry"], alpha: float) -> FitCheck:
+    def _check_outcomes_fit(
+        self, estimates: Estimates["ManyPlayerEntry"], alpha: float
+    ) -> FitCheck:
         likelihood, theta = self.likelihood, estimates.fit.theta
         assert isinstance(likelihood.apart, ManyPlayerLikelihood)
         point, by_fitted = likelihood.lift @ theta, partial(likelihood.by_fitted, theta)
@@ -106,6 +119,8 @@ class ManyPlayerEntry(EntrySpecification):
         return check._replace(test=replace(check.test, caveats=check.test.caveats + check.misfits))
 
     def _facts(self) -> Facts:
+        if not self.selects:
+            return [("Selection", ANY)]
         label = f"{self.players[self.leaders[0]]} first" if self.leaders else "random order"
         return [("Selection", "given order" if len(self.leaders) > 1 else label)]
 
@@ -113,7 +128,8 @@ class ManyPlayerEntry(EntrySpecification):
         yield from super().notes(params)
         if at_zero := self._at_zero(params, [*self.beta_names, *["rho"] * self.options.correlated]):
             yield f"{at_zero}."
-        yield Note("", "sensitivity() shows how the estimates depend on the order.")
+        if self.selects:
+            yield Note("", "sensitivity() shows how the estimates depend on the order.")
 
     def _rho(self, params: Array) -> float:
         return self.parameters.value(params, "rho") if self.options.correlated else 0.0
@@ -137,23 +153,38 @@ class ManyPlayerEntry(EntrySpecification):
         }
 
     def _predict_entry(self, params: Array, indices: Array, which: str, quick: bool) -> Array:
+        if which in ("joint", "conditional"):
+            outcomes = self._outcomes_for(which)
+            return _from_outcomes(self._log_chances(params, indices, outcomes, self._turns), which)
+        if not which.endswith("entrants"):
+            return self._mean(partial(counts.entry_chances, self._turns), params, indices, quick)
+        law = self._mean(counts.law_of_entrants, params, indices, quick)
+        return law if which == "entrants" else np.arange(len(law))[None] @ law
+
+    def _bound(self, params: Array, indices: Array, which: str, quick: bool, high: bool) -> Array:
+        if which not in ("joint", "conditional"):
+            return self._mean(partial(counts.extreme_chances, high), params, indices, quick)
+        # An outcome is likeliest if its entrants go first. A player is likeliest to join all its
+        # rivals if the outcome without it is least likely.
+        early, log_q = high == (which == "joint"), []
+        for outcome in self._outcomes_for(which).T:
+            order = np.argsort(-outcome if early else outcome).tolist()
+            turns = Turns.of(len(outcome), order)
+            log_q.append(self._log_chances(params, indices, outcome[:, None], turns))
+        return _from_outcomes(np.vstack(log_q), which)
+
+    def _mean(self, function: counts.OfBears, params: Array, indices: Array, quick: bool) -> Array:
+        beta, rho = self.beta(params), self._rho(params)
+        return counts.over_shock(function, indices, beta, rho, quick).clip(0, 1)
+
+    def _outcomes_for(self, which: str) -> Array:
+        """Return every outcome in a column, or else each that lacks one player and then the full."""
         count = len(self.players)
         if which == "joint":
-            return np.exp(self._log_chances(params, indices, np.array(profiles(count)).T))
-        if which == "conditional":
-            log_q = self._log_chances(params, indices, 1 - np.eye(count, count + 1, dtype=np.int64))
-            return special.expit(log_q[-1] - log_q[:-1])
-        functions: dict[str, Callable[[Array], Array]] = {
-            "entrants": counts.law_of_entrants,
-            "lowest": partial(counts.extreme_chances, False),
-            "highest": partial(counts.extreme_chances, True),
-        }
-        function = functions.get(which, partial(counts.entry_chances, self._turns))
-        return counts.over_shock(
-            function, indices, self.beta(params), self._rho(params), quick
-        ).clip(0, 1)
+            return np.array(profiles(count)).T
+        return 1 - np.eye(count, count + 1, dtype=np.int64)
 
-    def _log_chances(self, params: Array, indices: Array, outcomes: Array) -> Array:
+    def _log_chances(self, params: Array, indices: Array, outcomes: Array, turns: Turns) -> Array:
         """Return ln q for each column of ``outcomes`` in each market."""
         rho, every = self._rho(params) if self.options.correlated else None, outcomes.shape[1]
         found = np.empty((every, indices.shape[1]))
@@ -162,9 +193,8 @@ class ManyPlayerEntry(EntrySpecification):
                 np.tile(indices[:, block], every),
                 outcomes.repeat(block.stop - block.start, axis=1),
             )
-            found[:, block] = log_chances(*pairs, self.beta(params), rho, self._turns)[0].reshape(
-                every, -1
-            )
+            log_q = log_chances(turns, *pairs, self.beta(params), rho).value
+            found[:, block] = log_q.reshape(every, -1)
         return found
 
     def draw(self, params: Array, rng: np.random.Generator) -> Array:
@@ -182,3 +212,7 @@ class ManyPlayerEntry(EntrySpecification):
         states = [payoffs + beta * entrants > 0, payoffs + beta * (entrants - 1) > 0]
         places = np.select(states, [-np.inf, turns], np.inf).argsort(axis=0).argsort(axis=0)
         return (places < entrants).astype(np.int8)
+
+
+def _from_outcomes(log_q: Array, which: str) -> Array:
+    return np.exp(log_q) if which == "joint" else special.expit(log_q[-1] - log_q[:-1])

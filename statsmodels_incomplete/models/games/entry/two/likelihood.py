@@ -1,4 +1,4 @@
-"""The likelihood of a two-player game with a rule of selection."""
+"""The likelihoods of a two-player game, with a rule of selection and without."""
 
 import numpy as np
 
@@ -20,20 +20,44 @@ from .....numerics.columns import Columns, dummies, stack
 from .....numerics.newton import Evaluation, Optimum
 from .....report.notes import Caveat
 from ...equilibria import profiles
-from ..likelihood import GameLikelihood
+from ..likelihood import GameLikelihood, LawLikelihood
 from .multiplicity import best_chance, chances, regions, roles_of
 from .selection import Cells, Choice
 
 
-class TwoPlayerLikelihood(GameLikelihood):
-    """q = P(the outcome is the only equilibrium) + P(it is one of two) × P(it is selected)."""
+class TwoPlayerShocks(GameLikelihood):
+    """What follows from shocks that are bivariate normal."""
 
     rho_range = Range(*RHO_LIMITS, closed=True, is_correlation=True)
+
+    @property
+    def other_sign(self) -> str:  # type: ignore[override]
+        return f"Try alternative={'less' if self.sign > 0 else 'greater'!r}."
+
+    def on_limit(self, optimum: Optimum) -> list[str]:
+        return rho_on_limit(self.parameters, optimum)
+
+    def limit_caveat(self, name: str, value: float) -> Caveat:
+        return rho_caveat(value, self.advice_on_limit)
+
+    def without_interaction(self, rows: Rows) -> BivariateProbit:
+        blocks = coefficient_blocks(rows.sample) + ([RHO] if self.rho else [])
+        return BivariateProbit(rows, Parameters(blocks))
+
+    def _start_of_rho(self, at_zero: Array, beta: Array) -> Array:
+        return np.tanh(np.arctanh(at_zero.clip(-0.95, 0.95)) - beta.mean())
+
+
+class UncontestedLikelihood(LawLikelihood, TwoPlayerShocks):
+    """The likelihood of two players that holds under any selection."""
+
+
+class TwoPlayerLikelihood(TwoPlayerShocks):
+    """q = P(the outcome is the only equilibrium) + P(it is one of two) × P(it is selected)."""
 
     def __init__(self, rows: Rows, parameters: Parameters, sign: float, choice: Choice) -> None:
         super().__init__(rows, parameters, sign)
         self.choice, self.other_chances = choice, choice.other_chances
-        self.other_sign = f"Try alternative={'less' if sign > 0 else 'greater'!r}."
         matrices = [design.matrix for design in rows.sample.designs]
         matrix = choice.matrix(matrices)
         whitening = choice.whitening(matrix, rows)
@@ -117,19 +141,6 @@ class TwoPlayerLikelihood(GameLikelihood):
         changed = theta.copy()
         changed[self.selection] = self.choice.start(chance)
         return changed
-
-    def on_limit(self, optimum: Optimum) -> list[str]:
-        return rho_on_limit(self.parameters, optimum)
-
-    def limit_caveat(self, name: str, value: float) -> Caveat:
-        return rho_caveat(value, BivariateProbit.advice_on_limit)
-
-    def without_interaction(self, rows: Rows) -> BivariateProbit:
-        blocks = coefficient_blocks(rows.sample) + ([RHO] if self.rho else [])
-        return BivariateProbit(rows, Parameters(blocks))
-
-    def _start_of_rho(self, at_zero: Array, beta: Array) -> Array:
-        return np.tanh(np.arctanh(at_zero.clip(-0.95, 0.95)) - beta.mean())
 
     def penalty(self) -> Array:
         penalty = super().penalty()

@@ -16,7 +16,7 @@ from .....numerics.arrays import Array, distinct_rows
 from .....numerics.columns import cross
 from .....numerics.whitening import independent_columns, triangular_transform
 from .....report.notes import Caveat, Notes
-from ..orders import RANDOM, is_order, read_order
+from ..orders import ANY, RANDOM, is_order, read_order
 from .multiplicity import roles_of
 
 _FEW_CELLS = 64
@@ -94,6 +94,12 @@ class Fixed(Choice):
         self.label, self.description = f"fixed at {value:g}", f"is {value:g}"
 
 
+class Unknown(Choice):
+    """Nothing is said of s. Only a simulation reads its ``value``."""
+
+    label, unused = ANY, "."
+
+
 class Constant(Choice):
     """One s is estimated for all markets."""
 
@@ -161,8 +167,8 @@ class Logit(Choice):
     def notes(self, params: Array) -> Notes:
         yield Caveat(
             "The logit for selection is hard to estimate, so Wald intervals for the effects can be "
-            "too short. Profile intervals cover better.",
-            "Get them from the null fit's robust_conf_int(method='profile').",
+            "too short, and under another selection the estimates are biased.",
+            "robust_conf_int(selection='any') gives intervals that hold under any selection.",
         )
         yield (
             "A slight penalty keeps the logit from becoming a step, so its slopes are shrunk "
@@ -211,6 +217,7 @@ RULES: dict[str, type[Choice]] = {
     "constant": Constant,
     "logit": Logit,
     "cells": Cells,
+    ANY: Unknown,
 }
 
 
@@ -237,27 +244,32 @@ def read_rule(sample: Sample, selection: object, sign: float) -> tuple[str, floa
         return "fixed", float(selection), []
     if is_order(selection):
         return "fixed", float(sign > 0 or read_order(selection, players)[0] == 0), []
-    kind = check_choice("selection", selection, (*_RULES, RANDOM, *players))
-    if kind == RANDOM and kind not in players:
-        return "fixed", 0.5, []
+    kind = check_choice("selection", selection, (*_RULES, ANY, RANDOM, *players))
+    if kind in (RANDOM, ANY) and kind not in players:
+        return "fixed" if kind == RANDOM else ANY, 0.5, []
     if kind not in _RULES:
         return "fixed", float(sign > 0 or kind == players[0]), []
     if kind == "constant":
         return kind, 0.0, []
     regressors = _independent_regressors(sample)
-    count = len(
-        distinct_rows([np.zeros(sample.n_rows), *_side_by_side(sample)[:, regressors].T]).rows
-    )
     if kind == "flexible":
-        few = count <= min(_FEW_CELLS, sample.nobs / _MARKETS_PER_CELL)
-        kind = "cells" if few else "logit"
-    if kind == "cells" and count > min(MAX_CELLS, sample.nobs / 2):
+        kind = "cells" if has_few_cells(sample) else "logit"
+    if kind == "cells" and (count := _number_of_cells(sample)) > min(MAX_CELLS, sample.nobs / 2):
         raise DataError(
             f"The covariates make {count:,} cells, each with a chance of selection to estimate. "
-            f"The limit is {MAX_CELLS:,}, and half the number of markets. Use selection='logit', "
+            f"The limit is {MAX_CELLS:,}, and half the number of markets. Use selection='any', "
             "or bin the covariates."
         )
     return kind, 0.0, regressors
+
+
+def has_few_cells(sample: Sample) -> bool:
+    """Say whether every distinct row of covariates can have a chance of selection to itself."""
+    return _number_of_cells(sample) <= min(_FEW_CELLS, sample.nobs / _MARKETS_PER_CELL)
+
+
+def _number_of_cells(sample: Sample) -> int:
+    return len(distinct_rows(list(_side_by_side(sample).T)).rows)
 
 
 def _basis(matrix: Array) -> Array:

@@ -23,10 +23,12 @@ from .....report.notes import Notes
 from .....report.summary import Facts
 from ...equilibria import profiles
 from ..effects import distinct_markets
+from ..markets import MarketLaw
 from ..specification import EntrySpecification, ReadRule
-from .likelihood import TwoPlayerLikelihood
+from .likelihood import TwoPlayerLikelihood, UncontestedLikelihood
 from .multiplicity import best_chance, chances, mean_multiplicity, roles_of
 from .selection import RULES, Cells, Choice, Logit, count_cells, read_rule
+from .uncontested import uncontested_law
 
 
 class TwoPlayerEntry(EntrySpecification):
@@ -47,13 +49,23 @@ class TwoPlayerEntry(EntrySpecification):
         return choice
 
     @property
-    def assumption(self) -> str:
+    def _selection_assumed(self) -> str:
         first, second = self.players
         event = f"{first} enters and {second} does not" if self.sign < 0 else "both enter"
-        return (
-            f"where there are two equilibria, the chance that {event} {self.choice.description}. "
-            f"Both effects are at {'most' if self.sign < 0 else 'least'} 0."
-        )
+        return f"where there are two equilibria, the chance that {event} {self.choice.description}."
+
+    @property
+    def _rest_assumed(self) -> str:
+        return f"Both effects are at {'most' if self.sign < 0 else 'least'} 0."
+
+    @cached_property
+    def invariant_law(self) -> MarketLaw:
+        return uncontested_law(self.sign)
+
+    def _event_labels(self) -> list[str]:
+        if self.sign < 0:
+            return super()._event_labels()
+        return [f"only {self.players[1]} in", "both or neither in", f"only {self.players[0]} in"]
 
     @property
     def n_cells(self) -> int:
@@ -71,6 +83,7 @@ class TwoPlayerEntry(EntrySpecification):
             "random": 0.5,
             "constant": "constant",
             "logit": "logit",
+            **super().other_selections(),
         }
 
     def _outline(self) -> Prepared:
@@ -81,8 +94,11 @@ class TwoPlayerEntry(EntrySpecification):
     def _blocks(self) -> list[Block]:
         return super()._blocks() + ([RHO] if self.options.correlated else []) + self.choice.blocks()
 
-    def _likelihood_apart(self) -> TwoPlayerLikelihood:
-        return TwoPlayerLikelihood(self.rows, self.parameters.apart, self.sign, self.choice)
+    def _likelihood_apart(self) -> TwoPlayerLikelihood | UncontestedLikelihood:
+        game = self.rows, self.parameters.apart, self.sign
+        if self.selects:
+            return TwoPlayerLikelihood(*game, self.choice)
+        return UncontestedLikelihood(*game, self.invariant_law)
 
     def outcome_chances(self, theta: Array, markets: slice | Array) -> tuple[Array, Array]:
         """Return each outcome's chance in some markets, and its derivatives by what was fitted."""
@@ -91,7 +107,7 @@ class TwoPlayerEntry(EntrySpecification):
         joint, slopes = likelihood.apart.outcome_chances(likelihood.lift @ theta, markets)
         return joint, likelihood.by_fitted(theta, slopes)
 
-    def check_fit(self, estimates: Estimates["TwoPlayerEntry"], alpha: float) -> FitCheck:
+    def _check_outcomes_fit(self, estimates: Estimates["TwoPlayerEntry"], alpha: float) -> FitCheck:
         sample = self.sample
         outcomes = Outcomes.pairs(sample, partial(self.outcome_chances, estimates.fit.theta))
         columns = [design.columns for design in sample.designs]
@@ -133,10 +149,6 @@ class TwoPlayerEntry(EntrySpecification):
             return [*players, Index(shifts, members, offset=choice.shares[cells])]
         return players
 
-    def _needs_no_selection(self, which: str) -> bool:
-        # Among substitutes, one player enters in either equilibrium.
-        return which in ("lowest", "highest") or (which.endswith("entrants") and self.sign < 0)
-
     def _equilibrium_chances(
         self, params: Array, indices: Array, quick: bool
     ) -> tuple[Array, Array]:
@@ -144,32 +156,38 @@ class TwoPlayerEntry(EntrySpecification):
         rho = correlation(self.parameters, params)
         return chances(indices[:2], self.beta(params), rho, self.sign, quick)
 
-    def _joint(self, params: Array, indices: Array, quick: bool) -> Array:
-        """Return the chance of each outcome, in sorted order, for each row."""
+    def _predict_entry(self, params: Array, indices: Array, which: str, quick: bool) -> Array:
         choice, (alone, either) = self.choice, self._equilibrium_chances(params, indices, quick)
-        if isinstance(choice, Cells):
+        if self._needs_no_selection(which):
+            s: Array | float = 0.5
+        elif isinstance(choice, Cells):
             s = best_chance(alone, either, self.sign, indices[2])
         else:
             intercept = params[-1 - len(choice.regressors)] if choice.blocks() else 0.0
             s = choice.chance(intercept + indices[2:].sum(axis=0))[0]
-        roles = roles_of(np.array(profiles(2)).T, self.sign)[:, None]
-        return alone + either * ((roles > 0) * s + (roles < 0) * (1 - s))
+        return self._given_chance(alone, either, s, which)
 
-    def _predict_entry(self, params: Array, indices: Array, which: str, quick: bool) -> Array:
+    def _bound(self, params: Array, indices: Array, which: str, quick: bool, high: bool) -> Array:
+        # Every prediction is monotone in s.
+        regions = self._equilibrium_chances(params, indices, quick)
+        ends = (self._given_chance(*regions, s, which) for s in (0.0, 1.0))
+        return np.maximum(*ends) if high else np.minimum(*ends)
+
+    def _given_chance(self, alone: Array, either: Array, s: Array | float, which: str) -> Array:
+        """Predict from the chances of one equilibrium and of two, and that of selection."""
         actions = np.array(profiles(2)).T
-        by_count = actions.sum(axis=0) == np.arange(3)[:, None]
-        if self._needs_no_selection(which):
-            alone, either = self._equilibrium_chances(params, indices, quick)
-            if which == "entrants":
-                return by_count @ alone + np.outer([0, 1, 0], either)
-            return actions @ alone + either * (which == "highest")
-        joint = self._joint(params, indices, quick)
-        if which in ("joint", "entrants"):
-            return joint if which == "joint" else by_count @ joint
+        roles = roles_of(actions, self.sign)[:, None]
+        joint = alone + either * ((roles > 0) * s + (roles < 0) * (1 - s))
+        if which == "joint":
+            return joint
+        if which == "entrants":
+            return (actions.sum(axis=0) == np.arange(3)[:, None]) @ joint
         entry = actions @ joint
+        if which == "mean_entrants":
+            return entry.sum(axis=0, keepdims=True)
         return joint[3] / np.maximum(entry[::-1], 1e-300) if which == "conditional" else entry
 
     def draw(self, params: Array, rng: np.random.Generator) -> Array:
-        regressors = [design.columns for design in self.sample.designs]
-        joint = np.array([*self.predict(params, regressors, "joint").values()])
+        (link,) = self.links(params, [design.columns for design in self.sample.designs], "joint")
+        joint = self._predict_entry(params, link.values(params), "joint", quick=False)
         return np.array(profiles(2), dtype=np.int8).T[:, draw_categories(joint, rng)]
