@@ -7,6 +7,7 @@ from .exceptions import (
     ModelError,
     UnsupportedError,
 )
+from .inference.intervals.counterfactual import Counterfactual
 from .inference.score.result import IncompletenessTestResult
 from .models.custom import IncompleteModel
 from .models.games import BivariateProbitGame, EntryGame, ProbitGame
@@ -25,6 +26,7 @@ moved.restore_old_paths()
 
 __all__ = [
     "BivariateProbitGame",
+    "Counterfactual",
     "DataError",
     "DynamicProbit",
     "EntryGame",

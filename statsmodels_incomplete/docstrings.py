@@ -44,6 +44,15 @@ _SHARED = {
         beta : float, array_like or mapping
             One number stands for every β. In a mapping, a β that is not named is 0.
         """,
+    "selection": """
+        selection : str, float or list of str, optional
+            In a game, the rule of selection over which the likelihood is profiled, as in
+            `EntryGame`. ``"any"`` assumes nothing, and ``"logit"`` a logit in the players' indices.
+        """,
+    "pair": """
+        params : list of str, optional
+            The names of two parameters. By default, a game's two β.
+        """,
     "over": """
         over : str, list of str or array_like, optional
             Give a row for each group of the fitted rows: by a column, by several, or by a label for

@@ -1,17 +1,21 @@
 """A model that is complete at every β, because it says how outcomes are selected."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
 
 from ..estimation.replication import read_rng
 from ..estimation.request import Request
-from ..inference.intervals.own import own_intervals
+from ..exceptions import DataError, UnsupportedError
+from ..inference.intervals.counterfactual import Counterfactual
+from ..inference.intervals.own import own_intervals, own_region
+from ..inference.intervals.profile.protocol import Completion, Completions
+from ..inference.intervals.profile.region import ProfileRegion
 from ..inference.intervals.result import RobustInterval
 from ..inference.intervals.several import IntervalTable
-from ..inputs import Combination, Options, Seed, Vector
+from ..inputs import Combination, EntrySelection, Options, Seed, Vector
 from ..inputs.arguments import check_choice
 from ..numerics.arrays import Array
 from ..numerics.newton import Objective
@@ -37,6 +41,20 @@ class CompleteSpecification(Specification, partial=True):
         """Return by name the functions of the parameters that a profile interval serves."""
         return {}
 
+    def counterfactual(self, change: Counterfactual) -> Objective:
+        """Return such a function for a user's counterfactual."""
+        raise UnsupportedError(
+            "A Counterfactual counts the entrants in a game. For the effect of a variable in this "
+            "model, use margins() or get_prediction(average=True)."
+        )
+
+    def family(self, selection: EntrySelection | None = None) -> Completions:
+        """Return this model as a profile takes it, or a game's under another ``selection``."""
+        if selection is not None:
+            raise DataError("selection= is offered only for a game.")
+        member = Completion(self, self.parameters.names)
+        return Completions([member], self.check_fit, f"Assumed: {self.assumption}")
+
     def notes(self, params: Array) -> Notes:
         return [f"Assumed about selection: {self.assumption} The score test does not assume this."]
 
@@ -56,6 +74,7 @@ class CompleteResults(Results[C]):
         alpha: float = 0.05,
         bounds: Options | None = None,
         progress: bool | None = None,
+        selection: EntrySelection | None = None,
     ) -> RobustInterval | IntervalTable:
         """Return a profile-likelihood interval, under this model's own assumptions.
 
@@ -64,10 +83,11 @@ class CompleteResults(Results[C]):
 
         Parameters
         ----------
-        param : str, mapping, array_like or list of those, optional
+        param : str, mapping, array_like, Counterfactual, callable or list of those, optional
             A parameter, a linear combination of them, or an effect: ``"state_dependence"``,
             ``"ATE"``, ``"ATT"``, ``"ATU"``, ``"interaction.<player>"``, or with two players
-            ``"multiplicity"``. A list gives a table, and so does None, for every parameter.
+            ``"multiplicity"``. It may also be a game's `Counterfactual`, or a smooth function of a
+            Series of the parameters. A list gives a table, and so does None, for every parameter.
         method : {"profile"}
             Moment inequalities need the fit at β = 0.
         rng : int or numpy.random.Generator, optional
@@ -77,6 +97,7 @@ class CompleteResults(Results[C]):
             ``(lower, upper)`` for any parameter.
         progress : bool, optional
             Show a bar. By default, after two seconds on a terminal or in a notebook.
+        {selection}
 
         Returns
         -------
@@ -91,9 +112,44 @@ class CompleteResults(Results[C]):
         (0.056, 0.086)
         """
         check_choice("method", method, ["profile"])
-        found = own_intervals(
-            self._estimates, self._spec.assumption, param, alpha, bounds, progress
-        )
+        family = self._spec.family(selection)
+        found = own_intervals(self._estimates, family, param, alpha, bounds, progress)
+        warn(found.caveats)
+        return found
+
+    def robust_conf_region(
+        self,
+        params: Sequence[str] | None = None,
+        *,
+        alpha: float = 0.05,
+        bounds: Options | None = None,
+        progress: bool | None = None,
+        selection: EntrySelection | None = None,
+    ) -> ProfileRegion:
+        """Return the joint confidence region of two parameters, under this model's assumptions.
+
+        Parameters
+        ----------
+        {pair}
+        {level}
+        bounds : mapping, optional
+            ``(lower, upper)`` for any parameter.
+        progress : bool, optional
+            Show a bar.
+        {selection}
+
+        Returns
+        -------
+        ProfileRegion
+            With ``status``, ``extent``, ``summary()`` and ``plot()``.
+
+        Examples
+        --------
+        >>> duopoly.fit_alternative(selection="any").robust_conf_region().params
+        ('beta.a', 'beta.b')
+        """
+        family = self._spec.family(selection)
+        found = own_region(self._estimates, family, params, alpha, bounds, progress)
         warn(found.caveats)
         return found
 

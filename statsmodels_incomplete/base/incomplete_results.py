@@ -13,6 +13,7 @@ from ..exceptions import UnsupportedError
 from ..inference.intervals.job import IntervalJob
 from ..inference.intervals.moments.hypotheses import MomentTestResult, moment_test
 from ..inference.intervals.moments.setup import count_draws, read_request
+from ..inference.intervals.profile.region import ProfileRegion, read_pair
 from ..inference.intervals.result import HybridInterval, RobustInterval
 from ..inference.intervals.several import IntervalTable
 from ..inference.methods import read_method
@@ -24,6 +25,7 @@ from ..inputs import (
     Alternative,
     Column,
     Combination,
+    EntrySelection,
     Options,
     Seed,
     SelectionRule,
@@ -257,22 +259,26 @@ class IncompleteResults(Results[S]):
         n_jobs: int | None = None,
         progress: bool | None = None,
         serial: str | None = None,
+        selection: EntrySelection | None = None,
     ) -> RobustInterval | IntervalTable:
         """Return a confidence interval that holds whether or not β is 0.
 
         Parameters
         ----------
-        param : str, mapping, array_like or list of those, optional
+        param : str, mapping, array_like, Counterfactual, callable or list of those, optional
             A parameter, a β, or a linear combination such as ``"lcc.size - oa.size"``. "profile"
-            also serves the effects: ``"state_dependence"`` in a panel, and ``"multiplicity"`` and
-            ``"interaction.<player>"`` in a game. A list gives a table, and so does None, for every
-            parameter and β.
+            also serves the effects: ``"state_dependence"`` in a panel, and in a game
+            ``"interaction.<player>"``, two players' ``"multiplicity"`` and a `Counterfactual`. It
+            serves a smooth function of a Series of the parameters too. A list gives a table, and so
+            does None, for every parameter and β.
         method : {"kms", "bcs", "profile"}, optional
             "kms" is calibrated projection (Kaido, Molinari and Stoye), and "bcs" the inverted test
             of Bugni, Canay and Shi. Both hold however outcomes are selected. "profile" inverts a
-            likelihood ratio, in a game of two players or a panel of any length. It is shorter and
-            faster, and holds over a wide family of selections, which its summary states. The
-            default is "kms", or "profile" for an effect and for a problem past the limits of "kms".
+            likelihood ratio, in a game or a panel of any size, and is shorter and faster. In a game
+            it too holds under any selection: that is free in each cell of covariates if two players
+            have few cells, and otherwise the likelihood is of the number of entrants. In a panel it
+            holds over a wide family of selections, which its summary states. The default is "kms",
+            or "profile" for what is not linear and for a problem past the limits of "kms".
         rng : int or numpy.random.Generator, optional
             "profile" draws nothing, so it uses neither this nor ``n_draws`` and ``n_jobs``.
         {level}
@@ -296,6 +302,7 @@ class IncompleteResults(Results[S]):
         serial : {None, "ar1"}
             In a panel, let "profile" allow for AR(1) shocks. Otherwise every method takes the
             shocks to be independent over time.
+        {selection}
 
         Returns
         -------
@@ -333,10 +340,53 @@ class IncompleteResults(Results[S]):
         (0.32, 1.48)
         """
         request = read_request(self._spec, alternative, cells, bounds)
+        settings = n_draws, rng, n_jobs, progress, serial, selection
+        found = IntervalJob(self._estimates, param, method, alpha, request, *settings).robust()
+        warn(found.caveats)
+        return found
+
+    def robust_conf_region(
+        self,
+        params: Sequence[str] | None = None,
+        *,
+        alpha: float = 0.05,
+        alternative: Alternative = None,
+        bounds: Options | None = None,
+        progress: bool | None = None,
+        selection: EntrySelection | None = None,
+    ) -> ProfileRegion:
+        """Return the joint confidence region of two parameters, by profile likelihood.
+
+        It assumes what ``robust_conf_int(method="profile")`` does.
+
+        Parameters
+        ----------
+        {pair}
+        {level}
+        alternative : str, tuple or dict, optional
+            The signs that β may have, as in `robust_conf_int`.
+        bounds : mapping, optional
+            ``(lower, upper)`` for any parameter or β.
+        progress : bool, optional
+            Show a bar.
+        {selection}
+
+        Returns
+        -------
+        ProfileRegion
+            With ``status``, ``extent``, ``summary()`` and ``plot()``.
+
+        Examples
+        --------
+        >>> duopoly.robust_conf_region().params
+        ('beta.a', 'beta.b')
+        """
+        betas, request = self.model.beta_names, read_request(self._spec, alternative, None, bounds)
+        pair = read_pair(params, [*self._spec.parameters.names, *betas], betas)
         job = IntervalJob(
-            self._estimates, param, method, alpha, request, n_draws, rng, n_jobs, progress, serial
+            self._estimates, pair, "profile", alpha, request, progress=progress, selection=selection
         )
-        found = job.robust()
+        found = job.region()
         warn(found.caveats)
         return found
 
@@ -353,6 +403,7 @@ class IncompleteResults(Results[S]):
         n_draws: int | None = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
+        selection: EntrySelection | None = None,
     ) -> HybridInterval | IntervalTable:
         """Return the Wald interval if the score statistic is small, and else the robust one.
 
@@ -379,6 +430,7 @@ class IncompleteResults(Results[S]):
             The number of joblib workers.
         progress : bool, optional
             Show a bar.
+        {selection}
 
         Returns
         -------
@@ -397,10 +449,8 @@ class IncompleteResults(Results[S]):
         'ok'
         """
         request = read_request(self._spec, alternative, cells, bounds)
-        job = IntervalJob(
-            self._estimates, param, method, alpha, request, n_draws, rng, n_jobs, progress
-        )
-        found = job.hybrid()
+        settings = n_draws, rng, n_jobs, progress, None, selection
+        found = IntervalJob(self._estimates, param, method, alpha, request, *settings).hybrid()
         warn(found.caveats)
         return found
 

@@ -7,7 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..data.clusters import CovarianceSpec
 from ..estimation.covariance import Estimates
+from ..estimation.fitting import Fit
 from ..exceptions import ModelError, UnsupportedError
 from ..inference.alternatives import Sides
 from ..inference.cells import check_by_chances
@@ -19,7 +21,7 @@ from ..inference.methods import Method
 from ..inference.protocol import CrossCheck, Subject
 from ..inference.score.scores import Scores
 from ..inference.score.small_samples import Supply
-from ..inputs import Outcome
+from ..inputs import Outcome, Unchecked
 from ..numerics.arrays import Array, Distinct, distinct_rows
 from ..random_sets import LeastFavorablePair, least_favorable_pair
 from ..random_sets.law import Law, outcomes_of
@@ -72,6 +74,12 @@ class IncompleteSpecification(Specification, partial=True):
         """Return the test by which a rejection of this method's is checked, if there is one."""
         return None
 
+    def test_notes(
+        self: S, fit: Fit[S], covariance: CovarianceSpec, method: Method, sides: Sides
+    ) -> Notes:
+        """Return what a user's test should say of the data."""
+        return ()
+
     def supplies(self) -> tuple[Supply, ...]:
         """Count what the asymptotic test needs enough of, where that has been mapped."""
         return ()
@@ -83,11 +91,11 @@ class IncompleteSpecification(Specification, partial=True):
             "to simulate the power under one that you name."
         )
 
-    def family(self, sides: Sides, serial: str | None = None) -> Completions:
+    def family(self, sides: Sides, variant: Unchecked = None) -> Completions:
         """Return the complete models over which a profile interval maximises."""
         raise UnsupportedError(
-            "Profile intervals need a complete model, which only games of two players and panels "
-            "have. Use method='kms' or 'bcs'."
+            "Profile intervals need a complete model, which only games and panels have. "
+            "Use method='kms' or 'bcs'."
         )
 
     def _draw(

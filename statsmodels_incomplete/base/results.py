@@ -284,8 +284,9 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
             ``"joint"`` and ``"conditional"`` (given that the rivals enter). An entry game also has
             ``"entrants"`` (the law of their number) and ``"mean_entrants"``, which among
             substitutes hold under every selection, and each player's ``"lowest"`` and ``"highest"``
-            chance over all selections. The triangular model adds ``"treatment"``, and the panel
-            ``"conditional"`` (given an effect of 0).
+            chance over all selections. With ``selection="any"``, a prediction that depends on the
+            selection has two columns, which end in ``.lowest`` and ``.highest``. The triangular
+            model adds ``"treatment"``, and the panel ``"conditional"`` (given an effect of 0).
 
         Returns
         -------

@@ -119,7 +119,7 @@ def rho_caveat(rho: float, advice: str) -> Caveat:
 class BivariateProbit(Likelihood):
     """Two probits with correlated shocks. Unless ρ is a parameter, it is ``fixed``."""
 
-    advice_on_limit = "Check whether one outcome implies the other, or pass correlated=False."
+    advice_on_limit = "Check whether one outcome implies the other."
 
     def __init__(self, rows: Rows, parameters: Parameters, fixed: float = 0.0) -> None:
         self.rows, self.parameters, self.transform = rows, parameters, rows.transform(parameters)

@@ -6,11 +6,13 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from ..data.clusters import CovarianceSpec
+from ..estimation.fitting import Fit
 from ..estimation.protocol import Estimable
 from ..inputs import Alternative, Outcome
 from ..numerics.arrays import Array, Distinct
 from ..random_sets.selection import Selection
-from ..report.notes import Caveat
+from ..report.notes import Caveat, Notes
 from .alternatives import Sides, read_alternative
 from .intervals.moments.escape import Escape
 from .intervals.moments.restrictions import Restriction
@@ -33,6 +35,7 @@ class Subject:
     are so by definition. ``outcomes`` lists every outcome, where no predicted set need hold one.
     ``serial_forms`` are the kinds of serial correlation that a profile can allow for.
     ``instead_of_moments`` names a call that serves where moment inequalities give no finite answer.
+    ``takes_selection`` says that a profile can be over a rule of selection that the user names.
     """
 
     beta_names: tuple[str, ...]
@@ -50,6 +53,7 @@ class Subject:
     outcomes: tuple[Outcome, ...] = ()
     serial_forms: tuple[str, ...] = ()
     instead_of_moments: str = ""
+    takes_selection: bool = False
 
     def sides(self, alternative: Alternative = None) -> Sides:
         """Read a user's alternative."""
@@ -79,6 +83,11 @@ class Testable(Estimable, Protocol):
 
     def cross_check(self, method: Method) -> CrossCheck | None:
         """Return the test by which a rejection of this method's is checked, if there is one."""
+
+    def test_notes(
+        self: T, fit: Fit[T], covariance: CovarianceSpec, method: Method, sides: Sides
+    ) -> Notes:
+        """Return what a user's test should say of the data. Resampled tests skip this."""
 
     def supplies(self) -> tuple[Supply, ...]:
         """Count what the asymptotic test needs enough of, where that has been mapped."""

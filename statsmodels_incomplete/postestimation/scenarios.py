@@ -1,6 +1,6 @@
 """The fitted rows as they would be with other values of some variables."""
 
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..inputs import Unchecked, columns
 from ..inputs.binary import binary_floats
 from ..numerics.arrays import Array
 from ..numerics.columns import Columns, Split, placed, repeated, replaced
-from ..numerics.describe import is_zero, varying
+from ..numerics.describe import is_zero, keys, varying
 from .protocol import Predictive
 
 _STEP = 1e-5
@@ -71,7 +71,9 @@ class Scenario:
 
     def read(self, name: str, value: Unchecked) -> Hashable:
         """Read one value that a user gave for a variable, as `predict` would."""
-        column = pd.Series([value], name=name)
+        return self._read_column(name, pd.Series([value], name=name))[0]
+
+    def _read_column(self, name: str, column: pd.Series) -> Unchecked:
         if name in self.positions:
             number, position = self.positions[name][0]
             design = self.designs[number]
@@ -82,9 +84,10 @@ class Scenario:
             columns.refuse_infinity(found, name)
         else:
             found = self._formulas_reading(name)[0].variables[name].read(column)
-        if pd.isna(found[0]):
+        if (missing := np.asarray(pd.isna(found))).any():
+            value = column.tolist()[missing.argmax()]
             raise DataError(f"{name!r} cannot be set to the missing value {value!r}.")
-        return found[0]
+        return found
 
     def at(self, name: str, value: Hashable) -> "Scenario":
         """Set a variable to one value in every term that reads it."""
@@ -101,6 +104,28 @@ class Scenario:
             built = [repeated(one, len(values)) for one in self._columns_reading(name, values[:1])]
         else:
             built = self._columns_reading(name, values)
+        return self._with(name, values, built)
+
+    def mapped(self, name: str, function: Callable[[pd.Series], Unchecked]) -> "Scenario":
+        """Set a variable to a user's function of its observed column."""
+        values, found = self.values.copy(deep=False), function(self.observed[name].copy())
+        if np.shape(found) != (len(values),):
+            raise DataError(
+                f"The function for {name!r} must return a value for each of the {len(values):,} "
+                f"rows of the fit, but its result has the shape {np.shape(found)}."
+            )
+        if isinstance(found, pd.Series) and found.index.sort_values().equals(values.index):
+            found = found.sort_index()
+        column = pd.Series(np.asarray(found), values.index, name=name)
+        values[name] = self._read_column(name, column)
+        return self._with(name, values, self._columns_reading(name, values))
+
+    def _with(self, name: str, values: pd.DataFrame, built: Sequence[Split]) -> "Scenario":
+        if not all(np.isfinite(key).all() for new in built for key in keys(new)):
+            raise DataError(
+                f"A term that reads {name!r} is not finite at its new values, as the log of a "
+                "negative number is not. Choose other values."
+            )
         pairs = zip(self.regressors, built, strict=True)
         regressors = [replaced(old, new) if new.parts else old for old, new in pairs]
         return replace(self, regressors=regressors, values=values, fixed=self.fixed | {name})

@@ -32,7 +32,9 @@ FILES = {
         "the counties of Jia (2008), with the variables of Ellickson and Misra (2011)",
     ),
     "ciliberto": ("CILIBERTO_DATA", "the 2,742 airline markets of Ciliberto and Tamer (2009)"),
+    "lowes": ("LOWES_DATA", "the 896 markets of Lowe's and Home Depot in Schulman's entry_games"),
 }
+STORES = ["hd ~ lpop + linc + ldhd", "low ~ lpop + linc + ldlow"]
 KINDS = ["game", "triangular", "panel"]
 # Each kind of model: its family, its class and its options.
 MODELS = {
@@ -93,6 +95,13 @@ def from_file(variable, what):
     if not os.environ.get(variable):
         pytest.skip(f"Set {variable} to a CSV file of {what}.")
     return pd.read_csv(os.environ[variable])
+
+
+def stores():
+    data = from_file(*FILES["lowes"])
+    logs = {"lpop": np.log(data["pop"]), "linc": np.log(data["inc"])}
+    logs |= {"ldhd": np.log1p(data["dhd"]), "ldlow": np.log1p(data["dlow"])}
+    return data.assign(hd=1 * (data["nhd"] > 0), low=1 * (data["nlow"] > 0), **logs)
 
 
 def psid():

@@ -58,9 +58,10 @@ def draw(
 ):
     """Draw markets where each player has ``own`` regressors, and ``shared`` ones such as size.
 
-    ``order`` is "random", "profit" or the players' positions. Half of the variance of a cluster's
-    shocks and regressors is the cluster's own. ``curve`` multiplies the square of the first
-    player's regressor, which the formulas leave out. ``skew`` transforms the shared regressors.
+    ``order`` is "random", "profit", "size" (alphabetical in large markets, and else the reverse) or
+    the players' positions. Half of the variance of a cluster's shocks and regressors is the
+    cluster's own. ``curve`` multiplies the square of the first player's regressor, which the
+    formulas leave out. ``skew`` transforms the shared regressors.
     """
     names, beta = ascii_lowercase[:players], np.broadcast_to(beta, players)
     cluster = np.arange(markets) % (clusters or markets)
@@ -82,7 +83,9 @@ def draw(
         chosen = 1 * (payoffs > 0).T
     else:
         stable = _stable(payoffs + np.outer(np.arange(players), beta)[:, :, None] > 0)
-        if isinstance(order, str):
+        if order == "size":
+            ranks = np.outer(np.arange(players), sizes[0]).argsort(axis=0).argsort(axis=0)
+        elif isinstance(order, str):
             keys = rng.random(payoffs.shape) if order == "random" else -payoffs
             ranks = keys.argsort(axis=0).argsort(axis=0)
         else:

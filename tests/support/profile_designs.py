@@ -17,6 +17,7 @@ WINNERS = {
     "step": lambda data, payoffs: data.x > 0,
     "minor": lambda data, payoffs: data.x1 > 0,
     "shared": lambda data, payoffs: data.w > 0,
+    "weaker": lambda data, payoffs: payoffs[0] < payoffs[1],
     "coin": lambda data, payoffs: data.coin,
 }
 # The outcome before the first, from the effect, the regressors and the shocks.
@@ -40,6 +41,14 @@ def fit_by_design(model, data, clusters, **options):
         return model.fit(**options)
     groups = ["group", "year"] if "year" in data else "group"
     return model.fit(cov_type="cluster", cov_kwds={"groups": groups}, **options)
+
+
+def played(payoffs, beta, a):
+    """Best responses from the first player's favoured action end in the selected equilibrium."""
+    for _ in range(2):
+        b = payoffs[1] + beta * a > 0
+        a = payoffs[0] + beta * b > 0
+    return a, payoffs[1] + beta * a > 0
 
 
 def markets(
@@ -70,13 +79,9 @@ def markets(
         + shock
         for (main, *others), shock in zip(own, (u, 0.4 * u + np.sqrt(0.84) * e), strict=True)
     ]
-    # Best responses from the favoured start end in the equilibrium that the selection picks.
-    a = WINNERS[winner](data, payoffs)
-    for _ in range(2):
-        b = payoffs[1] + beta * a > 0
-        a = payoffs[0] + beta * b > 0
+    a, b = played(payoffs, beta, WINNERS[winner](data, payoffs))
     terms = [" + ".join([*names, "w"] if shared else names) for names in own]
-    return data.assign(a=a, b=payoffs[1] + beta * a > 0), [f"a ~ {terms[0]}", f"b ~ {terms[1]}"]
+    return data.assign(a=a, b=b), [f"a ~ {terms[0]}", f"b ~ {terms[1]}"]
 
 
 def game(rng, beta, winner, weighted=False, clusters=0, **options):
@@ -92,8 +97,8 @@ def clustered_game(rng, clusters=150, size=10):
     x, z = rng.integers(-1, 2, clusters)[group], rng.integers(-1, 2, n)
     draw = partial(rng.multivariate_normal, [0, 0], [[1, 0.4], [0.4, 1]])
     u, v = (np.sqrt(0.3) * draw(clusters)[group] + np.sqrt(0.7) * draw(n)).T
-    played = entry(0.4 + 0.8 * x + u, 0.4 + 0.8 * z + v, -0.8, (rng.random(clusters) < 0.5)[group])
-    data = pd.DataFrame({**played, "x": x, "z": z})
+    chosen = entry(0.4 + 0.8 * x + u, 0.4 + 0.8 * z + v, -0.8, (rng.random(clusters) < 0.5)[group])
+    data = pd.DataFrame({**chosen, "x": x, "z": z})
     model = smi.BivariateProbitGame.from_formula(["a ~ x", "b ~ z"], data)
     return model.fit(cov_type="cluster", cov_kwds={"groups": group})
 

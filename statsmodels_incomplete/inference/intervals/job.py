@@ -11,7 +11,7 @@ import numpy as np
 from ...estimation.covariance import Estimates
 from ...estimation.replication import check_workers, read_rng
 from ...exceptions import DataError, TooLargeError, UnsupportedError
-from ...inputs import Combination, Seed
+from ...inputs import Combination, EntrySelection, Seed
 from ...inputs.arguments import check_choice, check_count, check_flag, check_probability
 from ...numerics.arrays import Array
 from ...report.notes import Caveat, Note
@@ -25,6 +25,7 @@ from .moments.interval import PROCEDURES, robust_interval
 from .moments.setup import MAX_DRAWS, MomentRequest, build_problem, count_draws
 from .profile.interval import ProfileRequest, identified_targets, profile_intervals
 from .profile.protocol import Completable, Completions
+from .profile.region import ProfileRegion, profile_region
 from .result import HybridInterval, RobustInterval
 from .several import IntervalTable
 from .status import MOMENT_ADVICE
@@ -49,11 +50,12 @@ class IntervalJob:
         method: str | None,
         alpha: float,
         request: MomentRequest,
-        n_draws: int | None,
-        rng: Seed,
-        n_jobs: int | None,
-        progress: bool | None,
+        n_draws: int | None = None,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
         serial: str | None = None,
+        selection: EntrySelection | None = None,
     ) -> None:
         self.estimates, self.request, self.rng = estimates, request, read_rng(rng)
         self.method = method if method is None else check_choice("method", method, METHODS)
@@ -63,14 +65,15 @@ class IntervalJob:
         self.n_draws = n_draws if n_draws is None else check_count("n_draws", n_draws, 1, MAX_DRAWS)
         self.progress = progress if progress is None else check_flag("progress", progress)
         params, subject = estimates.model.parameters.names, estimates.model.subject
-        self._serial = serial
+        self._variant = selection if serial is None else serial
         if serial is not None:
             if not subject.serial_forms or method in PROCEDURES:
                 raise DataError("serial= is offered only for a panel, with method='profile'.")
-            self._serial, self.method = (
-                check_choice("serial", serial, subject.serial_forms),
-                "profile",
-            )
+            check_choice("serial", serial, subject.serial_forms)
+        if selection is not None and (not subject.takes_selection or method in PROCEDURES):
+            raise DataError("selection= is offered only for a game, with method='profile'.")
+        if self._variant is not None:
+            self.method = "profile"
         self._names, self._several = [*params, *subject.beta_names], is_several(param)
         # Where every parameter is asked for, those that have no interval are left out.
         self._everything = param is None
@@ -82,6 +85,12 @@ class IntervalJob:
         """Find the intervals, without warning."""
         intervals = self._robust()
         return IntervalTable.of(intervals) if self._several else intervals[0]
+
+    def region(self) -> ProfileRegion:
+        """Find the joint region of two parameters, without warning."""
+        family, targets, _ = self._family_and_targets()
+        request = ProfileRequest(targets, self.alpha, self.request.bounds, (), self.progress)
+        return profile_region(self.estimates, self._names, family, request)
 
     def hybrid(self) -> HybridInterval | IntervalTable:
         """Let the score test choose between the Wald and the robust intervals, without warning."""
@@ -132,7 +141,7 @@ class IntervalJob:
     def _null_weights(self) -> dict[str, Array]:
         """Return the weights on the null parameters, of each target that involves nothing else."""
         count = len(self.estimates.params)
-        return {n: w[:count] for n, w in self.targets if w is not None and not w[count:].any()}
+        return {n: w[:count] for n, w, _ in self.targets if w is not None and not w[count:].any()}
 
     def _search(self) -> Sequence[RobustInterval]:
         effects = [target.label for target in self.targets if target.combination is None]
@@ -168,12 +177,12 @@ class IntervalJob:
             robust_interval(
                 problem, (label, row), *settings, rng, self.n_jobs, self.progress, caveats, advice
             )
-            for (label, row), rng in zip(self.targets, streams, strict=True)
+            for (label, row, _), rng in zip(self.targets, streams, strict=True)
             if row is not None
         ]
 
     def _family_and_targets(self) -> tuple[Completions, list[Target], tuple[str, ...]]:
-        family = self.estimates.model.family(self.request.sides, self._serial)
+        family = self.estimates.model.family(self.request.sides, self._variant)
         return family, *identified_targets(family, self.targets, self._names, self._everything)
 
     def _by_profile(

@@ -19,6 +19,8 @@ _CLOSE = (
     "Only a further assumption can close it, such as a sign for beta (alternative=) or a limit on "
     "a parameter (bounds=)."
 )
+# From the gravest on.
+STATUSES = ("not-converged", "rejected", "misfit", "at-bound", "unbounded", "unsteady", "ok")
 # The share of an interval's length by which chance may move an end without a warning.
 _STEADY = 0.1
 

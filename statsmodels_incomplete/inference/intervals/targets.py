@@ -1,6 +1,6 @@
 """What an interval is for: combinations of the parameters, and effects, within limits."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,15 +11,24 @@ from ...exceptions import DataError
 from ...inputs import Combination, Options
 from ...inputs.arguments import check_keys, distinct_names, read_vector
 from ...numerics.arrays import Array
+from .counterfactual import Counterfactual
 
 Limits = Mapping[str, tuple[float, float]]
 
 
 class Target(NamedTuple):
-    """A label, and weights on the parameters followed by β. An effect has None for those."""
+    """A label, and weights on the parameters followed by β. What is not linear has None.
+
+    That is a model's effect of this label, unless the user has given a ``function``.
+    """
 
     label: str
     combination: Array | None
+    function: Counterfactual | Callable[[pd.Series], float] | None = None
+
+
+def _is_function(item: object) -> bool:
+    return isinstance(item, Counterfactual) or callable(item)
 
 
 def is_several(param: Combination) -> bool:
@@ -28,7 +37,9 @@ def is_several(param: Combination) -> bool:
         param = param.to_numpy()
     if not isinstance(param, list | tuple | np.ndarray | pd.Index):
         return param is None
-    return not len(param) or any(isinstance(item, str | Mapping) or np.ndim(item) for item in param)
+    return not len(param) or any(
+        isinstance(item, str | Mapping) or _is_function(item) or np.ndim(item) for item in param
+    )
 
 
 def read_targets(
@@ -39,7 +50,11 @@ def read_targets(
     if param is None:
         return [Target(name, row) for name, row in zip(names, np.eye(len(names)), strict=True)]
 
+    taken = {*names, *effects}
+
     def read(item: Combination) -> Target:
+        if _is_function(item):
+            return Target(_label_of(item, taken), None, item)
         if not isinstance(item, str):
             return _read_combination(item, params, betas)
         if item not in names:
@@ -64,7 +79,7 @@ def free_targets(
 ) -> list[Target]:
     """Refuse targets that the ``limits`` hold in place, or ``skip`` them if others are left."""
     held = np.array([name in limits and limits[name][0] == limits[name][1] for name in names])
-    fixed = [label for label, row in targets if row is not None and not row[~held].any()]
+    fixed = [label for label, row, _ in targets if row is not None and not row[~held].any()]
     free = [target for target in targets if target.label not in fixed]
     if fixed and not (skip and free):
         raise DataError(f"{fixed[0]} is fixed by alternative= or bounds=, so it has no interval.")
@@ -89,6 +104,18 @@ def read_bounds(
             )
         found[name] = low, high
     return found
+
+
+def _label_of(function: object, taken: set[str]) -> str:
+    """Return a label that is not ``taken``, and add it there. Lambdas have one name among them."""
+    name = getattr(function, "label", None) or getattr(function, "__name__", "<lambda>")
+    name = "function" if name == "<lambda>" else str(name)
+    label, number = name, 1
+    while label in taken:
+        number += 1
+        label = f"{name} ({number})"
+    taken.add(label)
+    return label
 
 
 def _read_combination(param: Combination, params: Sequence[str], betas: Sequence[str]) -> Target:

@@ -15,13 +15,13 @@ from ...inputs import Alternative, Seed
 from ...inputs.arguments import check_choice, check_count, check_probability
 from ...numerics.arrays import blocks
 from ...report.cells import format_pvalue
-from ...report.notes import Caveat
+from ...report.notes import Caveat, caveats_in
 from .. import alternatives
 from ..alternatives import Sides
 from ..methods import EFFICIENT, read_method
 from ..protocol import Subject, Testable
 from . import bootstrap
-from .result import IncompletenessTestResult
+from .result import STRONG_EVIDENCE, IncompletenessTestResult
 from .scores import Scores
 from .small_samples import small_sample_caveats
 from .statistic import ScoreTest, compute_statistic, effective_degrees
@@ -29,8 +29,6 @@ from .wild import few_signs_caveats, is_exact, wild_draws
 
 PVALUE_METHODS = ("asymptotic", "simulated", "bootstrap", "wild")
 _DEFAULT_DRAWS = {"simulated": 99_999, "bootstrap": 999, "wild": 1999}
-# One tail of a two-sided test at 1%.
-_STRONG_EVIDENCE = 0.005
 
 
 def score_test(
@@ -64,8 +62,12 @@ def score_test(
     statistic = compute_statistic(fit, *test, scores)
     rule, caveats, draws, n_failed = statistic.rule, list(statistic.caveats), None, 0
     caveats += _other_side_caveats(rule.other_side_pvalue(statistic.scores.total), sides, subject)
+    # A rough fit of a simulated sample has no Hessian, and needs no notes.
+    said = () if fit.hessian is None else (*fit.model.test_notes(fit, covariance, chosen, sides),)
+    caveats += caveats_in(said)
     by_limit = pvalue_method in ("asymptotic", "simulated")
-    weights, remarks, exact = fit.model.sample.unit_weights, statistic.scores.notes, False
+    remarks = (*statistic.scores.notes, *(note for note in said if not isinstance(note, Caveat)))
+    weights, exact = fit.model.sample.unit_weights, False
     if by_limit and (degrees := effective_degrees(statistic, weights, covariance)):
         rule = rule.with_degrees(degrees)
         remarks += (
@@ -157,7 +159,7 @@ def cross_checked(
 
 
 def _other_side_caveats(pvalue: float, sides: Sides, subject: Subject) -> Iterator[Caveat]:
-    if pvalue > _STRONG_EVIDENCE:
+    if pvalue > STRONG_EVIDENCE:
         return
     yield Caveat(
         f"The alternative is that {alternatives.describe(sides, subject.beta_names)}, but the data "

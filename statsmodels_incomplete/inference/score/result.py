@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ...inputs import Axes, Figure
 from ...numerics.arrays import Array
@@ -20,6 +21,8 @@ from ..verdict import Verdict
 from .statistic import Rule
 
 _TICKS = (0, 1, 2, 5, 10, 20, 40, 60, 100, 200)
+# One tail of a two-sided test at 1%.
+STRONG_EVIDENCE = 0.005
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -180,6 +183,19 @@ class IncompletenessTestResult(Verdict):
     def _variant(self) -> str:
         return "" if self.method == EFFICIENT.name else f" ({self.method})"
 
+    def _dissent(self, sides: Sides) -> Iterator[str]:
+        """Yield a sentence for each β whose evidence points strongly away from its side."""
+        subject = self._subject
+        for name, side in zip(subject.beta_names, sides, strict=True):
+            if side not in ("less", "greater") or name not in self.score:
+                continue
+            z, other = self._ratios[name], subject.greater if side == "less" else subject.less
+            if special.ndtr(-z if side == "less" else z) <= STRONG_EVIDENCE:
+                yield (
+                    f" But the evidence on {name} (z = {z:.2f}) points strongly the other way, to "
+                    f"{other}."
+                )
+
     def _notes(self) -> Notes:
         subject = self._subject
         sides = subject.sides(self.alternative)
@@ -189,7 +205,7 @@ class IncompletenessTestResult(Verdict):
             reading = (
                 f"The data point to {found}, so the estimates, which assume that there is none, "
                 "may be biased."
-            )
+            ) + "".join(self._dissent(sides))
         else:
             reading = (
                 f"The test finds no evidence of {found}, which does not prove that there is none."

@@ -46,7 +46,7 @@ class Rule:
             raise IdentificationError(
                 "beta is not identified: in these data, a change in it looks exactly like a change "
                 "in the other parameters. Add a covariate that shifts one equation or period "
-                "alone, or estimate fewer parameters (in a game, correlated=False)."
+                "alone, or estimate fewer parameters."
             )
         scale, signs = np.sqrt(raw_variance[self.identified]), signs[self.identified]
         cov = cov[self.identified][:, self.identified]

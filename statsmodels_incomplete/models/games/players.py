@@ -1,5 +1,6 @@
 """What every game shares: its players, and the reading and checks of their data."""
 
+from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import permutations
@@ -14,12 +15,13 @@ from ...data.sample import Sample
 from ...estimation.likelihood import Rows, multinomial_loglike
 from ...exceptions import DataError
 from ...inputs import Common, Packed, Values
+from ...numerics.arrays import Array
 from ...numerics.columns import Columns
 from ...numerics.describe import varying
-from ...numerics.linalg import varies_apart_from
 from ...postestimation.links import Link, probit_link
 from ...report.notes import Caveat, warn
-from .common import common_coefficients, read_common
+from .common import BETA, common_coefficients, read_common
+from .strength import Exclusions
 
 MAX_PLAYERS = 10
 
@@ -103,17 +105,6 @@ def _absent_outcome_caveats(sample: Sample) -> Iterator[Caveat]:
     )
 
 
-def own_covariate_caveats(rows: Rows) -> Iterator[Caveat]:
-    """Say if nothing but the normal shape tells β from ρ."""
-    if any(varies_apart_from(*pair) for pair in permutations(rows.columns, 2)):
-        return
-    yield Caveat(
-        "No player has a covariate of its own, so only the normal shape of the shocks identifies "
-        "beta apart from rho.",
-        "Add a regressor to one player's equation alone.",
-    )
-
-
 class PlayersOptions(ModelOptions):
     """What the options of every game have."""
 
@@ -144,6 +135,22 @@ class PlayersSpecification(Specification, partial=True):
     def rows(self) -> Rows:
         """The rows as the likelihood uses them."""
         return Rows(self.sample)
+
+    @property
+    @abstractmethod
+    def beta_names(self) -> tuple[str, ...]:
+        """The names of the effects."""
+
+    def _links(self) -> Array:
+        """Return 1 at [b, j, k] where β_b is the effect of k's entry on j."""
+        own = np.eye(len(self.players))
+        links = own[:, :, None] * (1 - own)
+        return links.sum(axis=0, keepdims=True) if BETA in self.common else links
+
+    @cached_property
+    def exclusions(self) -> Exclusions:
+        """The regressors that only some players have."""
+        return Exclusions(self.rows, self._links(), self.beta_names)
 
     def own_links(self, regressors: list[Columns], which: str) -> list[Link]:
         """Return a probit's link for each player."""

@@ -35,7 +35,6 @@ CORRELATION_ROBUST = Method(
     ),
     scaled_to_beta=True,
 )
-_LEAST_STRENGTH = 10.0
 # A mean of this square, in standard errors, raises a level of 5% to about 6.5%.
 _MOST_BIAS = 0.13
 
@@ -65,7 +64,7 @@ def robust_scores(rows: Rows, parameters: Parameters, links: Array) -> Scores:
     own = np.where(np.diag(inverse) > 0, np.diag(inverse), np.inf)
     freeing = inverse / own[:, None] * scale[:, None] / scale
     separated = [separation.caveat for separation in probits.separations(optimum)]
-    caveats = (*separated, *_weak_caveats(rows, probits, optimum, links))
+    caveats = (*separated, *_bias_caveats(rows, probits, optimum, links))
     return replace(
         scores,
         total=freeing @ scores.total,
@@ -96,10 +95,10 @@ def _terms(rows: Rows, theta: Array, links: Array) -> ScoreTerms:
     return terms
 
 
-def _weak_caveats(
+def _bias_caveats(
     rows: Rows, probits: Likelihood, optimum: Optimum, links: Array
 ) -> Iterator[Caveat]:
-    """Say if the rivals' fitted chances are much noise, or enough to move the scores.
+    """Say if the rivals' fitted chances have enough noise to move the scores.
 
     That noise comes from the rivals' shocks, and so goes with the player's own.
     """
@@ -107,7 +106,7 @@ def _weak_caveats(
     residuals = normal.probit_residual(rows.outcomes, indices)
     information = normal.probit_information(indices)
     cov = lifted(probits, lifted(probits, pseudo_inverse(-optimum.evaluation.hessian)).T)
-    signal, (noise, bias) = np.zeros(len(links)), np.zeros((2, len(links)))
+    signal, bias = np.zeros((2, len(links)))
     squared = rows.for_squares
     for own, columns in enumerate(rows.columns):
         weighted = columns * (weights * information[own])
@@ -123,17 +122,13 @@ def _weak_caveats(
             both = stack([slopes, columns])
             freeing = np.hstack([np.eye(len(slopes)), -cross(slopes, weighted) @ inverse])
             spread = cov[span, span] @ freeing
-            moments = freeing @ cross(both * (squared * information[own]), both)
-            noise += links[:, own, rival] * (spread * moments).sum()
             shared = residuals[own] * residuals[rival] * squared
             bias += links[:, own, rival] * (spread * cross(causes * shared, both)).sum()
     tested = signal > 0
-    strength = (signal[tested] / np.maximum(noise[tested], 1e-300)).min(initial=np.inf)
     shift = np.mean(bias[tested] ** 2 / signal[tested]) * weights.sum() / squared.sum()
-    if strength < _LEAST_STRENGTH or shift > _MOST_BIAS:
+    if shift > _MOST_BIAS:
         yield Caveat(
             "The rivals' own regressors are weak, for their number: their fitted chances are "
-            f"partly noise (F = {strength:.1f}). The correlation-robust test then has little "
-            "power, and may reject too often.",
+            "partly noise. The correlation-robust test may then reject too often.",
             "Keep the strong ones, and put the others in every player's equation or in none.",
         )

@@ -1,16 +1,18 @@
 """The game with nothing assumed about which equilibrium is played."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import permutations
+from itertools import compress, permutations
 
 import numpy as np
 from scipy import special
 
 from ...base.incomplete_specification import IncompleteSpecification
 from ...base.specification import Prepared
+from ...data.clusters import CovarianceSpec
 from ...estimation.bivariate_probit import RHO, BivariateProbit, all_cell_terms, correlation
 from ...estimation.covariance import Estimates
+from ...estimation.fitting import Fit
 from ...estimation.likelihood import Likelihood
 from ...estimation.parameters import Block
 from ...estimation.probit import Probits
@@ -26,7 +28,7 @@ from ...inference.methods import EFFICIENT, PUBLISHED, Method
 from ...inference.protocol import SURVIVAL, CrossCheck, Subject
 from ...inference.score.scores import Scores, project_scores
 from ...inference.score.small_samples import Supply, rarer_outcome
-from ...inputs import Common, Outcome
+from ...inputs import Common, EntrySelection, Outcome
 from ...inputs.arguments import check_flag
 from ...numerics import bivariate_normal, normal
 from ...numerics.arrays import Array, blocks
@@ -34,7 +36,7 @@ from ...numerics.columns import Columns
 from ...postestimation.links import Link
 from ...random_sets.law import Law
 from ...random_sets.selection import Selection, select
-from ...report.notes import Caveat
+from ...report.notes import Caveat, Notes
 from .common import BETA
 from .entry.effects import effect_names
 from .entry.many.goodness import check_markets
@@ -46,19 +48,19 @@ from .players import (
     PlayersOptions,
     PlayersSpecification,
     check_players,
-    own_covariate_caveats,
     require_two_players,
 )
 from .robust import CORRELATION_ROBUST, robust_scores
 from .scores import independent_terms, two_player_terms, with_ties
+from .strength import BY_SHAPE, strength_notes
 
 _AFTER_TWO = (
-    "fit_alternative(alternative=...) estimates beta, with the sign 'less' or 'greater', under a "
-    "model of selection. robust_conf_int() gives intervals that assume less about selection."
+    "robust_conf_int(method='profile') gives intervals for beta that hold under any selection. "
+    "fit_alternative(alternative=...) estimates it, with the sign 'less' or 'greater'."
 )
 _AFTER_MANY = (
-    "fit_alternative() estimates each player's beta among substitutes, with a shock to the whole "
-    "market and an order of entry. For up to 4 players, robust_conf_int() assumes no order."
+    "robust_conf_int(method='profile') gives intervals for beta among substitutes that hold under "
+    "any order of entry. fit_alternative() estimates it, with a shock to the whole market."
 )
 
 
@@ -81,17 +83,21 @@ class Game(PlayersSpecification, IncompleteSpecification):
         return "Probit game at beta = 0"
 
     @property
+    def beta_names(self) -> tuple[str, ...]:
+        pairs = (f"{own}.{rival}" for own, rival in permutations(self.players, 2))
+        names = tuple(f"beta.{name}" for name in (pairs if self.options.pairwise else self.players))
+        return (BETA,) if BETA in self.common else names
+
+    @property
     def subject(self) -> Subject:
         players, correlated = self.players, self.options.correlated
-        pairs = (f"{own}.{rival}" for own, rival in permutations(players, 2))
-        names = tuple(f"beta.{name}" for name in (pairs if self.options.pairwise else players))
         shocks = (
             "jointly normal, with one correlation for all rows"
             if correlated
             else "normal and uncorrelated, so a shock that players share can look like interaction"
         )
         return Subject(
-            beta_names=(BETA,) if BETA in self.common else names,
+            beta_names=self.beta_names,
             default_alternative="less",
             topic="strategic interaction",
             less="strategic substitution (a rival's action discourages one's own)",
@@ -103,8 +109,9 @@ class Game(PlayersSpecification, IncompleteSpecification):
             methods=(EFFICIENT, PUBLISHED, CORRELATION_ROBUST),
             after_rejection=f"{SURVIVAL} {_AFTER_TWO if len(players) == 2 else _AFTER_MANY}",
             relaxations="method='correlation-robust' allows any dependence between the shocks.",
-            effect_names=effect_names(players) if len(players) == 2 else (),
+            effect_names=effect_names(players),
             selections=players,
+            takes_selection=True,
         )
 
     def cross_check(self, method: Method) -> CrossCheck | None:
@@ -144,8 +151,8 @@ class Game(PlayersSpecification, IncompleteSpecification):
         )
         return [Restriction(law, *self.observed(), self._unit_covariates())]
 
-    def family(self, sides: Sides, serial: str | None = None) -> Completions:
-        return entry_family(self.sample, self.entry_options(), sides, self.subject.beta_names)
+    def family(self, sides: Sides, variant: EntrySelection | None = None) -> Completions:
+        return entry_family(self.sample, self.entry_options(), sides, self.beta_names, variant)
 
     def entry_options(self) -> EntryOptions:
         """Return the options of the complete game that this one leads to."""
@@ -166,13 +173,10 @@ class Game(PlayersSpecification, IncompleteSpecification):
         return correlation(self.parameters, params)
 
     def _links(self) -> Array:
-        """Return 1 at [b, j, k] where β_b is the effect of k's entry on j."""
-        count = len(self.players)
-        pairs = list(permutations(range(count), 2))
-        links = np.zeros((len(pairs) if self.options.pairwise else count, count, count))
-        for number, (own, rival) in enumerate(pairs):
-            links[number if self.options.pairwise else own, own, rival] = 1
-        return links.sum(axis=0, keepdims=True) if BETA in self.common else links
+        if not self.options.pairwise:
+            return super()._links()
+        own = np.eye(len(self.players))
+        return np.array([np.outer(j, k) for j, k in permutations(own, 2)])
 
     def effects(self, beta: Array) -> Array:
         """Return, at [j, k], what player k's entry adds to player j's payoff."""
@@ -221,12 +225,30 @@ class Game(PlayersSpecification, IncompleteSpecification):
         else:
             terms = independent_terms(rows, theta, links)
         terms = with_ties(terms, self.likelihood, len(links))
-        scores = project_scores(
+        return project_scores(
             terms, len(links), rows.weights, rows.inverse, method, rows.block_size
         )
-        if not correlated or self.likelihood.rough:
-            return scores
-        return replace(scores, caveats=tuple(own_covariate_caveats(rows)))
+
+    def findings(self, estimates: Estimates["Game"]) -> Notes:
+        return strength_notes(self._strengths(estimates.fit, estimates.covariance))
+
+    def test_notes(
+        self, fit: Fit["Game"], covariance: CovarianceSpec, method: Method, sides: Sides
+    ) -> Notes:
+        found = self._strengths(fit, covariance).items()
+        strengths, harm = dict(compress(found, sides)), ""
+        if method == CORRELATION_ROBUST:
+            # This test leaves out a β that has no exclusion.
+            strengths = {name: f for name, f in strengths.items() if not np.isnan(f)}
+            harm = "The correlation-robust test then has little power, and may reject too often."
+        elif self.options.correlated:
+            harm = f"{BY_SHAPE}, and under another shape the test rejects too often."
+        remedy = "Add a regressor that moves one player alone, and moves it strongly."
+        return strength_notes(strengths, harm, remedy)
+
+    def _strengths(self, fit: Fit["Game"], covariance: CovarianceSpec) -> dict[str, float]:
+        assert fit.hessian is not None
+        return self.exclusions.strengths(self.likelihood, fit.theta, fit.hessian, covariance)
 
     def check_fit(self, estimates: Estimates["Game"], alpha: float) -> FitCheck:
         sample, rows = self.sample, self.rows

@@ -113,8 +113,8 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
         law = PanelLaw(self.sample, n_units)
         return [Restriction(law, *self.observed(), self._unit_covariates())]
 
-    def family(self, sides: Sides, serial: str | None = None) -> Completions:
-        return dynamic_family(self.sample, sides, serial)
+    def family(self, sides: Sides, variant: str | None = None) -> Completions:
+        return dynamic_family(self.sample, sides, serial=variant)
 
     def search_bounds(self, params: Array) -> dict[str, tuple[float, float]]:
         return {"sigma": (0.0, min(max(3.0, 2 * self.sigma(params)), MAX_SIGMA - 1))}

@@ -63,7 +63,7 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
         instead_of_moments=_BOUNDS,
     )
 
-    def family(self, sides: Sides, serial: str | None = None) -> Completions:
+    def family(self, sides: Sides, variant: None = None) -> Completions:
         raise UnsupportedError(
             f"The triangular model has no profile interval, because V is unbounded. {_BOUNDS} "
             "fit_alternative() fits a RecursiveProbit, which takes V to be normal, and its "

@@ -1,13 +1,13 @@
 """Profile intervals for several targets, from one fit of the complete models."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from itertools import count
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from ....estimation.covariance import Estimates, with_covariance
 from ....estimation.fitting import estimate
@@ -15,13 +15,14 @@ from ....estimation.protocol import Estimable
 from ....estimation.replication import progress_bar
 from ....exceptions import DataError, IdentificationError
 from ....numerics.arrays import Array
-from ....numerics.newton import Evaluation, Objective
+from ....numerics.newton import Objective
 from ....report.notes import Caveat
 from ...goodness import untestable_caveats
 from ...verdict import chi_square
 from ..result import End, FitTest
 from ..status import PROFILE_ADVICE, Advice, interval_fields
 from ..targets import Limits, Target
+from .functions import objective_of
 from .protocol import Completions
 from .result import ProfileInterval
 from .search import EndSearch
@@ -33,6 +34,9 @@ _MOST_REFITS = 5
 # Maxima whose ratio exceeds this many cutoffs give no start.
 _WITHIN_REACH = 2.0
 _STRONG_EVIDENCE = 6.63
+# An end is open once the target has moved a probit's index by this much. A user's function may grow
+# much faster than it does at the estimate, and the models' own effects are bounded.
+_FAR, _FAR_IF_CURVED = 30.0, 1000.0
 
 
 @dataclass
@@ -55,6 +59,16 @@ class LocalMaxima:
             raise DataError("The likelihood is 0 at the bounds. Widen bounds=.")
         return local
 
+    @property
+    def top(self) -> float:
+        """The highest log-likelihood within the limits."""
+        return self.points[0].loglike
+
+    @property
+    def standing(self) -> float:
+        """What the models of a family are ranked by."""
+        return self.top - (self.surface.completion.against or 0.0)
+
     def add(self, maximum: Point, scale: float) -> None:
         """Keep a maximum, unless it is known."""
         known = any(abs(maximum.loglike - other.loglike) < 1e-4 * scale for other in self.points)
@@ -63,7 +77,10 @@ class LocalMaxima:
 
 
 class ProfileRequest(NamedTuple):
-    """What a user asks for. The ``notes`` go below each interval, and ``advice`` with warnings."""
+    """What a user asks for. The ``notes`` go below each interval, and ``advice`` with warnings.
+
+    With ``jointly``, the ends are those of the targets' joint region.
+    """
 
     targets: Sequence[Target]
     alpha: float
@@ -71,6 +88,7 @@ class ProfileRequest(NamedTuple):
     notes: tuple[str, ...] = ()
     progress: bool | None = None
     advice: Advice = PROFILE_ADVICE
+    jointly: bool = False
 
 
 def profile_intervals(
@@ -81,7 +99,16 @@ def profile_intervals(
     ``given`` is the user's fit, whose kind of covariance is followed. A target's weights belong to
     the ``names``.
     """
-    with progress_bar(len(request.targets), "Intervals", request.progress) as bar:
+    with ticking(len(request.targets), "Intervals", request.progress) as (tick, report):
+        return Profile(given, names, family, request.bounds, tick).intervals(request, report)
+
+
+@contextmanager
+def ticking(
+    total: int, title: str, progress: bool | None
+) -> Iterator[tuple[Tick, Callable[[int], object]]]:
+    """Show a bar. Yield what to call at each step, and what to tell how many parts are done."""
+    with progress_bar(total, title, progress) as bar:
         steps = count(1)
 
         def tick() -> None:
@@ -89,12 +116,11 @@ def profile_intervals(
             bar.set_postfix_str(f"{next(steps)} steps", refresh=False)
             bar.update(0)
 
-        profile = _Profile(given, names, family, request.bounds, tick)
-        return profile.intervals(request, lambda done: bar.update(done - bar.n))
+        yield tick, lambda done: bar.update(done - bar.n)
 
 
-class _Profile:
-    """The fitted family, which serves any number of targets."""
+class Profile:
+    """The fitted family, which serves any number of targets. Its ``maxima`` have the best first."""
 
     def __init__(
         self,
@@ -104,23 +130,31 @@ class _Profile:
         bounds: Limits,
         tick: Tick,
     ) -> None:
-        self._given, self._names, self._family = given, names, family
+        self._given, self._names, self._family, self.tick = given, names, family, tick
         self._usual_scale = given.design_effect
         if not self._usual_scale > 0:
             raise DataError("The fit has no standard errors. Fit it to convergence.")
         surfaces = surfaces_within(family.members, bounds, tick)
-        self._maxima = [LocalMaxima.explore(surface, self._usual_scale) for surface in surfaces]
+        self.maxima = [LocalMaxima.explore(surface, self._usual_scale) for surface in surfaces]
         self._refit()
+
+    def ceiling(self, local: LocalMaxima) -> float:
+        """Return the log-likelihood from which ratios are taken on one surface."""
+        best, against = self.maxima[0], local.surface.completion.against
+        if against is None:
+            return best.top
+        return max(local.top, against) + min(best.standing, 0)
 
     def intervals(
         self, request: ProfileRequest, report: Callable[[int], object]
     ) -> list[ProfileInterval]:
         """A higher maximum met on the way starts all again. ``report`` hears how many are done."""
         targets, alpha = request.targets, request.alpha
-        cutoff, refits = float(special.chdtri(1, alpha)), 0
+        jointly = targets if request.jointly else ()
+        cutoff, refits = float(special.chdtri(len(jointly) or 1, alpha)), 0
         done: list[tuple[list[End], list[EndSearch]]] = []
         while len(done) < len(targets):
-            done.append(self._ends(targets[len(done)], cutoff))
+            done.append(self._ends(targets[len(done)], jointly, cutoff))
             if self._found_higher(done[-1][1]):
                 refits += 1
                 if refits <= _MOST_REFITS:
@@ -134,8 +168,8 @@ class _Profile:
         if self._family.check_fit is not None:
             test, _, misfits = self._family.check_fit(self._estimates, alpha)
             fit = FitTest(*chi_square(test.statistic, test.df, alpha), test.nobs, test.description)
-        best, caveats = self._maxima[0], tuple(self._caveats())
-        sure = best.points[0].converged and all(local.confirmed for local in self._maxima)
+        best, caveats = self.maxima[0], tuple(self._caveats())
+        sure = best.points[0].converged and all(local.confirmed for local in self.maxima)
         bounds = {name: self._range(name) for name in self._names if name in best.surface.names}
         for target, ((lower, upper), searches) in zip(targets, done, strict=True):
             centre = float(searches[0].target(best.points[0].place).value)
@@ -159,54 +193,54 @@ class _Profile:
         return intervals
 
     def _refit(self) -> None:
-        self._maxima.sort(key=lambda local: -local.points[0].loglike)
-        best, covariance = self._maxima[0], self._given.covariance
-        model, self._highest = best.surface.completion.model, best.points[0].loglike
-        higher = self._highest > best.surface.likelihood.penalized(best.unlimited).value
+        self.maxima.sort(key=lambda local: -local.standing)
+        best, covariance = self.maxima[0], self._given.covariance
+        model = best.surface.completion.model
+        higher = best.top > best.surface.likelihood.penalized(best.unlimited).value
         theta = best.surface.theta(best.points[0]) if higher else best.unlimited
         model, spec = model.with_clusters(
             covariance.kind, covariance.keywords(self._given.model.sample)
         )
         self._estimates = with_covariance(estimate(model, model.likelihood.transform @ theta), spec)
 
-    def _function(self, target: Target, surface: Surface) -> Objective:
-        if target.combination is None:
-            return surface.completion.model.effects()[target.label]
-        weights = dict(zip(self._names, target.combination, strict=True))
-        return partial(_linear, np.array([weights.get(name, 0.0) for name in surface.names]))
-
-    def _ends(self, target: Target, cutoff: float) -> tuple[list[End], list[EndSearch]]:
-        scale, error, unit = self._sizes(self._function(target, self._maxima[0].surface))
-        ends, searches, floor = [], [], self._highest - _WITHIN_REACH * cutoff * scale / 2
-        is_linear = target.combination is not None
+    def _ends(
+        self, target: Target, jointly: Sequence[Target], cutoff: float
+    ) -> tuple[list[End], list[EndSearch]]:
+        functions = [self._function(target, local) for local in self.maxima]
+        at_estimate = functions[0](self._estimates.params)
+        if not at_estimate.finite:
+            raise DataError(
+                f"{target.label} is not finite and smooth at the estimates, where a beta may be 0. "
+                "Choose a function that is, or keep the parameters from that point with bounds=."
+            )
+        scale, error, unit = self._sizes(at_estimate.gradient)
+        scale = self._largest_scale(jointly) if jointly else scale
+        is_linear, ends, searches = target.combination is not None, [], []
+        far = unit * (
+            _FAR if is_linear else _FAR_IF_CURVED if callable(target.function) else np.inf
+        )
         for sign in (-1.0, 1.0):
             found = []
-            for local in self._maxima:
-                function = local.surface.along(self._function(target, local.surface))
+            for local, function in zip(self.maxima, functions, strict=True):
+                surface, ceiling = local.surface, self.ceiling(local)
+                along = surface.along(function)
                 search = EndSearch(
-                    local.surface,
-                    function,
-                    is_linear,
-                    sign,
-                    self._highest,
-                    scale,
-                    cutoff,
-                    error,
-                    unit,
+                    surface, along, is_linear, sign, ceiling, scale, cutoff, error, far
                 )
-                found.append(
-                    search.run([maximum for maximum in local.points if maximum.loglike > floor])
-                )
+                floor = ceiling - _WITHIN_REACH * cutoff * scale / 2
+                found.append(search.run([one for one in local.points if one.loglike > floor]))
                 searches.append(search)
             reached = [end for end in found if end is not None]
             furthest = reached[int(np.argmax([sign * end.value for end in reached]))]
             ends.append(furthest._replace(converged=all(end.converged for end in reached)))
         return ends, searches
 
-    def _sizes(self, function: Objective) -> tuple[float, float, float]:
+    def _function(self, target: Target, local: LocalMaxima) -> Objective:
+        return objective_of(target, self._names, local.surface.completion, self._family)
+
+    def _sizes(self, gradient: Array) -> tuple[float, float, float]:
         """Return the divisor of the ratio, and the target's standard error and natural unit."""
         estimates = self._estimates
-        gradient = function(estimates.params).gradient
         unit = float(np.linalg.norm(gradient @ estimates.model.likelihood.transform))
         robust, plain = (
             float(gradient @ cov @ gradient)
@@ -220,11 +254,20 @@ class _Profile:
             return self._usual_scale, 3 * unit / np.sqrt(n_units), unit
         return robust / plain, min(np.sqrt(robust), unit / 2), unit
 
+    def _largest_scale(self, targets: Sequence[Target]) -> float:
+        """Return the largest divisor of any combination of the targets, which is the safe one."""
+        estimates, best = self._estimates, self.maxima[0]
+        if estimates.covariance.kind == "nonrobust" or not np.isfinite(estimates.cov).all():
+            return self._usual_scale
+        rows = np.array([self._function(one, best)(estimates.params).gradient for one in targets])
+        robust, plain = (rows @ c @ rows.T for c in (estimates.cov, estimates.inverse_information))
+        return float(linalg.eigvalsh(robust, plain)[-1])
+
     def _found_higher(self, searches: Sequence[EndSearch]) -> bool:
         found = False
         for search in searches:
-            local = next(local for local in self._maxima if local.surface is search.surface)
-            level = self._highest + _HIGHER * search.scale / 2
+            local = next(local for local in self.maxima if local.surface is search.surface)
+            level = search.highest + _HIGHER * search.scale / 2
             above = [stop.point for stop in search.visited if stop.point.loglike > level]
             for start in (*above[:1], *search.branches[-1:]):
                 maximum = local.surface.maximize(start, search.scale)
@@ -235,12 +278,12 @@ class _Profile:
 
     def _caveats(self) -> Iterator[Caveat]:
         """Return the complete fit's caveats, and one if the limits cost it much."""
-        best, estimates = self._maxima[0], self._estimates
-        yield from estimates.fit.caveats
+        best, estimates = self.maxima[0], self._estimates
+        yield from (one for one in estimates.fit.caveats if one.advice != self._family.follows)
         yield from self._given.covariance.caveats
         if self._family.check_fit is not None:
             yield from untestable_caveats(self._given.covariance)
-        lost = 2 * (best.surface.likelihood.penalized(estimates.fit.theta).value - self._highest)
+        lost = 2 * (best.surface.likelihood.penalized(estimates.fit.theta).value - best.top)
         outside = {
             name: round(float(value), 4)
             for name, value in zip(best.surface.names, estimates.params, strict=True)
@@ -253,7 +296,7 @@ class _Profile:
             )
 
     def _range(self, name: str) -> tuple[float, float]:
-        lows, highs = zip(*(local.surface.limits[name] for local in self._maxima), strict=True)
+        lows, highs = zip(*(local.surface.limits[name] for local in self.maxima), strict=True)
         return float(min(lows)), float(max(highs))
 
 
@@ -277,10 +320,6 @@ def identified_targets(
     if lost and not skip:
         raise IdentificationError(message)
     return [target for target in targets if target.label not in lost], (message,) if lost else ()
-
-
-def _linear(weights: Array, params: Array) -> Evaluation:
-    return Evaluation(float(weights @ params), weights, np.zeros((len(params), len(params))))
 
 
 def _curve(centre: float, searches: Sequence[EndSearch]) -> tuple[tuple[float, float], ...]:

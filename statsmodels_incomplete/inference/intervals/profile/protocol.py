@@ -6,11 +6,12 @@ from typing import NamedTuple, Protocol, TypeVar
 from ....data.clusters import CovarianceSpec
 from ....estimation.covariance import Estimates
 from ....estimation.protocol import Estimable
-from ....inputs import Options
+from ....inputs import Options, Unchecked
 from ....numerics.newton import Objective
 from ...alternatives import Sides
 from ...goodness import FitCheck
 from ...protocol import Subject
+from ..counterfactual import Counterfactual
 from ..targets import Limits
 
 C = TypeVar("C", bound="Complete")
@@ -21,6 +22,9 @@ class Complete(Estimable, Protocol):
 
     def effects(self) -> Mapping[str, Objective]:
         """Return functions of the reported parameters, each with its two derivatives."""
+
+    def counterfactual(self, change: Counterfactual) -> Objective:
+        """Return such a function for a user's counterfactual."""
 
     def check_fit(self: C, estimates: Estimates[C], alpha: float) -> FitCheck:
         """Test the model against the counts of its outcomes."""
@@ -33,12 +37,14 @@ class Completion(NamedTuple):
     """A complete model, with what a search over it should know.
 
     ``names`` are its parameters' names, the null model's where it has them. ``assumed`` are limits
-    that narrow their ranges.
+    that narrow their ranges. If the other models' likelihoods are of other events, this one is
+    compared with ``against``: that of its own events under a fit of theirs.
     """
 
     model: Complete
     names: Sequence[str]
     assumed: Limits = {}
+    against: float | None = None
 
     @property
     def limits(self) -> Limits:
@@ -52,7 +58,8 @@ class Completions(NamedTuple):
     ``unidentified`` maps each null parameter that they lack to a direction, by name, in which the
     null parameters can move without changing them. ``why_unidentified`` gives the reason.
     ``check_fit`` gives the test of fit, and any other evidence against the model.
-    ``advice`` names the call that assumes less.
+    ``advice`` names the call that assumes less. A fit's caveats whose advice this interval
+    ``follows`` are about Wald errors alone.
     """
 
     members: Sequence[Completion]
@@ -62,6 +69,7 @@ class Completions(NamedTuple):
     unidentified: Mapping[str, Mapping[str, float]] = {}
     why_unidentified: str = ""
     advice: str = ""
+    follows: str | None = None
 
 
 class Completable(Estimable, Protocol):
@@ -71,5 +79,8 @@ class Completable(Estimable, Protocol):
     def subject(self) -> Subject:
         """What β is."""
 
-    def family(self, sides: Sides, serial: str | None = None) -> Completions:
-        """Return the complete models for these signs and shocks, or raise `UnsupportedError`."""
+    def family(self, sides: Sides, variant: Unchecked = None) -> Completions:
+        """Return the complete models for these signs, or raise `UnsupportedError`.
+
+        ``variant`` is a panel's ``serial``, or a game's ``selection``.
+        """

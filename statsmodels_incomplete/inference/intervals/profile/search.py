@@ -25,8 +25,6 @@ _ACCURACY = 3e-4
 _BETTER = 3e-3
 # A target that does not follow a centre this many standard errors away is on a limit.
 _IMMOVABLE = 3e3
-# An end is open once the target has moved a probit's index by this much. Effects are bounded.
-_FAR = 30.0
 _MOST_CENTRES = 60
 _MOST_RESTARTS = 8
 _MOST_SHRINKS = 8
@@ -54,9 +52,9 @@ class EndSearch:
     """Looks for the largest value of ``sign`` times the target whose ratio is within the cutoff.
 
     The ratio is twice the drop from ``highest`` over ``scale``. ``error`` is a standard error,
-    and ``unit`` the change in the target that moves an index by about 1. ``visited`` collects
-    every point of the profile that was found, and ``branches`` the ends of second searches that
-    did better.
+    and an end is open once the target has moved as ``far`` as that. ``visited`` collects every
+    point of the profile that was found, and ``branches`` the ends of second searches that did
+    better.
     """
 
     surface: Surface
@@ -67,7 +65,7 @@ class EndSearch:
     scale: float
     cutoff: float
     error: float
-    unit: float
+    far: float
     visited: list[Stop] = field(default_factory=list)
     branches: list[Point] = field(default_factory=list)
 
@@ -147,9 +145,7 @@ class EndSearch:
                 return Reached(stop, "cutoff", width)
             if stop.root > goal:
                 outer = stop
-            elif self.is_linear and stop.value > max(
-                _FAR * self.unit, origin.value + _FAR * self.unit / 3
-            ):
+            elif stop.value > max(self.far, origin.value + self.far / 3):
                 return Reached(stop, "far", width)
             elif outer is None and stop.centre - stop.value > _IMMOVABLE * self.error:
                 return Reached(stop, "limit", width)
@@ -188,6 +184,8 @@ class EndSearch:
 
         def penalty(place: Array) -> Evaluation:
             value, gradient, hessian = self.target(place)
+            if not np.isfinite(value):
+                return Evaluation.outside(len(place))
             distance = centre - self.sign * value
             slope = self.sign * distance / width**2
             # The start is far from the centre, where the penalty's slope would distort the step.
@@ -206,7 +204,8 @@ class EndSearch:
 
     def _stop(self, point: Point) -> Stop:
         value = self.sign * float(self.target(point.place).value)
-        ratio = 2 * (self.highest - point.loglike) / self.scale
+        # A user's function need not be defined everywhere.
+        ratio = 2 * (self.highest - point.loglike) / self.scale if np.isfinite(value) else np.inf
         return Stop(value, value, float(np.sqrt(max(ratio, 0.0))), point)
 
     @staticmethod

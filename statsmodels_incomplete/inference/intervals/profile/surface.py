@@ -1,6 +1,7 @@
 """A complete model's likelihood within limits, and searches on it."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -161,7 +162,13 @@ class Surface:
 
     def along(self, function: Objective) -> Objective:
         """Turn a function of the reported parameters into one of this surface's coordinates."""
-        return lambda place: function(self.to_params @ place).through(self.to_params)
+
+        # A search asks again at the place where it has stopped, and where it starts next.
+        @lru_cache(maxsize=8)
+        def at(*place: float) -> Evaluation:
+            return function(self.to_params @ place).through(self.to_params)
+
+        return lambda place: at(*place)
 
     def _evaluate(self, place: Array) -> Evaluation:
         self._tick()

@@ -19,7 +19,7 @@ from ..equilibria import profiles
 # The relative error of a chance, and one that is good enough for a variance.
 TOLERANCE = 1e-9
 _ROUGH = 1e-6
-_MARKETS_PER_BLOCK = 4096
+MARKETS_PER_BLOCK = 4096
 _EVENTS_PER_BLOCK = 2**16
 
 
@@ -74,7 +74,7 @@ class MarketLikelihood(Likelihood):
         ):
             return Evaluation.outside(len(theta))
         value, gradient, hessian = 0.0, np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
-        for block in blocks(len(self.rows), _MARKETS_PER_BLOCK):
+        for block in blocks(len(self.rows), MARKETS_PER_BLOCK):
             log_q, first, second = self._observed(theta, block, True, tolerance)
             weights = self.rows.weights[block]
             slope, bend = self._rule.total(self._chain(block), weights, first, second)

@@ -128,8 +128,9 @@ class EntryResults(CompleteResults[EntrySpecification]):
     ) -> SelectionSensitivity:
         """Return β and the likelihood under other selections, each from a fit of its own.
 
-        They are each player's going first and a random order, and for two players also an estimated
-        constant and the logit.
+        They are each player's going first and a random order, for two players also an estimated
+        constant and the logit, and last ``"any"``. That row assumes no selection. Its likelihood is
+        of fewer events, so it cannot be compared with the others'.
 
         Parameters
         ----------
@@ -147,7 +148,7 @@ class EntryResults(CompleteResults[EntrySpecification]):
         --------
         >>> estimated = rivals.fit_alternative(common=["size", "beta"])
         >>> estimated.sensitivity().index.tolist()
-        ['a first', 'b first', 'c first', 'random']
+        ['a first', 'b first', 'c first', 'random', 'any']
         """
         found = sensitivity(self._estimates, check_probability("alpha", alpha), progress)
         warn(caveat for caveat in found.caveats if caveat not in self._estimates.caveats)
@@ -177,7 +178,7 @@ class EntryGame(CompleteModel[EntrySpecification]):
 
     Player j chooses 1 if x_j'δ_j + β_j (number of rivals who do) + u_j > 0. With two players, let s
     be the chance of the equilibrium in which the first one chooses 1: (1, 0) under substitutes, and
-    (1, 1) under complements. More players must be substitutes, and take the places in an order.
+    (1, 1) under complements. More players must be substitutes.
 
     Parameters
     ----------
@@ -186,6 +187,9 @@ class EntryGame(CompleteModel[EntrySpecification]):
     exog : list of array_like
         Each player's regressors. No intercept is added.
     selection : float, str or list of str
+        ``"any"`` assumes nothing: the likelihood is of what all equilibria have in common, which
+        among substitutes is the number of entrants. A prediction that depends on the selection is
+        then a pair of bounds, and ``simulate`` takes a random order.
         A list of the players is their order of entry, a name puts that player first, and
         ``"random"`` makes every order as likely. Two players have more rules. A number fixes s.
         ``"constant"`` estimates one s, ``"cells"`` one for each distinct row of covariates, and

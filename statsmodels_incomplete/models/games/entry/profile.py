@@ -3,63 +3,80 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ....data.sample import Sample
-from ....estimation.covariance import Estimates
-from ....estimation.request import Request
+from ....estimation.request import Change, Request
 from ....exceptions import UnsupportedError
 from ....inference.alternatives import Sides
-from ....inference.goodness import FitCheck
 from ....inference.intervals.profile.protocol import Completion, Completions
-from .specification import EntryOptions
-from .two.specification import TwoPlayerEntry
+from ....inputs import EntrySelection
+from .model import specification_for
+from .orders import ANY
+from .specification import EntryOptions, EntrySpecification
+from .two.selection import has_few_cells
 
 _SIDES = ("less", "greater")
 
 
 def entry_family(
-    sample: Sample, options: EntryOptions, sides: Sides, betas: Sequence[str]
+    sample: Sample,
+    options: EntryOptions,
+    sides: Sides,
+    betas: Sequence[str],
+    selection: EntrySelection | None,
 ) -> Completions:
     """Return a game of substitutes, one of complements, or both. Other β are held at 0."""
-    if len(sample.outcomes) != 2:
-        raise UnsupportedError(
-            "Profile intervals need a game of two players, since only that has a flexible "
-            "selection. Use method='kms', which serves up to 4 players, or fit_alternative() and "
-            "its sensitivity()."
-        )
-    if set(sides) == set(_SIDES):
+    if set(sides) >= set(_SIDES):
         raise UnsupportedError(
             "With effects of opposite signs some markets have no equilibrium in pure strategies, "
             "so there is no complete model and no profile interval. Use method='kms'."
         )
-    members = []
+    options = replace(options, selection=_default(sample) if selection is None else selection)
+    members, games = [], []
     for side in _SIDES:
         held = [given not in (side, "two-sided") for given in sides]
         if not all(held):
-            game = Request(TwoPlayerEntry, sample, replace(options, alternative=side)).build()
+            asked = Request(specification_for(sample), sample, replace(options, alternative=side))
+            games.append(game := asked.build())
             limits = {name: (0.0, 0.0) for name, h in zip(betas, held, strict=True) if h}
             renamed = dict(zip(game.beta_names, betas, strict=True))
             names = [renamed.get(name, name) for name in game.parameters.names]
             members.append(Completion(game, names, limits))
-    assumption = f"{_selection(game)} {_signs(betas, sides)}"
-    return Completions(members, _check_fit, assumption)
+    selected = game.selection_note
+    if len(games) == 2 and not game.selects:
+        pairs = zip(members, games, games[::-1], strict=True)
+        members = [one._replace(against=_against(own, other)) for one, own, other in pairs]
+        selected += " Each sign of beta has such a likelihood, and is also held against the other."
+    shared = len(sample.outcomes) > 2
+    shocks = " The players' shocks have one correlation, from a shock to the whole market." * shared
+    assumption = f"{selected} {_signs(betas, sides)}{shocks}"
+    return game.family()._replace(members=members, assumption=assumption)
 
 
-def _check_fit(estimates: Estimates[TwoPlayerEntry], alpha: float) -> FitCheck:
-    check = estimates.model.check_fit(estimates, alpha)
-    return check._replace(misfits=tuple(estimates.model.exclusion_caveats(estimates)))
-
-
-def _selection(game: TwoPlayerEntry) -> str:
-    if game.choice.n_cells:
-        return (
-            "Nothing is assumed about which of two equilibria is played: that chance is free in "
-            f"each of the {game.choice.n_cells:,} cells of covariates."
+def _default(sample: Sample) -> str:
+    """Both hold under any selection, and cells give the shorter interval."""
+    if len(sample.outcomes) == 2 and has_few_cells(sample):
+        return "cells"
+    if ANY in sample.outcome_names:
+        raise UnsupportedError(
+            f"A player is named {ANY!r}, so selection={ANY!r} would put that player first. Rename "
+            "that outcome."
         )
-    return (
-        "Assumed about selection: where there are two equilibria, the chance of each is close to a "
-        "logit in the players' two indices, as a penalty keeps the other slopes near 0. The "
-        "interval need not hold under other selections."
-    )
+    return ANY
+
+
+def _against(own: EntrySpecification, other: EntrySpecification) -> float:
+    """Return the likelihood of one sign's events, under a fit of who enters with the other sign.
+
+    Under any selection, the two signs' likelihoods are of different events, and cannot be compared.
+    """
+    rival = other.request.changed(Change(options={"selection": "constant"})).build()
+    params = rival.likelihood.transform @ rival.likelihood.first_maximum.point
+    joint = rival.predict(params, [design.columns for design in own.sample.designs], "joint")
+    members = own.invariant_law.events[:, None] == own.observed_events
+    chances = (np.array([*joint.values()]) * members).sum(axis=0)
+    return float(own.sample.weights.values @ np.log(np.maximum(chances, 1e-300)))
 
 
 def _signs(betas: Sequence[str], sides: Sides) -> str:
@@ -76,7 +93,8 @@ def _signs(betas: Sequence[str], sides: Sides) -> str:
             "with opposite signs has no complete model, and is left out." + "".join(stated)
         )
     words = {"less": "at most 0", "greater": "at least 0", "two-sided": "of any sign", None: "0"}
-    first, second = words[sides[0]], words[sides[-1]]
-    if first == second:
-        return f"Both betas are taken to be {first}."
-    return f"{betas[0]} is taken to be {first}, and {betas[1]} {second}."
+    if len(set(sides)) == 1:
+        every = {1: "The common beta is", 2: "Both betas are"}.get(len(sides), "Every beta is")
+        return f"{every} taken to be {words[sides[0]]}."
+    *others, last = (f"{name} {words[side]}" for name, side in zip(betas, sides, strict=True))
+    return f"{', '.join(others)}, and {last}.".replace(betas[0], f"{betas[0]} is taken to be", 1)

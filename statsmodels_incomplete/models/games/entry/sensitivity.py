@@ -14,6 +14,7 @@ from ....inputs import Axes, Figure
 from ....report.axes import MARKERS, legend_beside, new_axes, plain_text
 from ....report.frames import ResultFrame
 from ....report.notes import Caveat
+from .orders import ANY
 from .specification import EntrySpecification
 
 
@@ -25,7 +26,8 @@ class SelectionSensitivity(ResultFrame):
     """The estimates of β under each selection, which is the index.
 
     There is a column for each β, one for its standard error (``std_err.<player>``), and the
-    log-likelihood ``llf``. It is a DataFrame in all but `plot` and ``warnings``.
+    log-likelihood ``llf``. That of the row "any" is of fewer events, and cannot be compared with
+    the others. It is a DataFrame in all but `plot` and ``warnings``.
     """
 
     _metadata = ["_alpha", "_df", "caveats"]
@@ -60,7 +62,10 @@ class SelectionSensitivity(ResultFrame):
             widths = None if np.isnan(errors).all() else reach * errors
             handles[name] = ax.errorbar(self[name], heights, xerr=widths, fmt=marker, ms=5, lw=1)
         ax.axvline(0, color="0.4", linewidth=0.8)
-        labels = [f"{name}\nln L = {llf:,.1f}" for name, llf in self["llf"].items()]
+        labels = [
+            f"{name}\n" + ("(assumes none)" if name == ANY else f"ln L = {llf:,.1f}")
+            for name, llf in self["llf"].items()
+        ]
         ax.set_yticks(rows, labels=map(plain_text, labels))
         ax.set_yticks(rows[1:] - 0.5, minor=True)
         ax.tick_params(axis="y", which="both", length=0)

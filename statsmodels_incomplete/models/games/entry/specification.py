@@ -13,12 +13,16 @@ from ....base.specification import Prepared
 from ....estimation.covariance import Estimates
 from ....estimation.likelihood import multinomial_loglike
 from ....estimation.options import Derived
-from ....estimation.parameters import Block, Range
+from ....estimation.parameters import Block, Parameters, Range
+from ....estimation.request import Change
 from ....estimation.rivals import Rivalry
+from ....estimation.ties import tied
 from ....exceptions import DataError, IdentificationError, UnsupportedError
 from ....inference.alternatives import read_alternative
 from ....inference.cells import Outcomes, check_in_cells, named_indices
 from ....inference.goodness import DIAGNOSE, FitCheck
+from ....inference.intervals.counterfactual import Counterfactual
+from ....inference.intervals.profile.protocol import Completions
 from ....inputs import Alternative, Common, EntrySelection, Outcome
 from ....inputs.arguments import check_flag
 from ....numerics.arrays import Array, distinct_rows
@@ -30,16 +34,21 @@ from ....postestimation.links import Index, Link
 from ....report.notes import Caveat, Notes
 from ..common import BETA
 from ..equilibria import profiles
-from ..players import PlayersOptions, PlayersSpecification, check_players, own_covariate_caveats
-from .effects import distinct_markets, effect_names, interaction
+from ..players import PlayersOptions, PlayersSpecification, check_players
+from ..strength import BY_SHAPE, strength_notes
+from .effects import change_in_entrants, distinct_markets, effect_names, interaction
 from .exclusions import exclusion_caveats
-from .likelihood import GameLikelihood, LawLikelihood
+from .likelihood import INSTEAD_OF_WALD, GameLikelihood, LawLikelihood
 from .markets import MarketLaw
 from .orders import ANY
 from .search import EntryLikelihood
 
 E = TypeVar("E", bound="EntrySpecification")
 _LEVEL_OF_FIT = 0.05
+_COUNTED = (
+    "The likelihood is of what all equilibria have in common, which among substitutes is the "
+    "number of entrants."
+)
 _ENDS = ("lowest", "highest")
 # The kind of a selection, its fixed value, and the positions of its regressors or its leaders.
 ReadRule = tuple[str, float, list[int]]
@@ -141,17 +150,18 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
     def assumption(self) -> str:
         if self.selects:
             return f"{self._selection_assumed} {self._rest_assumed}"
-        return f"nothing about which equilibrium is played. {self.counted} {self._rest_assumed}"
+        return f"nothing about which equilibrium is played. {_COUNTED} {self._rest_assumed}"
 
     @property
-    def counted(self) -> str:
-        """What the likelihood is of under any selection, in a sentence."""
-        if self.sign < 0:
-            return "The likelihood is of the number of entrants, which all equilibria share."
-        return "The likelihood takes both entering and neither entering as one outcome."
+    def selection_note(self) -> str:
+        """What an interval says that it assumes about selection."""
+        if self.selects:
+            return f"Assumed about selection: {self._selection_assumed}"
+        return f"Nothing is assumed about which equilibrium is played. {_COUNTED}"
 
     @property
-    def _events(self) -> Array:
+    def observed_events(self) -> Array:
+        """Each market's event under `invariant_law`."""
         return self.invariant_law.events[self.sample.joint_outcomes]
 
     @property
@@ -161,7 +171,6 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
 
     @property
     def beta_names(self) -> tuple[str, ...]:
-        """The names of the effects."""
         return (BETA,) if BETA in self.common else self._own_betas
 
     @property
@@ -225,20 +234,15 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
                 "players some coefficients in common."
             )
 
-    def outcome_caveats(self) -> Iterator[Caveat]:
-        yield from super().outcome_caveats()
-        if self.options.correlated:
-            yield from own_covariate_caveats(self.rows)
-
     def intercepts_only_loglike(self) -> float:
         if self.selects:
             return super().intercepts_only_loglike()
-        return multinomial_loglike(self._events, self.sample.weights.values)
+        return multinomial_loglike(self.observed_events, self.sample.weights.values)
 
     def outcome_digests(self) -> tuple[str, ...]:
         if self.selects:
             return super().outcome_digests()
-        return replace(self.sample, outcomes=self._events[None]).outcome_digests()
+        return replace(self.sample, outcomes=self.observed_events[None]).outcome_digests()
 
     def indicators(self) -> Array:
         return super().indicators().repeat(1 if self.selects else 2, axis=1)
@@ -261,7 +265,7 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
         binned = named_indices(sample, indices)
         if len(indices) > 2:
             binned = {"sum of indices": indices.sum(axis=0)}
-        events = Outcomes(self._event_labels(), self._events, chances)
+        events = Outcomes(self._event_labels(), self.observed_events, chances)
         return check_in_cells(estimates, events, [d.columns for d in sample.designs], binned, alpha)
 
     @property
@@ -269,10 +273,19 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
         return Rivalry(self.beta_names)
 
     def findings(self: E, estimates: Estimates[E]) -> Notes:
+        yield from self._strength_notes(estimates)
         yield from self.exclusion_caveats(estimates)
         test = self.check_fit(estimates, _LEVEL_OF_FIT).test
         yield from test.caveats
         yield Caveat(test.conclusion, DIAGNOSE) if test.reject else f"Fit: {test.conclusion}"
+
+    def _strength_notes(self: E, estimates: Estimates[E]) -> Notes:
+        apart = self.likelihood.apart.null
+        null = tied(apart, Parameters(apart.parameters.blocks, self.parameters.common))
+        theta, (_, _, hessian) = null.first_maximum[:2]
+        strengths = self.exclusions.strengths(null, theta, hessian, estimates.covariance)
+        harm = f"{BY_SHAPE}, and Wald errors and z tests fail." * self.options.correlated
+        return strength_notes(strengths, harm, INSTEAD_OF_WALD)
 
     def exclusion_caveats(self: E, estimates: Estimates[E]) -> Iterator[Caveat]:
         """Warn if a regressor that only a rival has seems to belong in a player's own payoff."""
@@ -307,6 +320,28 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
             name: partial(interaction, x, shares, np.append(span, beta))
             for name, x, span, beta in parts
         }
+
+    def counterfactual(self, change: Counterfactual) -> Objective:
+        if self.sign > 0:
+            raise UnsupportedError(
+                "Among complements, the number of entrants depends on which equilibrium is played, "
+                "so a counterfactual has no interval. With alternative='less' it has. Otherwise, "
+                "compare the bounds that predict() gives after a fit with selection='any'."
+            )
+        return change_in_entrants(self, self.invariant_law, change)
+
+    def family(self, selection: EntrySelection | None = None) -> Completions:
+        if selection is not None:
+            return self.request.changed(Change(options={"selection": selection})).build().family()
+        return (
+            super()
+            .family()
+            ._replace(
+                check_fit=_check_with_exclusions,
+                assumption=f"{self.selection_note} {self._rest_assumed}",
+                follows=INSTEAD_OF_WALD if self.n_cells or not self.selects else None,
+            )
+        )
 
     def links(self, params: Array, regressors: list[Columns], which: str) -> list[Link]:
         if which == "linear":
@@ -349,3 +384,9 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
             "depends on its rivals' too. Use margins(), which follows a variable through the "
             "equilibrium."
         )
+
+
+def _check_with_exclusions(estimates: Estimates[EntrySpecification], alpha: float) -> FitCheck:
+    check = estimates.model.check_fit(estimates, alpha)
+    wrong = estimates.model.exclusion_caveats(estimates)
+    return check._replace(misfits=(*check.misfits, *wrong))

@@ -178,7 +178,7 @@ class ManyPlayerEntry(EntrySpecification):
         return counts.over_shock(function, indices, beta, rho, quick).clip(0, 1)
 
     def _outcomes_for(self, which: str) -> Array:
-        """Return every outcome in a column, or else each that lacks one player and then the full."""
+        """Return every outcome in a column, or else those that lack one player and then none."""
         count = len(self.players)
         if which == "joint":
             return np.array(profiles(count)).T

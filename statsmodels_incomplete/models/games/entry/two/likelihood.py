@@ -69,7 +69,7 @@ class TwoPlayerLikelihood(TwoPlayerShocks):
             self._shares = choice.shares
         # Each parameter acts through one of `_local`'s arguments, and these are in their order.
         counts = [*map(len, rows.columns), 1, 1, len(self.rho), len(self.selection)]
-        self._arguments = np.repeat([0, 1, 3, 4, 2, 5], counts)
+        self._arguments = np.repeat(np.arange(6), counts)
         self._rule = ChainRule(self._arguments)
 
     def evaluate(self, theta: Array) -> Evaluation:
@@ -152,7 +152,7 @@ class TwoPlayerLikelihood(TwoPlayerShocks):
     def _local(
         self, theta: Array, block: slice | Array, outcomes: Array | None = None
     ) -> tuple[Array, Array, Array, Array]:
-        """Return ln q, its derivatives by (a₁, a₂, ρ, β₁, β₂, s), and where s is interior."""
+        """Return ln q, its derivatives by (a₁, a₂, β₁, β₂, ρ, s), and where s is interior."""
         rows = self.rows
         outcomes = rows.outcomes[:, block] if outcomes is None else outcomes
         roles = roles_of(outcomes, self.sign)

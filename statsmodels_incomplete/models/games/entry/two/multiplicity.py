@@ -1,29 +1,19 @@
 """The chances of one equilibrium and of two, where both β have the same ``sign``."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from .....estimation.bivariate_probit import cell_curvature, cell_terms, correlation
+from .....estimation.bivariate_probit import LARGEST_CORRELATION, cell_curvature, cell_terms
 from .....estimation.parameters import Parameters
 from .....numerics import bivariate_normal
 from .....numerics.arrays import Array, blocks
-from .....numerics.chain import ChainRule
 from .....numerics.newton import Evaluation
 from ...equilibria import profiles
+from ..effects import Terms, sum_over_markets
 
 # An outcome is the only equilibrium on the union of the first two orthants that these changes in
 # the rivals' actions give. The third is their intersection.
 _FLIPS = np.array([(1, 0), (0, 1), (1, 1)], dtype=np.int8)
 _UNION = np.array([1.0, 1.0, -1.0])
-
-
-class Terms(NamedTuple):
-    """Each row's share of some probability, with derivatives by (a₁, a₂, ρ, β₁, β₂)."""
-
-    value: Array
-    gradient: Array
-    hessian: Array
 
 
 def roles_of(outcomes: Array, sign: float) -> Array:
@@ -39,9 +29,10 @@ def orthant(
     shifted = indices + beta[:, None] * rivals
     log_chance, first = cell_terms(shifted, outcomes, rho)
     # β_j moves player j's index wherever the rival is in.
-    source, factor = [0, 1, 2, 0, 1], np.vstack([np.ones((3, len(log_chance))), rivals])
+    ones = np.ones(len(log_chance))
+    source, factor = [0, 1, 0, 1, 2], np.vstack([ones, ones, rivals, ones])
     second = cell_curvature(shifted, first, rho)[np.ix_(source, source)] * factor[:, None] * factor
-    return log_chance, Terms(np.ones(len(log_chance)), first[source] * factor, second)
+    return log_chance, Terms(ones, first[source] * factor, second)
 
 
 def regions(
@@ -101,24 +92,17 @@ def mean_multiplicity(
     matrices: list[Array], shares: Array, parameters: Parameters, sign: float, params: Array
 ) -> Evaluation:
     """Return the mean chance of two equilibria, with its derivatives by the reported parameters."""
-    scalars = [3, 4, 2] if "rho" in parameters else [3, 4]
-    rule = ChainRule(np.r_[np.repeat([0, 1], [x.shape[1] for x in matrices]), scalars])
-    size, rho = len(rule.arguments), correlation(parameters, params)
-    places = parameters.places[:size]
-    beta = params[places[rule.arguments > 2]]
-    value, gradient, hessian = 0.0, np.zeros(size), np.zeros((size, size))
-    for block in blocks(len(shares), 4096):
-        columns = [matrix[block].T for matrix in matrices]
-        indices = np.array(
-            [params[s] @ x for s, x in zip(parameters.equations, columns, strict=True)]
-        )
+
+    def terms(indices: Array, beta: Array, rho: float | None) -> Terms:
         contested = np.tile([[1], [int(sign > 0)]], indices.shape[1])
-        log_scale, _, shared = regions(indices, contested, beta, rho, sign)
-        weights = shares[block] * np.exp(log_scale)
-        chain = np.vstack([*columns, np.ones((len(scalars), len(weights)))])
-        slope, bend = rule.total(chain, weights, shared.gradient, shared.hessian)
-        value, gradient, hessian = value + weights @ shared.value, gradient + slope, hessian + bend
-    # Where a β is 0 the chance is a difference of equal terms, which rounding would leave.
-    value = max(float(value), 0.0) if beta.all() else 0.0
-    found = Evaluation(value, gradient if beta.any() else 0 * gradient, hessian)
-    return found.through(np.eye(len(params))[places])
+        log_scale, _, shared = regions(indices, contested, beta, within_range(rho), sign)
+        value, gradient, hessian = (part * np.exp(log_scale) for part in shared)
+        # Where a β is 0 the chance is a difference of equal terms, which rounding would leave.
+        return Terms(np.maximum(value, 0) * beta.all(), gradient * beta.any(), hessian)
+
+    return sum_over_markets(terms, [x.T for x in matrices], shares, parameters, params)
+
+
+def within_range(rho: float | None) -> float:
+    """Return the correlation of a `MarketLaw` as the bivariate normal takes it."""
+    return float(np.clip(rho or 0.0, -LARGEST_CORRELATION, LARGEST_CORRELATION))

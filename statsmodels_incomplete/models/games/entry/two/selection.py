@@ -16,6 +16,7 @@ from .....numerics.arrays import Array, distinct_rows
 from .....numerics.columns import cross
 from .....numerics.whitening import independent_columns, triangular_transform
 from .....report.notes import Caveat, Notes
+from ..likelihood import INSTEAD_OF_WALD
 from ..orders import ANY, RANDOM, is_order, read_order
 from .multiplicity import roles_of
 
@@ -46,6 +47,8 @@ class Choice:
     unused = ", so the selection is not identified."
     label: str
     description: str
+    # What a profile interval says of the rule, if the description will not do.
+    for_profile = ""
 
     def __init__(self, sample: Sample, value: float, regressors: list[int]) -> None:
         pairs = zip(sample.outcome_names, sample.designs, strict=True)
@@ -121,6 +124,11 @@ class Logit(Choice):
 
     label, description = "logit", "is a logit in the regressors (the parameters selection.*)"
     other_chances = (0.1, 0.9)
+    for_profile = (
+        "Assumed about selection: where there are two equilibria, the chance of each is close to a "
+        "logit in the players' two indices, as a penalty keeps the other slopes near 0. The "
+        "interval need not hold under other selections."
+    )
 
     def blocks(self) -> list[Block]:
         return [Block(tuple(f"selection.{name}" for name in ("Intercept", *self.names)))]
@@ -168,7 +176,7 @@ class Logit(Choice):
         yield Caveat(
             "The logit for selection is hard to estimate, so Wald intervals for the effects can be "
             "too short, and under another selection the estimates are biased.",
-            "robust_conf_int(selection='any') gives intervals that hold under any selection.",
+            INSTEAD_OF_WALD,
         )
         yield (
             "A slight penalty keeps the logit from becoming a step, so its slopes are shrunk "
@@ -194,6 +202,10 @@ class Cells(Choice):
         self.label = f"{self.n_cells:,} cells"
         self.description = (
             f"is free in each of the {self.label} of covariates, which restricts nothing"
+        )
+        self.for_profile = (
+            "Nothing is assumed about which of two equilibria is played: that chance is free in "
+            f"each of the {self.label} of covariates."
         )
 
     def cells(self, matrices: Sequence[Array]) -> Array:

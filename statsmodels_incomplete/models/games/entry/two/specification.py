@@ -58,6 +58,10 @@ class TwoPlayerEntry(EntrySpecification):
     def _rest_assumed(self) -> str:
         return f"Both effects are at {'most' if self.sign < 0 else 'least'} 0."
 
+    @property
+    def selection_note(self) -> str:
+        return self.choice.for_profile or super().selection_note
+
     @cached_property
     def invariant_law(self) -> MarketLaw:
         return uncontested_law(self.sign)

@@ -8,14 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from .....estimation.bivariate_probit import LARGEST_CORRELATION
 from .....numerics.arrays import Array
 from ...equilibria import profiles
 from ..markets import TOLERANCE, LogChances, MarketLaw
-from .multiplicity import chances, orthant, roles_of
+from .multiplicity import chances, orthant, roles_of, within_range
 
-# The places of a law's arguments among those of an orthant.
-_ORDER = [0, 1, 3, 4, 2]
 # Below this, one less two orthants has too few digits.
 _SMALLEST_REST = 1e-6
 
@@ -37,7 +34,7 @@ def _log_chances(
     tolerance: float = TOLERANCE,
 ) -> LogChances:
     """The chances are in closed form, so they are exact and curved whatever is asked."""
-    rho = float(np.clip(rho or 0.0, -LARGEST_CORRELATION, LARGEST_CORRELATION))
+    rho = within_range(rho)
     every, size = np.array(profiles(2), dtype=np.int8).T, indices.shape[1]
     contested, rest = roles_of(every, sign) != 0, np.flatnonzero(roles_of(outcomes, sign))
     # One call has an orthant for every market, and then a second for each of the rest.
@@ -53,5 +50,5 @@ def _log_chances(
     log_q[rest] = np.log(q)
     for part in (terms.gradient, terms.hessian):
         part[..., rest] = -(first / q) * part[..., rest] - (second / q) * part[..., size:]
-    slopes, bends = terms.gradient[_ORDER, :size], terms.hessian[..., :size][np.ix_(_ORDER, _ORDER)]
+    slopes, bends = terms.gradient[:, :size], terms.hessian[..., :size]
     return LogChances(log_q[:size], slopes, bends - slopes[:, None] * slopes)
