@@ -1,5 +1,7 @@
 """Coverage and length of 95% profile intervals for β, and how often they warn.
 
+These are for panels, and for games with cells or a logit. ``any_selection`` has the games' default.
+
 Each sample goes to ``--file``, from which a later run resumes. ``--only`` keeps the designs whose
 names hold that text.
 """
@@ -8,7 +10,7 @@ from functools import partial
 
 from benchmarks.common import run, show
 from benchmarks.journal import simulate
-from tests.support.profile_designs import DESIGNS
+from tests.support.profile_designs import DESIGNS, logit_in_games
 
 # The share of the samples that a slow design gets, by a word in its name.
 SHARES = {
@@ -28,7 +30,8 @@ def share(name):
 
 def one_interval(design, rng):
     ((param, truth),) = design.truth.items()
-    interval = design.fit(rng).robust_conf_int(param, "profile", alternative=design.alternative)
+    options = {"alternative": design.alternative} | logit_in_games(design)
+    interval = design.fit(rng).robust_conf_int(param, "profile", **options)
     return {
         "covers": int(interval.lower <= truth <= interval.upper),
         "length": interval.upper - interval.lower,

@@ -86,3 +86,13 @@ DESIGNS = {
     "two-sided, 0": game_design(0.0, "coin")._replace(alternative="two-sided"),
     "two-sided, -0.3, the first": game_design(-0.3, "first")._replace(alternative="two-sided"),
 }
+
+
+def skewed_shock(rng, slopes, n=2000):
+    """There is no interaction. The players share a skewed shock, and have x and z to themselves."""
+    size, x, z = rng.standard_normal((3, n))
+    shared = (rng.chisquare(1, n) - 1) / np.sqrt(2)
+    u, v = np.sqrt(0.5) * (shared + rng.standard_normal((2, n)))
+    data = pd.DataFrame({"size": size, "x": x, "z": z})
+    data = data.assign(a=size + slopes[0] * x + u > 0, b=0.3 + size + slopes[1] * z + v > 0)
+    return smi.BivariateProbitGame.from_formula(["a ~ size + x", "b ~ size + z"], data).fit()

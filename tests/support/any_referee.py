@@ -60,10 +60,9 @@ def ratios_beyond(results, interval, count, rng):
     spec, finite = model.data.specification, [end for end in interval if np.isfinite(end)]
     # L-BFGS needs coefficients of one scale. The package only supplies that change of basis.
     basis = spec.likelihood.transform
-    widest = 0.9995 if len(spec.players) == 2 else 0.99
     kinds = {
         "beta": sorted((0, _LIMIT_OF_BETA * spec.sign)),
-        "rho": (-widest * (len(spec.players) == 2), widest),
+        "rho": (-0.99 * (len(spec.players) == 2), 0.99),
     }
     limits = [kinds.get(name.split(".")[0], (-np.inf, np.inf)) for name in model.exog_names]
 

@@ -141,6 +141,11 @@ def panel_design(beta, start, alternative="greater", **options):
     return Design(partial(panel, beta=beta, start=start, **options), {"beta": beta}, alternative)
 
 
+def logit_in_games(design):
+    """Return the options of a profile over cells if those are few, and otherwise over a logit."""
+    return {"selection": "flexible"} if "beta.a" in design.truth else {}
+
+
 SEVEN = {"n": 600, "slope": 0.25, "minor": 6}
 DESIGNS = {
     "game, 0": game_design(0.0, "first"),

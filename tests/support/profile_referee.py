@@ -6,7 +6,7 @@ from scipy import optimize
 
 import statsmodels_incomplete as smi
 
-from .profile_designs import DESIGNS
+from .profile_designs import DESIGNS, logit_in_games
 from .random_starts import penalty_matrix, random_start
 
 BEYOND = 0.01
@@ -46,7 +46,8 @@ def ratios_beyond(name, number, seed):
     """Yield the least ratio that L-BFGS finds 1% of the length past each end that is not 0."""
     design, rng = DESIGNS[name], np.random.default_rng([seed, list(DESIGNS).index(name), number])
     results, param = design.fit(rng), next(iter(design.truth))
-    interval = results.robust_conf_int(param, "profile", alternative=design.alternative)
+    options = {"alternative": design.alternative} | logit_in_games(design)
+    interval = results.robust_conf_int(param, "profile", **options)
     for sign, params in ((-1, interval.lower_params), (1, interval.upper_params)):
         point, position = np.array(list(params.values())), list(params).index(param)
         value = point[position] + sign * BEYOND * (interval.upper - interval.lower)

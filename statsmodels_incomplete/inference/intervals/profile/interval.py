@@ -37,6 +37,10 @@ _STRONG_EVIDENCE = 6.63
 # An end is open once the target has moved a probit's index by this much. A user's function may grow
 # much faster than it does at the estimate, and the models' own effects are bounded.
 _FAR, _FAR_IF_CURVED = 30.0, 1000.0
+_LIMITED = (
+    "The likelihood is highest with {0} on its limit, where the usual cutoff covers too seldom. So "
+    "the cutoff has a degree of freedom for {0} too."
+)
 
 
 @dataclass
@@ -151,9 +155,12 @@ class Profile:
         """A higher maximum met on the way starts all again. ``report`` hears how many are done."""
         targets, alpha = request.targets, request.alpha
         jointly = targets if request.jointly else ()
-        cutoff, refits = float(special.chdtri(len(jointly) or 1, alpha)), 0
         done: list[tuple[list[End], list[EndSearch]]] = []
+        refits = 0
         while len(done) < len(targets):
+            limited = self._estimates.fit.on_limit if self._family.limits_count else ()
+            df = (len(jointly) or 1) + len(limited)
+            cutoff = float(special.chdtri(df, alpha))
             done.append(self._ends(targets[len(done)], jointly, cutoff))
             if self._found_higher(done[-1][1]):
                 refits += 1
@@ -183,11 +190,12 @@ class Profile:
                 bounds=bounds,
                 estimate=centre + 0.0,
                 cutoff=cutoff,
+                df=df,
                 scale=searches[0].scale,
                 curve=_curve(centre, searches),
                 assumption=self._family.assumption,
                 _advice=self._family.advice,
-                notes=(*self._family.notes, *request.notes),
+                notes=(*map(_LIMITED.format, limited), *self._family.notes, *request.notes),
             )
             intervals.append(interval)
         return intervals

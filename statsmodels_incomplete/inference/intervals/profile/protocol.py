@@ -59,7 +59,8 @@ class Completions(NamedTuple):
     null parameters can move without changing them. ``why_unidentified`` gives the reason.
     ``check_fit`` gives the test of fit, and any other evidence against the model.
     ``advice`` names the call that assumes less. A fit's caveats whose advice this interval
-    ``follows`` are about Wald errors alone.
+    ``follows`` are about Wald errors alone. With ``limits_count``, a parameter that the fit has on
+    its limit adds a degree of freedom to the cutoff.
     """
 
     members: Sequence[Completion]
@@ -70,6 +71,7 @@ class Completions(NamedTuple):
     why_unidentified: str = ""
     advice: str = ""
     follows: str | None = None
+    limits_count: bool = False
 
 
 class Completable(Estimable, Protocol):

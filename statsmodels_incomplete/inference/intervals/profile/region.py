@@ -17,7 +17,7 @@ from ....numerics.arrays import Array
 from ....report.axes import legend_above, new_axes
 from ....report.cells import format_number
 from ....report.notes import Note
-from ....report.summary import Report, Summarized
+from ....report.summary import Facts, Report, Summarized
 from ..status import STATUSES
 from .interval import Profile, ProfileRequest, ticking
 from .protocol import Completions
@@ -46,7 +46,7 @@ class ProfileRegion(Summarized):
         column for each of the second. It is NaN well outside the region, and where the assumed
         signs rule a pair out.
     cutoff : float
-        The quantile of χ²₂.
+        The quantile of χ², with one more degree of freedom than a `ProfileInterval` has.
     extent : DataFrame
         Each parameter's ``estimate``, and its ``lower`` and ``upper`` ends over the region.
     status : str
@@ -64,7 +64,8 @@ class ProfileRegion(Summarized):
     status: str
     assumption: str
     alpha: float
-    _facts: list[tuple[str, str]]
+    _facts: Facts
+    _explanation: tuple[Note | str, ...]
 
     def __repr__(self) -> str:
         return f"ProfileRegion(params={self.params!r}, status={self.status!r})"
@@ -78,11 +79,8 @@ class ProfileRegion(Summarized):
         --------
         >>> report = region.summary()
         """
-        found = (
-            "Found by profile likelihood, with a chi-square(2) cutoff. The ends are those of the "
-            "whole region, so they lie outside each parameter's own interval."
-        )
-        notes = [*self.caveats, Note(f"{found} {self.assumption}")]
+        ends = "The ends are those of the whole region, which is wider than either's own interval."
+        notes = [*self.caveats, *self._explanation, ends]
         title = f"Joint {self._level} confidence region for {' and '.join(self.params)}"
         facts = [("Status", self.status), *self._facts]
         return Report(title, facts, [self.extent.map(format_number)], notes)
@@ -100,8 +98,8 @@ class ProfileRegion(Summarized):
         # The root of the ratio is nearly linear between the nodes.
         roots = np.ma.masked_invalid(np.sqrt(self.ratios.to_numpy().T))
         grid, edge = (self.ratios.index, self.ratios.columns), np.sqrt(self.cutoff)
-        shaded = ax.contourf(*grid, roots, levels=[-1, edge], colors="0.85")
-        ax.contour(*grid, roots, levels=[edge], colors="k", linewidths=1)
+        shaded = ax.contourf(*grid, roots, levels=[-1, edge], colors="0.85", corner_mask=False)
+        ax.contour(*grid, roots, levels=[edge], colors="k", linewidths=1, corner_mask=False)
         (point,) = ax.plot(*self.extent["estimate"], "ko", markersize=5, mfc="w", clip_on=False)
         ax.axvline(0, color="0.4", linewidth=0.8, linestyle=":")
         ax.axhline(0, color="0.4", linewidth=0.8, linestyle=":")
@@ -162,6 +160,7 @@ def profile_region(
         first.assumption,
         request.alpha,
         [*first.shared_facts, *scale],
+        first.explanation,
         caveats=tuple(dict.fromkeys(first.caveats + second.caveats)),
     )
 

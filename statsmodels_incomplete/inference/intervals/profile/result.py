@@ -27,7 +27,9 @@ class ProfileInterval(RobustInterval):
     assumption : str
         What the interval assumes about selection.
     cutoff : float
-        The quantile of χ²₁.
+        The quantile of χ² with ``df`` degrees of freedom.
+    df : int
+        1, or 2 if a game under any selection fits best with ρ on its limit.
     scale : float
         What the ratio was divided by: the sandwich variance over the Hessian variance, or 1.
     curve : tuple of (value, ratio)
@@ -42,12 +44,13 @@ class ProfileInterval(RobustInterval):
     curve: tuple[tuple[float, float], ...]
     assumption: str
     notes: tuple[str, ...]
+    df: int = 1
     _advice: str = ""
 
     @property
     def explanation(self) -> tuple[Note | str, ...]:
         """How the interval was found and what it assumes, in paragraphs."""
-        found = "Found by profile likelihood, with a chi-square(1) cutoff."
+        found = f"Found by profile likelihood, with a chi-square({self.df}) cutoff."
         if self.scale != 1:
             found += " The ratio is divided by the sandwich variance over the Hessian variance."
         return (*self.assumed, Note(f"{found} {self.assumption}", self._advice), *self.notes)

@@ -81,7 +81,9 @@ class EndSearch:
             if stop.value > reached.stop.value:
                 reached = self._walk(stop, stop.point)
         for _ in range(_MOST_RESTARTS):
-            further = None if reached.reason == "far" else self._second_search(reached, points[1:])
+            # Nothing lies beyond an open end, or beyond the limit of a linear target.
+            last = reached.reason == "far" or (reached.reason == "limit" and self.is_linear)
+            further = None if last else self._second_search(reached, points[1:])
             if further is None:
                 break
             reached = further
@@ -105,7 +107,7 @@ class EndSearch:
         end, on_limit = reached.stop, reached.reason == "limit"
         centre = end.value + self._goal * self.error if on_limit else end.centre
         for start in (*self.surface.other_starts(end.point, not self.is_linear), *points):
-            if on_limit and not self.is_linear and (further := self._leave_corner(end, start)):
+            if on_limit and (further := self._leave_corner(end, start)):
                 return further
             found = self._near(start, centre, reached.width, None if on_limit else end.point)
             if on_limit:

@@ -24,7 +24,7 @@ from .search import EntryLikelihood
 
 _LEVEL = 0.05
 # Events cannot tell players apart who have the same regressors, and any point gives a lower bound.
-_STEPS_FOR_EVENTS = 8
+_STEPS_FOR_EVENTS = 5
 
 
 def exclusion_caveats(

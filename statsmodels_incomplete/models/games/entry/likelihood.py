@@ -26,11 +26,13 @@ class GameLikelihood(Likelihood):
 
     ``rho_range`` is where a search for ρ may go and rest. ``other_sign`` says what to do if the
     data ask for β of the other sign. ``other_chances`` of selection may lead to another maximum.
+    So may exchanging the players, if the likelihood is ``anonymous`` and does not say who enters.
     """
 
     rho_range: Range
     other_sign: str
     other_chances: tuple[float, ...] = ()
+    anonymous = False
     advice_on_limit = INSTEAD_OF_WALD
 
     def __init__(self, rows: Rows, parameters: Parameters, sign: float) -> None:
@@ -66,6 +68,9 @@ class GameLikelihood(Likelihood):
         """Return the matrix P of the penalty θ'Pθ/2."""
         return np.zeros((len(self.parameters), len(self.parameters)))
 
+    def on_limit(self, optimum: Optimum) -> list[str]:
+        return ["rho"] if (np.abs(optimum.point[self.rho]) >= self.rho_range.high).any() else []
+
     def separations(self, optimum: Optimum) -> list[Separation]:
         probits = Probits(self.rows)
         return probits.separations(probits.first_maximum)
@@ -84,6 +89,16 @@ class GameLikelihood(Likelihood):
         theta[self.rho] = self._start_of_rho(null[rows.spans[-1].stop :], beta)
         return self.with_chance(theta, chance)
 
+    def exchanged(self, theta: Array, order: Array) -> Array:
+        """Give each player another's payoff, as far as the regressors of both can express it."""
+        rows, designs, found = self.rows, self.rows.sample.designs, theta.copy()
+        indices = rows.expand(rows.indices(theta, slice(None)))
+        for own, other in enumerate(order):
+            gap = designs[other].regress(indices[other] - indices[own]) @ designs[other].whitened()
+            found[rows.spans[own]] += designs[own].regress(gap)
+        found[self.betas] = theta[self.betas[order]]
+        return found
+
     @cached_property
     def _constants(self) -> list[Array]:
         """For each player, the working coefficients whose index is nearest to 1."""
@@ -101,6 +116,7 @@ class LawLikelihood(GameLikelihood):
     def __init__(self, rows: Rows, parameters: Parameters, sign: float, law: MarketLaw) -> None:
         super().__init__(rows, parameters, sign)
         self.market = MarketLikelihood(rows, parameters, law)
+        self.anonymous = law.examples.shape[1] < len(law.events)
 
     def evaluate(self, theta: Array) -> Evaluation:
         return self.market.evaluate(theta)

@@ -23,6 +23,7 @@ _LARGE_START = 2.0
 _SCOUT_TOLERANCE = 2e-3
 # At β = 0 selection has no effect, yet a small β may pay under some selection.
 _SMALL_BETA = 0.03
+_HIGH_RHO = 0.95
 
 
 class EntryLikelihood(Tied):
@@ -97,7 +98,18 @@ class EntryLikelihood(Tied):
         size, *split, chance = latin_hypercube(_STARTS_PER_ROUND, rivals + 2, rng).T
         shares = 0.5 + np.array([*split, 1 - np.mean(split, axis=0)])
         sizes = np.interp(size, (0, 1), (SMALL_START, _LARGE_START / np.sqrt(rivals))) * shares
-        return [self.start_at(*pair) for pair in zip(sizes.T, chance, strict=True)]
+        starts = [self.apart.start_at(*pair) for pair in zip(sizes.T, chance, strict=True)]
+        if self.apart.anonymous:
+            starts = [self._varied(start, number, rng) for number, start in enumerate(starts)]
+        return [self.nearest(start) for start in starts]
+
+    def _varied(self, start: Array, number: int, rng: np.random.Generator) -> Array:
+        """Exchange the players in every other start, and give half a nearly perfect correlation."""
+        start = self._nearly_perfect(start) if number % 4 > 1 else start
+        if number % 2 == 0:
+            return start
+        circle = rng.permutation(len(self.apart.betas))
+        return self.apart.exchanged(start, np.roll(circle, 1)[np.argsort(circle)])
 
     def profile_limits(self) -> dict[str, tuple[float, float]]:
         return {"rho": self.apart.rho_range[:2]}
@@ -108,18 +120,40 @@ class EntryLikelihood(Tied):
         theta[betas] = self.sign * np.maximum(np.abs(theta[betas]), _SMALL_BETA)
         yield self.start()
         yield from (self.with_chance(theta, chance) for chance in self.apart.other_chances)
+        if self.apart.anonymous:
+            yield from self._anonymous_starts(self.lift @ theta)
         # A product of two β can be small in two ways.
         for factors in ((1.5, 0.3), (0.3, 1.5), (1.0, 1.0)) if widely else ():
             start = theta.copy()
             start[betas] *= np.resize(factors, len(betas))
             yield start
 
+    def _anonymous_starts(self, theta: Array) -> Iterator[Array]:
+        """Where maxima may be several, try the lesser β at three sizes, in either player's role."""
+        apart, sizes = self.apart, np.abs(theta[self.apart.betas])
+        if not (self.maxima.others or (np.abs(theta[apart.rho]) > _HIGH_RHO).any()):
+            return
+        circle = np.roll(np.arange(len(sizes)), 1)
+        # A common β has no lesser one.
+        for lesser in (sizes.max(), sizes.max() / 2, SMALL_START)[: 2 * len(self._betas) - 1]:
+            wanted = np.where(sizes == sizes.max(), sizes, lesser)
+            other = apart.exchanged(apart.start_at(wanted[np.argsort(circle)], 0.5), circle)
+            for start in (apart.start_at(wanted, 0.5), other):
+                yield self.nearest(self._nearly_perfect(start))
+
+    def _nearly_perfect(self, start: Array) -> Array:
+        """Two players' shocks can then make an ordered probit, which is a maximum of its own."""
+        if len(self.apart.betas) == 2:
+            start[self.apart.rho] = -self.sign * _HIGH_RHO
+        return start
+
     def caveats(self, optimum: Optimum) -> Iterator[Caveat]:
         at_zero = [j for j in self._betas if optimum.point[j] == 0]
         if at_zero:
             scores = self.by_unit(optimum.point)[1]
             weights = self.rows.sample.weights
-            rest = np.delete(scores, self._betas, axis=1)
+            held = np.union1d(self._betas, np.flatnonzero(self._on_limits(optimum.point)))
+            rest = np.delete(scores, held, axis=1)
             root = np.sqrt(weights.values)[:, None]
             own = scores[:, at_zero]
             own = own - rest @ np.linalg.lstsq(root * rest, root * own, rcond=1e-8)[0]

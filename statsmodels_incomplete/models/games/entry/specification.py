@@ -340,6 +340,8 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
                 check_fit=_check_with_exclusions,
                 assumption=f"{self.selection_note} {self._rest_assumed}",
                 follows=INSTEAD_OF_WALD if self.n_cells or not self.selects else None,
+                # A weakly identified ρ runs to its limit, where it fits more than χ²₁ allows for.
+                limits_count=not self.selects,
             )
         )
 

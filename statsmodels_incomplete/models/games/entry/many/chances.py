@@ -40,6 +40,8 @@ def log_chances(
 class _Played:
     """The probits are each player's T, and then each one's U."""
 
+    elements_per_block = 8192
+
     def __init__(self, outcomes: Array, turns: Turns) -> None:
         signs, rivals = 2.0 * outcomes - 1, outcomes.sum(axis=0) - outcomes
         self.signs, self.rivals = np.tile(signs, (2, 1)), np.vstack([rivals, rivals + signs])

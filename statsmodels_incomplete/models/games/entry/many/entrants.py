@@ -52,6 +52,8 @@ def _log_chances(
 class _Number:
     """The probits are that each player profits beside n − 1 rivals, and then beside n."""
 
+    elements_per_block = 32768
+
     def __init__(self, entrants: int, count: int, size: int) -> None:
         self._entrants, self._count = entrants, count
         self.signs = np.ones((2 * count, size))

@@ -9,7 +9,6 @@ from .....estimation.likelihood import Likelihood, Rows
 from .....estimation.parameters import Parameters, Range, coefficient_blocks
 from .....estimation.probit import Probits
 from .....numerics.arrays import Array
-from .....numerics.newton import Optimum
 from ..likelihood import LawLikelihood
 from ..markets import MarketLikelihood
 from ..orders import Turns
@@ -32,9 +31,6 @@ class ManyPlayerLikelihood(LawLikelihood):
         "Complements cannot be estimated among so many players. An omitted regressor, or a shock "
         "that only some players share, can look like them."
     )
-
-    def on_limit(self, optimum: Optimum) -> list[str]:
-        return ["rho"] if self.rho and optimum.point[-1] >= SHARED_RHO.range.high else []
 
     def without_interaction(self, rows: Rows) -> Likelihood:
         if not self.rho:

@@ -13,7 +13,6 @@ from .....numerics import normal, quadrature
 from .....numerics.arrays import Array
 from ..markets import LogChances
 
-_ELEMENTS_PER_BLOCK = 8192
 # Derivatives by ρ are divided by powers of the shock's variance, so below this they are taken here.
 _LEAST_VARIANCE = 1e-6
 
@@ -38,6 +37,7 @@ class Integrand(Protocol):
 
     signs: Array
     rivals: Array
+    elements_per_block: int
 
     def window(self, offsets: Array, sigma: float, depth: float) -> tuple[Array, Array]:
         """Return each market's range of M, as `quadrature.window` does."""
@@ -100,16 +100,17 @@ def _nodes(
 ) -> Iterator[tuple[Array, Array, Array]]:
     """Yield markets, with values of M by market and the logarithms of their weights."""
     count, size = len(offsets) // 2, offsets.shape[1]
+    per_block = integrand.elements_per_block // count
     if variance is None:
         lower = upper = np.zeros(size)
-        for markets, nodes in quadrature.node_groups(lower, upper, 1, _ELEMENTS_PER_BLOCK // count):
+        for markets, nodes in quadrature.node_groups(lower, upper, 1, per_block):
             yield markets, nodes, 0 * nodes
         return
     sigma = np.sqrt(variance)
     tolerance = max(tolerance * min(3 * sigma, 1) ** 3, 1e-16)
     step = quadrature.step_size(count, sigma, tolerance)
     lower, upper = integrand.window(offsets, sigma, -np.log(tolerance))
-    for markets, nodes in quadrature.node_groups(lower, upper, step, _ELEMENTS_PER_BLOCK // count):
+    for markets, nodes in quadrature.node_groups(lower, upper, step, per_block):
         yield markets, nodes, normal.log_pdf(nodes) + np.log(step)
 
 

@@ -35,7 +35,7 @@ class TwoPlayerShocks(GameLikelihood):
         return f"Try alternative={'less' if self.sign > 0 else 'greater'!r}."
 
     def on_limit(self, optimum: Optimum) -> list[str]:
-        return rho_on_limit(self.parameters, optimum)
+        return super().on_limit(optimum) or rho_on_limit(self.parameters, optimum)
 
     def limit_caveat(self, name: str, value: float) -> Caveat:
         return rho_caveat(value, self.advice_on_limit)
@@ -50,6 +50,10 @@ class TwoPlayerShocks(GameLikelihood):
 
 class UncontestedLikelihood(LawLikelihood, TwoPlayerShocks):
     """The likelihood of two players that holds under any selection."""
+
+    # Nearer to ±1 the two chances get a kink wherever the indices cross, and each kink a maximum.
+    # Many players and moment inequalities have this limit too.
+    rho_range = Range(-0.99, 0.99, closed=True, is_correlation=True)
 
 
 class TwoPlayerLikelihood(TwoPlayerShocks):
