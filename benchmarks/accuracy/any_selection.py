@@ -1,6 +1,6 @@
-"""Intervals that hold under any selection in a game: their coverage, and their length beside others.
+"""Intervals that hold under any selection in a game: their coverage, and their length.
 
-``exclusions`` is how often the score test falsely rejects, and warns, when a shared shock is skewed.
+``exclusions`` is how often the score test rejects and warns when a shared shock is skewed.
 Each sample goes to ``--file``, from which a later run resumes. ``--only`` keeps the designs whose
 names hold that text. The designs named "stores" need ``LOWES_DATA``.
 """

@@ -101,6 +101,7 @@ OF_RESULTS = {
     "sample_size": lambda r: r.sample_size(points(r)[1][1]),
     "moment_inequality_test": lambda r: r.moment_inequality_test(rng=0, n_draws=99).statistic,
     "robust_conf_int": lambda r: interval(r.robust_conf_int(slope(r), "profile")),
+    "robust_conf_region": lambda r: r.robust_conf_region(list(r.params.index[:2])).ratios,
     "hybrid_conf_int": lambda r: interval(r.hybrid_conf_int(slope(r), method="profile")),
     "interaction_effects": lambda r: r.interaction_effects().estimate,
     "multiplicity": lambda r: r.multiplicity().estimate,
@@ -163,8 +164,12 @@ UNSUPPORTED = {
     "ar1": {"transitions"},
     "entry": {"get_margeff"},
     "many": {"get_margeff"},
-    "players": {"robust_conf_int", "hybrid_conf_int", "moment_inequality_test"},
+    "any": {"get_margeff"},
+    "players": {"moment_inequality_test"},
 }
+# A region takes hundreds of fits, and has no code that depends on the model.
+for other in {*VARIANTS, "players"} - {"game", "recursive"}:
+    UNSUPPORTED.setdefault(other, set()).add("robust_conf_region")
 CLASSES = {**{kind: model for kind, (_, model, _) in VARIANTS.items()}, "players": smi.ProbitGame}
 SLOW = {"diagnose", "sensitivity", "moment_inequality_test", "robust_conf_int", "hybrid_conf_int"}
 
@@ -183,7 +188,8 @@ def cases():
     for kind, model in CLASSES.items():
         for owner, calls in ((model.results_class, OF_RESULTS), (model, OF_MODEL)):
             for name in sorted({*calls} & {*dir(owner)} - UNSUPPORTED.get(kind, set())):
-                is_slow = kind == "ar1" or (name in SLOW and kind not in ("game", "triangular"))
+                is_slow = name in SLOW and kind not in ("game", "triangular")
+                is_slow |= kind in ("ar1", "any") or name == "robust_conf_region"
                 marks = [pytest.mark.slow] * is_slow
                 yield pytest.param(
                     kind, calls[name], id=f"{kind}-{owner.__name__}.{name}", marks=marks

@@ -51,6 +51,7 @@ VARIANTS = {
     **MODELS,
     "ar1": ("panel", smi.DynamicProbit, {"initial": "heckman", "serial": "ar1"}),
     "many": ("game", smi.EntryGame, {"correlated": False, "common": "beta"}),
+    "any": ("game", smi.EntryGame, {"selection": "any", "correlated": False}),
 }
 AR1 = pytest.param(
     "ar1",
@@ -64,16 +65,23 @@ MANY = pytest.param(
         pytest.mark.filterwarnings("ignore:The data reject the model|Players do not respond"),
     ],
 )
+ANY = pytest.param(
+    "any",
+    marks=[
+        pytest.mark.slow,
+        pytest.mark.filterwarnings("ignore:The data reject the model|The fit holds"),
+    ],
+)
 COMPLETE_KINDS = [kind for kind in MODELS if kind not in KINDS]
-every_kind = pytest.mark.parametrize("kind", [*MODELS, AR1, MANY])
-every_exact_kind = pytest.mark.parametrize("kind", [*MODELS, MANY])
+every_kind = pytest.mark.parametrize("kind", [*MODELS, AR1, MANY, ANY])
+every_exact_kind = pytest.mark.parametrize("kind", [*MODELS, MANY, ANY])
 # For the many tests of input, which all models read through the same code.
 every_kind_slowly = pytest.mark.parametrize(
     "kind", [*KINDS, *(pytest.param(kind, marks=pytest.mark.slow) for kind in COMPLETE_KINDS)]
 )
 
 
-ENTRY_KINDS = ("entry", "many")
+ENTRY_KINDS = ("entry", "many", "any")
 
 
 def family(kind):

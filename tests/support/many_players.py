@@ -115,10 +115,11 @@ def arrays_of(data):
     return data[list(equations)], matrices
 
 
-def solved(indices, beta, rho, leaders=()):
+def solved(indices, beta, rho, leaders=(), orders=None):
     """Return one market's law of outcomes, each player's bounds, and the chance of multiplicity.
 
-    It lists every combination of how many rivals each player bears, and every order of entry.
+    It lists every combination of how many rivals each player bears, and every order of entry. Given
+    ``orders``, it returns a law for each of those, and not their mean.
     """
     players = len(indices)
     capacity = np.array(list(product(range(players + 1), repeat=players))).T
@@ -142,11 +143,11 @@ def solved(indices, beta, rho, leaders=()):
         np.packbits(stable, axis=0), axis=1, return_index=True, return_inverse=True
     )
     stable, mass = stable[:, first], np.bincount(kinds.ravel(), mass)
-    orders = [[*leaders, *rest] for rest in permutations(set(range(players)) - set(leaders))]
-    laws = [np.bincount(_played(stable, np.argsort(o)[:, None]), mass, 2**players) for o in orders]
+    every = orders or [[*leaders, *o] for o in permutations(set(range(players)) - set(leaders))]
+    laws = [np.bincount(_played(stable, np.argsort(o)[:, None]), mass, 2**players) for o in every]
     entries, counts = outcomes_of(players).T @ stable, stable.sum(axis=0)
     return (
-        np.mean(laws, axis=0),
+        laws if orders else np.mean(laws, axis=0),
         (entries == counts) @ mass,
         (entries > 0) @ mass,
         (counts > 1) @ mass,

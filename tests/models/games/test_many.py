@@ -16,7 +16,9 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWar
 import statsmodels_incomplete as smi
 from statsmodels_incomplete.estimation.likelihood import Rows
 from statsmodels_incomplete.estimation.parameters import Parameters
-from statsmodels_incomplete.models.games.entry.many.likelihood import SHARED_RHO, MarketShock
+from statsmodels_incomplete.models.games.entry.many.chances import law_of_outcomes
+from statsmodels_incomplete.models.games.entry.many.likelihood import SHARED_RHO
+from statsmodels_incomplete.models.games.entry.markets import MarketLikelihood
 from statsmodels_incomplete.models.games.entry.orders import Turns
 from support.datasets import RICHER, case_data
 from support.many_players import arrays_of, draw, formulas_of, outcomes_of, solved
@@ -157,7 +159,8 @@ def test_two_players_in_an_order_are_the_game_in_closed_form(selection, leaders)
     model, fixed = game(data, selection=selection), game(data, selection=0.0 if leaders else 0.5)
     spec = model.data.specification
     blocks = [*spec.parameters.blocks[:-1], SHARED_RHO]
-    general = MarketShock(Rows(spec.sample), Parameters(blocks), Turns.of(2, leaders))
+    law = law_of_outcomes(Turns.of(2, leaders))
+    general = MarketLikelihood(Rows(spec.sample), Parameters(blocks), law)
     found = general.evaluate(general.inverse_transform @ params).through(general.inverse_transform)
     assert model.loglike(params) == fixed.loglike(params)
     for one, other in zip(found, (fixed.loglike, fixed.score, fixed.hessian), strict=True):

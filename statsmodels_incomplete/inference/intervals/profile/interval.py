@@ -73,6 +73,13 @@ class LocalMaxima:
         """What the models of a family are ranked by."""
         return self.top - (self.surface.completion.against or 0.0)
 
+    def past(self, end: End | None) -> list[Point]:
+        """Return the point that is a little further from the best one than an end is, if any."""
+        if end is None or end.params is None:
+            return []
+        best, there = self.surface.theta(self.points[0]), self.surface.theta_of(end.params)
+        return [] if there is None else [self.surface.at(there + 0.2 * (there - best))]
+
     def add(self, maximum: Point, scale: float) -> None:
         """Keep a maximum, unless it is known."""
         known = any(abs(maximum.loglike - other.loglike) < 1e-4 * scale for other in self.points)
@@ -223,25 +230,32 @@ class Profile:
             )
         scale, error, unit = self._sizes(at_estimate.gradient)
         scale = self._largest_scale(jointly) if jointly else scale
-        is_linear, ends, searches = target.combination is not None, [], []
-        far = unit * (
-            _FAR if is_linear else _FAR_IF_CURVED if callable(target.function) else np.inf
-        )
-        for sign in (-1.0, 1.0):
+        is_linear, is_users = target.combination is not None, callable(target.function)
+        far = unit * (_FAR if is_linear else _FAR_IF_CURVED if is_users else np.inf)
+        searches: list[EndSearch] = []
+
+        def end(sign: float, opposite: End | None = None) -> End:
             found = []
             for local, function in zip(self.maxima, functions, strict=True):
                 surface, ceiling = local.surface, self.ceiling(local)
-                along = surface.along(function)
-                search = EndSearch(
-                    surface, along, is_linear, sign, ceiling, scale, cutoff, error, far
+                sizes = ceiling, scale, cutoff, error, far
+                searches.append(
+                    EndSearch(surface, surface.along(function), is_linear, sign, *sizes)
                 )
                 floor = ceiling - _WITHIN_REACH * cutoff * scale / 2
-                found.append(search.run([one for one in local.points if one.loglike > floor]))
-                searches.append(search)
-            reached = [end for end in found if end is not None]
-            furthest = reached[int(np.argmax([sign * end.value for end in reached]))]
-            ends.append(furthest._replace(converged=all(end.converged for end in reached)))
-        return ends, searches
+                points = [*local.points, *local.past(opposite)]
+                found.append(searches[-1].run([one for one in points if one.loglike > floor]))
+            reached = [one for one in found if one is not None]
+            furthest = reached[int(np.argmax([sign * one.value for one in reached]))]
+            return furthest._replace(converged=all(one.converged for one in reached))
+
+        lower, upper = end(-1.0), end(1.0)
+        if is_users and np.isinf(lower.value) != np.isinf(upper.value):
+            # Past a pole, as of a ratio whose divisor may be 0, values return from the other end.
+            lower, upper = (
+                (lower, end(1.0, lower)) if np.isinf(lower.value) else (end(-1.0, upper), upper)
+            )
+        return [lower, upper], searches
 
     def _function(self, target: Target, local: LocalMaxima) -> Objective:
         return objective_of(target, self._names, local.surface.completion, self._family)

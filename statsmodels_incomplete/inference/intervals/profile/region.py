@@ -77,7 +77,7 @@ class ProfileRegion(Summarized):
 
         Examples
         --------
-        >>> report = region.summary()
+        >>> report = duopoly.robust_conf_region().summary()
         """
         ends = "The ends are those of the whole region, which is wider than either's own interval."
         notes = [*self.caveats, *self._explanation, ends]
@@ -92,7 +92,7 @@ class ProfileRegion(Summarized):
 
         Examples
         --------
-        >>> figure = region.plot()
+        >>> figure = duopoly.robust_conf_region().plot()
         """
         ax, (first, second) = new_axes(ax), self.params
         # The root of the ratio is nearly linear between the nodes.
@@ -176,11 +176,8 @@ class _Grid:
 
     def flood(self, surface: Surface, ceiling: float, params: dict[str, float]) -> None:
         """Spread from a point, each node starting at its best neighbour, while ratios improve."""
-        if any(
-            not low <= params.get(n, np.nan) <= high for n, (low, high) in surface.limits.items()
-        ):
+        if (theta := surface.theta_of(params)) is None:
             return
-        theta = surface.likelihood.inverse_transform @ [params[name] for name in surface.names]
         pairs = zip(self.axes, self._names, strict=True)
         i, j = (int(np.abs(axis - params[name]).argmin()) for axis, name in pairs)
         starts, queue = {(i, j): theta}, [(0.0, (i, j))]

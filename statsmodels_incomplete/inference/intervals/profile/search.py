@@ -147,7 +147,7 @@ class EndSearch:
                 return Reached(stop, "cutoff", width)
             if stop.root > goal:
                 outer = stop
-            elif stop.value > max(self.far, origin.value + self.far / 3):
+            elif self._runs_off(origin, inner, stop):
                 return Reached(stop, "far", width)
             elif outer is None and stop.centre - stop.value > _IMMOVABLE * self.error:
                 return Reached(stop, "limit", width)
@@ -180,6 +180,16 @@ class EndSearch:
             nearer = outer.root - goal < goal - inner.root or inner.value <= origin.value
             start = outer.point if nearer and np.isfinite(outer.root) else inner.point
         return Reached(inner, "lost", width)
+
+    def _runs_off(self, origin: Stop, inner: Stop, stop: Stop) -> bool:
+        """Say whether an accepted point is far out, or nearing a pole of a user's function."""
+        if stop.value > max(self.far, origin.value + self.far / 3):
+            return True
+        if self.is_linear or np.isinf(self.far) or inner.root < origin.root + _BETTER:
+            return False
+        # Near a pole the value triples and the parameters hardly move.
+        triples = stop.value - origin.value > 3 * (inner.value - origin.value) > 0
+        return triples and stop.root - origin.root < 1.1 * (inner.root - origin.root)
 
     def _near(self, start: Point, centre: float, width: float, known: Point | None = None) -> Stop:
         """Return the point of the profile that a penalty around ``centre`` leads to."""

@@ -1,6 +1,6 @@
 """A complete model's likelihood within limits, and searches on it."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -93,6 +93,14 @@ class Surface:
     def theta(self, point: Point) -> Array:
         """Return the model's working parameters."""
         return self._to_theta @ point.place
+
+    def theta_of(self, params: Mapping[str, float]) -> Array | None:
+        """Undo `params`. Return None for those of another surface, which break these limits."""
+        if all(
+            low <= params.get(name, np.nan) <= high for name, (low, high) in self.limits.items()
+        ):
+            return self.likelihood.inverse_transform @ [params[name] for name in self.names]
+        return None
 
     def binding(self, point: Point) -> tuple[str, ...]:
         """Name the user's bounds on which a point lies. The model's own limits are no bounds."""
