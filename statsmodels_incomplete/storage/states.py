@@ -31,7 +31,8 @@ from .earlier import upgraded_model, upgraded_results
 # Version 5 has games with common coefficients, and entry games with an order or many players.
 # Version 6 keeps what a model derived apart from its options, and has the terms of refits and the
 # facts of a fit. Version 7 has dynamic probits that use every spell, and fits with fixed effects.
-FORMAT_VERSION = 7
+# Version 8 has entry games under any selection, whose rule version 7 would take for a random order.
+FORMAT_VERSION = 8
 
 # The name under which each of the package's models is stored, and the module that has it now.
 # So it is for results that have no likelihood, and so no model.
