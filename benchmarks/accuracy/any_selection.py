@@ -73,7 +73,7 @@ def lengths(design, rng):
 
 def exclusions(slopes, rng):
     test = any_designs.skewed_shock(rng, slopes).score_test_incompleteness("two-sided")
-    warns = any("only a rival has" in text for text in test.warnings)
+    warns = any("weak or absent" in text for text in test.warnings)
     return {"rejects": int(test.reject), "warns": int(warns), "silently": int(test.reject > warns)}
 
 

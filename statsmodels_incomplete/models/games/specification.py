@@ -235,16 +235,15 @@ class Game(PlayersSpecification, IncompleteSpecification):
     def test_notes(
         self, fit: Fit["Game"], covariance: CovarianceSpec, method: Method, sides: Sides
     ) -> Notes:
-        found = self._strengths(fit, covariance).items()
-        strengths, harm = dict(compress(found, sides)), ""
+        strengths = self._strengths(fit, covariance)
+        needed = list(compress(strengths, sides)) if self.options.correlated else []
+        harm = f"{BY_SHAPE}, and under another shape the test rejects too often."
         if method == CORRELATION_ROBUST:
             # This test leaves out a β that has no exclusion.
-            strengths = {name: f for name, f in strengths.items() if not np.isnan(f)}
+            needed = [name for name in compress(strengths, sides) if not np.isnan(strengths[name])]
             harm = "The correlation-robust test then has little power, and may reject too often."
-        elif self.options.correlated:
-            harm = f"{BY_SHAPE}, and under another shape the test rejects too often."
         remedy = "Add a regressor that moves one player alone, and moves it strongly."
-        return strength_notes(strengths, harm, remedy)
+        return strength_notes(strengths, needed, harm, remedy)
 
     def _strengths(self, fit: Fit["Game"], covariance: CovarianceSpec) -> dict[str, float]:
         assert fit.hessian is not None

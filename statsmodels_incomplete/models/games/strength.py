@@ -6,7 +6,7 @@ rivals' fitted indices that the player's own regressors do not span, over what n
 give it. It is about 1 for regressors that are pure noise.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -21,8 +21,8 @@ from ...report.notes import Caveat, Notes
 
 LEAST_STRENGTH = 10.0
 _MOST_LISTED = 4
-_LACKING = "No rival has a covariate of its own."
-BY_SHAPE = "So little but the normal shape of the shocks tells beta from rho"
+_LACKING = "No player has a covariate of its own."
+BY_SHAPE = "It is then the normal shape of the shocks that identifies beta apart from rho"
 # Working columns have a mean square of 1, and leave less than this where others span them.
 _SPANNED = 1e-9
 
@@ -58,19 +58,21 @@ class Exclusions:
         return dict(zip(self._names, ratios.tolist(), strict=True))
 
 
-def strength_notes(strengths: Mapping[str, float], harm: str = "", remedy: str = "") -> Notes:
-    """State the strengths. If some are weak and that does ``harm``, warn."""
-    weak = {name: f for name, f in strengths.items() if not f >= LEAST_STRENGTH}
+def strength_notes(
+    strengths: Mapping[str, float], needed: Collection[str] = (), harm: str = "", remedy: str = ""
+) -> Notes:
+    """State the strengths, and warn of the ``harm`` if one that is ``needed`` is weak."""
+    weak = {name: strengths[name] for name in needed if not strengths[name] >= LEAST_STRENGTH}
     lacking = np.isnan([*strengths.values()]).all()
-    if weak and harm:
-        cause = f"The regressors that only a rival has are weak: {_listed(weak)}."
+    if weak:
+        cause = f"The rivals' own regressors are weak or absent: {_listed(weak)}."
         yield Caveat(f"{_LACKING if lacking else cause} {harm}", remedy)
     if not lacking:
         yield (
             f"Exclusions: the regressors that only a rival has give {_listed(strengths)}. Below "
             f"{LEAST_STRENGTH:g} they are weak."
         )
-    elif not harm:
+    elif not weak:
         yield f"Exclusions: {_LACKING.lower()}"
 
 
@@ -78,5 +80,4 @@ def _listed(strengths: Mapping[str, float]) -> str:
     values = np.nan_to_num([*strengths.values()])
     if len(values) > _MOST_LISTED:
         return f"F from {values.min():,.1f} to {values.max():,.1f} for {len(values)} betas"
-    shown = ["0 (there is none)" if np.isnan(f) else f"{f:,.1f}" for f in strengths.values()]
-    return ", ".join(f"F = {f} for {name}" for name, f in zip(strengths, shown, strict=True))
+    return ", ".join(f"F = {f:,.1f} for {name}" for name, f in zip(strengths, values, strict=True))

@@ -13,7 +13,7 @@ import statsmodels_incomplete as smi
 from support.datasets import stores
 from support.many_players import draw, formulas_of
 
-WEAK = "only a rival has are weak"
+WEAK = "own regressors are weak or absent"
 
 
 @cache
@@ -65,7 +65,7 @@ def test_noise_draws_a_warning_and_strong_exclusions_do_not(method):
 def test_only_a_beta_under_test_needs_an_exclusion():
     results = null(markets(), ["a ~ size + x_a", "b ~ size"]).fit()
     assert not results.score_test_incompleteness((None, "two-sided")).warnings
-    with pytest.warns(ModelWarning, match=r"F = 0 \(there is none\) for beta.a\."):
+    with pytest.warns(ModelWarning, match=r"absent: F = 0.0 for beta.a\."):
         results.score_test_incompleteness("two-sided")
 
 

@@ -17,7 +17,7 @@ from .markets import TOLERANCE, MarketLaw, MarketLikelihood
 
 SMALL_START = 0.1
 INSTEAD_OF_WALD = (
-    "In place of Wald errors, report the profile interval robust_conf_int(selection='any')."
+    "In place of Wald errors, report the profile interval, robust_conf_int(selection='any')."
 )
 
 

@@ -284,8 +284,10 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
         null = tied(apart, Parameters(apart.parameters.blocks, self.parameters.common))
         theta, (_, _, hessian) = null.first_maximum[:2]
         strengths = self.exclusions.strengths(null, theta, hessian, estimates.covariance)
-        harm = f"{BY_SHAPE}, and Wald errors and z tests fail." * self.options.correlated
-        return strength_notes(strengths, harm, INSTEAD_OF_WALD)
+        needed = self.beta_names if self.options.correlated else ()
+        return strength_notes(
+            strengths, needed, f"{BY_SHAPE}, and Wald errors fail.", INSTEAD_OF_WALD
+        )
 
     def exclusion_caveats(self: E, estimates: Estimates[E]) -> Iterator[Caveat]:
         """Warn if a regressor that only a rival has seems to belong in a player's own payoff."""
