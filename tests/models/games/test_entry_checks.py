@@ -106,6 +106,7 @@ def test_random_starts_do_not_beat_the_fit_of_the_chain_stores(name):
 
 
 @misfits
+@pytest.mark.filterwarnings("ignore:The rivals' own regressors are weak")
 def test_the_summary_names_a_rival_maximum_and_a_higher_one():
     model = chains("with distance and south, constant")
     best = model.fit()

@@ -305,10 +305,10 @@ def test_sensitivity_has_each_selection_s_own_fit():
     data = markets(count=200)
     options = {"common": "beta", "correlated": False}
     found = game(data, selection=list("bca"), **options).fit(cov_type="HC0").sensitivity()
-    assert list(found.index) == ["a first", "b first", "c first", "as fitted", "random"]
+    assert list(found.index) == ["a first", "b first", "c first", "as fitted", "random", "any"]
     own = game(data, selection="c", **options).fit(cov_type="HC0")
     assert_allclose(found.loc["c first"], [own.params["beta"], own.bse["beta"], own.llf])
-    assert len(found.plot().axes[0].get_yticklabels()) == 5
+    assert len(found.plot().axes[0].get_yticklabels()) == 6
     assert pickle.loads(pickle.dumps(found)).equals(found)
 
 

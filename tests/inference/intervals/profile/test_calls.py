@@ -33,11 +33,14 @@ def test_kms_stays_the_default_until_it_is_too_large():
 
 
 @pytest.mark.filterwarnings("ignore:The data reject the model")
-def test_only_cells_claim_to_hold_under_any_selection():
+def test_an_interval_says_what_it_assumes_about_selection():
     cells = words(game(markets()).fit().robust_conf_int("beta.a", "profile"))
-    logit = words(game(markets(n=500, continuous=True)).fit().robust_conf_int("beta.a", "profile"))
+    continuous = game(markets(n=500, continuous=True)).fit()
+    counted = words(continuous.robust_conf_int("beta.a", "profile"))
+    logit = words(continuous.robust_conf_int("beta.a", "profile", selection="logit"))
     heckman = words(panel(people()).fit().hybrid_conf_int("x"))
     assert "Nothing is assumed" in cells and "9 cells" in cells
+    assert "Nothing is assumed" in counted and "number of entrants" in counted
     assert "close to a logit" in logit and "not on later shocks" in heckman
     for text in (logit, heckman):
         assert "profile" in text and "Nothing is assumed" not in text and "however" not in text
@@ -47,9 +50,9 @@ def test_refusals_name_the_remedy():
     results, three = game(markets()).fit(), markets().eval("c = (x + z + a > 0)").eval("k = z")
     with pytest.raises(smi.UnsupportedError, match="RecursiveProbit.*sensitivity"):
         build("triangular", made_up()).fit().robust_conf_int("beta", "profile")
-    with pytest.raises(smi.UnsupportedError, match="two players"):
+    with pytest.raises(smi.UnsupportedError, match="Complements need a game of two players"):
         players = smi.ProbitGame.from_formula(["a ~ x", "b ~ z", "c ~ 1"], three)
-        players.fit().robust_conf_int("a.x", "profile")
+        players.fit().robust_conf_int("a.x", "profile", alternative="greater")
     with pytest.raises(smi.UnsupportedError, match="opposite signs"):
         results.robust_conf_int("a.x", "profile", alternative=("less", "greater"))
     with pytest.raises(smi.IdentificationError, match="Leave the first period out"):

@@ -85,9 +85,10 @@ class ManyPlayerEntry(EntrySpecification):
         if selection == ANY:
             return ANY, 0.0, []
         raise DataError(
-            f"With three players or more, selection is {ANY!r} or an order of entry: {RANDOM!r}, a "
-            f"list of {list(players)} in that order, or the name of the one who goes first. It "
-            f"cannot be {selection!r}.{suggestion(selection, (ANY, RANDOM, *players))}"
+            f"With three players or more, selection is an order of entry: {RANDOM!r}, a list of "
+            f"{list(players)} in that order, or the name of the one who goes first. Or it is "
+            f"{ANY!r}, which assumes none. It cannot be {selection!r}."
+            f"{suggestion(selection, (ANY, RANDOM, *players))}"
         )
 
     def other_selections(self) -> dict[str, EntrySelection]:
