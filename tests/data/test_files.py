@@ -103,7 +103,7 @@ def test_unordered_labels_are_refused_with_the_remedy(kind, make):
 
 
 @every_kind_slowly
-@pytest.mark.filterwarnings("ignore:A model without any")
+@pytest.mark.filterwarnings("ignore:A model without any|The rivals' own regressors")
 def test_declared_categories_that_look_like_numbers(kind):
     data = DATA.assign(kids=pd.Categorical(np.array(["0", "1", "2", "3+"])[DATA["id"] % 4]))
     assert_allclose(numbers(build(kind, data, "kids")), numbers(build(kind, data, "C(id % 4)")))

@@ -177,6 +177,7 @@ def test_levels_under_a_subset_keep_the_names_of_earlier_releases():
 
 
 @every_kind_slowly
+@pytest.mark.filterwarnings("ignore:The rivals' own regressors")
 def test_every_model_equals_its_fit_to_computed_columns(kind):
     data = made_up().join(own_columns(np.random.default_rng(1), 600)[["n", "s"]])
     data = data.assign(length=digits(data["n"]), inside=in_range(data["s"]))

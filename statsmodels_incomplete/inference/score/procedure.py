@@ -62,8 +62,7 @@ def score_test(
     statistic = compute_statistic(fit, *test, scores)
     rule, caveats, draws, n_failed = statistic.rule, list(statistic.caveats), None, 0
     caveats += _other_side_caveats(rule.other_side_pvalue(statistic.scores.total), sides, subject)
-    # A rough fit of a simulated sample has no Hessian, and needs no notes.
-    said = () if fit.hessian is None else (*fit.model.test_notes(fit, covariance, chosen, sides),)
+    said = tuple(fit.model.test_notes(fit, covariance, chosen, sides))
     caveats += caveats_in(said)
     by_limit = pvalue_method in ("asymptotic", "simulated")
     remarks = (*statistic.scores.notes, *(note for note in said if not isinstance(note, Caveat)))

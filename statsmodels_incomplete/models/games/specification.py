@@ -246,8 +246,9 @@ class Game(PlayersSpecification, IncompleteSpecification):
         return strength_notes(strengths, needed, harm, remedy)
 
     def _strengths(self, fit: Fit["Game"], covariance: CovarianceSpec) -> dict[str, float]:
-        assert fit.hessian is not None
-        return self.exclusions.strengths(self.likelihood, fit.theta, fit.hessian, covariance)
+        null, theta = self.likelihood, fit.theta
+        hessian = null.evaluate(theta).hessian if fit.hessian is None else fit.hessian
+        return self.exclusions.strengths(null, theta, hessian, covariance)
 
     def check_fit(self, estimates: Estimates["Game"], alpha: float) -> FitCheck:
         sample, rows = self.sample, self.rows

@@ -77,7 +77,7 @@ class TreatmentEffects:
         return Evaluation(float(value), gradient, hessian)
 
 
-class Counterfactual(NamedTuple):
+class BothTreatments(NamedTuple):
     """The fields of `TreatmentEffects` by these names."""
 
     regressors: list[Columns]
@@ -85,7 +85,7 @@ class Counterfactual(NamedTuple):
     held: list[str]
 
 
-def counterfactual(sample: Sample) -> Counterfactual:
+def both_treatments(sample: Sample) -> BothTreatments:
     """Follow the treatment through every column in which its value leaves no doubt."""
     design, treated = sample.designs[0], sample.outcomes[1]
     names = list(dict.fromkeys([*copies_of_treatment(sample), *_defining_variables(sample)]))
@@ -100,7 +100,7 @@ def counterfactual(sample: Sample) -> Counterfactual:
     settled = np.isfinite(values).all(axis=(0, 2)) & (errors <= 1e-6 * np.ptp(observed, axis=1))
     changes = (placed([(moving[settled], own[settled])], design.columns.shape) for own in values)
     held = [design.names[j] for j in moving[~settled]] + hand_made_columns(sample)
-    return Counterfactual([replaced(design.columns, new) for new in changes], moving[settled], held)
+    return BothTreatments([replaced(design.columns, new) for new in changes], moving[settled], held)
 
 
 def copies_of_treatment(sample: Sample) -> list[str]:

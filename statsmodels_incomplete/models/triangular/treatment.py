@@ -24,7 +24,7 @@ from ...numerics.linalg import varies_apart_from
 from ...numerics.newton import Objective
 from ...postestimation.links import Index, Link, probit_link
 from ...report.notes import Caveat
-from .effects import TreatmentEffects, carriers_of_treatment, counterfactual, hand_made_columns
+from .effects import TreatmentEffects, both_treatments, carriers_of_treatment, hand_made_columns
 from .goodness import check_pairs
 from .request import TreatedRequest
 
@@ -103,7 +103,7 @@ class TreatedSpecification(Specification, partial=True):
     @cached_property
     def treatment_effects(self) -> TreatmentEffects:
         """The average effects, with the doubts about what they hold fixed."""
-        found = counterfactual(self.sample)
+        found = both_treatments(self.sample)
         caveats = tuple(self._held_caveats(found.held))
         return TreatmentEffects(self.sample, self.parameters, *found, self.fixed_rho(), caveats)
 

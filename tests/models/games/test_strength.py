@@ -1,5 +1,6 @@
 """What games say of their exclusions, and of a player whose evidence points the other way."""
 
+import pickle
 import re
 from functools import cache
 
@@ -45,7 +46,8 @@ def test_with_one_regressor_the_strength_is_the_square_of_its_z(clustered):
     ]
     results = null(data, correlated=False).fit(**options)
     test, game = results.score_test_incompleteness(), results.fit_alternative(selection=0.5)
-    for one in (results, test, game):
+    reopened = pickle.loads(pickle.dumps(results)).score_test_incompleteness()
+    for one in (results, test, game, reopened):
         assert_allclose(strengths(one), np.square(z), rtol=5e-3)
 
 

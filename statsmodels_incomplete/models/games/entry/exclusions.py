@@ -1,4 +1,4 @@
-"""The check that regressors which only a rival has do not belong in a player's own payoff."""
+"""An entry game's checks of the regressors that only a rival has: are they strong, and excluded?"""
 
 from collections.abc import Iterator
 
@@ -17,14 +17,28 @@ from ....formulas.expressions import is_among, sum_of
 from ....inference.goodness import DIAGNOSE
 from ....numerics.arrays import Array
 from ....report.cells import format_pvalue
-from ....report.notes import Caveat
+from ....report.notes import Caveat, Notes
 from ..players import PlayersSpecification
+from ..strength import BY_SHAPE, strength_notes
+from .likelihood import INSTEAD_OF_WALD
 from .markets import MarketLaw, MarketLikelihood
 from .search import EntryLikelihood
 
 _LEVEL = 0.05
 # Events cannot tell players apart who have the same regressors, and any point gives a lower bound.
 _STEPS_FOR_EVENTS = 5
+
+
+def exclusion_strengths(estimates: Estimates[PlayersSpecification]) -> Notes:
+    """State their strength at β = 0, and warn if it is too low to tell β from an estimated ρ."""
+    model, game = estimates.model, estimates.model.likelihood
+    assert isinstance(game, EntryLikelihood)
+    apart = game.apart.null
+    null = tied(apart, Parameters(apart.parameters.blocks, model.parameters.common))
+    theta, (_, _, hessian) = null.first_maximum[:2]
+    strengths = model.exclusions.strengths(null, theta, hessian, estimates.covariance)
+    needed = model.beta_names if game.apart.rho else ()
+    return strength_notes(strengths, needed, f"{BY_SHAPE}, and Wald errors fail.", INSTEAD_OF_WALD)
 
 
 def exclusion_caveats(

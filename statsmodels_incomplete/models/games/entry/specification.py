@@ -13,13 +13,11 @@ from ....base.specification import Prepared
 from ....estimation.covariance import Estimates
 from ....estimation.likelihood import multinomial_loglike
 from ....estimation.options import Derived
-from ....estimation.parameters import Block, Parameters, Range
+from ....estimation.parameters import Block, Range
 from ....estimation.request import Change
 from ....estimation.rivals import Rivalry
-from ....estimation.ties import tied
 from ....exceptions import DataError, IdentificationError, UnsupportedError
 from ....inference.alternatives import read_alternative
-from ....inference.cells import Outcomes, check_in_cells, named_indices
 from ....inference.goodness import DIAGNOSE, FitCheck
 from ....inference.intervals.counterfactual import Counterfactual
 from ....inference.intervals.profile.protocol import Completions
@@ -35,10 +33,10 @@ from ....report.notes import Caveat, Notes
 from ..common import BETA
 from ..equilibria import profiles
 from ..players import PlayersOptions, PlayersSpecification, check_players
-from ..strength import BY_SHAPE, strength_notes
 from .effects import change_in_entrants, distinct_markets, effect_names, interaction
-from .exclusions import exclusion_caveats
-from .likelihood import INSTEAD_OF_WALD, GameLikelihood, LawLikelihood
+from .events import check_events
+from .exclusions import exclusion_caveats, exclusion_strengths
+from .likelihood import INSTEAD_OF_WALD, GameLikelihood
 from .markets import MarketLaw
 from .orders import ANY
 from .search import EntryLikelihood
@@ -253,41 +251,18 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
     def check_fit(self: E, estimates: Estimates[E], alpha: float) -> FitCheck:
         if self.selects:
             return self._check_outcomes_fit(estimates, alpha)
-        sample, likelihood, theta = self.sample, self.likelihood, estimates.fit.theta
-        game = likelihood.apart
-        assert isinstance(game, LawLikelihood)
-
-        def chances(markets: slice | Array) -> tuple[Array, Array]:
-            joint, scores = game.market.event_chances(likelihood.lift @ theta, markets)
-            return joint, likelihood.by_fitted(theta, scores * joint)
-
-        indices = self.indices(estimates.params)
-        binned = named_indices(sample, indices)
-        if len(indices) > 2:
-            binned = {"sum of indices": indices.sum(axis=0)}
-        events = Outcomes(self._event_labels(), self.observed_events, chances)
-        return check_in_cells(estimates, events, [d.columns for d in sample.designs], binned, alpha)
+        return check_events(estimates, self._event_labels(), alpha)
 
     @property
     def rivalry(self) -> Rivalry:
         return Rivalry(self.beta_names)
 
     def findings(self: E, estimates: Estimates[E]) -> Notes:
-        yield from self._strength_notes(estimates)
+        yield from exclusion_strengths(estimates)
         yield from self.exclusion_caveats(estimates)
         test = self.check_fit(estimates, _LEVEL_OF_FIT).test
         yield from test.caveats
         yield Caveat(test.conclusion, DIAGNOSE) if test.reject else f"Fit: {test.conclusion}"
-
-    def _strength_notes(self: E, estimates: Estimates[E]) -> Notes:
-        apart = self.likelihood.apart.null
-        null = tied(apart, Parameters(apart.parameters.blocks, self.parameters.common))
-        theta, (_, _, hessian) = null.first_maximum[:2]
-        strengths = self.exclusions.strengths(null, theta, hessian, estimates.covariance)
-        needed = self.beta_names if self.options.correlated else ()
-        return strength_notes(
-            strengths, needed, f"{BY_SHAPE}, and Wald errors fail.", INSTEAD_OF_WALD
-        )
 
     def exclusion_caveats(self: E, estimates: Estimates[E]) -> Iterator[Caveat]:
         """Warn if a regressor that only a rival has seems to belong in a player's own payoff."""
