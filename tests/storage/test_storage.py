@@ -170,7 +170,7 @@ def test_what_calls_returned_in_the_first_release_still_loads(name):
     ],
 )
 @pytest.mark.filterwarnings(
-    "ignore:This test takes|These data hardly|The data reject|The columns|get_margeff"
+    "ignore:This test takes|These data hardly|The data reject|The columns|get_margeff|The rivals'"
 )
 def test_files_of_every_release_open_whole(version, name, expected):
     results = sm.load(SAVED / f"v{version}" / f"{name}.pickle")
