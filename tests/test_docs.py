@@ -82,6 +82,7 @@ def test_own_model(example):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The rivals' own regressors")
 def test_airline_entry(example):
     airline()
     output = example("airline_entry.py", os.environ["AIRLINE_DATA"])

@@ -432,9 +432,9 @@ def test_profile_intervals_take_the_design(kind):
 
     def interval(weights, **options):
         results = build(kind, data, **weights).fit(**options)
-        return tuple(results.robust_conf_int(name, "profile")), results.fit_alternative(
-            **({"initial": "heckman"} if kind == "panel" else {})
-        ).bse[name]
+        same = {"initial": "heckman"} if kind == "panel" else {"selection": "any"}
+        error = results.fit_alternative(**same).bse[name]
+        return tuple(results.robust_conf_int(name, "profile")), error
 
     ends, error = interval({"sampling_weights": "pw"})
     copies, _ = interval({"freq_weights": "n"}, cov_type="cluster", cov_kwds={"groups": units})

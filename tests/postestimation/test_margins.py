@@ -42,6 +42,7 @@ def mean(results, data=DATA, **values):
         "I(x - x.mean()) + I((x - x.mean())**2) + C(male)",
     ],
 )
+@pytest.mark.filterwarnings("ignore:The rivals' own regressors")
 def test_a_variable_is_followed_through_its_terms(kind, terms):
     results = build(kind, DATA, terms).fit()
     found = results.margins().estimate
@@ -96,6 +97,7 @@ def test_errors_are_statsmodels_where_a_variable_has_one_column():
         ("C(region, Treatment('south'))", "south"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The rivals' own regressors")
 def test_categories_change_from_their_base_under_any_coding(kind, term, base):
     results = build(kind, DATA, term).fit()
     levels = [level for level in ("east", "north", "south") if level != base]

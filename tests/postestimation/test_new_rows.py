@@ -33,7 +33,7 @@ DATA = DATA.assign(
         "I(x - region.map(x.groupby(region).mean()))",
     ],
 )
-@pytest.mark.filterwarnings("ignore:A model without any")
+@pytest.mark.filterwarnings("ignore:A model without any|The rivals' own regressors")
 def test_summaries_of_a_column_are_those_of_the_fit(kind, term):
     results = build(kind, DATA, term).fit()
     assert_allclose(results.predict(DATA[4:7]).loc[5:6], results.predict().loc[5:6])
@@ -71,6 +71,7 @@ def test_the_callers_later_names_and_changes_have_no_effect():
         {"region": lambda frame: frame["region"].astype("category")},
     ],
 )
+@pytest.mark.filterwarnings("ignore:The rivals' own regressors")
 def test_new_values_are_read_as_the_fitted_ones_were(kind, change):
     results = build(kind, DATA, "one + flag + C(t) + I(school >= 'mid') + region").fit()
     assert_allclose(results.predict(DATA[:9].assign(**change)).dropna(), results.predict().loc[:8])

@@ -150,6 +150,7 @@ class OnlyNumPy(pickle.Unpickler):
 
 
 @every_kind_slowly
+@pytest.mark.filterwarnings("ignore:The rivals' own regressors")
 def test_a_file_names_no_other_library(kind):
     moments = pd.to_datetime(DATA["t"].astype(str)).dt.tz_localize("Europe/Paris")
     data = DATA.assign(

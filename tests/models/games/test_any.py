@@ -151,6 +151,15 @@ def test_the_test_of_fit_and_the_check_of_exclusions_find_their_faults():
     assert any("some exclusion is wrong" in str(one.message) for one in caught)
 
 
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
+def test_many_weak_exclusions_that_are_right_are_not_called_wrong():
+    """The events' own maximum without exclusions would find fault with one sample in five."""
+    design = DESIGNS["seven weak regressors, -0.5, a coin"]
+    nulls = (design.fit(np.random.default_rng(seed)) for seed in range(10))
+    fits = (null.fit_alternative(selection="any") for null in nulls)
+    assert not any("some exclusion is wrong" in text for fit in fits for text in fit.warnings)
+
+
 @pytest.mark.slow
 def test_it_has_what_the_other_rules_have():
     results = fitted(2)

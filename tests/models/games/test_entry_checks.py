@@ -125,9 +125,9 @@ def test_the_summary_names_a_rival_maximum_and_a_higher_one():
 @misfits
 def test_the_fit_and_every_interval_share_one_maximum():
     null = chains("with distance", smi.BivariateProbitGame).fit()
-    alone = null.robust_conf_int("beta.Kmart", "profile")
-    after = null.robust_conf_int(["Kmart.urban", "beta.Kmart"], "profile").intervals["beta.Kmart"]
-    assert tuple(alone) == tuple(after)
+    alone = null.robust_conf_int("beta.Kmart", selection="logit")
+    table = null.robust_conf_int(["Kmart.urban", "beta.Kmart"], selection="logit")
+    assert tuple(alone) == tuple(table.intervals["beta.Kmart"])
     assert_allclose(alone.estimate, null.fit_alternative().params["beta.Kmart"], atol=1e-3)
     assert alone.estimate < -1
 

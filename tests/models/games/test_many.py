@@ -313,12 +313,15 @@ def test_sensitivity_has_each_selection_s_own_fit():
 
 
 @SLOW
+@pytest.mark.filterwarnings("ignore:The rivals' own regressors")
 def test_sensitivity_of_two_players_reports_a_selection_that_cannot_be_fitted():
     data = markets(2, 2000).eval("x_a = 1 * (x_a > 0)")
     results = smi.EntryGame.from_formula(["a ~ x_a", "b ~ 1"], data, selection=0.5).fit()
-    with pytest.warns(SpecificationWarning, match="Under 'constant', 'logit': The covariates"):
+    with pytest.warns(
+        SpecificationWarning, match="Under 'constant', 'logit', 'any': The covariates"
+    ):
         found = results.sensitivity()
-    assert found["llf"].isna().tolist() == [False, False, False, True, True]
+    assert found["llf"].isna().tolist() == [False, False, False, True, True, True]
     assert found.loc["random", "llf"] == results.llf
 
 

@@ -25,8 +25,6 @@ from .markets import MarketLaw, MarketLikelihood
 from .search import EntryLikelihood
 
 _LEVEL = 0.05
-# Events cannot tell players apart who have the same regressors, and any point gives a lower bound.
-_STEPS_FOR_EVENTS = 5
 
 
 def exclusion_strengths(estimates: Estimates[PlayersSpecification]) -> Notes:
@@ -64,11 +62,13 @@ def exclusion_caveats(
     df = sum(len(design.names) for design in wider.designs) - game.rows.spans[-1].stop
     if not df:
         return
-    best = likelihood.first_maximum
+    point, (value, _, _) = likelihood.first_maximum[:2]
     if law is not None:
+        # Events cannot tell apart players who have the same regressors, so their own maximum gains
+        # more from noise than χ² allows for. Any other point gives a lower bound too.
         events = tied(MarketLikelihood(rows, apart.parameters, law), likelihood.parameters)
-        best = events.maximize(best.point, _STEPS_FOR_EVENTS)
-    ratio = 2 * (best.evaluation.value - estimates.fit.llf)
+        value = events.evaluate(point).value
+    ratio = 2 * (value - estimates.fit.llf)
     if ratio > 0 and estimates.covariance.kind != "nonrobust":
         ratio /= _design_effect(estimates, likelihood, added)
     pvalue = special.chdtrc(df, max(ratio, 0.0))
