@@ -35,7 +35,8 @@ class Subject:
     are so by definition. ``outcomes`` lists every outcome, where no predicted set need hold one.
     ``serial_forms`` are the kinds of serial correlation that a profile can allow for.
     ``instead_of_moments`` names a call that serves where moment inequalities give no finite answer.
-    ``takes_selection`` says that a profile can be over a rule of selection that the user names.
+    ``takes_selection`` says that a profile can be over a rule of selection that the user names, and
+    ``profiles_both_signs`` that it can leave the sign of β open.
     """
 
     beta_names: tuple[str, ...]
@@ -54,6 +55,7 @@ class Subject:
     serial_forms: tuple[str, ...] = ()
     instead_of_moments: str = ""
     takes_selection: bool = False
+    profiles_both_signs: bool = True
 
     def sides(self, alternative: Alternative = None) -> Sides:
         """Read a user's alternative."""

@@ -21,6 +21,7 @@ from ..protocol import Restricted, Testable
 from ..score.procedure import score_test
 from ..score.result import IncompletenessTestResult
 from ..score.scores import Scores
+from .counterfactual import Counterfactual
 from .moments.interval import PROCEDURES, robust_interval
 from .moments.setup import MAX_DRAWS, MomentRequest, build_problem, count_draws
 from .profile.interval import ProfileRequest, identified_targets, profile_intervals
@@ -195,7 +196,12 @@ class IntervalJob:
 
     def _assumed_ends(self, interval: RobustInterval) -> Iterator[Note]:
         """Say of each end whether it is attained where the sign assumed for a β stops that β."""
-        sides = dict(zip(self.estimates.model.subject.beta_names, self.request.sides, strict=True))
+        subject = self.estimates.model.subject
+        sides = dict(zip(subject.beta_names, self.request.sides, strict=True))
+        function = next(one.function for one in self.targets if one.label == interval.param)
+        needs_sign = isinstance(function, Counterfactual) or (
+            interval.method == "profile" and not subject.profiles_both_signs
+        )
         signed = [
             name
             for name, side in sides.items()
@@ -213,7 +219,7 @@ class IntervalJob:
             yield Note(
                 f"The {end} end for {interval.param} {how}: there the assumed sign stops "
                 f"{' and '.join(stopped)} at 0.",
-                "To let the data set it, pass alternative='two-sided'.",
+                "" if needs_sign else "To let the data set it, pass alternative='two-sided'.",
             )
 
 

@@ -112,6 +112,7 @@ class Game(PlayersSpecification, IncompleteSpecification):
             effect_names=effect_names(players),
             selections=players,
             takes_selection=True,
+            profiles_both_signs=len(players) == 2,
         )
 
     def cross_check(self, method: Method) -> CrossCheck | None:

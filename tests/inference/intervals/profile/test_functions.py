@@ -88,6 +88,19 @@ def test_many_players_have_intervals():
         results.robust_conf_int("beta", "profile", alternative="two-sided")
 
 
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
+def test_both_signs_are_advised_only_where_they_can_be_had():
+    data = draw(np.random.default_rng(0), 3, 150, beta=0.0)
+    many = smi.ProbitGame.from_formula(formulas_of(data), data, common=["size", "beta"]).fit()
+    for results, target, advised in (
+        (null(0.0), "beta.a", True),
+        (null(0.0), smi.Counterfactual({"x": 0}), False),
+        (many, "beta", False),
+    ):
+        said = " ".join(str(results.robust_conf_int(target, "profile").summary()).split())
+        assert "the assumed sign stops" in said and ("'two-sided'" in said) == advised
+
+
 def test_each_sign_is_held_against_the_other():
     """Alone, the likelihood of complements would accept 0 however strong the substitution."""
     one, both = (
