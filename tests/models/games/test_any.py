@@ -78,6 +78,15 @@ def test_two_players_pool_the_outcomes_that_compete(sign):
         assert_allclose(np.exp(game(data, alternative=side).loglikeobs(params)), expected)
 
 
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
+def test_the_test_of_fit_among_complements_counts_their_events():
+    data, formulas = two_markets(np.random.default_rng(0), 0.8, "coin", n=500)
+    model = smi.EntryGame.from_formula(formulas, data, selection="any", alternative="greater")
+    counts = model.fit().goodness_of_fit().table.groupby("outcome")["observed"].sum()
+    assert counts["only a in"] == (data.a > data.b).sum()
+    assert counts["both or neither in"] == (data.a == data.b).sum()
+
+
 @pytest.mark.parametrize("players", [2, 3])
 def test_a_rare_number_of_entrants_keeps_its_digits(players):
     data = markets(players)

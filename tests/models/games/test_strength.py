@@ -51,6 +51,14 @@ def test_with_one_regressor_the_strength_is_the_square_of_its_z(clustered):
         assert_allclose(strengths(one), np.square(z), rtol=5e-3)
 
 
+def test_weights_give_the_strength_of_repeated_rows():
+    data = markets(own=3).copy()
+    data["copies"] = np.where(data.iloc[:, -1] * data["size"] > 0.5, 9, 1)
+    weighted = null(data, formulas_of(markets(own=3)), freq_weights="copies").fit()
+    repeated = null(data.loc[data.index.repeat(data.copies)], weighted.model.formula).fit()
+    assert strengths(weighted) == strengths(repeated) != []
+
+
 def test_noise_has_a_strength_of_one_on_average():
     samples = (draw(np.random.default_rng(s), 2, 300, beta=0.0, slope=0, own=3) for s in range(30))
     assert np.mean([strengths(null(data).fit()) for data in samples]) == pytest.approx(1, abs=0.3)

@@ -228,13 +228,17 @@ def test_a_regions_ratios_are_those_of_another_search():
     assert str(pickle.loads(pickle.dumps(region)).summary()) == str(region.summary())
 
 
-@pytest.mark.slow
-def test_a_region_allows_for_clusters_and_for_both_signs():
+def test_a_region_allows_for_clusters():
     data = markets(0.0)
     once = game(data).fit(cov_type="cluster", cov_kwds={"groups": data.index})
     copies = pd.concat([data] * 4)
     again = game(copies.reset_index()).fit(cov_type="cluster", cov_kwds={"groups": "index"})
-    first, second = (fit.robust_conf_region(alternative="two-sided") for fit in (once, again))
+    first, second = (fit.robust_conf_region(selection="any") for fit in (once, again))
     assert_allclose(first.extent, second.extent, atol=5e-3)
-    signs = np.sign(first.ratios.stack().dropna().index.to_frame())
+
+
+@pytest.mark.slow
+def test_a_region_of_both_signs_leaves_out_opposite_ones():
+    region = null(0.0).robust_conf_region(alternative="two-sided")
+    signs = np.sign(region.ratios.stack().dropna().index.to_frame())
     assert (signs.prod(axis=1) >= 0).all() and {-2, 2} <= set(signs.sum(axis=1))
