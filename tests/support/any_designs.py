@@ -52,6 +52,12 @@ def among_many(rng, players, markets, beta):
     return smi.ProbitGame(data[names], own, common=COMMON).fit()
 
 
+def weakly_among_three(rng, beta):
+    """Nothing is common, each exclusion has an F of about 4, and the more profitable go first."""
+    data = many_players.draw(rng, 3, 500, beta, order="profit", slope=0.15)
+    return smi.ProbitGame.from_formula(many_players.formulas_of(data), data).fit()
+
+
 def mean_entrants(first, second, beta, rho=0.4):
     """Integrate over the part of the shocks that two players share."""
     nodes, weights = special.roots_hermitenorm(40)
@@ -79,6 +85,7 @@ DESIGNS = {
     "stores, -0.5, the first": _design(in_stores, "beta.hd", -0.5),
     "four players, -0.5, by size": _design(among_many, "beta", -0.5, players=4, markets=800),
     "six players, -0.5, by size": _design(among_many, "beta", -0.5, players=6, markets=300),
+    "three players, weak exclusions, -0.5": _design(weakly_among_three, "beta.a", -0.5),
     "complements, 0.8, by the sign of a product": game_design(0.8, "product"),
     "50 clusters, -0.8, the less profitable": game_design(-0.8, "weaker", clusters=50),
     "weights, -0.8, the less profitable": game_design(-0.8, "weaker", weighted=True),

@@ -38,8 +38,8 @@ _STRONG_EVIDENCE = 6.63
 # much faster than it does at the estimate, and the models' own effects are bounded.
 _FAR, _FAR_IF_CURVED = 30.0, 1000.0
 _LIMITED = (
-    "The likelihood is highest with {0} on its limit, where the usual cutoff covers too seldom. So "
-    "the cutoff has a degree of freedom for {0} too."
+    "The likelihood is highest with {} on its limit, where the usual cutoff covers too seldom. So "
+    "this one has more degrees of freedom."
 )
 
 
@@ -121,8 +121,8 @@ class Profile:
         done: list[tuple[list[End], list[EndSearch]]] = []
         refits = 0
         while len(done) < len(targets):
-            limited = self._estimates.fit.on_limit if self._family.limits_count else ()
-            df = (len(jointly) or 1) + len(limited)
+            limited = self._estimates.fit.on_limit if self._family.df_on_limit else ()
+            df = (len(jointly) or 1) + len(limited) * self._family.df_on_limit
             cutoff = float(special.chdtri(df, alpha))
             done.append(self._ends(targets[len(done)], jointly, cutoff))
             if self._found_higher(done[-1][1]):

@@ -59,8 +59,8 @@ class Completions(NamedTuple):
     null parameters can move without changing them. ``why_unidentified`` gives the reason.
     ``check_fit`` gives the test of fit, and any other evidence against the model.
     ``advice`` names the call that assumes less. A fit's caveats whose advice this interval
-    ``follows`` are about Wald errors alone. With ``limits_count``, a parameter that the fit has on
-    its limit adds a degree of freedom to the cutoff.
+    ``follows`` are about Wald errors alone. A parameter that the fit has on its limit adds
+    ``df_on_limit`` degrees of freedom to the cutoff.
     """
 
     members: Sequence[Completion]
@@ -71,7 +71,7 @@ class Completions(NamedTuple):
     why_unidentified: str = ""
     advice: str = ""
     follows: str | None = None
-    limits_count: bool = False
+    df_on_limit: int = 0
 
 
 class Completable(Estimable, Protocol):

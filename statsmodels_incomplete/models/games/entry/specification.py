@@ -317,8 +317,9 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
                 check_fit=_check_with_exclusions,
                 assumption=f"{self.selection_note} {self._rest_assumed}",
                 follows=INSTEAD_OF_WALD if self.n_cells or not self.selects else None,
-                # A weakly identified ρ runs to its limit, where it fits more than χ²₁ allows for.
-                limits_count=not self.selects,
+                # A weakly identified ρ runs to its limit. The players' thresholds then cross in
+                # kinks, which fit more noise than χ²₁ allows for, and more with each rival.
+                df_on_limit=0 if self.selects else len(self.players) - 1,
             )
         )
 
