@@ -222,6 +222,15 @@ def test_the_fit_finds_maxima_that_only_the_number_of_entrants_has():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
+def test_rho_on_its_limit_costs_a_degree_of_freedom_for_each_rival():
+    """The ratio at the true β is about 7, so the cutoff of two players would exclude it."""
+    null = DESIGNS["three players, weak exclusions, -0.5"].fit(np.random.default_rng(2))
+    found = null.robust_conf_int("beta.a", "profile")
+    assert found.df == 3 and found.lower < -0.5 < found.upper
+
+
+@pytest.mark.slow
 def test_the_airlines_match_an_independent_program():
     formulas = ["lcc ~ size + lccpres", "oa ~ size + oapres"]
     null = smi.BivariateProbitGame.from_formula(formulas, airline()).fit()
