@@ -15,6 +15,7 @@ from .models.panel import DynamicProbit, RandomEffectsProbit
 from .models.triangular import RecursiveProbit, TriangularProbit
 from .random_sets import least_favorable_pair
 from .random_sets.plotting import plot_regions
+from .random_sets.regions import bivariate_normal_cdf
 from .report.table import table
 from .simulation.monte_carlo import monte_carlo
 from .simulation.plotting import plot_power_curve
@@ -40,6 +41,7 @@ __all__ = [
     "RecursiveProbit",
     "TriangularProbit",
     "UnsupportedError",
+    "bivariate_normal_cdf",
     "least_favorable_pair",
     "monte_carlo",
     "plot_power_curve",

@@ -10,7 +10,7 @@ from .arrays import Array, blocks
 from .normal import log_cdf_and_mills, log_pdf
 
 # The correlation integral has an absolute error near 1e-16, so smaller values go the slow way.
-_SMALLEST_FAST_VALUE = 1e-6
+SMALLEST_FAST_VALUE = 1e-6
 _LARGEST_FAST_CORRELATION = 0.9995
 _TAIL_NODES = 64
 _TAIL_DEPTH = 36.0
@@ -25,8 +25,8 @@ def log_cdf(h: Array, k: Array, rho: float, sign: Array | float = 1.0) -> Array:
         value = special.ndtr(h) * special.ndtr(k) + sign * dependence(h, sign * k, rho)
     else:
         value = np.zeros(len(h))
-    result = np.log(np.maximum(value, _SMALLEST_FAST_VALUE))
-    in_tail = value < _SMALLEST_FAST_VALUE
+    result = np.log(np.maximum(value, SMALLEST_FAST_VALUE))
+    in_tail = value < SMALLEST_FAST_VALUE
     if in_tail.any():
         positive = np.broadcast_to(sign * rho >= 0, h.shape)
         for rule, chosen in ((_log_tail_positive, positive), (_log_tail_negative, ~positive)):
@@ -36,15 +36,18 @@ def log_cdf(h: Array, k: Array, rho: float, sign: Array | float = 1.0) -> Array:
     return result
 
 
-def plain_cdf(h: Array, k: Array, rho: float, signs: Array, apart: Array) -> Array:
+def plain_cdf(
+    h: Array, k: Array, rho: float, signs: Array, apart: Array, least: float = SMALLEST_FAST_VALUE
+) -> Array:
     """Return the chances of quadrants at (h, k) where a quick rule gives them, and else NaN.
 
     ``apart`` has their chances at ρ = 0. ``signs`` is 1 where both sides are below or both above.
+    A chance below ``least`` has too few right digits.
     """
     if abs(rho) > _LARGEST_FAST_CORRELATION:
         return np.full(apart.shape, np.nan)
     value = apart + signs * dependence(h, k, rho)
-    return np.where(value < _SMALLEST_FAST_VALUE, np.nan, value)
+    return np.where(value < least, np.nan, value)
 
 
 def cdf(h: Array, k: Array, rho: float, sign: Array | float = 1.0) -> Array:
