@@ -42,12 +42,13 @@ _SHARED = {
         """,
     "beta": """
         beta : float, array_like or mapping
-            One number stands for every β. In a mapping, a β that is not named is 0.
+            One number stands for every β. In a mapping, a β that is not named is at the null.
         """,
     "selection": """
         selection : str, float or list of str, optional
             In a game, the rule of selection over which the likelihood is profiled, as in
             `EntryGame`. ``"any"`` assumes nothing, and ``"logit"`` a logit in the players' indices.
+            A model of your own has ``"any"`` and ``"random"``.
         """,
     "pair": """
         params : list of str, optional

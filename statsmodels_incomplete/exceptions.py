@@ -28,6 +28,10 @@ class ModelError(IncompleteModelError, ValueError):
     """A user's model breaks an assumption of the method."""
 
 
+class NoScoreError(ModelError):
+    """A user's model has no score for β, though its other methods hold."""
+
+
 class UnsupportedError(IncompleteModelError, NotImplementedError):
     """The call has no right answer for this model."""
 

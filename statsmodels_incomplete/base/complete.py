@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..estimation.covariance import Estimates
 from ..estimation.replication import read_rng
 from ..estimation.request import Request
 from ..exceptions import DataError, UnsupportedError
@@ -19,10 +20,13 @@ from ..inputs import Combination, EntrySelection, Options, Seed, Vector
 from ..inputs.arguments import check_choice
 from ..numerics.arrays import Array
 from ..numerics.newton import Objective
-from ..report.notes import Notes, warn
+from ..report.notes import Caveat, Notes, warn
 from .model import Model
 from .results import Results
 from .specification import Specification
+
+C = TypeVar("C", bound="CompleteSpecification")
+_LEVEL_OF_FIT = 0.05
 
 
 class CompleteSpecification(Specification, partial=True):
@@ -36,6 +40,18 @@ class CompleteSpecification(Specification, partial=True):
     @abstractmethod
     def draw(self, params: Array, rng: np.random.Generator) -> Array:
         """Return outcome codes, one outcome in each row."""
+
+    @property
+    def selects(self) -> bool:
+        """Whether a rule says which outcome is selected. If not, the likelihood needs none."""
+        return True
+
+    @property
+    def assumed(self) -> str:
+        """The assumption as a note."""
+        if not self.selects:
+            return f"Assumed: {self.assumption}"
+        return f"Assumed about selection: {self.assumption}"
 
     def effects(self) -> Mapping[str, Objective]:
         """Return by name the functions of the parameters that a profile interval serves."""
@@ -51,15 +67,28 @@ class CompleteSpecification(Specification, partial=True):
     def family(self, selection: EntrySelection | None = None) -> Completions:
         """Return this model as a profile takes it, or a game's under another ``selection``."""
         if selection is not None:
-            raise DataError("selection= is offered only for a game.")
+            raise DataError("selection= is offered only for a game or a model of your own.")
         member = Completion(self, self.parameters.names)
         return Completions([member], self.check_fit, f"Assumed: {self.assumption}")
 
     def notes(self, params: Array) -> Notes:
-        return [f"Assumed about selection: {self.assumption} The score test does not assume this."]
+        return [
+            f"{self.assumed} The score test does not assume this." if self.selects else self.assumed
+        ]
 
+    def _fit_findings(self: C, estimates: Estimates[C], advice: str) -> Notes:
+        """Report the test of fit, and warn with this ``advice`` if it rejects."""
+        test = self.check_fit(estimates, _LEVEL_OF_FIT).test
+        yield from test.caveats
+        yield Caveat(test.conclusion, advice) if test.reject else f"Fit: {test.conclusion}"
 
-C = TypeVar("C", bound=CompleteSpecification)
+    def _on_boundary(self, params: Array, names: Sequence[str], limit: float = 0.0) -> str:
+        """Return a sentence, without its full stop, on those that lie on the limit; or nothing."""
+        found = " and ".join(name for name in names if self.parameters.value(params, name) == limit)
+        doubt = (
+            f"estimated on the boundary at {limit:g}, where z tests and Wald intervals do not hold"
+        )
+        return found and f"{found}: {doubt}"
 
 
 class CompleteResults(Results[C]):

@@ -32,7 +32,7 @@ from ..inputs import (
     Unchecked,
     Vector,
 )
-from ..inputs.arguments import check_count, check_probability, read_beta
+from ..inputs.arguments import check_count, check_probability
 from ..postestimation.diagnosis.protocol import Headline
 from ..postestimation.diagnosis.result import Diagnosis
 from ..report.notes import Caveat, warn
@@ -66,7 +66,8 @@ class IncompleteResults(Results[S]):
         alternative : {"less", "greater", "two-sided"}, tuple or dict, optional
             "smaller" and "larger" are aliases. A tuple has a side for each of the model's
             ``beta_names``, where None holds that β at 0. By default "less" in a game, "two-sided"
-            in the triangular model and "greater" in the panel.
+            in the triangular model and "greater" in the panel. Linear inequalities in the β, with
+            commas between several, give any polyhedral cone: ``"beta.a <= beta.b <= 0"``.
         method : str
             "efficient" allows for the estimation of the other parameters. "chen-kaido" is the
             published procedure. The triangular model adds "generalized-residual" (Wooldridge's
@@ -167,7 +168,8 @@ class IncompleteResults(Results[S]):
         """Estimate β, in the complete model that assumes how outcomes are selected.
 
         The rows, weights, covariance and ``mundlak`` are those of this fit. A panel gives a
-        `DynamicProbit`, a treatment a `RecursiveProbit` and a game an `EntryGame`.
+        `DynamicProbit`, a treatment a `RecursiveProbit` and a game an `EntryGame`. A model of your
+        own is estimated from its predicted sets.
 
         Parameters
         ----------
@@ -175,6 +177,8 @@ class IncompleteResults(Results[S]):
             Those of that model (such as ``initial``, ``lags``, ``serial``, ``rho`` or
             ``selection``), and of ``fit``. In a panel, ``lag_terms="lag:x"`` adds such terms.
             A game keeps its ``common``, and with three players or more gets a market shock.
+            A model of your own takes ``alternative`` and ``selection``: "random", the default,
+            makes the outcomes in a predicted set equally likely, and "any" assumes nothing.
 
         Returns
         -------
@@ -184,7 +188,9 @@ class IncompleteResults(Results[S]):
         Raises
         ------
         UnsupportedError
-            For a model of your own, and for ``pairwise`` effects among three players or more.
+            For ``pairwise`` effects among three players or more.
+        IdentificationError
+            If the likelihood of a model of your own cannot tell β from the other parameters.
 
         Examples
         --------
@@ -277,14 +283,16 @@ class IncompleteResults(Results[S]):
             likelihood ratio, in a game or a panel of any size, and is shorter and faster. In a game
             it too holds under any selection: that is free in each cell of covariates if two players
             have few cells, and otherwise the likelihood is of the number of entrants. In a panel it
-            holds over a wide family of selections, which its summary states. The default is "kms",
+            holds over a wide family of selections, which its summary states. In a model of your
+            own it is that of ``fit_alternative(selection="any")``. The default is "kms",
             or "profile" for what is not linear and for a problem past the limits of "kms".
         rng : int or numpy.random.Generator, optional
             "profile" draws nothing, so it uses neither this nor ``n_draws`` and ``n_jobs``.
         {level}
         alternative : str, tuple or dict, optional
             The signs that β may have, as in `score_test_incompleteness`, with the same default.
-            In a game, "profile" covers only β that do not have opposite signs.
+            Of a cone, only the sign of each β is imposed. In a game, "profile" covers only β that
+            do not have opposite signs.
         cells : int, str or array_like, optional
             For "kms" and "bcs": a number of quantile bins for each covariate, or a label for each
             row (or a column's name) that does not depend on the outcome. By default, the distinct
@@ -404,11 +412,12 @@ class IncompleteResults(Results[S]):
         n_jobs: int | None = None,
         progress: bool | None = None,
         selection: EntrySelection | None = None,
+        kappa: float | None = None,
     ) -> HybridInterval | IntervalTable:
         """Return the Wald interval if the score statistic is small, and else the robust one.
 
-        The statistic is compared with min(κ, 1) times its critical value, where κ = (ln n)^(−1/2).
-        Chen and Kaido offer this as a heuristic.
+        The statistic is compared with min(κ, 1) times its critical value. Chen and Kaido offer this
+        as a heuristic. A model that has no score test gets the robust interval.
 
         Parameters
         ----------
@@ -431,6 +440,9 @@ class IncompleteResults(Results[S]):
         progress : bool, optional
             Show a bar.
         {selection}
+        kappa : float, optional
+            κ, from 0 up. A smaller one takes the robust branch more often. By default it is
+            (ln n)^(−1/2), where n counts the units or the clusters.
 
         Returns
         -------
@@ -450,7 +462,7 @@ class IncompleteResults(Results[S]):
         """
         request = read_request(self._spec, alternative, cells, bounds)
         settings = n_draws, rng, n_jobs, progress, None, selection
-        found = IntervalJob(self._estimates, param, method, alpha, request, *settings).hybrid()
+        found = IntervalJob(self._estimates, param, method, alpha, request, *settings).hybrid(kappa)
         warn(found.caveats)
         return found
 
@@ -578,7 +590,7 @@ class IncompleteResults(Results[S]):
         analysis = self._analysis(
             alternative, method, alpha, selection, n_replications, rng, n_jobs
         )
-        point = read_beta(beta, self.model.beta_names)
+        point = self._spec.subject.read_beta(beta)
         size = analysis.sample_size(point, check_probability("power", power))
         warn(analysis.power(point, size).caveats)
         return size
@@ -586,8 +598,7 @@ class IncompleteResults(Results[S]):
     def _counterpart(self) -> Counterpart:
         """Return the complete model's class and specification, and its options by default."""
         raise UnsupportedError(
-            "This model has no complete counterpart: only a panel, a treatment and a game "
-            "do. To see how large beta is, use "
+            "This model has no complete counterpart. To see how large beta is, use "
             f"robust_conf_int({self.model.beta_names[0]!r}), which assumes nothing about selection."
         )
 

@@ -59,7 +59,7 @@ class IncompleteSpecification(Specification, partial=True):
         yield Note(assumed, "Test that with score_test_incompleteness().")
 
     def check_fit(self: S, estimates: Estimates[S], alpha: float) -> FitCheck:
-        beta, (seen, positions) = np.zeros(len(self.subject.beta_names)), self.observed()
+        beta, (seen, positions) = self.subject.null, self.observed()
         outcomes = outcomes_of([*self.law(estimates.params, beta), frozenset(seen)])
 
         def chances(theta: Array) -> Array:
@@ -149,9 +149,12 @@ class IncompleteSpecification(Specification, partial=True):
         self, params: Array, beta: Array, selection: Selection, rng: np.random.Generator
     ) -> Array:
         """Return outcome codes under any selection, one outcome in each row."""
-        if selection != LEAST_FAVORABLE or not beta.any():
-            return self._draw(params, beta, selection if beta.any() else "random", rng)
-        pair, kinds = self.pair((params, 0 * beta), (params, beta))
+        null = self.subject.null
+        if np.array_equal(beta, null):
+            return self._draw(params, beta, "random", rng)
+        if selection != LEAST_FAVORABLE:
+            return self._draw(params, beta, selection, rng)
+        pair, kinds = self.pair((params, null), (params, beta))
         return self._encode(pair.outcomes, draw_categories(pair.alternative[kinds].T, rng))
 
     def pair(

@@ -10,7 +10,7 @@ from ..estimation.replication import read_rng
 from ..exceptions import DataError
 from ..inference.minimax import MinimaxTestResult, minimax_test
 from ..inputs import Outcome, Seed, SelectionRule, Vector
-from ..inputs.arguments import check_count, check_probability, read_beta
+from ..inputs.arguments import check_count, check_probability
 from ..numerics.arrays import Array
 from ..random_sets import capacity, containment
 from ..random_sets.law import Law, outcomes_of
@@ -111,7 +111,7 @@ class SetValuedModel(Model[S]):
         )
 
     def least_favorable_density(self, params: Vector, beta: Vector) -> pd.DataFrame:
-        """Return the law of the outcome at ``beta`` that is hardest to tell from β = 0.
+        """Return the law of the outcome at ``beta`` that is hardest to tell from the null.
 
         Parameters
         ----------
@@ -129,7 +129,7 @@ class SetValuedModel(Model[S]):
         (5634, 4)
         """
         params, beta = self._read_point(params, beta)
-        pair, kinds = self._spec.pair((params, 0 * beta), (params, beta))
+        pair, kinds = self._spec.pair((params, self._spec.subject.null), (params, beta))
         columns = pd.Index(pair.outcomes, tupleize_cols=False)
         return pd.DataFrame(
             pair.alternative[kinds], index=self._spec.sample.unit_labels, columns=columns
@@ -195,7 +195,7 @@ class SetValuedModel(Model[S]):
     def simulate(
         self,
         params: Vector,
-        beta: Vector = 0,
+        beta: Vector = None,
         selection: SelectionRule = "random",
         rng: Seed = None,
     ) -> Array:
@@ -204,7 +204,7 @@ class SetValuedModel(Model[S]):
         Parameters
         ----------
         params, beta : array_like, float or mapping
-            As in `predicted_sets`.
+            As in `predicted_sets`. By default β is at its null value.
         selection : str, float or callable
             How to choose where several outcomes are predicted.
 
@@ -235,7 +235,7 @@ class SetValuedModel(Model[S]):
         return spec.as_endog(spec.simulate(params, beta, rule, read_rng(rng)))
 
     def _read_point(self, params: Vector, beta: Vector) -> tuple[Array, Array]:
-        return self._spec.parameters.read(params), read_beta(beta, self.beta_names)
+        return self._spec.parameters.read(params), self._spec.subject.read_beta(beta)
 
     def _read_unit(self, unit: int) -> int:
         return check_count("unit", unit, 0, self._spec.sample.unit_weights.length - 1)

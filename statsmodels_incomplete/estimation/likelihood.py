@@ -13,7 +13,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from ..data.design import Design
 from ..data.sample import Sample
 from ..exceptions import UnsupportedError
-from ..numerics import many_starts, newton
+from ..numerics import bundle, many_starts, newton
 from ..numerics.arrays import BLOCK_SIZE, Array, distinct_rows
 from ..numerics.columns import C, Columns, Split, stack
 from ..numerics.linalg import regular_solver
@@ -32,13 +32,15 @@ USUAL_MAXITER = 100
 class Likelihood(ABC):
     """A log-likelihood of θ, where the reported parameters are ``transform @ θ``.
 
-    Only coefficients are mixed by it, so a parameter with a range is the same in θ.
+    Only coefficients are mixed by it, so a parameter with a range is the same in θ. A subclass that
+    scales other parameters too must keep to the ranges in its own `maximize`.
     """
 
     parameters: Parameters
     transform: Array
     # Set by a successful `approach`.
     rough = False
+    has_kinks = False
     advice_on_limit = "Simplify the model."
 
     @abstractmethod
@@ -151,6 +153,9 @@ class Likelihood(ABC):
         yield self.start()
         yield from islice(self.other_starts(optimum), None if widely else 1)
 
+    def check_end(self, theta: Array) -> None:  # noqa: B027
+        """Raise if a profile may have ended here for a fault of the model, and not for the data."""
+
     @cached_property
     def first_maximum(self) -> Optimum:
         """The maximum that `start` leads to."""
@@ -174,6 +179,7 @@ def maximize_in_ranges(
     maxiter: int = USUAL_MAXITER,
     callback: Callback | None = None,
     tolerance: float = newton.TOLERANCE,
+    has_kinks: bool = False,
 ) -> Optimum:
     """Take Newton steps, which may end on the limit of a closed range.
 
@@ -201,11 +207,12 @@ def maximize_in_ranges(
 
     start, free_edges = freed(start.clip(*edges)), freed(edges)
     limits = free_edges if np.isfinite(edges).any() else None
+    maximize = bundle.maximize if has_kinks else newton.maximize
     if not is_rho.any():
-        return newton.maximize(objective, start, maxiter, callback, tolerance, limits)
+        return maximize(objective, start, maxiter, callback, tolerance, limits)
     latest: dict[bytes, Evaluation] = {}
     report = callback and (lambda point: callback(natural(point)))
-    found = newton.maximize(transformed, start, maxiter, report, tolerance, limits)
+    found = maximize(transformed, start, maxiter, report, tolerance, limits)
     theta, evaluation = natural(found.point), latest.get(found.point.tobytes())
     if evaluation is None:
         # The last step was negligible, and so was not evaluated.

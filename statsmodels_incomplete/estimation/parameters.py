@@ -51,10 +51,15 @@ class Parameters:
 
     ``common`` maps those names to that parameter's, which takes the place of the first of them.
     ``places`` then has the position of each of the blocks' names. ``equations`` has those of each
-    design's coefficients.
+    design's coefficients. ``narrowed`` gives single parameters another range than their block's.
     """
 
-    def __init__(self, blocks: Iterable[Block], common: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self,
+        blocks: Iterable[Block],
+        common: Mapping[str, str] | None = None,
+        narrowed: Mapping[str, Range] | None = None,
+    ) -> None:
         self.blocks, self.common = tuple(blocks), dict(common or {})
         listed = [(name, block.range) for block in self.blocks for name in block.names]
         keys = [self.common.get(name, number) for number, (name, _) in enumerate(listed)]
@@ -62,7 +67,7 @@ class Parameters:
         self.places = np.array([positions[key] for key in keys], dtype=np.int64)
         kept = [listed[first] for first in np.unique(self.places, return_index=True)[1]]
         self.names = [self.common.get(name, name) for name, _ in kept]
-        self.ranges = [limits for _, limits in kept]
+        self.ranges = [(narrowed or {}).get(name, limits) for name, limits in kept]
         stops = np.cumsum([len(block.names) for block in self.blocks], dtype=np.int64)
         pairs = zip(np.split(self.places, stops), self.blocks, strict=False)
         self.equations = [places for places, block in pairs if block.equation is not None]

@@ -29,7 +29,7 @@ _ROWS_PER_CELL = 20
 # In emptier cells, G² rejects a true model too often.
 _ROWS_FOR_RATIO = 100
 _MOST_CELLS = 64
-_MOST_OUTCOMES = 32
+MOST_OUTCOMES = 32
 _STEP = 1e-5
 
 
@@ -109,9 +109,9 @@ def check_by_chances(
 
     The one or two that vary most stand in for indices.
     """
-    if len(labels) > _MOST_OUTCOMES:
+    if len(labels) > MOST_OUTCOMES:
         raise TooLargeError(
-            f"The model has {len(labels):,} outcomes, and a test of fit takes {_MOST_OUTCOMES}.",
+            f"The model has {len(labels):,} outcomes, and a test of fit takes {MOST_OUTCOMES}.",
             "Compare the means of predict() with the outcomes' shares instead.",
         )
     theta = estimates.fit.theta

@@ -14,7 +14,7 @@ class Method:
     product with a ridge, and a cone on the score itself. A method with ``own_null`` does not rest
     on the fitted model: it says there what it assumes, and its variance is an outer product.
     One that ``alters_score`` is efficient against another model of selection. One that is
-    ``scaled_to_beta`` has scores whose means have the signs of β, so its cone is on them too.
+    ``scaled_to_beta`` has scores whose means are their variances times β, so its cone is on them.
     """
 
     name: str

@@ -9,11 +9,12 @@ import numpy as np
 from ..data.clusters import CovarianceSpec
 from ..estimation.fitting import Fit
 from ..estimation.protocol import Estimable
-from ..inputs import Alternative, Outcome
+from ..inputs import Alternative, Outcome, Vector
+from ..inputs.arguments import read_beta
 from ..numerics.arrays import Array, Distinct
 from ..random_sets.selection import Selection
 from ..report.notes import Caveat, Notes
-from .alternatives import Sides, read_alternative
+from .alternatives import Sides, describe_null, read_alternative
 from .intervals.moments.escape import Escape
 from .intervals.moments.restrictions import Restriction
 from .methods import EFFICIENT, PUBLISHED, Method
@@ -36,7 +37,9 @@ class Subject:
     ``serial_forms`` are the kinds of serial correlation that a profile can allow for.
     ``instead_of_moments`` names a call that serves where moment inequalities give no finite answer.
     ``takes_selection`` says that a profile can be over a rule of selection that the user names, and
-    ``profiles_both_signs`` that it can leave the sign of β open.
+    ``profiles_both_signs`` that it can leave the sign of β open. ``null_values`` are those of β at
+    which the model is complete, if they are not 0. The parameters in ``bounded`` have search bounds
+    that belong to the model, and are no choice of the search.
     """
 
     beta_names: tuple[str, ...]
@@ -56,10 +59,26 @@ class Subject:
     instead_of_moments: str = ""
     takes_selection: bool = False
     profiles_both_signs: bool = True
+    null_values: tuple[float, ...] = ()
+    bounded: tuple[str, ...] = ()
+
+    @property
+    def null(self) -> Array:
+        """The value of β under the null."""
+        return np.array(self.null_values or [0.0] * len(self.beta_names))
+
+    @property
+    def null_text(self) -> str:
+        """The null in symbols."""
+        return describe_null(self.beta_names, self.null)
+
+    def read_beta(self, values: Vector) -> Array:
+        """Read a user's β. None stands for the null."""
+        return self.null if values is None else read_beta(values, self.beta_names, self.null)
 
     def sides(self, alternative: Alternative = None) -> Sides:
         """Read a user's alternative."""
-        return read_alternative(alternative, self.beta_names, self.default_alternative)
+        return read_alternative(alternative, self.beta_names, self.default_alternative, self.null)
 
 
 class CrossCheck(NamedTuple):

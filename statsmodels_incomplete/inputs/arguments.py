@@ -93,8 +93,15 @@ def read_vector(
     return vector
 
 
-def read_beta(values: Vector, labels: Sequence[str]) -> Array:
-    """Read β. One number stands for every component, and a component not named is 0."""
+def read_beta(
+    values: Vector, labels: Sequence[str], null: Array | float = 0.0, name: str = "beta"
+) -> Array:
+    """Read β. One number stands for every component, and what is not given is at the ``null``."""
+    defaults = dict(zip(labels, np.broadcast_to(null, len(labels)).tolist(), strict=True))
+    if isinstance(values, pd.Series) and not pd.api.types.is_integer_dtype(values.index):
+        values = values.to_dict()
+    if isinstance(values, Mapping):
+        values = {**defaults, **values}
     if isinstance(values, Real) or getattr(values, "ndim", None) == 0:
         values = [values] * len(labels)
-    return read_vector("beta", values, labels, default=0.0)
+    return read_vector(name, values, labels)

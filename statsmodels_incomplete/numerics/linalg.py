@@ -139,3 +139,10 @@ def covariance_root(cov: Array) -> Array:
         return scale[:, None] * np.linalg.cholesky(correlations)
     values, vectors = np.linalg.eigh(correlations)
     return scale[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+
+
+def with_known(hessian: Array, known: Array, least: float) -> Array:
+    """Cut the flagged parameters off from the rest, each with a curvature of at least ``least``."""
+    result = np.where(known[:, None] | known, 0, hessian)
+    result[known, known] = -np.maximum(np.abs(np.diag(hessian)[known]), least)
+    return result

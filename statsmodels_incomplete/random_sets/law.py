@@ -4,15 +4,17 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from ..exceptions import DataError
+from ..exceptions import DataError, ModelError
 from ..inputs import Outcome, Unchecked, Values
 from ..numerics.arrays import Array
 
 Law = dict[frozenset[Outcome], Array]
+Sets = tuple[frozenset[Outcome], ...]
 
 # Probabilities that a user computes by subtraction may miss 0 or 1 by rounding.
-_ROUNDING = 1e-8
+ROUNDING = 1e-8
 MAX_PROBABILITIES = 200_000_000
+RANGE_REMEDY = "Give the range of the model's parameters in param_bounds."
 
 
 def read_law(law: Unchecked, name: str = "law", error: type[Exception] = DataError) -> Law:
@@ -30,19 +32,54 @@ def read_law(law: Unchecked, name: str = "law", error: type[Exception] = DataErr
     except (TypeError, ValueError) as cause:
         raise error(f"The probabilities in {name} must be numbers of one shape.") from cause
     for outcomes, mass in zip(law, masses, strict=True):
-        if not np.all(mass >= -_ROUNDING):
+        if not np.all(mass >= -ROUNDING):
             raise error(
                 f"{name} gives the set {set(outcomes)} the probability {np.min(mass):.6g}. "
                 "Probabilities must be numbers from 0 up."
             )
     total = np.ravel(masses.sum(axis=0))
-    if not np.all(np.abs(total - 1) <= _ROUNDING):
+    if not np.all(np.abs(total - 1) <= ROUNDING):
         raise error(
             f"The probabilities in {name} must sum to 1, but they sum to "
             f"{total[np.abs(total - 1).argmax()]:.8g}. Check that the sets' regions neither "
             "overlap nor leave anything out."
         )
     return dict(zip(law, np.maximum(masses, 0, out=masses), strict=True))
+
+
+def fault_in(sets: Sets, masses: Array, params: Array, beta: Array) -> str | None:
+    """Refuse masses that do not sum to 1, and describe any that are negative or undefined.
+
+    The first is a slip in the model. The second marks the end of the parameters' range, which
+    need not be a box, so a search may cross it.
+    """
+    valid = masses >= -ROUNDING
+    error = np.abs(masses.sum(axis=0) - 1)
+    if valid.all() and error.max() <= ROUNDING:
+        return None
+    where = f"At params = {params.round(4).tolist()} and beta = {beta.round(4).tolist()}"
+    wrong = valid.all(axis=0) & (error > ROUNDING) & np.isfinite(error)
+    if wrong.any():
+        raise ModelError(
+            f"{where}, the probabilities of predicted_sets sum to "
+            f"{masses[:, (np.where(wrong, error, 0)).argmax()].sum():.8g} and not to 1. Check that "
+            "the sets' regions neither overlap nor leave anything out, or exclude such values with "
+            "param_bounds."
+        )
+    which, unit = np.argwhere(~valid | np.isinf(masses))[0]
+    return (
+        f"{where}, predicted_sets gives the set {set(sets[which])} the probability "
+        f"{masses[which, unit]:.6g}."
+    )
+
+
+def possible_sets(ask: Callable[[], Unchecked]) -> list[frozenset[Outcome]]:
+    """Return the sets that have a chance in a law, or none at a point that has no law."""
+    try:
+        law = read_law(ask(), error=ModelError)
+    except ModelError:
+        return []
+    return [outcomes for outcomes, mass in law.items() if mass.max() > ROUNDING]
 
 
 def refuse_large_law(n_sets: int, n_units: int) -> None:
@@ -123,6 +160,9 @@ def capacity(law: Mapping[frozenset[Outcome], Values], event: Iterable[Outcome])
 
 def law_from_draws(correspondence: Callable[[Values], Values], draws: Iterable[Values]) -> Law:
     """Estimate the law of a predicted set from equally likely draws of the shock.
+
+    This serves to check a formula, and for bounds or a least favourable pair at one point. Shares
+    of draws move in steps, so the ``predicted_sets`` of a model cannot return them.
 
     Parameters
     ----------

@@ -17,13 +17,13 @@ from ..exceptions import DataError
 from ..inference.methods import read_method
 from ..inference.score.procedure import PVALUE_METHODS
 from ..inputs import Alternative, Seed, SelectionRule, Unchecked, Vector
-from ..inputs.arguments import check_choice, check_count, check_probability, read_beta
+from ..inputs.arguments import check_choice, check_count, check_probability
 from ..random_sets.selection import read_selection
 from ..report.notes import Caveat, warn
 from .checkpoint import Checkpoint
 from .study import Study
 
-_NULL_ONLY = (0.0,)
+_NULL_ONLY = (None,)
 _REPLAYED = 40
 # Where only its replications show a file's settings, more are repeated. A change of alpha from 0.05
 # to 0.1 then goes unseen in fewer than one of 10,000 studies of size.
@@ -60,6 +60,7 @@ def monte_carlo(
         The true parameters. By default, the estimates of the results.
     betas : sequence
         The true values of β. Each is a number, which stands for every component, or a vector.
+        By default, the null alone.
     methods : str or sequence of str
         The methods of the test. They all see the same samples.
     selection : str, float or callable
@@ -106,10 +107,7 @@ def monte_carlo(
         raise DataError("monte_carlo needs params, unless it is given the results of a fit.")
     specification = example.data.specification
     subject = specification.subject
-    grid = [
-        read_beta(b, subject.beta_names)
-        for b in ([betas] if isinstance(betas, Real | Mapping) else betas)
-    ]
+    grid = [subject.read_beta(b) for b in ([betas] if isinstance(betas, Real | Mapping) else betas)]
     methods = [methods] if isinstance(methods, str) else list(methods)
     if not grid or not methods:
         raise DataError("betas and methods must each have at least one entry.")
@@ -164,7 +162,7 @@ def _check_params_are_no_betas(params: Vector, names: Sequence[str]) -> None:
         [
             Caveat(
                 f"The second argument is taken as params, the true values of {list(names)}, and "
-                "beta is 0.",
+                "beta is at the null.",
                 f"{remedy} If params was meant, pass betas=0 as well.",
             )
         ]

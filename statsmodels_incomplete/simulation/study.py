@@ -102,7 +102,7 @@ class Study:
     def _sizes_of_scores(self, example: SetValuedModel) -> Iterator[float]:
         """Yield what each method finds in one sample, which rests on the law near β = 0."""
         quick = {**self.options, "pvalue_method": "asymptotic", "n_draws": None}
-        for found in self._tests(example, 0 * self.betas[0], 0, quick):
+        for found in self._tests(example, example.data.specification.subject.null, 0, quick):
             yield np.nan if found is None else float(found.score.abs().sum())
 
     def _summaries_of_laws(self, example: SetValuedModel) -> Iterator[float]:

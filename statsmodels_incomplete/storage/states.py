@@ -32,7 +32,8 @@ from .earlier import upgraded_model, upgraded_results
 # Version 6 keeps what a model derived apart from its options, and has the terms of refits and the
 # facts of a fit. Version 7 has dynamic probits that use every spell, and fits with fixed effects.
 # Version 8 has entry games under any selection, whose rule version 7 would take for a random order.
-FORMAT_VERSION = 8
+# Version 9 has estimates of β in users' own models.
+FORMAT_VERSION = 9
 
 # The name under which each of the package's models is stored, and the module that has it now.
 # So it is for results that have no likelihood, and so no model.
@@ -40,6 +41,7 @@ STORED_CLASSES = {
     **dict.fromkeys(("BivariateProbitGame", "EntryGame", "ProbitGame"), "..models.games"),
     **dict.fromkeys(("DynamicProbit", "RandomEffectsProbit"), "..models.panel"),
     **dict.fromkeys(("RecursiveProbit", "TriangularProbit"), "..models.triangular"),
+    "CompletedModel": "..models.custom.model",
     "FixedEffectsResults": "..models.panel.fixed.results",
 }
 _OF_COVARIANCE = ("clusters", "n_clusters", "second", "n_second", "use_correction", "by_row")

@@ -3,25 +3,20 @@
 import copy
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from ...estimation.covariance import Estimates
 from ...estimation.replication import check_workers, read_rng
-from ...exceptions import DataError, TooLargeError, UnsupportedError
+from ...exceptions import DataError, IdentificationError, TooLargeError, UnsupportedError
 from ...inputs import Combination, EntrySelection, Seed
 from ...inputs.arguments import check_choice, check_count, check_flag, check_probability
 from ...numerics.arrays import Array
-from ...report.notes import Caveat, Note
-from ..alternatives import Sides
-from ..methods import EFFICIENT
+from ...report.notes import Note
 from ..protocol import Restricted, Testable
-from ..score.procedure import score_test
-from ..score.result import IncompletenessTestResult
-from ..score.scores import Scores
 from .counterfactual import Counterfactual
+from .hybrid import choose_branch, read_kappa
 from .moments.interval import PROCEDURES, robust_interval
 from .moments.setup import MAX_DRAWS, MomentRequest, build_problem, count_draws
 from .profile.interval import ProfileRequest, identified_targets, profile_intervals
@@ -33,8 +28,6 @@ from .status import MOMENT_ADVICE
 from .targets import Target, free_targets, is_several, read_targets
 
 METHODS = (*PROCEDURES, "profile")
-# Up to this inflation, a hybrid interval at 95% covers about 93% of the time at the worst β.
-_HARMLESS = 1.25
 
 
 class Incomplete(Testable, Restricted, Completable, Protocol):
@@ -72,14 +65,17 @@ class IntervalJob:
                 raise DataError("serial= is offered only for a panel, with method='profile'.")
             check_choice("serial", serial, subject.serial_forms)
         if selection is not None and (not subject.takes_selection or method in PROCEDURES):
-            raise DataError("selection= is offered only for a game, with method='profile'.")
+            raise DataError(
+                "selection= is offered only for a game or a model of your own, with "
+                "method='profile'."
+            )
         if self._variant is not None:
             self.method = "profile"
         self._names, self._several = [*params, *subject.beta_names], is_several(param)
         # Where every parameter is asked for, those that have no interval are left out.
         self._everything = param is None
         targets = read_targets(param, params, subject.beta_names, subject.effect_names)
-        limits = request.limits(subject.beta_names)
+        limits = request.limits(subject)
         self.targets = free_targets(targets, self._names, limits, self._everything)
 
     def robust(self) -> RobustInterval | IntervalTable:
@@ -93,49 +89,32 @@ class IntervalJob:
         request = ProfileRequest(targets, self.alpha, self.request.bounds, (), self.progress)
         return profile_region(self.estimates, self._names, family, request)
 
-    def hybrid(self) -> HybridInterval | IntervalTable:
+    def hybrid(self, kappa: float | None = None) -> HybridInterval | IntervalTable:
         """Let the score test choose between the Wald and the robust intervals, without warning."""
+        kappa = read_kappa(self.estimates, kappa)
         weights = self._null_weights()
         lacking = [target.label for target in self.targets if target.label not in weights]
         if lacking and not self._everything:
             raise DataError(
-                f"{lacking[0]} has no Wald interval: the fit holds beta at 0. Use "
+                f"{lacking[0]} has no Wald interval: the fit does not estimate beta. Use "
                 "robust_conf_int()."
             )
         self.targets = [target for target in self.targets if target.label in weights]
         if self.method == "profile":
             self._family_and_targets()
-        estimates, sides, alpha = self.estimates, self.request.sides, self.alpha
-        scores = estimates.model.scores(estimates.fit.theta, EFFICIENT, sides)
-        test = score_test(estimates.fit, estimates.covariance, sides, alpha=alpha, scores=scores)
-        threshold = hybrid_threshold(estimates, test)
-        make = partial(HybridInterval, test=test, threshold=threshold)
-        if test.statistic > threshold:
-            intervals = [
-                make(
-                    *(one.param, one.lower, one.upper, alpha, one.status, "robust"),
-                    robust=one,
-                    wald=one.wald,
-                    assumed=one.assumed,
-                    caveats=test.caveats + one.caveats,
-                )
-                for one in self._robust()
-            ]
+        choice = choose_branch(self.estimates, self.request.sides, self.alpha, kappa)
+        if choice.is_robust:
+            intervals = [choice.around(one) for one in self._robust()]
         else:
-            additions, intervals = list(added_covariances(estimates, sides, scores)), []
-            for label, row in weights.items():
-                caveats = (*test.caveats, *inflation_caveats(estimates, additions, label, row))
-                wald = estimates.wald_interval(row, alpha)
-                intervals.append(
-                    make(label, *wald, alpha, "ok", "wald", robust=None, wald=wald, caveats=caveats)
-                )
+            intervals = choice.wald_intervals(weights)
         return IntervalTable.of(intervals) if self._several else intervals[0]
 
     def _robust(self) -> list[RobustInterval]:
         weights = self._null_weights().items()
         walds = {label: self.estimates.wald_interval(row, self.alpha) for label, row in weights}
+        null = self.estimates.model.subject.null_text
         return [
-            replace(one, wald=walds.get(one.param), assumed=tuple(self._assumed_ends(one)))
+            replace(one, wald=walds.get(one.param), assumed=tuple(self._assumed(one)), null=null)
             for one in self._search()
         ]
 
@@ -160,7 +139,7 @@ class IntervalJob:
                 raise
             try:
                 family, targets, notes = self._family_and_targets()
-            except UnsupportedError:
+            except (UnsupportedError, IdentificationError):
                 instead = self.estimates.model.subject.instead_of_moments
                 raise TooLargeError(too_large.reason, f"{too_large.remedy} {instead}") from None
             note = (
@@ -194,11 +173,14 @@ class IntervalJob:
         request = ProfileRequest(targets, self.alpha, self.request.bounds, notes, self.progress)
         return profile_intervals(self.estimates, self._names, family, request)
 
-    def _assumed_ends(self, interval: RobustInterval) -> Iterator[Note]:
+    def _assumed(self, interval: RobustInterval) -> Iterator[Note]:
         """Say of each end whether it is attained where the sign assumed for a β stops that β."""
         subject = self.estimates.model.subject
+        null = dict(zip(subject.beta_names, subject.null.tolist(), strict=True))
         sides = dict(zip(subject.beta_names, self.request.sides, strict=True))
         function = next(one.function for one in self.targets if one.label == interval.param)
+        # A model's own bounds may close the other side as well.
+        own = self.estimates.model.search_bounds(self.estimates.params)
         needs_sign = isinstance(function, Counterfactual) or (
             interval.method == "profile" and not subject.profiles_both_signs
         )
@@ -211,48 +193,16 @@ class IntervalJob:
             ("lower", interval.lower, interval.lower_params),
             ("upper", interval.upper, interval.upper_params),
         ):
-            stopped = [name for name in signed if params and params[name] == 0]
+            stopped = [name for name in signed if params and params[name] == null[name]]
             # A share cannot be negative under any sign.
             if not stopped or np.isinf(value) or (interval.param, value) == ("multiplicity", 0):
                 continue
-            how = "is an assumption, and no finding" if value == 0 else "rests on an assumption"
+            is_null = value == null.get(interval.param, 0)
+            how = "is an assumption, and no finding" if is_null else "rests on an assumption"
+            stops = " and ".join(dict.fromkeys(f"{null[name]:g}" for name in stopped))
+            is_final = needs_sign or all(null[name] in own.get(name, ()) for name in stopped)
             yield Note(
                 f"The {end} end for {interval.param} {how}: there the assumed sign stops "
-                f"{' and '.join(stopped)} at 0.",
-                "" if needs_sign else "To let the data set it, pass alternative='two-sided'.",
+                f"{' and '.join(stopped)} at {stops}.",
+                "" if is_final else "To let the data set it, pass alternative='two-sided'.",
             )
-
-
-def hybrid_threshold(estimates: Estimates[Testable], test: IncompletenessTestResult) -> float:
-    """Return the critical value times min(κ, 1), where κ = (ln n)^(−1/2)."""
-    count = estimates.covariance.n_clusters or estimates.model.sample.unit_weights.nobs
-    return float(min(np.log(count) ** -0.5, 1) * test.critical_value)
-
-
-def inflation_caveats(
-    estimates: Estimates[Testable], additions: Sequence[Array], label: str, weights: Array
-) -> Iterator[Caveat]:
-    """Warn if β would inflate the variance of a target, given by weights on the parameters."""
-    added = max(weights @ addition @ weights for addition in additions)
-    inflation = 1 + added / (weights @ estimates.inverse_information @ weights)
-    if inflation > _HARMLESS:
-        yield Caveat(
-            f"This Wald interval for {label} holds beta at 0, but {label} moves with beta: freeing "
-            f"beta would make the interval {np.sqrt(inflation):.1f} times as long. At a beta too "
-            "small for the test to see, it often misses.",
-            "Use robust_conf_int().",
-        )
-
-
-def added_covariances(
-    estimates: Estimates[Testable], sides: Sides, efficient: Scores
-) -> Iterator[Array]:
-    """Yield what estimating β would add to the others' covariance, for each kind of score."""
-    model = estimates.model
-    others = [method for method in model.subject.methods if method.alters_score]
-    for scores in (efficient, *(model.scores(estimates.fit.theta, m, sides) for m in others)):
-        assert scores.drift is not None
-        drift = scores.drift @ model.likelihood.transform[:, : scores.drift.shape[1]].T
-        # If the data cannot tell β from the other parameters, their variance has no bound.
-        information = scores.cov + 1e-9 * np.diag(scores.raw_variance)
-        yield drift.T @ np.linalg.pinv(information, hermitian=True) @ drift

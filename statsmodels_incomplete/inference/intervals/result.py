@@ -15,6 +15,7 @@ from ...report.summary import Facts, Report, Summarized
 from ..score.result import IncompletenessTestResult
 from ..verdict import Verdict
 
+_AT_ZERO = "beta = 0"
 _PROCEDURES = {
     "kms": "calibrated projection (Kaido, Molinari and Stoye)",
     "bcs": "inverting the minimum-resampling test (Bugni, Canay and Shi)",
@@ -22,13 +23,14 @@ _PROCEDURES = {
 
 
 class Row(NamedTuple):
-    """One parameter's interval, its estimate or NaN, and its Wald interval at β = 0 if any."""
+    """One parameter's interval, its estimate or NaN, and any Wald interval under the ``null``."""
 
     label: str
     status: str
     ends: tuple[float, float]
     estimate: float
     wald: tuple[float, float] | None
+    null: str = _AT_ZERO
 
     @property
     def caption(self) -> str:
@@ -53,7 +55,8 @@ def forest(rows: Sequence[Row], kind: str, level: str, ax: Axes | None) -> Figur
         if np.isfinite(row.estimate):
             (handles["Estimate"],) = ax.plot(row.estimate, line[0], "ko", markersize=4, mfc="w")
         if row.wald is not None:
-            (handles["Wald, assuming β = 0"],) = ax.plot(
+            null = "β = 0" if row.null == _AT_ZERO else "the null"
+            (handles[f"Wald, assuming {null}"],) = ax.plot(
                 row.wald, [height + shift] * 2, "|-", color="0.6", linewidth=2
             )
     if edges[0] < 0 < edges[1]:
@@ -68,7 +71,8 @@ def forest(rows: Sequence[Row], kind: str, level: str, ax: Axes | None) -> Figur
 class End(NamedTuple):
     """One end: ±inf if open, NaN if there is none. ``limits`` names the bounds that set it.
 
-    ``leeway`` is how much further out other random draws might have put it.
+    ``leeway`` is how much further out other random draws might have put it. The parameters in
+    ``on_own_limits`` lie on bounds that a user's model states, which nobody can widen.
     """
 
     value: float
@@ -76,6 +80,7 @@ class End(NamedTuple):
     limits: tuple[str, ...] = ()
     converged: bool = True
     leeway: float = 0.0
+    on_own_limits: tuple[str, ...] = ()
 
 
 NO_END = End(np.nan, None)
@@ -129,6 +134,8 @@ class Interval(Summarized):
     wald: tuple[float, float] | None = field(default=None, kw_only=True)
     # The ends at which an assumed sign stops a β.
     assumed: tuple[Note, ...] = field(default=(), kw_only=True)
+    # What the Wald interval assumes.
+    null: str = field(default=_AT_ZERO, kw_only=True)
 
     kind: ClassVar[str]
     if TYPE_CHECKING:  # Each kind of interval has these, as fields or as properties.
@@ -161,7 +168,7 @@ class Interval(Summarized):
     @property
     def row(self) -> Row:
         """What a table or a forest plot shows of this."""
-        return Row(self.param, self.status, (self.lower, self.upper), np.nan, self.wald)
+        return Row(self.param, self.status, (self.lower, self.upper), np.nan, self.wald, self.null)
 
     @property
     def _level(self) -> str:
@@ -291,9 +298,12 @@ class HybridInterval(Interval):
     branch : {"wald", "robust"}
     reason : str
         Why that branch was taken.
-    test : IncompletenessTestResult
+    test : IncompletenessTestResult or None
+        None if the model has no score test. The branch is then "robust".
     threshold : float
-        The shrunken critical value that the statistic was compared with.
+        The critical value times ``kappa``, if that is below 1. NaN without a test.
+    kappa : float
+        NaN in an interval that an earlier release saved, where it was 1/sqrt(ln n).
     robust : RobustInterval or None
         On the robust branch, with the parameters at each end and the test of fit.
     status, method : str
@@ -305,9 +315,11 @@ class HybridInterval(Interval):
     """
 
     branch: str
-    test: IncompletenessTestResult
+    test: IncompletenessTestResult | None
     threshold: float
     robust: RobustInterval | None
+    kappa: float = np.nan
+    _why_no_test: str = ""
 
     kind = "Hybrid"
 
@@ -319,16 +331,19 @@ class HybridInterval(Interval):
     @property
     def reason(self) -> str:
         """Why this branch was taken."""
+        if self.test is None:
+            return f"There is no score test, so this is the robust interval. {self._why_no_test}."
+        factor = self.threshold / self.test.critical_value if self.test.critical_value else 1
         relation, choice = ("is at most", "Wald") if self.robust is None else ("exceeds", "robust")
         return (
             f"The score statistic, {self.test.statistic:.3f}, {relation} {self.threshold:.3f}, the "
-            f"critical value shrunk by 1/sqrt(ln n), so this is the {choice} interval."
+            f"critical value times {factor:.3g}, so this is the {choice} interval."
         )
 
     @property
     def explanation(self) -> tuple[Note | str, ...]:
         """Why this branch was taken and what it assumes, in paragraphs."""
-        assumed = ("The Wald interval takes beta to be 0, where there is nothing to select.",)
+        assumed = (f"The Wald interval assumes {self.null}, where there is nothing to select.",)
         return (
             self.reason,
             *(assumed if self.robust is None else self.robust.explanation),
@@ -338,12 +353,11 @@ class HybridInterval(Interval):
     @property
     def shared_facts(self) -> Facts:
         """What is the same for every parameter of a table."""
-        return [
-            ("Branch", self.branch),
-            ("Score statistic", format_number(self.test.statistic)),
-            ("Threshold", format_number(self.threshold)),
-            *([] if self.robust is None else self.robust.shared_facts),
-        ]
+        facts = [("Branch", self.branch)]
+        if self.test is not None:
+            facts.append(("Score statistic", format_number(self.test.statistic)))
+            facts.append(("Threshold", format_number(self.threshold)))
+        return facts if self.robust is None else facts + self.robust.shared_facts
 
     @property
     def row(self) -> Row:

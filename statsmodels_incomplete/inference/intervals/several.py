@@ -76,7 +76,7 @@ class IntervalTable(SummarizedFrame):
         notes += [note for one in intervals for note in one.assumed]
         notes += [note for one in intervals for note in one.explanation]
         if "Wald lower" in shown:
-            notes.append("The Wald limits are those of the fit, which holds beta at 0.")
+            notes.append(f"The Wald limits are those of the fit, which assumes {first.null}.")
         title = f"{first.kind} {100 * (1 - first.alpha):g}% confidence intervals"
         return Report(title, first.shared_facts, [shown], notes)
 

@@ -80,15 +80,7 @@ def interval_fields(
         text = f"The data reject the model ({_evidence(fit)}). {advice.misfit.format(label)}"
         found.append(("misfit", Caveat(text, advice.check)))
     found += (("misfit", caveat) for caveat in misfits)
-    for name, end in ends.items():
-        if end.limits:
-            text = (
-                f"The {name} end for {label} is set by the bounds on {list(end.limits)}, not by "
-                "the data."
-            )
-            found.append(
-                ("at-bound", Caveat(text, "Widen them with bounds= to see how far it goes."))
-            )
+    found += (("at-bound", _at_bound(label, name, end)) for name, end in ends.items() if end.limits)
     unbounded = [name for name, end in ends.items() if np.isinf(end.value)]
     if unbounded:
         sides = "both ends" if len(unbounded) == 2 else f"the {unbounded[0]} end"
@@ -115,6 +107,17 @@ def interval_fields(
             f"{name}_at_bound": bool(end.limits),
         }
     return fields
+
+
+def _at_bound(label: str, which: str, end: End) -> Caveat:
+    text = (
+        f"The {which} end for {label} is set by the bounds on {list(end.limits)}, not by the data."
+    )
+    chosen = [name for name in end.limits if name not in end.on_own_limits]
+    if not chosen:
+        return Caveat(f"{text} Those bounds are the model's own, in param_bounds.")
+    what = "them" if len(chosen) == len(end.limits) else f"those on {chosen}"
+    return Caveat(text, f"Widen {what} with bounds= to see how far it goes.")
 
 
 def _no_interval(label: str, fit: FitTest | None) -> Caveat:

@@ -11,7 +11,6 @@ from ...estimation.fitting import Fit, attempt, refit
 from ...estimation.replication import replicated
 from ...exceptions import DataError, UnsupportedError
 from ...inputs import SelectionRule, Vector
-from ...inputs.arguments import read_beta
 from ...numerics.arrays import Array
 from ...random_sets.selection import read_selection
 from ..protocol import Testable
@@ -32,7 +31,8 @@ class Simulator:
     def __init__(
         self, model: Testable, params: Array, beta: Vector, selection: SelectionRule
     ) -> None:
-        self.params, self.beta = params, read_beta(beta, model.subject.beta_names)
+        self.params, self.beta = params, model.subject.read_beta(beta)
+        self._at_null = np.array_equal(self.beta, model.subject.null)
         self.selection = read_selection(selection, model.subject.selections)
         sample, self._copies = model.sample, None
         sample.weights.refuse_sampling(
@@ -54,7 +54,7 @@ class Simulator:
     def __call__(self, rng: np.random.Generator, rough: bool = False) -> Fit[Testable]:
         """Return the fit to one new sample. A ``rough`` one is quicker, and has no caveats."""
         outcomes = self.model.simulate(self.params, self.beta, self.selection, rng)
-        start = None if self.beta.any() else self.params
+        start = self.params if self._at_null else None
         return refit(self.model.with_outcomes(outcomes), start, rough)
 
     def follow(self, covariance: CovarianceSpec) -> CovarianceSpec:
@@ -91,7 +91,7 @@ def null_statistics(
             f"The null of method={test.method.name!r} is wider than the fitted model, from which "
             "the parametric bootstrap draws. Use pvalue_method='wild'."
         )
-    task = simulation_task(Simulator(fit.model, fit.params, 0.0, "random"), test, _value)
+    task = simulation_task(Simulator(fit.model, fit.params, None, "random"), test, _value)
     # The variance of few clusters can be so small that any error matters.
     rough, exact = test.covariance.clusters is None, np.zeros(count, dtype=bool)
     draws = replicated(partial(task, rough=rough), range(count), entropy, n_jobs)

@@ -13,12 +13,12 @@ from ...estimation.fitting import Fit, failure_caveats
 from ...estimation.replication import replicated
 from ...exceptions import DataError, UnsupportedError
 from ...inputs import SelectionRule, Vector
-from ...inputs.arguments import check_count, read_beta
+from ...inputs.arguments import check_count
 from ...numerics.arrays import Array
 from ...report.notes import Caveat, Note, Warned
 from .. import alternatives
 from ..methods import EFFICIENT
-from ..protocol import Testable
+from ..protocol import Subject, Testable
 from . import bootstrap
 from .bootstrap import Simulator
 from .cone import normal_points
@@ -77,7 +77,7 @@ class PowerAnalysis:
         self, beta: Vector, n: int | Sequence[int] | None
     ) -> tuple[Estimate | pd.Series | pd.DataFrame, list[Caveat]]:
         """Return `power` at each of a user's values, labelled if there are several."""
-        several, betas = _read_betas(beta, self.fit.model.subject.beta_names)
+        several, betas = _read_betas(beta, self.fit.model.subject)
         sizes = [read_size(size) for size in np.ravel(np.array(n, dtype=object))]
         if not betas or not sizes:
             raise DataError("beta and n must each have at least one value.")
@@ -122,17 +122,15 @@ class PowerAnalysis:
         return high
 
     def detectable_effect(self, target: float, n: int | None = None) -> Estimate:
-        """Return the β nearest 0 that has the target power, with all components of one size."""
+        """Return the β nearest the null that has the target power, amid the alternative."""
         self._check_target(target)
-        signs = alternatives.signs(self.test.sides)
-        direction = np.zeros(len(self.test.sides))
-        direction[alternatives.tested(self.test.sides)] = np.where(signs == 0, 1, signs)
-        sign = direction[direction != 0][0]
+        null, direction = self.fit.model.subject.null, alternatives.middle(self.test.sides)
+        first = np.abs(direction).argmax()
         seen: dict[float, Estimate] = {}
 
         def shortfall(size: float) -> float:
             if size not in seen:
-                seen[size] = self.power(size * direction, n)
+                seen[size] = self.power(null + size * direction, n)
             return seen[size] - target
 
         scores = self._statistic.scores
@@ -141,7 +139,8 @@ class PowerAnalysis:
         tolerance = 1e-9 if self.selection is None else 0.01
         size = optimize.brentq(shortfall, low, high, rtol=tolerance)
         power, slope = seen[size], (seen[high] - seen[low]) / (high - low)
-        return self._estimate(sign * size, power.basis, power.std_err / slope, power.n_failed)
+        effect = null[first] + direction[first] * size
+        return self._estimate(effect, power.basis, power.std_err / slope, power.n_failed)
 
     def _estimate(
         self, value: float, basis: str, std_err: float = 0, n_failed: int = 0
@@ -154,16 +153,21 @@ class PowerAnalysis:
 
     def _sign_caveats(self, beta: Array) -> Iterator[Caveat]:
         """Say if ``beta`` lies on the side that the test does not look at."""
-        tested = alternatives.tested(self.test.sides)
-        opposed = tested[beta[tested] * alternatives.signs(self.test.sides) < 0]
-        if not len(opposed):
-            return
-        name, side = self.fit.model.subject.beta_names[opposed[0]], self.test.sides[opposed[0]]
-        yield Caveat(
-            f"{name} = {beta[opposed[0]]:g} lies on the other side from the alternative {side!r}, "
-            "so the test does not look for it.",
-            "Change its sign, or pass alternative=.",
-        )
+        subject, sides = self.fit.model.subject, self.test.sides
+        tested, change = alternatives.tested(sides), beta - subject.null
+        opposed = tested[change[tested] * alternatives.signs(sides) < 0]
+        if alternatives.is_outside_cone(sides, change):
+            yield Caveat(
+                f"beta = {beta.tolist()} lies outside the alternative {sides!r}, so the test does "
+                "not look for it.",
+                "Change it, or pass another alternative=.",
+            )
+        elif len(opposed):
+            yield Caveat(
+                f"{subject.beta_names[opposed[0]]} = {beta[opposed[0]]:g} lies on the other side "
+                f"from the alternative {sides[opposed[0]]!r}, so the test does not look for it.",
+                "Change its sign, or pass alternative=.",
+            )
 
     @cached_property
     def _statistic(self) -> Statistic:
@@ -250,7 +254,7 @@ def _bracket(
     """Return sizes with too little and with enough power. ``hints`` say how to gain power."""
     if shortfall(size) >= 0:
         if shortfall(0.0) >= 0:
-            raise DataError("The test rejects that often even at beta = 0. Ask for more power.")
+            raise DataError("The test rejects that often even under the null. Ask for more power.")
         return 0.0, size
     while shortfall(2 * size) < 0:
         size *= 2
@@ -265,15 +269,15 @@ def read_size(n: int | None) -> int | None:
     return None if n is None else check_count("n", n, 2, 10**12)
 
 
-def _read_betas(beta: Vector, names: Sequence[str]) -> tuple[bool, list[Array]]:
+def _read_betas(beta: Vector, subject: Subject) -> tuple[bool, list[Array]]:
     """Say whether ``beta`` is a list of values, and return each."""
     labelled = isinstance(beta, pd.Series) and not pd.api.types.is_integer_dtype(beta.index)
     if labelled or isinstance(beta, Mapping | str) or not np.iterable(beta):
-        return False, [read_beta(beta, names)]
+        return False, [subject.read_beta(beta)]
     points = list(beta)
-    if len(points) == len(names) and not any(np.iterable(point) for point in points):
-        return False, [read_beta(beta, names)]
+    if len(points) == len(subject.beta_names) and not any(map(np.iterable, points)):
+        return False, [subject.read_beta(beta)]
     single = (isinstance(p, list | tuple | np.ndarray) and np.shape(p) == (1,) for p in points)
     return True, [
-        read_beta(p[0] if one else p, names) for p, one in zip(points, single, strict=True)
+        subject.read_beta(p[0] if one else p) for p, one in zip(points, single, strict=True)
     ]

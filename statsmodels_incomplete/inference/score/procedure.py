@@ -160,9 +160,11 @@ def cross_checked(
 def _other_side_caveats(pvalue: float, sides: Sides, subject: Subject) -> Iterator[Caveat]:
     if pvalue > STRONG_EVIDENCE:
         return
+    stated = alternatives.describe(sides, subject.beta_names, subject.null)
+    by_signs = not (isinstance(sides, alternatives.Narrowed) or subject.null.any())
+    where, what = ("to the other sign", "that sign") if by_signs else ("away from it", "that")
     yield Caveat(
-        f"The alternative is that {alternatives.describe(sides, subject.beta_names)}, but the data "
-        f"point strongly to the other sign (p = {format_pvalue(pvalue)}), which a one-sided test "
-        "cannot see.",
-        "Unless theory rules that sign out, pass alternative='two-sided'.",
+        f"The alternative is that {stated}, but the data point strongly {where} (p = "
+        f"{format_pvalue(pvalue)}), which a one-sided test cannot see.",
+        f"Unless theory rules {what} out, pass alternative='two-sided'.",
     )

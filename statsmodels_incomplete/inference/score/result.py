@@ -16,6 +16,7 @@ from ...report.summary import Report
 from .. import alternatives
 from ..alternatives import Sides
 from ..methods import EFFICIENT, PUBLISHED
+from ..polyhedra import is_inequalities
 from ..protocol import Subject
 from ..verdict import Verdict
 from .statistic import Rule
@@ -36,7 +37,7 @@ class IncompletenessTestResult(Verdict):
         Whether ``pvalue`` is at most ``alpha``.
     alpha : float
     alternative : str or tuple
-        One word, or a side for each β if they differ.
+        One word, a side for each β if they differ, or the inequalities of a cone.
     method, pvalue_method, cov_type : str
     nobs : int
         The number of rows, counting frequency weights.
@@ -90,7 +91,7 @@ class IncompletenessTestResult(Verdict):
         side = self.alternative if isinstance(self.alternative, str) else "mixed"
         facts = [
             ("Method", self.method),
-            ("Alternative", side),
+            ("Alternative", "a cone" if is_inequalities(side) else side),
             ("Covariance", covariance),
             ("P-value from", source),
         ]
@@ -199,6 +200,7 @@ class IncompletenessTestResult(Verdict):
     def _notes(self) -> Notes:
         subject = self._subject
         sides = subject.sides(self.alternative)
+        stated = alternatives.describe(sides, subject.beta_names, subject.null)
         meaning = {frozenset(["less"]): subject.less, frozenset(["greater"]): subject.greater}
         found = meaning.get(frozenset(side for side in sides if side), subject.topic)
         if self.reject:
@@ -213,9 +215,8 @@ class IncompletenessTestResult(Verdict):
             if self.statistic == 0:
                 reading += " The statistic is 0 because the score points away from the alternative."
         yield (
-            f"Tested: the null of no {subject.topic} (beta = 0), under which the model predicts "
-            f"one outcome, against {alternatives.describe(sides, subject.beta_names)}. The test "
-            "does not estimate beta."
+            f"Tested: the null of no {subject.topic} ({subject.null_text}), under which the model "
+            f"predicts one outcome, against {stated}. The test does not estimate beta."
         )
         yield f"Conclusion: the null is {self._decision}. {reading}"
         yield Note(f"Assumed: {subject.assumptions}", subject.relaxations)

@@ -17,6 +17,7 @@ from ...report.notes import Caveat
 from .. import alternatives
 from ..alternatives import Sides
 from ..methods import Method
+from ..polyhedra import Generators
 from ..protocol import Testable
 from .cone import Cone, RayPair
 from .scores import Scores
@@ -27,28 +28,36 @@ _ANDREWS_BARWICK = 0.012
 _NODES = 80
 # With more degrees of freedom, the limiting law misses a level of 5% by under 0.001.
 _MANY = 500
+_NOT_IDENTIFIED = (
+    "beta is not identified: in these data, a change in it looks exactly like a change in the "
+    "other parameters. Add a covariate that shifts one equation or period alone, or estimate fewer "
+    "parameters."
+)
 
 
 class Rule:
     """The statistic as a function of a standard normal vector z, where the score is ``root @ z``.
 
-    The cone restricts V⁻¹g, or g itself if ``on_score``. With ``kinked``, the two scores are
+    The cone restricts V⁻¹g, or g itself if ``on_score``. The ``signs`` are those of its
+    ``directions``, which by default are the axes. With ``kinked``, the two scores are
     those of one β on each side of 0. ``degrees`` are those of an estimated V, where they matter.
     """
 
     degrees: float | None = None
 
     def __init__(
-        self, cov: Array, raw_variance: Array, signs: Array, on_score: bool, kinked: bool
+        self,
+        cov: Array,
+        raw_variance: Array,
+        signs: Array,
+        on_score: bool,
+        kinked: bool,
+        directions: Array | None = None,
     ) -> None:
         self.identified = np.diag(cov) > _NO_VARIANCE * np.maximum(raw_variance, 1e-200)
         if not self.identified.any():
-            raise IdentificationError(
-                "beta is not identified: in these data, a change in it looks exactly like a change "
-                "in the other parameters. Add a covariate that shifts one equation or period "
-                "alone, or estimate fewer parameters."
-            )
-        scale, signs = np.sqrt(raw_variance[self.identified]), signs[self.identified]
+            raise IdentificationError(_NOT_IDENTIFIED)
+        scale = np.sqrt(raw_variance[self.identified])
         cov = cov[self.identified][:, self.identified]
         values, vectors = np.linalg.eigh(cov / np.outer(scale, scale))
         kept = values > _NO_VARIANCE
@@ -56,10 +65,19 @@ class Rule:
         self.rank = int(kept.sum())
         self._whiten = vectors / lengths / scale[:, None]
         self._root = scale[:, None] * vectors * lengths
+        axes = self._whiten if on_score and not kinked else self._root
+        weights = (np.eye(len(signs)) if directions is None else directions)[:, self.identified]
+        directions = weights @ axes
+        # Where the scores are collinear, some directions of a cone may move none of them.
+        lengths, most = (np.linalg.norm(d, axis=1) for d in (directions, abs(weights) @ abs(axes)))
+        seen = lengths**2 > _NO_VARIANCE * most**2
+        if not seen.any():
+            raise IdentificationError(_NOT_IDENTIFIED)
+        directions, signs = directions[seen], signs[seen]
         self._cone: Cone | RayPair = (
-            RayPair(self._root * signs[:, None])
+            RayPair(directions * signs[:, None])
             if kinked and len(signs) == 2
-            else Cone(self._whiten if on_score else self._root, signs)
+            else Cone(directions, signs)
         )
 
     def __setstate__(self, state: dict[str, Array]) -> None:
@@ -137,7 +155,7 @@ class Statistic:
     value: float
     rule: Rule
     names: list[str]
-    signs: Array
+    cone: Generators
     scores: Scores
     cov: Array
     caveats: tuple[Caveat, ...]
@@ -153,9 +171,14 @@ def compute_statistic(
     """Compute the statistic without warning. Its caveats include those of the fit."""
     scores = scores or fit.model.scores(fit.theta, method, sides)
     names = [fit.model.subject.beta_names[position] for position in alternatives.tested(sides)]
-    signs = alternatives.signs(sides)
+    cone = alternatives.generators(sides)
     if scores.kinked:
-        names, signs = [f"{names[0]} > 0", f"{names[0]} < 0"], np.array([1.0, -1.0])
+        null = fit.model.subject.null[alternatives.tested(sides)[0]]
+        names = [f"{names[0]} {relation} {null:g}" for relation in "><"]
+        cone = Generators(np.eye(2), np.array([1.0, -1.0]))
+    elif method.scaled_to_beta:
+        variances = np.diag(scores.cov)
+        cone = cone._replace(directions=cone.directions * np.where(variances > 0, variances, 1))
 
     cov = scores.cov
     doubts: tuple[Caveat, ...] = ()
@@ -163,7 +186,9 @@ def compute_statistic(
         cov, doubts = variance_of_sum(scores.by_unit().T, fit.model.sample.unit_weights, covariance)
     if method.published:
         cov = with_ridge(cov)
-    rule = Rule(cov, scores.raw_variance, signs, method.restricts_score, scores.kinked)
+    rule = Rule(
+        cov, scores.raw_variance, cone.signs, method.restricts_score, scores.kinked, cone.directions
+    )
     value = float(rule.statistics(rule.standardize(scores.total)[None])[0])
 
     caveats = [*(() if method.own_null else fit.caveats), *doubts, *scores.caveats]
@@ -173,7 +198,7 @@ def compute_statistic(
         caveats.append(
             Caveat(f"The data say nothing about {lost}, so the test covers only the rest.")
         )
-    return Statistic(value, rule, names, signs, scores, cov, tuple(dict.fromkeys(caveats)))
+    return Statistic(value, rule, names, cone, scores, cov, tuple(dict.fromkeys(caveats)))
 
 
 def with_ridge(cov: Array) -> Array:

@@ -89,7 +89,7 @@ def _restudentised(
     # Of two groupings, the coarser is flipped (MacKinnon, Nielsen and Webb 2021).
     flipped = min((grouping[first] for grouping in groupings), key=np.max)
     raw_variance, kinked = statistic.scores.raw_variance, statistic.scores.kinked
-    width = int(flipped.max()) + 1
+    cone, width = statistic.cone, int(flipped.max()) + 1
     if _all_fit(width, count):
         patterns = (signs for block in _other_patterns(width) for signs in block)
     else:
@@ -99,7 +99,7 @@ def _restudentised(
         signed = sums * signs[flipped, None]
         cov = outer_product(signed, Weights(len(signed)), covariance)
         cov = with_ridge(cov) if method.published else cov
-        rule = Rule(cov, raw_variance, statistic.signs, method.restricts_score, kinked)
+        rule = Rule(cov, raw_variance, cone.signs, method.restricts_score, kinked, cone.directions)
         return float(rule.statistics(rule.standardize(signed.sum(axis=0))[None])[0])
 
     # A draw without variance counts as the largest, which errs on the safe side.

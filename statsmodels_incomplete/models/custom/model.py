@@ -1,17 +1,23 @@
 """The base class for a user's own model."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NoReturn, cast
 
 import numpy as np
 
+from ...base.complete import CompleteModel, CompleteResults, Counterpart
 from ...base.incomplete_results import IncompleteResults
+from ...base.results import Results
 from ...base.set_valued_model import SetValuedModel
+from ...base.specification import S, restored
+from ...base.wrapper import ModelData
 from ...data.from_arrays import read_arrays
 from ...data.reading import Reading
 from ...data.sample import Sample
 from ...data.terms import Scope
+from ...estimation.options import ModelOptions
 from ...estimation.request import Change
 from ...exceptions import ModelError, UnsupportedError
 from ...inputs import (
@@ -21,6 +27,7 @@ from ...inputs import (
     Environment,
     Options,
     Outcome,
+    Packed,
     Subset,
     Terms,
     Unchecked,
@@ -29,11 +36,18 @@ from ...inputs import (
 )
 from ...numerics.arrays import Array
 from ...random_sets.law import Law
-from .specification import UserSpecification, outcome_levels
+from .completed import RANDOM, CompletedOptions, CompletedSpecification
+from .definition import PredictedSets, outcome_levels
+from .specification import UserSpecification
 
 
-class UserResults(IncompleteResults[UserSpecification]):
-    """Results of a model of your own."""
+class _OwnResults(Results[S]):
+    """What no fit of a user's model can do."""
+
+    @property
+    @abstractmethod
+    def _sets(self) -> PredictedSets:
+        """The user's function on the rows of this fit."""
 
     def _diagnosis(self, *arguments: object) -> NoReturn:
         raise UnsupportedError(
@@ -42,21 +56,67 @@ class UserResults(IncompleteResults[UserSpecification]):
         )
 
     def _change(self, add: Terms, drop: Terms, options: Options, scope: Scope) -> Change:
-        if self._spec.user.param_names is not None and not (add is None and drop is None):
+        if self._sets.user.param_names is not None and not (add is None and drop is None):
             raise UnsupportedError(
-                f"{type(self.model).__name__} sets param_names, so its parameters cannot follow "
+                f"{self._sets.name} sets param_names, so its parameters cannot follow "
                 "other terms. Use extra_param_names, or write another model."
             )
         return super()._change(add, drop, options, scope)
 
 
+class CompletedResults(
+    _OwnResults[CompletedSpecification], CompleteResults[CompletedSpecification]
+):
+    """Estimates of β and of the other parameters, in a model of your own."""
+
+    @property
+    def _sets(self) -> PredictedSets:
+        return self._spec.sets
+
+
+class CompletedModel(CompleteModel[CompletedSpecification]):
+    """A ``model`` of your own with β free. Its results' ``fit_alternative`` builds this."""
+
+    results_class = CompletedResults
+
+    def __init__(
+        self, model: "IncompleteModel", *, selection: str = RANDOM, alternative: Alternative = None
+    ) -> None:
+        request = model.data.specification.completion(CompletedOptions(selection, alternative))
+        self.data = ModelData(request.build())
+
+    def __setstate__(self, state: Packed) -> None:
+        kind, attributes = state["user"]
+        user = object.__new__(kind)
+        user.__dict__.update(attributes)
+        self.__dict__.update(state["attributes"])
+
+        def completion(sample: Sample) -> Callable[..., CompletedSpecification]:
+            sets = UserSpecification(sample, ModelOptions(), user=user)
+            return partial(CompletedSpecification, sets=sets)
+
+        self.data = ModelData(restored(state, CompletedOptions, completion))
+
+
+class UserResults(_OwnResults[UserSpecification], IncompleteResults[UserSpecification]):
+    """Results of a model of your own."""
+
+    @property
+    def _sets(self) -> PredictedSets:
+        return self._spec
+
+    def _counterpart(self) -> Counterpart:
+        return CompletedModel, self._spec.completion(CompletedOptions())
+
+
 class IncompleteModel(SetValuedModel[UserSpecification]):
-    """The base for a model of your own: say what it predicts, and get the fit and the tests.
+    """The base for a model of your own: say what it predicts, and get the test and the estimates.
 
     A subclass sets the attributes below and defines ``predicted_sets(self, params, beta)``. That
     method gets two arrays, and returns a dict from frozensets of outcomes to their probabilities,
-    one for each unit. It should read the data only from ``exog``, `exogs` or `indices`, since it
-    is also called on other rows. Its answers are checked wherever it is called.
+    one for each unit; a set that is left out has none. It should read the data only from ``exog``,
+    `exogs` or `indices`, since it is also called on other rows. Its answers are checked wherever it
+    is called.
 
     Parameters
     ----------
@@ -80,14 +140,16 @@ class IncompleteModel(SetValuedModel[UserSpecification]):
     param_names : sequence of str, optional
         All the parameters of the null model, if they are not laid out that way.
     beta_names : sequence of str
-        The parameters at whose 0 the model is complete.
+        The parameters under test.
+    beta_null : float, array_like or mapping
+        Their null value, at which the model predicts one outcome. By default 0.
     alternative : str or tuple
-        The default alternative of the tests.
+        The default alternative: a side of the null, one for each β, or inequalities.
     start_params : mapping or array_like, optional
         Where the fit starts. A parameter that is not named starts at 0.
     param_bounds : mapping
-        ``(lower, upper)`` by name. β is probed, and robust intervals are sought, only within
-        them. The fit at β = 0 leaves them only if it finds no maximum inside.
+        ``(lower, upper)`` by name: where the model is defined. Estimates of β and intervals keep
+        within them. The fit under the null leaves them only if it finds no maximum inside.
 
     References
     ----------
@@ -116,6 +178,7 @@ class IncompleteModel(SetValuedModel[UserSpecification]):
     extra_param_names: Sequence[str] = ()
     param_names: Sequence[str] | None = None
     beta_names: Unchecked = ("beta",)
+    beta_null: Vector = 0.0
     alternative: Alternative = "two-sided"
     start_params: Vector = None
     param_bounds: Mapping[str, tuple[float, float]] = {}

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...exceptions import IdentificationError, ModelError
+from ...exceptions import IdentificationError, NoScoreError
 from ...inference import alternatives
-from ...inference.alternatives import Sides
+from ...inference.alternatives import Narrowed, Sides
 from ...inference.methods import Method
 from ...inference.score.scores import Information, Scores, from_factors, project_scores
 from ...numerics.arrays import Array
-from .likelihood import NEGLIGIBLE, TARGET, NumericalLikelihood, distance, find_step
+from .likelihood import BY_FORMULA, NEGLIGIBLE, TARGET, NumericalLikelihood, distance, find_step
 
 _LINEAR = 3e-3
 
@@ -27,10 +27,30 @@ class Derivatives(NamedTuple):
 def differentiate(
     density: Callable[[Array], Array], sides: Sides, names: Sequence[str], limits: Array
 ) -> Derivatives:
-    """Differentiate ``density``, a function of β, at 0, and check that the result is linear.
+    """Differentiate ``density``, a function of the change in β, and check that it is linear.
 
-    It is called only between the two rows of ``limits``.
+    It is called only within the alternative, and between the two rows of ``limits``.
     """
+    if not isinstance(sides, Narrowed):
+        return _along_axes(density, sides, names, limits)
+    directions, signs = sides.generators
+    edges = np.zeros((len(signs), len(sides)))
+    edges[:, alternatives.tested(sides)] = directions
+    # A step along every edge at once must stay within the limits too.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ahead = np.where(edges != 0, np.where(edges > 0, limits[1], limits[0]) / edges, np.inf)
+        behind = np.where(edges != 0, np.where(edges > 0, limits[0], limits[1]) / edges, -np.inf)
+    room = np.array([behind.max(axis=1), ahead.min(axis=1)]) / len(signs)
+    own = tuple("greater" if sign else "two-sided" for sign in signs)
+    found = _along_axes(lambda sizes: density(sizes @ edges), own, [sides.text] * len(own), room)
+    if found.kinked:
+        return found
+    return Derivatives(np.tensordot(np.linalg.pinv(directions), found.values, 1), False)
+
+
+def _along_axes(
+    density: Callable[[Array], Array], sides: Sides, names: Sequence[str], limits: Array
+) -> Derivatives:
     null = density(np.zeros(len(sides)))
     is_open = np.array([side == "two-sided" for side in sides]) & (limits[0] < 0) & (limits[1] > 0)
 
@@ -47,10 +67,11 @@ def differentiate(
         change = null if step is None else density(step * axis) - null
         growth = 0 if step is None else distance(density(2 * step * axis) - null, null)
         if growth < 1.9 * distance(change, null) or change[null == 0].sum() > 1e-7 * null.shape[1]:
-            raise ModelError(
-                f"The least favourable density has no derivative in {names[position]!r} at 0: it "
-                "jumps, or gives weight to an outcome that the null rules out. The score test "
-                "needs one (Assumption 2 of Chen and Kaido); minimax_test() does not."
+            raise NoScoreError(
+                f"The least favourable density has no derivative in {names[position]!r} at the "
+                "null: it jumps, or gives weight to an outcome that the null rules out. The score "
+                "test needs one (Assumption 2 of Chen and Kaido); robust_conf_int() and "
+                f"minimax_test() do not. Simulated probabilities jump too. {BY_FORMULA}"
             )
         # A change of second order in β is no score.
         return axis * step if step and growth < 3 * distance(change, null) else 0 * axis
@@ -71,7 +92,7 @@ def differentiate(
         if error <= _LINEAR * TARGET * np.sqrt(len(tested)) and not one_sided:
             continue
         if len(tested) > 1:
-            raise ModelError(
+            raise NoScoreError(
                 "The least favourable score is not linear on the cone of alternatives (Assumption "
                 "2 of Chen and Kaido). Test a narrower one: give each beta one side, or test one "
                 "beta at a time."
@@ -87,7 +108,7 @@ def numerical_scores(
     """Project the scores for β on those of the null likelihood."""
     if not derivatives.values.any():
         raise IdentificationError(
-            "beta is not identified: near 0, some selection reproduces the null exactly "
+            "beta is not identified: near the null, some selection reproduces it exactly "
             "(Assumption 1(ii) of Chen and Kaido). Check that predicted_sets uses beta, and that "
             "beta moves the probability of some set of one outcome."
         )

@@ -5,11 +5,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ....exceptions import ModelError, TooLargeError
-from ....inputs import Outcome
+from ....exceptions import TooLargeError
 from ....numerics.arrays import Array, blocks
 from ....random_sets.events import MAX_BLOCK, Events, essential_events
-from ....random_sets.law import connected_blocks
+from ....random_sets.law import Sets, connected_blocks, fault_in
 from .cells import make_cells
 from .problem import Problem
 from .restrictions import Restriction, SmoothLaw
@@ -19,9 +18,6 @@ _USUAL_MOMENTS = 256
 # With fewer outcomes than this in or out of an event, a cell's own variance is not trusted.
 _SPARSE = 30
 _FAR_OUTSIDE = -1e6
-_ROUNDING = 1e-8
-
-Sets = tuple[frozenset[Outcome], ...]
 
 
 class MomentFamily:
@@ -65,21 +61,14 @@ class MomentFamily:
                 shape=(n_cells * count, len(entries)),
             )
 
-    def membership(self, sets: Sets, masses: Array) -> Array:
-        """Return 1 where an event, by row, contains a set."""
+    def membership(self, sets: Sets) -> tuple[Array, Array]:
+        """Return 1 where an event, by row, contains a set; and where an equality's splits one."""
         if sets not in self._membership:
             within = [[outcomes <= event for outcomes in sets] for event in self._events]
-            straddles = [any(s & event and s - event for event in self._equalities) for s in sets]
-            inside = np.array(within, dtype=float).reshape(-1, len(sets))
-            self._membership[sets] = inside, np.flatnonzero(straddles)
-        inside, split = self._membership[sets]
-        if len(split) and masses[split].max() > _ROUNDING:
-            raise ModelError(
-                f"predicted_sets gives {set(sets[split[0]])} only at some parameter values. For "
-                "moment inequalities, return every set that a sign of beta allows, if need be "
-                "with probability 0."
-            )
-        return inside
+            across = [[bool(s & event and s - event) for s in sets] for event in self._equalities]
+            inside, split = (np.array(t, float).reshape(-1, len(sets)) for t in (within, across))
+            self._membership[sets] = inside, split
+        return self._membership[sets]
 
 
 class FamilyValues:
@@ -91,8 +80,8 @@ class FamilyValues:
             sets, masses, self.fault = self._law.sets, self._law.masses, None
         else:
             sets, masses = tuple(self._law), np.array(list(self._law.values()))
-            self.fault = _check(sets, masses, params, beta)
-        self._inside = family.membership(sets, masses)
+            self.fault = fault_in(sets, masses, params, beta)
+        self._inside, split = family.membership(sets)
         self._bound = bound = self._inside @ masses
         self._residual = residual = family.indicators - bound
         self._sums = residual @ family.counts
@@ -106,7 +95,13 @@ class FamilyValues:
         self._uses_model = family.sparse & (implied > self._own)
         self._variance = np.where(self._uses_model, implied, self._own)
         self._spread = np.sqrt(np.maximum(self._variance, 1))
-        self.t = (self._sums / self._spread).ravel()
+        unexplained = self._sums.copy()
+        if split.any() and not self.is_smooth:
+            # A set that the scan did not meet may link two blocks. The selection can then give any
+            # part of its chance to either, so the equality widens to a pair of bounds.
+            leeway = (split @ masses @ family.counts).clip(0)
+            unexplained[: len(split)] -= unexplained[: len(split)].clip(0, leeway)
+        self.t = (unexplained / self._spread).ravel()
         self.t[~np.isfinite(self.t)] = _FAR_OUTSIDE
 
     @property
@@ -182,29 +177,3 @@ def _events(restriction: Restriction, support: Sets, weights: Array) -> Events:
     implied = max(parts, key=lambda block: (len(block), sum(counts.get(y, 0) for y in block)))
     equalities = [block for block in parts if block is not implied]
     return Events(equalities, essential_events(sets).inequalities)
-
-
-def _check(sets: Sets, masses: Array, params: Array, beta: Array) -> str | None:
-    """Refuse masses that do not sum to 1, and describe any that are negative or undefined.
-
-    The first is a slip in the model. The second marks the end of the parameters' range, which
-    need not be a box, so a search may cross it.
-    """
-    valid = masses >= -_ROUNDING
-    error = np.abs(masses.sum(axis=0) - 1)
-    if valid.all() and error.max() <= _ROUNDING:
-        return None
-    where = f"At params = {params.round(4).tolist()} and beta = {beta.round(4).tolist()}"
-    wrong = valid.all(axis=0) & (error > _ROUNDING) & np.isfinite(error)
-    if wrong.any():
-        raise ModelError(
-            f"{where}, the probabilities of predicted_sets sum to "
-            f"{masses[:, (np.where(wrong, error, 0)).argmax()].sum():.8g} and not to 1. Check that "
-            "the sets' regions neither overlap nor leave anything out, or exclude such values with "
-            "param_bounds."
-        )
-    which, unit = np.argwhere(~valid | np.isinf(masses))[0]
-    return (
-        f"{where}, predicted_sets gives the set {set(sets[which])} the probability "
-        f"{masses[which, unit]:.6g}."
-    )

@@ -44,6 +44,7 @@ class MomentTestResult(Verdict):
 
     n_moments: int
     n_draws: int
+    _null: str = "beta = 0"
 
     def summary(self) -> Report:
         """Say what was tested and concluded.
@@ -57,11 +58,11 @@ class MomentTestResult(Verdict):
         facts = [("Moments", f"{self.n_moments:,}"), ("Draws", f"{self.n_draws:,}")]
         notes = [
             "Tested: that some value of the other parameters satisfies the model's restrictions at "
-            "beta = 0, by the minimum-resampling test of Bugni, Canay and Shi.",
+            f"{self._null}, by the minimum-resampling test of Bugni, Canay and Shi.",
             f"Conclusion: the null is {self._decision}. This test responds to any misfit of the "
             "null model, and has less power against small beta than the score test.",
         ]
-        return self._report("Moment test of beta = 0", facts, notes)
+        return self._report(f"Moment test of {self._null}", facts, notes)
 
 
 def moment_test(
@@ -71,9 +72,13 @@ def moment_test(
     n_draws: int,
     rng: np.random.Generator,
 ) -> MomentTestResult:
-    """Test whether the moments can hold with β fixed at 0."""
-    at_zero = request.bounds | dict.fromkeys(estimates.model.subject.beta_names, (0.0, 0.0))
-    problem, caveats = build_problem(estimates, request._replace(bounds=at_zero)), estimates.caveats
+    """Test whether the moments can hold with β fixed at the null."""
+    subject = estimates.model.subject
+    held = {
+        name: (value, value) for name, value in zip(subject.beta_names, subject.null, strict=True)
+    }
+    problem = build_problem(estimates, request._replace(bounds=request.bounds | held))
+    caveats = estimates.caveats
     (box,) = problem.boxes()
     moments = Moments(problem, box, draw_multipliers(problem, n_draws, rng))
     basis = np.eye(len(moments.scales))
@@ -101,6 +106,7 @@ def moment_test(
         n_moments=len(moments.is_equality),
         n_draws=n_draws,
         caveats=caveats + moments.caveats,
+        _null=subject.null_text,
     )
 
 

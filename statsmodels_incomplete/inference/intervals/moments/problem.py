@@ -15,8 +15,8 @@ from .restrictions import Restriction, as_mapping
 MAX_ROWS = 50_000
 MAX_PARAMETERS = 30
 _MOST_OPEN_SIGNS = 3
-# A model's sets may change abruptly at β = 0, so a search stays this far to one side of it.
-_JUST_OFF_ZERO = 1e-8
+# A model's sets may change abruptly at the null, so a search stays this far to one side of it.
+_JUST_OFF_NULL = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,10 +27,11 @@ class Problem:
     multiplies its squared terms: the same, except under sampling weights. θ ends with ``n_beta``
     components of β, and is ``axes`` times the coordinates of the search. These lie between
     ``lower`` and ``upper``, and move from ``guess`` in steps of ``scales``, which are about one
-    standard error. Each β is its own coordinate.
+    standard error. Each β is its own coordinate, and its guess is the null.
 
-    Of the lower and upper limits, ``natural`` flags those that belong to the model, and
-    ``movable`` those that only keep the search finite. Someone chose the others.
+    Of the lower and upper limits, ``natural`` flags those at which a sign stops a parameter, and
+    ``movable`` those that only keep the search finite. Someone chose the others, and ``own`` flags
+    those that a user's model states.
     """
 
     restrictions: list[Restriction]
@@ -48,6 +49,13 @@ class Problem:
     movable: Array
     axes: Array
     escape: Escape | None = None
+    own: Array | bool = False
+
+    @property
+    def origin(self) -> Array:
+        """Where each parameter's sign turns: at the null for a β, and else at 0."""
+        is_beta = np.arange(len(self.names)) >= len(self.names) - self.n_beta
+        return np.where(is_beta, self.guess, 0.0)
 
     @property
     def n_independent(self) -> float:
@@ -64,8 +72,11 @@ class Problem:
         """Split the space into boxes in each of which every β keeps its sign."""
         first = len(self.names) - self.n_beta
         ranges = []
-        for low, high in zip(self.lower[first:], self.upper[first:], strict=True):
-            sides = [(low, min(high, -_JUST_OFF_ZERO)), (max(low, _JUST_OFF_ZERO), high)]
+        for low, high, null in np.array([self.lower, self.upper, self.guess]).T[first:]:
+            sides = [
+                (low, min(high, null - _JUST_OFF_NULL)),
+                (max(low, null + _JUST_OFF_NULL), high),
+            ]
             ranges.append([side for side in sides if side[0] <= side[1]] or [(low, high)])
         if sum(len(options) > 1 for options in ranges) > _MOST_OPEN_SIGNS:
             raise TooLargeError(
@@ -149,8 +160,12 @@ def offset_beta(problem: Problem) -> Problem:
     offsets = (
         -np.linalg.lstsq(by_other, by_beta, rcond=1e-4)[0] * steps[others, None] / steps[betas]
     )
-    # The offset is right only near β = 0, so it may not carry the box away from the guess.
-    most = np.outer(upper[others] - lower[others], 0.25 / np.maximum(-lower, upper)[betas])
-    axes = problem.axes.copy()
-    axes[:, betas] += axes[:, others] @ offsets.clip(-most, most)
-    return replace(problem, axes=axes)
+    # The offset is right only near the null, so it may not carry the box away from the guess.
+    reach = np.maximum(problem.guess - lower, upper - problem.guess)[betas]
+    most = np.outer(upper[others] - lower[others], 0.25 / reach)
+    offsets, axes, shift = offsets.clip(-most, most), problem.axes.copy(), np.zeros(len(lower))
+    axes[:, betas] += axes[:, others] @ offsets
+    # At the null, the coefficients stay where they were.
+    shift[others] = offsets @ problem.guess[betas]
+    guess = problem.guess - shift
+    return replace(problem, axes=axes, guess=guess, lower=lower - shift, upper=upper - shift)

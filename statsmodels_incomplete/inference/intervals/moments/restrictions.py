@@ -25,7 +25,8 @@ class Restriction(NamedTuple):
 
     ``law`` takes the parameters and β. A plain law is checked wherever it is evaluated, and is
     differentiated numerically. Each unit's outcome is ``outcomes[observed]``. Units with different
-    ``strata`` never share a cell.
+    ``strata`` never share a cell. If the ``sets_vary``, the law may leave out those that have no
+    chance at the point in hand.
     """
 
     law: Callable[[Array, Array], Law | SmoothLaw]
@@ -33,6 +34,7 @@ class Restriction(NamedTuple):
     observed: Array
     covariates: list[Array]
     strata: Array | None = None
+    sets_vary: bool = False
 
 
 def as_mapping(law: Law | SmoothLaw) -> Law:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -16,7 +17,7 @@ _RANDOM_STARTS = 3
 _MOST_MINIMA = 4
 _MOST_ROUNDS = 15
 # Each attempt: how far beyond the end, as a share of its distance from the best fit, and from how
-# many scattered starts. The first is at the edge of the box, which for a β may be 0 itself.
+# many scattered starts. The first is at the edge of the box, which for a β may be the null.
 _ATTEMPTS = ((np.inf, 1), (1.0, 1), (0.3, 1), (0.08, 1), (0.015, 2))
 # An end is open if the set reaches each of these multiples of its distance from the guess.
 _WIDENINGS = (2, 4, 10, 30, 100)
@@ -127,18 +128,25 @@ class Box:
         """Describe an end."""
         procedure, moments = self.procedure, self.procedure.moments
         moments.require_valid(point.x)
-        theta = moments.theta(point.x)
-        at_zero = (moments.at_limits(point.x) & moments.natural).any(axis=0)
-        rounded = np.flatnonzero(moments.free)[at_zero]
-        theta[rounded] *= np.abs(theta[rounded]) > 1e-3 * moments.scales[at_zero] + 2e-8
-        params = dict(zip(moments.problem.names, (theta + 0.0).tolist(), strict=True))
+        problem, theta, at = (
+            moments.problem,
+            moments.theta(point.x),
+            np.zeros_like(moments.problem.natural),
+        )
+        at[:, moments.free] = moments.at_limits(point.x)
+        on_sign = (at[:, moments.free] & moments.natural).any(axis=0)
+        rounded = np.flatnonzero(moments.free)[on_sign]
+        apart = np.abs(theta - problem.origin)[rounded] > 1e-3 * moments.scales[on_sign] + 2e-8
+        theta[rounded] = np.where(apart, theta[rounded], problem.origin[rounded])
+        params = dict(zip(problem.names, (theta + 0.0).tolist(), strict=True))
         if is_open:
             return End(sign * np.inf, params)
         limits = binding_limits(
             moments, point.x, sign * procedure.direction, procedure.normals(point.x)
         )
         value = float(self.combination @ theta) + 0.0
-        return End(value, params, tuple(limits), converged, self._leeway(sign, point))
+        own = tuple(compress(problem.names, np.any(at & problem.own, axis=0).tolist()))
+        return End(value, params, tuple(limits), converged, self._leeway(sign, point), own)
 
     def _leeway(self, sign: float, point: Candidate) -> float:
         """Return how much further out the end would lie, had the draws given a larger quantile.

@@ -1,6 +1,5 @@
 """From a fit and a user's options to a moment-inequality problem."""
 
-from collections.abc import Sequence
 from numbers import Integral
 from typing import NamedTuple
 
@@ -13,21 +12,16 @@ from ....exceptions import DataError, TooLargeError, UnsupportedError
 from ....inputs import Alternative, Column, Options
 from ....inputs.arguments import check_count, distinct_names
 from ....numerics.arrays import Array
+from ... import alternatives
 from ...alternatives import Sides
-from ...protocol import Restricted
+from ...protocol import Restricted, Subject
 from ..targets import read_bounds
 from .problem import Problem, check_size, offset_beta, orthogonal_axes
 
-# β is searched up to this size, and each other coordinate this many times √n standard errors from
-# its estimate. Either moves a probit's index far enough to make an outcome all but certain.
+# β is searched this far from the null, and each other coordinate this many times √n standard errors
+# from its estimate. Either moves a probit's index far enough to make an outcome all but certain.
 _REACH = 3.0
 MAX_DRAWS = 100_000
-_SIDES = {
-    "less": (-np.inf, 0.0),
-    "greater": (0.0, np.inf),
-    "two-sided": (-np.inf, np.inf),
-    None: (0.0, 0.0),
-}
 
 
 def count_draws(n_draws: int | None, alpha: float) -> int:
@@ -51,10 +45,10 @@ class MomentRequest(NamedTuple):
     cells: Array | int | None
     bounds: dict[str, tuple[float, float]]
 
-    def limits(self, betas: Sequence[str]) -> dict[str, tuple[float, float]]:
-        """Return the bounds, and the range that its sign leaves to each other β."""
-        signed = zip(betas, self.sides, strict=True)
-        return {name: _SIDES[side] for name, side in signed} | self.bounds
+    def limits(self, subject: Subject) -> dict[str, tuple[float, float]]:
+        """Return the bounds, and the range that its side leaves to each other β."""
+        signed = alternatives.limits(self.sides, subject.null).T.tolist()
+        return dict(zip(subject.beta_names, map(tuple, signed), strict=True)) | self.bounds
 
 
 def read_request(
@@ -81,16 +75,14 @@ def build_problem(results: Estimates[Restricted], request: MomentRequest) -> Pro
         )
     model, clusters, cells = results.model, covariance.clusters, request.cells
     names, betas = [*model.parameters.names, *model.subject.beta_names], model.subject.beta_names
-    own = model.search_bounds(results.params)
-    default_betas = np.array([own.get(name, (-_REACH, _REACH)) for name in betas], dtype=float)
+    own, null = model.search_bounds(results.params), model.subject.null
+    given_betas = np.array([own.get(name, REAL[:2]) for name in betas], dtype=float).T
     default_betas = np.where(
-        np.isinf(default_betas), _REACH * np.sign(default_betas), default_betas
+        np.isinf(given_betas), null + _REACH * np.sign(given_betas), given_betas
     )
-    limits = {
-        name: request.bounds.get(name, np.clip(default, *_SIDES[side]))
-        for name, default, side in zip(betas, default_betas, request.sides, strict=True)
-    }
-    model.check_moment_size(bool(np.any(list(limits.values()))))
+    signed = default_betas.clip(*alternatives.limits(request.sides, null))
+    limits = np.array([request.bounds.get(*pair) for pair in zip(betas, signed.T, strict=True)]).T
+    model.check_moment_size(bool((limits != null).any()))
     check_size(0, len(names))
     labels = cells if isinstance(cells, np.ndarray) else None
     extra = [column for column in (model.observed()[1], clusters, labels) if column is not None]
@@ -103,7 +95,7 @@ def build_problem(results: Estimates[Restricted], request: MomentRequest) -> Pro
     axes, guess, errors = _coordinates(results, ~movable.all(axis=0))
     given = stated[:, :count]
     around = guess.clip(*given) + np.outer([-1, 1], _REACH * root_n * errors)
-    box = np.hstack([np.where(movable[:, :count], around, given), np.transpose([*limits.values()])])
+    box = np.hstack([np.where(movable[:, :count], around, given), limits])
     # On a boundary, as at σ = 0, a standard error says nothing of the scale.
     widths = np.array([np.ptp(own.get(name, REAL[:2])) for name in model.parameters.names])
     scales = np.minimum(errors, np.where(widths > 0, 2 * widths / root_n, np.inf))
@@ -116,14 +108,19 @@ def build_problem(results: Estimates[Restricted], request: MomentRequest) -> Pro
         cells=cells if labels is None else labels[kinds.rows],
         names=names,
         n_beta=len(betas),
-        guess=np.append(guess, np.zeros(len(betas))),
-        scales=np.append(scales, np.abs(default_betas).max(axis=1).clip(1e-8) / (2 * root_n)),
+        guess=np.append(guess, null),
+        scales=np.append(
+            scales, np.abs(default_betas - null).max(axis=0).clip(1e-8) / (2 * root_n)
+        ),
         lower=box[0],
         upper=box[1],
-        natural=(box == 0) & np.isin(names, [*betas, *model.subject.nonnegative]),
+        natural=(box == np.append(np.zeros(count), null))
+        & np.isin(names, [*betas, *model.subject.nonnegative]),
         movable=movable,
         axes=axes,
         escape=escape and escape.within(movable.all(axis=0)),
+        own=(box == np.transpose([own.get(name, REAL[:2]) for name in names]))
+        & np.isin(names, model.subject.bounded),
     )
     return offset_beta(problem)
 

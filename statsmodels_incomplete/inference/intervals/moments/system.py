@@ -1,20 +1,22 @@
 """The studentised moments of one box of parameters, and their resampling noise."""
 
 import copy
+from functools import partial
 
 import numpy as np
 
 from ....exceptions import ModelError, TooLargeError
 from ....numerics.arrays import Array
 from ....numerics.many_starts import latin_hypercube
+from ....random_sets.law import RANGE_REMEDY, Sets, possible_sets
 from ....report.notes import Caveat
-from .family import FamilyValues, MomentFamily, Sets
+from .family import FamilyValues, MomentFamily
 from .problem import Problem
 from .restrictions import Restriction, as_mapping
 
 MAX_MULTIPLIERS = 100_000_000
 _STEP = 1e-5
-_REMEDY = "Give the range of the model's parameters in param_bounds."
+_SCANNED = 256
 
 
 def draw_multipliers(problem: Problem, count: int, rng: np.random.Generator) -> Array:
@@ -48,7 +50,7 @@ class Moments:
         self.n_draws = multipliers.shape[1]
         self._split = len(problem.names) - problem.n_beta
         self.is_beta = (np.arange(len(self.free)) >= self._split)[self.free]
-        # Where the box was cut off at β = 0, that side is the model's own too.
+        # Where the box was cut off at the null, that side is the model's own too.
         cut = self._box != [problem.lower, problem.upper]
         self.natural = (problem.natural | cut)[:, self.free]
         self.movable = problem.movable[:, self.free] & ~self.natural
@@ -90,7 +92,10 @@ class Moments:
 
     def guesses(self) -> list[Array]:
         """Return the guess with β ever further from 0."""
-        span = np.where(self.upper > -self.lower, self.upper, self.lower) - self.centre
+        span = (
+            np.where(self.upper + self.lower > 2 * self.centre, self.upper, self.lower)
+            - self.centre
+        )
         shares = (0.03, 0.25) if self.is_beta.any() else (0.03,)
         return [self.centre + self.is_beta * share * span for share in shares]
 
@@ -146,16 +151,25 @@ class Moments:
         """Refuse to report a point at which the model gives no probabilities."""
         for part in self._at(x):
             if part.fault:
-                raise ModelError(f"{part.fault} The answer would rest on that point. {_REMEDY}")
+                raise ModelError(
+                    f"{part.fault} The answer would rest on that point. {RANGE_REMEDY}"
+                )
 
     def _support(self, restriction: Restriction) -> Sets:
         support = {}
         for theta in map(self.theta, self.guesses()):
             sets = as_mapping(restriction.law(theta[: self._split], theta[self._split :]))
-            incomplete = theta[self._split :].any() or not self.problem.n_beta
+            incomplete = (theta != self.problem.origin)[
+                self._split :
+            ].any() or not self.problem.n_beta
             support.update(
                 {outcomes: True for outcomes in sets if incomplete or len(outcomes) == 1}
             )
+        if restriction.sets_vary and self.is_beta.any():
+            # A seed of its own makes the moments a function of the model and the bounds alone.
+            for theta in map(self.theta, self.scattered(_SCANNED, np.random.default_rng(0))):
+                law = partial(restriction.law, theta[: self._split], theta[self._split :])
+                support.update(dict.fromkeys(possible_sets(law), True))
         return tuple(support)
 
     def _at(self, x: Array) -> list[FamilyValues]:
@@ -173,7 +187,8 @@ class Moments:
             if part.fault and not self.caveats:
                 self.caveats = (
                     Caveat(
-                        f"{part.fault} The search passed there, but did not end there.", _REMEDY
+                        f"{part.fault} The search passed there, but did not end there.",
+                        RANGE_REMEDY,
                     ),
                 )
         return parts

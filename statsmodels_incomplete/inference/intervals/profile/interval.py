@@ -139,15 +139,14 @@ class Profile:
             test, _, misfits = self._family.check_fit(self._estimates, alpha)
             fit = FitTest(*chi_square(test.statistic, test.df, alpha), test.nobs, test.description)
         best, caveats = self.maxima[0], tuple(self._caveats())
+        advice = request.advice._replace(check=self._family.check or request.advice.check)
         sure = best.points[0].converged and all(local.confirmed for local in self.maxima)
         bounds = {name: self._range(name) for name in self._names if name in best.surface.names}
         for target, ((lower, upper), searches) in zip(targets, done, strict=True):
             centre = float(searches[0].target(best.points[0].place).value)
             lower = lower._replace(converged=lower.converged and sure)
             interval = ProfileInterval(
-                **interval_fields(
-                    target.label, lower, upper, fit, caveats, request.advice, misfits
-                ),
+                **interval_fields(target.label, lower, upper, fit, caveats, advice, misfits),
                 alpha=alpha,
                 method="profile",
                 bounds=bounds,

@@ -60,7 +60,8 @@ class Completions(NamedTuple):
     ``check_fit`` gives the test of fit, and any other evidence against the model.
     ``advice`` names the call that assumes less. A fit's caveats whose advice this interval
     ``follows`` are about Wald errors alone. A parameter that the fit has on its limit adds
-    ``df_on_limit`` degrees of freedom to the cutoff.
+    ``df_on_limit`` degrees of freedom to the cutoff. ``check`` says where to look for the cause of
+    a misfit, if a diagnosis does not serve.
     """
 
     members: Sequence[Completion]
@@ -72,6 +73,7 @@ class Completions(NamedTuple):
     advice: str = ""
     follows: str | None = None
     df_on_limit: int = 0
+    check: str = ""
 
 
 class Completable(Estimable, Protocol):
@@ -84,5 +86,5 @@ class Completable(Estimable, Protocol):
     def family(self, sides: Sides, variant: Unchecked = None) -> Completions:
         """Return the complete models for these signs, or raise `UnsupportedError`.
 
-        ``variant`` is a panel's ``serial``, or a game's ``selection``.
+        ``variant`` is a panel's ``serial``, or another model's ``selection``.
         """

@@ -91,6 +91,8 @@ class EndSearch:
         else:
             reached = reached._replace(reason="lost")
         point = reached.stop.point
+        if reached.reason != "far":
+            self.surface.likelihood.check_end(self.surface.theta(point))
         return End(
             self.sign * (np.inf if reached.reason == "far" else reached.stop.value) + 0.0,
             self.surface.params(point),

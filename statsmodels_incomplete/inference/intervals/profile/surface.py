@@ -58,7 +58,8 @@ class Surface:
         self.limits = {name: (r.low, r.high) for name, r in zip(self.names, ranges, strict=True)}
         self.is_empty = any(r.low > r.high for r in ranges)
 
-        slopes = parameters.coefficients
+        is_scaled = (transform != np.eye(len(ranges))).any(axis=1)
+        slopes = np.union1d(parameters.coefficients, np.flatnonzero(is_scaled))
         bounded = [j for j in slopes if ranges[j].closed]
         self._from_theta = np.eye(len(ranges))
         if bounded:
@@ -157,7 +158,15 @@ class Surface:
         place, before, settled = start.place, -np.inf, False
         for _ in range(_ROUNDS if start.evaluation.finite else 0):
             try:
-                found = maximize_in_ranges(objective, self._ranges, place, _STEPS, None, _TOLERANCE)
+                found = maximize_in_ranges(
+                    objective,
+                    self._ranges,
+                    place,
+                    _STEPS,
+                    None,
+                    _TOLERANCE,
+                    self.likelihood.has_kinks,
+                )
             except _MergedError:
                 assert known is not None
                 return known

@@ -12,6 +12,7 @@ from ....estimation.local import Local
 from ....estimation.parameters import Parameters
 from ....estimation.ties import Tied
 from ....numerics.arrays import Array
+from ....numerics.linalg import with_known
 from ....numerics.many_starts import latin_hypercube
 from ....numerics.newton import Callback, Evaluation, Optimum
 from ....report.notes import Caveat
@@ -191,10 +192,7 @@ class EntryLikelihood(Tied):
         held = selection & (theta[self._betas] == 0).any()
         for more in (held, limited & selection, limited):
             held = held | more
-            result = np.where(held[:, None] | held, 0, hessian)
-            result[held, held] = -np.maximum(
-                np.abs(np.diag(hessian)[held]), 1e-4 * self.apart.weight_scale
-            )
+            result = with_known(hessian, held, 1e-4 * self.apart.weight_scale)
             if np.linalg.eigvalsh(result)[-1] < 0:
                 break
         return result

@@ -17,7 +17,7 @@ from ....estimation.parameters import Block, Range
 from ....estimation.request import Change
 from ....estimation.rivals import Rivalry
 from ....exceptions import DataError, IdentificationError, UnsupportedError
-from ....inference.alternatives import read_alternative
+from ....inference.alternatives import compact, read_alternative
 from ....inference.goodness import DIAGNOSE, FitCheck
 from ....inference.intervals.counterfactual import Counterfactual
 from ....inference.intervals.profile.protocol import Completions
@@ -42,7 +42,6 @@ from .orders import ANY
 from .search import EntryLikelihood
 
 E = TypeVar("E", bound="EntrySpecification")
-_LEVEL_OF_FIT = 0.05
 _COUNTED = (
     "The likelihood is of what all equilibria have in common, which among substitutes is the "
     "number of entrants."
@@ -140,7 +139,6 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
 
     @property
     def selects(self) -> bool:
-        """Whether a rule says which equilibrium is played."""
         assert self.derived.rule is not None
         return self.derived.rule[0] != ANY
 
@@ -183,15 +181,15 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
     def _prepare(self) -> Prepared:
         options, selection = self.options, self.options.selection
         check_players(self.sample)
-        sides = set(read_alternative(options.alternative, self.beta_names, "less"))
-        if sides not in ({"less"}, {"greater"}):
+        side = compact(read_alternative(options.alternative, self.beta_names, "less"))
+        if side not in ("less", "greater"):
             raise DataError(
                 "EntryGame needs alternative='less' (substitutes) or 'greater' (complements), not "
                 f"{options.alternative!r}. With effects of mixed signs, some markets have no "
                 "equilibrium in pure strategies, so no rule of selection completes the model. "
                 "The null game's robust_conf_int() allows any signs."
             )
-        side = str(sides.pop())
+        side = str(side)
         rule, correlated = self._read_rule(side), check_flag("correlated", options.correlated)
         if isinstance(selection, str):
             selection = str(selection)
@@ -245,9 +243,6 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
     def indicators(self) -> Array:
         return super().indicators().repeat(1 if self.selects else 2, axis=1)
 
-    def notes(self, params: Array) -> Notes:
-        return super().notes(params) if self.selects else [f"Assumed: {self.assumption}"]
-
     def check_fit(self: E, estimates: Estimates[E], alpha: float) -> FitCheck:
         if self.selects:
             return self._check_outcomes_fit(estimates, alpha)
@@ -260,19 +255,11 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
     def findings(self: E, estimates: Estimates[E]) -> Notes:
         yield from exclusion_strengths(estimates)
         yield from self.exclusion_caveats(estimates)
-        test = self.check_fit(estimates, _LEVEL_OF_FIT).test
-        yield from test.caveats
-        yield Caveat(test.conclusion, DIAGNOSE) if test.reject else f"Fit: {test.conclusion}"
+        yield from self._fit_findings(estimates, DIAGNOSE)
 
     def exclusion_caveats(self: E, estimates: Estimates[E]) -> Iterator[Caveat]:
         """Warn if a regressor that only a rival has seems to belong in a player's own payoff."""
         return exclusion_caveats(estimates, None if self.selects else self.invariant_law)
-
-    def _at_zero(self, params: Array, names: Sequence[str]) -> str:
-        """Return a sentence, without its full stop, on those that are 0; or nothing."""
-        found = " and ".join(name for name in names if self.parameters.value(params, name) == 0)
-        doubt = "estimated on the boundary at 0, where z tests and Wald intervals do not hold"
-        return found and f"{found}: {doubt}"
 
     @cached_property
     def _beta_places(self) -> Array:

@@ -127,7 +127,9 @@ class ManyPlayerEntry(EntrySpecification):
 
     def notes(self, params: Array) -> Notes:
         yield from super().notes(params)
-        if at_zero := self._at_zero(params, [*self.beta_names, *["rho"] * self.options.correlated]):
+        if at_zero := self._on_boundary(
+            params, [*self.beta_names, *["rho"] * self.options.correlated]
+        ):
             yield f"{at_zero}."
         if self.selects:
             yield Note("", "sensitivity() shows how the estimates depend on the order.")

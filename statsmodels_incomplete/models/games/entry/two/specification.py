@@ -123,7 +123,7 @@ class TwoPlayerEntry(EntrySpecification):
 
     def notes(self, params: Array) -> Notes:
         yield from super().notes(params)
-        if at_zero := self._at_zero(params, self.beta_names):
+        if at_zero := self._on_boundary(params, self.beta_names):
             yield f"{at_zero}. There is then never a second equilibrium{self.choice.unused}"
         else:
             yield from self.choice.notes(params)
