@@ -24,6 +24,10 @@ class IdentificationError(IncompleteModelError):
     """The data cannot tell a parameter from the others."""
 
 
+class NoEstimateError(IdentificationError):
+    """A user's model has no likelihood that identifies β, though its moment inequalities hold."""
+
+
 class ModelError(IncompleteModelError, ValueError):
     """A user's model breaks an assumption of the method."""
 

@@ -441,8 +441,8 @@ class IncompleteResults(Results[S]):
             Show a bar.
         {selection}
         kappa : float, optional
-            κ, from 0 up. A smaller one takes the robust branch more often. By default it is
-            (ln n)^(−1/2), where n counts the units or the clusters.
+            The factor κ, from 0 up. A smaller one takes the robust branch more often. By default it
+            is (ln n)^(−1/2), where n counts the units or the clusters.
 
         Returns
         -------

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...estimation.covariance import Estimates
 from ...estimation.replication import check_workers, read_rng
-from ...exceptions import DataError, IdentificationError, TooLargeError, UnsupportedError
+from ...exceptions import DataError, NoEstimateError, TooLargeError, UnsupportedError
 from ...inputs import Combination, EntrySelection, Seed
 from ...inputs.arguments import check_choice, check_count, check_flag, check_probability
 from ...numerics.arrays import Array
@@ -139,7 +139,7 @@ class IntervalJob:
                 raise
             try:
                 family, targets, notes = self._family_and_targets()
-            except (UnsupportedError, IdentificationError):
+            except (UnsupportedError, NoEstimateError):
                 instead = self.estimates.model.subject.instead_of_moments
                 raise TooLargeError(too_large.reason, f"{too_large.remedy} {instead}") from None
             note = (

@@ -333,17 +333,18 @@ class HybridInterval(Interval):
         """Why this branch was taken."""
         if self.test is None:
             return f"There is no score test, so this is the robust interval. {self._why_no_test}."
-        factor = self.threshold / self.test.critical_value if self.test.critical_value else 1
+        factor = f"times {min(self.kappa, 1):.3g}" if self.kappa >= 0 else "shrunk by 1/sqrt(ln n)"
         relation, choice = ("is at most", "Wald") if self.robust is None else ("exceeds", "robust")
         return (
             f"The score statistic, {self.test.statistic:.3f}, {relation} {self.threshold:.3f}, the "
-            f"critical value times {factor:.3g}, so this is the {choice} interval."
+            f"critical value {factor}, so this is the {choice} interval."
         )
 
     @property
     def explanation(self) -> tuple[Note | str, ...]:
         """Why this branch was taken and what it assumes, in paragraphs."""
-        assumed = (f"The Wald interval assumes {self.null}, where there is nothing to select.",)
+        null = "takes beta to be 0" if self.null == _AT_ZERO else f"assumes {self.null}"
+        assumed = (f"The Wald interval {null}, where there is nothing to select.",)
         return (
             self.reason,
             *(assumed if self.robust is None else self.robust.explanation),

@@ -16,12 +16,12 @@ from ...estimation.options import Derived
 from ...estimation.parameters import Parameters
 from ...estimation.request import Change
 from ...estimation.rivals import Rivalry
-from ...exceptions import IdentificationError
+from ...exceptions import NoEstimateError
 from ...inference import alternatives
 from ...inference.cells import MOST_OUTCOMES, check_by_chances
 from ...inference.goodness import FitCheck
 from ...inference.intervals.profile.protocol import Completion, Completions
-from ...inputs import Alternative, EntrySelection, Packed, Unchecked
+from ...inputs import Alternative, EntrySelection, Outcome, Packed, Unchecked
 from ...inputs.arguments import check_choice, distinct_names
 from ...numerics.arrays import Array, Distinct
 from ...numerics.columns import Columns
@@ -96,7 +96,8 @@ class CompletedSpecification(CompleteSpecification):
     def assumption(self) -> str:
         subject = self.sets.subject
         stated = alternatives.describe_range(self._space.sides, subject.beta_names, subject.null)
-        rest = f"{self.sets.name} describes the data with {stated}."
+        bounded = ", within its param_bounds" if subject.bounded else ""
+        rest = f"{self.sets.name} describes the data with {stated}{bounded}."
         if self.selects:
             return f"each outcome in a predicted set is equally likely. {rest}"
         return (
@@ -125,7 +126,7 @@ class CompletedSpecification(CompleteSpecification):
         ready = super().prepared()
         single = len(ready.partition.blocks) == 1
         if lost := list(ready.beta_names) if single else ready.likelihood.unidentified():
-            raise IdentificationError(ready.why_unidentified(lost))
+            raise NoEstimateError(ready.why_unidentified(lost))
         return ready
 
     def why_unidentified(self, lost: list[str]) -> str:
@@ -227,7 +228,7 @@ class CompletedSpecification(CompleteSpecification):
             return self.request.changed(Change(options={"selection": selection})).build().family()
         held = [name for name in self.sets.subject.beta_names if name not in self.beta_names]
         return Completions(
-            [Completion(self, self.parameters.names)],
+            [Completion(self, self.parameters.names, stated=self._space.stated())],
             self.check_fit if self._can_test_fit else None,
             self.assumed,
             unidentified={name: {name: 1.0} for name in held},
@@ -242,7 +243,18 @@ class CompletedSpecification(CompleteSpecification):
         return self.sets.simulate(*self._space.split(params), RANDOM, rng)
 
     def links(self, params: Array, regressors: list[Columns], which: str) -> list[Link]:
-        return [self.sets.link(regressors, self.partition, self._space.split)]
+        within = self.sets.link(regressors, self.partition, self._space.split).function
+
+        def chances(params: Array, indices: Array) -> dict[Outcome, Array]:
+            inside = params.clip(*self._space.limits)
+            found = within(inside, indices)
+            if np.array_equal(inside, params):
+                return found
+            # A difference at an estimate on a limit steps past it, where the model is not defined.
+            mirrored = within(2 * inside - params, indices)
+            return {label: 2 * found[label] - mirrored[label] for label in found}
+
+        return [Link(chances)]
 
     def index_scale(self, params: Array) -> float:
         return self.sets.index_scale(params)

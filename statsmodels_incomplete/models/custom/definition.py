@@ -206,8 +206,7 @@ class PredictedSets(IncompleteSpecification, partial=True):
 
     def index_scale(self, params: Array) -> float:
         raise UnsupportedError(
-            "Marginal effects are not known for a model of your own. Compare get_prediction() at "
-            "two values of the regressor."
+            "get_margeff() cannot know how a model of your own reads its regressors. Use margins()."
         )
 
     def links(self, params: Array, regressors: list[Columns], which: str) -> list[Link]:

@@ -34,13 +34,13 @@ class Space:
         self.beta_names = tuple(compress(subject.beta_names, sides))
         self.null, self._count = subject.null[self._free], len(sets.parameters)
         betas = sets.limits(subject.beta_names).clip(*alternatives.limits(sides, subject.null))
-        self._limits = np.hstack([sets.limits(sets.parameters.names), betas[:, self._free]])
+        self.limits = np.hstack([sets.limits(sets.parameters.names), betas[:, self._free]])
 
     def parameters(self) -> Parameters:
         """Return the names, with a closed range wherever there is a limit."""
         ranges = {}
         names = [*self._sets.parameters.names, *self.beta_names]
-        for name, (low, high) in zip(names, self._limits.T.tolist(), strict=True):
+        for name, (low, high) in zip(names, self.limits.T.tolist(), strict=True):
             if not low < high:
                 raise ModelError(
                     f"param_bounds and alternative leave {name} no room, so it cannot be "
@@ -49,6 +49,14 @@ class Space:
             if np.isfinite([low, high]).any():
                 ranges[name] = Range(low, high, closed=True)
         return Parameters([*self._sets.parameters.blocks, Block(self.beta_names)], narrowed=ranges)
+
+    def stated(self) -> dict[str, tuple[float, float]]:
+        """Return the user's bounds, without those that only keep a β to one side of the null."""
+        bounds = dict(self._sets.user.param_bounds)
+        for name, null in zip(self.beta_names, self.null, strict=True):
+            low, high = bounds.get(name, (null, null))
+            bounds[name] = (-np.inf if low == null else low, np.inf if high == null else high)
+        return bounds
 
     def split(self, params: Array) -> tuple[Array, Array]:
         """Return the two arguments of the user's function."""
@@ -76,7 +84,7 @@ class Space:
         axes = linalg.block_diag(self._sets.likelihood.transform, np.diag(self._beta_steps))
         furthest = np.repeat([_FURTHEST_OTHER, _FURTHEST_BETA], [self._count, len(self.null)])
         # A seed of its own makes the blocks a function of the model and the data alone.
-        rng, (below, above) = np.random.default_rng(0), np.abs(self._limits - centre)
+        rng, (below, above) = np.random.default_rng(0), np.abs(self.limits - centre)
         sizes = _NEAREST * (furthest / _NEAREST) ** latin_hypercube(_SCANNED, len(centre), rng)
         for step in sizes * rng.choice([-1, 1], sizes.shape) @ axes.T:
             rises = (below == 0) | ((above > 0) & (step > 0))
@@ -88,7 +96,7 @@ class Space:
         """The null estimates, of which any that is not strictly within its bounds is moved."""
         params, (low, high) = (
             self._sets.likelihood.rough_estimates(),
-            self._limits[:, : self._count],
+            self.limits[:, : self._count],
         )
         margin, is_inside = np.minimum(high - low, 1) / 10, (low < params) & (params < high)
         return np.where(is_inside, params, params.clip(low + margin, high - margin))
@@ -96,7 +104,7 @@ class Space:
     @property
     def _room(self) -> Array:
         """How far each β can move from the null: upwards if it can, and otherwise downwards."""
-        down, up = self._limits[:, self._count :] - self.null
+        down, up = self.limits[:, self._count :] - self.null
         return np.where(up > 0, up, down)
 
     @cached_property

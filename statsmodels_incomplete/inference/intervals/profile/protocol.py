@@ -38,13 +38,15 @@ class Completion(NamedTuple):
 
     ``names`` are its parameters' names, the null model's where it has them. ``assumed`` are limits
     that narrow their ranges. If the other models' likelihoods are of other events, this one is
-    compared with ``against``: that of its own events under a fit of theirs.
+    compared with ``against``: that of its own events under a fit of theirs. ``stated`` has the
+    limits of its ranges that a user wrote, apart from the null.
     """
 
     model: Complete
     names: Sequence[str]
     assumed: Limits = {}
     against: float | None = None
+    stated: Limits = {}
 
     @property
     def limits(self) -> Limits:

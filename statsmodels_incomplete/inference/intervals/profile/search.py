@@ -93,11 +93,14 @@ class EndSearch:
         point = reached.stop.point
         if reached.reason != "far":
             self.surface.likelihood.check_end(self.surface.theta(point))
+        slopes, on_limit = self.target(point.place).gradient, reached.reason == "limit"
+        own = self.surface.stopped(point, slopes) if on_limit else ()
         return End(
             self.sign * (np.inf if reached.reason == "far" else reached.stop.value) + 0.0,
             self.surface.params(point),
-            self.surface.binding(point),
+            (*self.surface.binding(point), *own),
             reached.reason != "lost" and point.converged,
+            on_own_limits=own,
         )
 
     @property

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -113,6 +114,15 @@ class Surface:
             if name in self.bounds and box[0] < box[1]
             for edge, limit in zip(box, self.limits[name], strict=True)
             if value == edge and limit not in natural[name]
+        )
+
+    def stopped(self, point: Point, slopes: Array) -> tuple[str, ...]:
+        """Name the parameters on a stated limit, of those in which a target has these slopes."""
+        stated, moves = self.completion.stated, np.abs(slopes) > 1e-9 * np.abs(slopes).max()
+        return tuple(
+            name
+            for name, value in compress(self.params(point).items(), moves)
+            if np.isclose(value, stated.get(name, ()), 1e-12, 1e-12).any()
         )
 
     def other_starts(self, point: Point, widely: bool) -> Iterator[Point]:

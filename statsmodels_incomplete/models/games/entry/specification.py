@@ -185,9 +185,10 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
         if side not in ("less", "greater"):
             raise DataError(
                 "EntryGame needs alternative='less' (substitutes) or 'greater' (complements), not "
-                f"{options.alternative!r}. With effects of mixed signs, some markets have no "
-                "equilibrium in pure strategies, so no rule of selection completes the model. "
-                "The null game's robust_conf_int() allows any signs."
+                f"{options.alternative!r}. It imposes one sign and no other inequality. With "
+                "effects of mixed signs, some markets have no equilibrium in pure strategies, so "
+                "no rule of selection completes the model. The null game's robust_conf_int() "
+                "allows any signs."
             )
         side = str(side)
         rule, correlated = self._read_rule(side), check_flag("correlated", options.correlated)
