@@ -22,7 +22,10 @@ PAGES = [page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8")
 
 
 def case(page):
-    is_long = page.stem in ("tutorial", "simulation") or page.parent.name == "studies"
+    is_long = (
+        page.stem in ("tutorial", "simulation", "ordered-game", "many-players")
+        or page.parent.name == "studies"
+    )
     return pytest.param(page, marks=pytest.mark.slow if is_long else (), id=page.stem)
 
 

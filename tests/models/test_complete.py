@@ -16,7 +16,6 @@ from scipy import stats
 
 import statsmodels_incomplete as smi
 from support.datasets import COMPLETE_KINDS, ESTIMATES, airline, build, family, made_up, numbers
-from support.own_models import Substitutes
 
 # The public data misfit, or have a small cell, and so do made-up data under frequency weights.
 pytestmark = pytest.mark.filterwarnings(r"ignore:The data reject the model|Only \d+ rows have")
@@ -161,11 +160,6 @@ def test_fit_alternative_keeps_rows_weights_and_covariance(kind):
     assert null.fit_alternative(cov_type="HC0", **options).cov_type == "HC0"
     with pytest.raises(smi.DataError, match="unknown name 'selction'"):
         null.fit_alternative(selction=0.5)
-
-
-def test_a_model_without_a_complete_one_says_what_to_use():
-    with pytest.raises(smi.UnsupportedError, match="robust_conf_int"):
-        Substitutes.from_formula(["y ~ x", "d ~ z"], DATA).fit().fit_alternative()
 
 
 def test_a_rejection_names_the_next_calls():

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
 
+import statsmodels_incomplete as smi
 from statsmodels_incomplete.numerics import arrays, bivariate_normal, newton, normal, quadrature
 
 
@@ -111,3 +112,21 @@ def test_distinct_rows_with_more_columns_than_fit_in_one_key():
     rows, inverse = arrays.distinct_rows(list(matrix.T))
     assert len(rows) == 50
     assert_array_equal(matrix[rows][inverse], matrix)
+
+
+@pytest.mark.parametrize("tails", [True, False])
+def test_the_exported_cdf_is_scipys(tails):
+    x, y = (
+        np.array([-np.inf, -2, 0, 0.7, 9, np.inf])[:, None, None],
+        np.array([[-1], [0], [np.inf]]),
+    )
+    rho = np.array([-0.99, -0.4, 0, 0.6, 0.97])
+    found = smi.bivariate_normal_cdf(x, y, rho, tails=tails)
+    for (i, j, k), value in np.ndenumerate(found):
+        law = stats.multivariate_normal(cov=[[1, rho[k]], [rho[k], 1]], seed=0)
+        assert_allclose(value, law.cdf(np.clip([x[i, 0, 0], y[j, 0]], -20, 20)), atol=1e-10)
+    edges = smi.bivariate_normal_cdf([0.3, 0.3, 0.3, np.nan], 0.1, [1, -1, 1.1, 0], tails=tails)
+    lower, higher = special.ndtr([0.1, 0.3])
+    assert_allclose(edges, [lower, lower + higher - 1, np.nan, np.nan])
+    with pytest.raises(smi.DataError, match="broadcast"):
+        smi.bivariate_normal_cdf([0, 1], [0, 1, 2], 0.5)

@@ -133,7 +133,8 @@ def test_a_file_from_a_later_release_is_refused():
 
 def test_every_exported_model_is_in_the_table_of_stored_classes():
     models = {name for name in smi.__all__ if hasattr(getattr(smi, name), "from_formula")}
-    assert models - {"IncompleteModel"} == set(states.STORED_CLASSES) - {"FixedEffectsResults"}
+    returned = {"FixedEffectsResults", "CompletedModel"}
+    assert models - {"IncompleteModel"} == set(states.STORED_CLASSES) - returned
 
 
 RETURNED = pickle.loads((SAVED / "v1" / "returned.pickle").read_bytes())

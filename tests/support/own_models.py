@@ -1,10 +1,26 @@
 """Built-in models written again as users would write them, to referee each other."""
 
+from functools import cache
 from itertools import product
 
+import numpy as np
 from scipy.special import ndtr
 
 import statsmodels_incomplete as smi
+
+from .datasets import build, made_up
+
+FORMULAS = ["y ~ x + w", "d ~ z + w"]
+
+
+@cache
+def competing(beta=-0.2, rho=0.0, units=300):
+    """Two players' entry, with a column ``n`` of frequency weights."""
+    data = made_up(units=units)
+    data[["y", "d"]] = build("game", data).simulate(
+        [0.3, 0.5, 0.2, 0.2, 0.6, -0.2, rho], beta, rng=0
+    )
+    return data.assign(n=data["id"] % 2 + 1)
 
 
 class Substitutes(smi.IncompleteModel):
@@ -23,6 +39,37 @@ class Substitutes(smi.IncompleteModel):
             frozenset({(0, 1)}): alone[1] * (1 - facing[0]) - either,
             frozenset({(1, 0), (0, 1)}): either,
         }
+
+
+class Correlated(Substitutes):
+    extra_param_names = ["rho"]
+    param_bounds = {"rho": (-0.99, 0.99)}
+
+    def predicted_sets(self, params, beta):
+        alone, rho = self.indices(params), params[-1]
+        facing = alone + beta[:, None]
+
+        def below(first, second):
+            return smi.bivariate_normal_cdf(first[0], second[1], rho)
+
+        both = below(facing, facing)
+        either = below(alone, alone) - below(alone, facing) - below(facing, alone) + both
+        return {
+            frozenset({(0, 0)}): below(-alone, -alone),
+            frozenset({(1, 1)}): both,
+            frozenset({(1, 0)}): ndtr(alone[0]) - below(alone, facing) - either,
+            frozenset({(0, 1)}): ndtr(alone[1]) - below(facing, alone) - either,
+            frozenset({(1, 0), (0, 1)}): either,
+        }
+
+
+class Moved(Substitutes):
+    """The same game, with each β measured from another origin."""
+
+    beta_null = np.array([1.0, -2.0])
+
+    def predicted_sets(self, params, beta):
+        return super().predicted_sets(params, beta - self.beta_null)
 
 
 class Selected(smi.IncompleteModel):

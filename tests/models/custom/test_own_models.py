@@ -7,32 +7,26 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 from statsmodels.tools.sm_exceptions import HessianInversionWarning
 
 import statsmodels_incomplete as smi
+from statsmodels_incomplete.random_sets import law_from_draws
 from support.datasets import build, made_up, numbers
-from support.own_models import Selected, Substitutes
+from support.own_models import FORMULAS, Selected, Substitutes, competing
 
 DATA = made_up(units=300)
 EXAMPLE = runpy.run_path(str(Path(__file__).parents[3] / "examples" / "own_model.py"))
 ZERO, ONE, EITHER = frozenset({0}), frozenset({1}), frozenset({0, 1})
 
 
-def competing(scale=1.0):
-    model = build("game", DATA, correlated=False)
-    data = DATA.assign(x=DATA["x"] * scale, w=DATA["w"] + 2000 * (scale != 1), n=DATA["id"] % 2 + 1)
-    data[["y", "d"]] = model.simulate([0.3, 0.5, 0.2, 0.2, 0.6, -0.2], -0.2, rng=0)
-    return data
-
-
 @pytest.mark.parametrize("scale", [1.0, 1e6])
 @pytest.mark.parametrize("fit", [{}, {"cov_type": "cluster", "cov_kwds": {"groups": "state"}}])
 @pytest.mark.filterwarnings("ignore:This test takes the shocks to be independent")
 def test_the_game_as_a_users_model(scale, fit):
-    data = competing(scale)
-    own = Substitutes.from_formula(["y ~ x + w", "d ~ z + w"], data, freq_weights="n").fit(**fit)
+    data = competing().eval(f"x = x * {scale}").eval(f"w = w + {2000 * (scale != 1)}")
+    own = Substitutes.from_formula(FORMULAS, data, freq_weights="n").fit(**fit)
     built_in = build("game", data, correlated=False, freq_weights="n").fit(**fit)
     assert list(own.params.index) == list(built_in.params.index)
     assert_allclose([own.params, own.bse], [built_in.params, built_in.bse], rtol=1e-4)
@@ -54,7 +48,7 @@ def test_from_arrays_saved_and_simulated():
 
 
 def test_the_triangular_model_as_a_users_model():
-    models = Selected.from_formula(["y ~ x + w", "d ~ z + w"], DATA), build("triangular", DATA)
+    models = Selected.from_formula(FORMULAS, DATA), build("triangular", DATA)
     tests = [model.fit().score_test_incompleteness(method="chen-kaido") for model in models]
     assert_allclose(*map(tuple, tests), rtol=1e-4)
 
@@ -114,8 +108,6 @@ def complete(index):
         (lambda a, b, x: {ZERO: ndtr(-a), frozenset({2}): ndtr(a)}, "`outcomes` lacks"),
         (lambda a, b, x: complete(a[:5]), "one probability for each"),
         (lambda a, b, x: {ZERO: 1.0, ONE: 0.0}, "has probability 0"),
-        (lambda a, b, x: complete(a + (b > 0)), "no derivative"),
-        (lambda a, b, x: complete(a + np.sqrt(b)), "no derivative"),
         (lambda a, b, x: complete(a + x.nope), "raised AttributeError"),
     ],
 )
@@ -125,6 +117,13 @@ def test_each_fault_is_found_when_the_model_is_built(law, message):
     assert isinstance(caught.value.__cause__, AttributeError) == ("raised" in message)
 
 
+@pytest.mark.parametrize("shift", [lambda b: 0.1 * (b > 0), np.sqrt])
+def test_a_model_without_a_score_is_fitted_but_not_tested(shift):
+    results = binary(lambda a, b, x: complete(a + shift(b) * x**2)).fit()
+    with pytest.raises(smi.ModelError, match="no derivative.*robust_conf_int"):
+        results.score_test_incompleteness()
+
+
 def test_a_score_that_is_not_linear():
     class Kinked(smi.IncompleteModel):
         outcomes, beta_names, alternative = (0, 1), ("first", "second"), "greater"
@@ -132,8 +131,9 @@ def test_a_score_that_is_not_linear():
         def predicted_sets(self, params, beta):
             return complete(self.indices(params)[0] + beta.max() * self.exog[:, 1] ** 2)
 
+    results = Kinked.from_formula("y ~ x", DATA).fit()
     with pytest.raises(smi.ModelError, match="not linear on the cone"):
-        Kinked.from_formula("y ~ x", DATA)
+        results.score_test_incompleteness()
 
 
 @pytest.mark.parametrize(
@@ -156,9 +156,35 @@ def test_an_idle_parameter_is_named():
         binary(lambda a, b, x: complete(a + b * x**2), extra_param_names=["idle"]).fit()
 
 
-def test_probabilities_from_counted_draws_are_refused():
-    with pytest.raises(smi.ModelError, match="not smooth"):
-        binary(lambda a, b, x: complete(np.round(a, 1))).fit()
+def counted(a, b, x):
+    draws = np.random.default_rng(0).standard_normal(200)
+    return law_from_draws(lambda u: {0: a + u <= 0, 1: a + b * x**2 + u > 0}, draws)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        counted,
+        lambda a, b, x: complete(np.round(a, 1)),
+        lambda a, b, x: complete(a + np.round(b * x**2, 2)),
+    ],
+)
+def test_probabilities_that_move_in_steps_are_blamed_on_simulation(law):
+    with pytest.raises(smi.ModelError, match="simulation.*law_from_draws.*average") as caught:
+        binary(law)
+    assert "Assumption" not in str(caught.value)
+
+
+def test_a_formula_that_is_averaged_over_draws_serves():
+    """That is the remedy which the refusal names."""
+    draws = ndtri((np.arange(200)[:, None] + 0.5) / 200)
+
+    def averaged(a, b, x):
+        one = ndtr((a + b * x**2 + 0.6 * draws) / 0.8).mean(axis=0)
+        return {ZERO: 1 - one, ONE: one}
+
+    exact = binary(lambda a, b, x: complete(a + b * x**2))
+    assert_allclose(numbers(binary(averaged)), numbers(exact), rtol=0.02)
 
 
 def test_text_outcomes_and_named_parameters():

@@ -101,6 +101,24 @@ def test_hybrid_takes_each_branch():
         game(-0.8).hybrid_conf_int("beta.y1")
 
 
+@pytest.mark.filterwarnings("ignore:This test takes the shocks|This Wald interval")
+def test_a_users_kappa_sets_the_branch():
+    results = game(-0.04)
+    test = results.score_test_incompleteness()
+    turning = test.statistic / test.critical_value
+    assert 0 < turning < 1
+    for kappa, branch in ((0.99 * turning, "robust"), (1.01 * turning, "wald"), (5, "wald")):
+        hybrid = results.hybrid_conf_int("y1.x1", kappa=kappa, rng=0, n_draws=99)
+        assert (hybrid.branch, hybrid.kappa) == (branch, kappa)
+        assert_allclose(hybrid.threshold, min(kappa, 1) * test.critical_value)
+
+
+@pytest.mark.parametrize("kappa", [-1, np.nan, "0.5", True])
+def test_a_bad_kappa_is_refused(kappa):
+    with pytest.raises(smi.DataError, match="kappa must be"):
+        game(0.05).hybrid_conf_int("y1.x1", kappa=kappa)
+
+
 def test_hybrid_warns_of_strong_evidence_on_the_other_side():
     with pytest.warns(Warning, match="alternative") as caught:
         hybrid = game(0.8).hybrid_conf_int("y1.x1", rng=0)
