@@ -15,7 +15,7 @@ from ...report.summary import Facts, Report, Summarized
 from ..score.result import IncompletenessTestResult
 from ..verdict import Verdict
 
-_AT_ZERO = "beta = 0"
+AT_ZERO = "beta = 0"
 _PROCEDURES = {
     "kms": "calibrated projection (Kaido, Molinari and Stoye)",
     "bcs": "inverting the minimum-resampling test (Bugni, Canay and Shi)",
@@ -30,7 +30,7 @@ class Row(NamedTuple):
     ends: tuple[float, float]
     estimate: float
     wald: tuple[float, float] | None
-    null: str = _AT_ZERO
+    null: str = AT_ZERO
 
     @property
     def caption(self) -> str:
@@ -55,7 +55,7 @@ def forest(rows: Sequence[Row], kind: str, level: str, ax: Axes | None) -> Figur
         if np.isfinite(row.estimate):
             (handles["Estimate"],) = ax.plot(row.estimate, line[0], "ko", markersize=4, mfc="w")
         if row.wald is not None:
-            null = "β = 0" if row.null == _AT_ZERO else "the null"
+            null = "β = 0" if row.null == AT_ZERO else "the null"
             (handles[f"Wald, assuming {null}"],) = ax.plot(
                 row.wald, [height + shift] * 2, "|-", color="0.6", linewidth=2
             )
@@ -135,7 +135,7 @@ class Interval(Summarized):
     # The ends at which an assumed sign stops a β.
     assumed: tuple[Note, ...] = field(default=(), kw_only=True)
     # What the Wald interval assumes.
-    null: str = field(default=_AT_ZERO, kw_only=True)
+    null: str = field(default=AT_ZERO, kw_only=True)
 
     kind: ClassVar[str]
     if TYPE_CHECKING:  # Each kind of interval has these, as fields or as properties.
@@ -343,7 +343,7 @@ class HybridInterval(Interval):
     @property
     def explanation(self) -> tuple[Note | str, ...]:
         """Why this branch was taken and what it assumes, in paragraphs."""
-        null = "takes beta to be 0" if self.null == _AT_ZERO else f"assumes {self.null}"
+        null = "takes beta to be 0" if self.null == AT_ZERO else f"assumes {self.null}"
         assumed = (f"The Wald interval {null}, where there is nothing to select.",)
         return (
             self.reason,

@@ -10,7 +10,7 @@ from ...report.cells import Entry, Style, format_number
 from ...report.frames import SummarizedFrame
 from ...report.notes import Caveat, Note
 from ...report.summary import Report
-from .result import HybridInterval, RobustInterval, forest
+from .result import AT_ZERO, HybridInterval, RobustInterval, forest
 
 
 class IntervalTable(SummarizedFrame):
@@ -76,7 +76,8 @@ class IntervalTable(SummarizedFrame):
         notes += [note for one in intervals for note in one.assumed]
         notes += [note for one in intervals for note in one.explanation]
         if "Wald lower" in shown:
-            notes.append(f"The Wald limits are those of the fit, which assumes {first.null}.")
+            null = "holds beta at 0" if first.null == AT_ZERO else f"assumes {first.null}"
+            notes.append(f"The Wald limits are those of the fit, which {null}.")
         title = f"{first.kind} {100 * (1 - first.alpha):g}% confidence intervals"
         return Report(title, first.shared_facts, [shown], notes)
 
