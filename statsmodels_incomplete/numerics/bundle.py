@@ -12,7 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from .arrays import Array
-from .newton import TOLERANCE, Callback, Evaluation, Objective, Optimum
+from .newton import TOLERANCE, Callback, Evaluation, Objective, Optimum, is_near
 
 _MOST_PIECES = 8
 _HALVINGS = 25
@@ -33,8 +33,12 @@ def maximize(
     callback: Callback | None = None,
     tolerance: float = TOLERANCE,
     limits: Array | None = None,
+    known: Optimum | None = None,
 ) -> Optimum:
-    """Do what `newton.maximize` does. The Hessian may be that of either side of a kink."""
+    """Do what `newton.maximize` does. The Hessian may be that of either side of a kink.
+
+    A search that is about to climb onto the ``known`` maximum returns that at once.
+    """
     limits = np.outer([-np.inf, np.inf], np.ones(len(start))) if limits is None else limits
     point, current, pieces = start, objective(start), deque[Piece](maxlen=_MOST_PIECES)
     for iteration in range(maxiter + 1 if current.finite else 0):
@@ -42,6 +46,8 @@ def maximize(
         end, rise = model.best([(point, current), *pieces], limits)
         if rise < _STRICTER * tolerance or iteration == maxiter:
             return Optimum(point, current, rise < _STRICTER * tolerance, iteration)
+        if known is not None and _joins(end, current, known):
+            return known
         step = end - point
         for halvings in range(_HALVINGS):
             trial = objective(end)
@@ -60,6 +66,12 @@ def maximize(
         if callback is not None:
             callback(point)
     return Optimum(point, current, False, 0)
+
+
+def _joins(end: Array, current: Evaluation, known: Optimum) -> bool:
+    """Say whether a step leads from below to a third of a standard error from a maximum."""
+    is_below = known.converged and current.value < known.evaluation.value
+    return is_below and is_near(end, known.point, known.evaluation.hessian, 0.1)
 
 
 class _Model:

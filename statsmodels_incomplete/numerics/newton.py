@@ -104,6 +104,16 @@ def maximize(
     return Optimum(point, current, False, iteration)
 
 
+def is_near(point: Array, maximum: Array, hessian: Array, within: float) -> bool:
+    """Say whether a point is ``within`` so many squared standard errors of a maximum.
+
+    It must be close in each coordinate too, since the function may be flat.
+    """
+    gap = point - maximum
+    close = (np.abs(gap) < 0.1 * (1 + np.abs(maximum))).all()
+    return bool(close and abs(gap @ hessian @ gap) < within)
+
+
 def approach(
     objective: Objective,
     start: Array,

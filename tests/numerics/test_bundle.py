@@ -42,6 +42,16 @@ def test_a_maximum_lies_exactly_on_its_limit(centre, start):
     assert found.converged and (found.point == free.clip(*limits))[beyond].all()
 
 
+def test_a_search_joins_a_known_maximum_only_if_it_leads_there():
+    def two_hills(x):
+        top = np.where(x > 0, 1.0, -1.0)
+        return Evaluation(top[0] - 50 * ((x - top) ** 2).sum(), -100 * (x - top), -100 * np.eye(1))
+
+    lower = bundle.maximize(two_hills, np.array([-3.0]))
+    assert bundle.maximize(two_hills, np.array([-0.2]), known=lower) is lower
+    assert_allclose(bundle.maximize(two_hills, np.array([0.2]), known=lower).point, 1, atol=1e-4)
+
+
 def test_a_search_that_runs_out_of_steps_says_so():
     objective, _ = lasso(np.array([0.2, -0.5, 3]), np.eye(3))
     assert not bundle.maximize(objective, np.full(3, 2.0), maxiter=1).converged

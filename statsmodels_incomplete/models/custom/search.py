@@ -73,8 +73,10 @@ class CompletedLikelihood(NumericalLikelihood):
         return self._scored(density, self._forward(theta, density, self._intercepts))
 
     def scout(self, start: Array) -> Optimum:
-        start = start.clip(*self.box)
-        return bundle.maximize(self.penalized, start, tolerance=_SCOUT_TOLERANCE, limits=self.box)
+        start, known = start.clip(*self.box), self.first_maximum
+        return bundle.maximize(
+            self.penalized, start, tolerance=_SCOUT_TOLERANCE, limits=self.box, known=known
+        )
 
     def maximize(
         self, start: Array, maxiter: int = USUAL_MAXITER, callback: Callback | None = None
@@ -85,7 +87,7 @@ class CompletedLikelihood(NumericalLikelihood):
         if not near.converged or self._is_kinked(near.point):
             return near
         left = min(maxiter - near.iterations, _LAST_STEPS)
-        found = newton.maximize(self.evaluate, near.point, left, callback, limits=box)
+        found = newton.maximize(self.evaluate, near.point, left, callback, _NEAR_TOLERANCE, box)
         if not found.converged:
             return near
         if np.linalg.eigvalsh(found.evaluation.hessian)[-1] >= 0:

@@ -12,7 +12,7 @@ from ....estimation.likelihood import maximize_in_ranges
 from ....estimation.parameters import REAL, Block, Parameters, Range
 from ....exceptions import DataError
 from ....numerics.arrays import Array
-from ....numerics.newton import Evaluation, Objective, Optimum
+from ....numerics.newton import Evaluation, Objective, Optimum, is_near
 from ..targets import Limits
 from .protocol import Completion
 
@@ -148,7 +148,7 @@ class Surface:
             for point in (seen[-1], seen[0]):
                 if np.abs(point.place - place).max() < 1e-12:
                     return point
-            if known is not None and _is_near(place, known, scale):
+            if known is not None and is_near(place, known.place, known.evaluation.hessian, scale):
                 raise _MergedError
             place = place.clip(*self._box)
             seen.append(Point(place, self._evaluate(place)))
@@ -211,13 +211,6 @@ def surfaces_within(members: Sequence[Completion], bounds: Limits, tick: Tick) -
             "Change one of them."
         )
     return surfaces
-
-
-def _is_near(place: Array, known: Point, scale: float) -> bool:
-    """Say whether a place is within a standard error, and close also where the surface is flat."""
-    gap = place - known.place
-    close = (np.abs(gap) < 0.1 * (1 + np.abs(known.place))).all()
-    return bool(close and abs(gap @ known.evaluation.hessian @ gap) < scale)
 
 
 def _narrowed(own: Range, *limits: tuple[float, float] | None) -> Range:
