@@ -36,6 +36,7 @@ bench: $(VENV)/installed-bench
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.levels
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.bounds
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.diagnosis
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.own_models
 
 $(VENV)/installed-%: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
