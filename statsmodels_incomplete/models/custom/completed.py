@@ -16,7 +16,7 @@ from ...estimation.options import Derived
 from ...estimation.parameters import Parameters
 from ...estimation.request import Change
 from ...estimation.rivals import Rivalry
-from ...exceptions import NoEstimateError
+from ...exceptions import NoEstimateError, UnsupportedError
 from ...inference import alternatives
 from ...inference.cells import MOST_OUTCOMES, check_by_chances
 from ...inference.goodness import FitCheck
@@ -35,6 +35,7 @@ from .search import PROFILE_INSTEAD, CompletedLikelihood
 from .space import Space
 
 ANY, RANDOM = "any", "random"
+_BY_MOMENTS = "robust_conf_int(method='kms') gives an interval under any selection."
 _SEE_THE_TABLE = "The table of the estimate's goodness_of_fit() shows where it misses."
 
 
@@ -127,17 +128,25 @@ class CompletedSpecification(CompleteSpecification):
         single = len(ready.partition.blocks) == 1
         if lost := list(ready.beta_names) if single else ready.likelihood.unidentified():
             raise NoEstimateError(ready.why_unidentified(lost))
+        if ready.likelihood.jumps_at_null():
+            raise UnsupportedError(
+                f"Under {ready.options.selection} selection, the likelihood of {self.sets.name} "
+                "jumps where beta leaves the null, as it does if the predicted sets are large "
+                "however small beta is. A small beta then does not resemble the null, so an "
+                f"estimate would mislead. {_BY_MOMENTS}"
+            )
         return ready
 
     def why_unidentified(self, lost: list[str]) -> str:
         """Explain why the likelihood says nothing of these β, and name the calls that serve."""
-        remedy = "robust_conf_int(method='kms') gives an interval under any selection."
         mimicked = "a change in beta looks exactly like a change in the other parameters"
         if self.selects:
-            return f"A random selection does not identify {', '.join(lost)}: {mimicked}. {remedy}"
+            return (
+                f"A random selection does not identify {', '.join(lost)}: {mimicked}. {_BY_MOMENTS}"
+            )
         return (
             f"Under any selection, the likelihood cannot identify {', '.join(lost)}. It has only "
-            f"{self._listed_blocks()}, and in their chances {mimicked}. {remedy} "
+            f"{self._listed_blocks()}, and in their chances {mimicked}. {_BY_MOMENTS} "
             "fit_alternative(selection='random') gives an estimate that assumes a selection."
         )
 

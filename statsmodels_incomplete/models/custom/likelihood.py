@@ -205,12 +205,15 @@ def find_step(moved: Callable[[float], float], largest: float = np.inf) -> float
     The result is 0 if no step moves it, and None if it jumps or cannot be evaluated.
     """
     step, largest = min(1e-5, largest), min(largest, 1e12)
+    was_idle = False
     for _ in range(24):
         size = moved(step)
         if TARGET / 3 < size < 3 * TARGET:
             return step
-        if size < 1e-9 and step >= min(10, largest):
+        # A parameter without effect may still have a range, whose end the growing step meets.
+        if (size < 1e-9 and step >= min(10, largest)) or (was_idle and np.isnan(size)):
             return 0.0
+        was_idle = size < 1e-9 and step > 1e-4
         if size < TARGET and step == largest:
             return step
         # A full correction would overshoot for ever where the change is of second order.

@@ -30,6 +30,8 @@ _PROBED_SHARES = ((0.2, 0.8), (0.7, 0.3))
 _START_SIZES = (0.05, 1.5)
 # A share of a score's variance below this is the error of the differences.
 _NO_VARIANCE = 1e-8
+# Over this share of the way to the usual start, even a square root of β moves no chance so much.
+_JUST_OFF, _LEAST_JUMP = 1e-9, 1e-3
 
 
 class CompletedLikelihood(NumericalLikelihood):
@@ -152,6 +154,18 @@ class CompletedLikelihood(NumericalLikelihood):
             if shares.min() > _NO_VARIANCE:
                 break
         return [self._names[j] for j in self._betas[shares <= _NO_VARIANCE]]
+
+    def jumps_at_null(self) -> bool:
+        """Say whether the chances leap as all the β leave the null, or as any one of them does."""
+        usual, count = self.start(), len(self._null)
+        for chosen, sign in product((slice(None), *range(count)), (1, -1)):
+            at_null = usual.copy()
+            at_null[self._betas[chosen]] = self._null[chosen]
+            beside = at_null + sign * _JUST_OFF * (usual - at_null)
+            leap = self.density(beside) - self.density(at_null)
+            if np.abs(leap).max() > _LEAST_JUMP:
+                return True
+        return False
 
     def _is_kinked(self, theta: Array) -> bool:
         """Across a kink, a second difference grows as its step shrinks."""

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 import statsmodels_incomplete as smi
 from support.datasets import build, made_up, stores
-from support.own_models import FORMULAS, Correlated, Substitutes, competing
+from support.own_models import FORMULAS, Correlated, Selected, Substitutes, competing
 
 pytestmark = pytest.mark.filterwarnings("ignore:The rivals' own")
 DATA = competing(-0.7, units=200)
@@ -216,6 +216,14 @@ def test_a_beta_that_the_intercept_mimics_is_refused():
     null = Nudged.from_formula("y ~ e", made_up()).fit()
     with pytest.raises(smi.IdentificationError, match="random selection does not identify beta"):
         null.fit_alternative()
+
+
+@pytest.mark.parametrize("alternative", ["greater", "less", "two-sided"])
+def test_a_likelihood_that_jumps_at_the_null_is_refused(alternative):
+    """A search from either side of the jump never meets the null, which may fit far better."""
+    null = Selected.from_formula(FORMULAS, made_up()).fit()
+    with pytest.raises(smi.UnsupportedError, match="jumps where beta leaves the null.*'kms'"):
+        null.fit_alternative(alternative=alternative)
 
 
 def test_outcomes_that_are_linked_only_far_from_the_estimate_share_a_block():

@@ -72,6 +72,14 @@ def test_the_example_fits_an_ordered_probit():
     assert results.score_test_incompleteness().reject
 
 
+def test_the_examples_blocks_say_nothing_of_beta():
+    """Nor do they move with its cut, which has a range all the same."""
+    data = EXAMPLE["make_data"](0.4, np.random.default_rng(0), 300)
+    results = EXAMPLE["OrderedWithTreatment"].from_formula(EXAMPLE["FORMULAS"], data).fit()
+    with pytest.raises(smi.IdentificationError, match="cannot identify beta.*'kms'"):
+        results.fit_alternative(selection="any")
+
+
 @pytest.mark.slow
 def test_the_example_holds_its_size():
     data = EXAMPLE["make_data"](0.4, np.random.default_rng(0))
