@@ -67,24 +67,18 @@ def read_alternative(
 def _read_cone(text: str, names: Sequence[str], null: Array) -> Sides:
     """Read inequalities. An orthant comes back as plain sides."""
     rows = read_inequalities(text, names, null)
-    directions, kinds = generators_of(rows)
-    if not len(directions):
+    found = generators_of(rows)
+    if not len(found.directions):
         raise DataError(f"alternative={text!r} holds at the null alone. Drop an inequality.")
-    reached = np.vstack([directions, -directions[kinds == 0]])
     by_reach = {(True, True): "two-sided", (True, False): "less", (False, True): "greater"}
-    sides = tuple(by_reach.get((column.min() < 0, column.max() > 0)) for column in reached.T)
-    rows, axes = rows[:, tested(sides)], generators(sides)
-    if _holds(rows, np.vstack([axes.directions * axes.signs[:, None], *_both_ways(axes)])):
+    sides = tuple(by_reach.get((column.min() < 0, column.max() > 0)) for column in found.rays.T)
+    rows = rows[:, tested(sides)]
+    if _holds(rows, generators(sides).rays):
         return sides
     cone = Narrowed(sides)
     cone.text, cone.rows = text, rows
-    cone.generators = Generators(directions[:, tested(sides)], kinds)
+    cone.generators = Generators(found.directions[:, tested(sides)], found.signs)
     return cone
-
-
-def _both_ways(axes: Generators) -> tuple[Array, Array]:
-    lines = axes.directions[axes.signs == 0]
-    return lines, -lines
 
 
 def _holds(rows: Array, points: Array) -> bool:

@@ -25,6 +25,11 @@ class Generators(NamedTuple):
     directions: Array
     signs: Array
 
+    @property
+    def rays(self) -> Array:
+        """The same cone as rays alone, with each line taken both ways."""
+        return np.vstack([self.directions[self.signs >= 0], -self.directions[self.signs <= 0]])
+
 
 def is_inequalities(text: object) -> bool:
     """Tell inequalities from the name of a side."""

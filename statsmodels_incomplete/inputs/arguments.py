@@ -68,7 +68,7 @@ def distinct_names(names: Sequence[str]) -> tuple[str, ...]:
 
 
 def read_vector(
-    name: str, values: Vector, labels: Sequence[str], default: float | None = None
+    name: str, values: Vector, labels: Sequence[str], default: Array | float | None = None
 ) -> Array:
     """Read one finite number for each label: by label if ``values`` has labels, else in order."""
     if isinstance(values, pd.Series) and not pd.api.types.is_integer_dtype(values.index):
@@ -80,7 +80,8 @@ def read_vector(
             raise DataError(
                 f"{name} has no value for {absent}. Give one for each of {list(labels)}."
             )
-        values = [values.get(label, default) for label in labels]
+        defaults = np.broadcast_to(np.nan if default is None else default, len(labels))
+        values = [values.get(*pair) for pair in zip(labels, defaults, strict=True)]
     try:
         vector = np.array(values, dtype=float, ndmin=1)
     except (TypeError, ValueError) as error:
@@ -97,11 +98,6 @@ def read_beta(
     values: Vector, labels: Sequence[str], null: Array | float = 0.0, name: str = "beta"
 ) -> Array:
     """Read β. One number stands for every component, and what is not given is at the ``null``."""
-    defaults = dict(zip(labels, np.broadcast_to(null, len(labels)).tolist(), strict=True))
-    if isinstance(values, pd.Series) and not pd.api.types.is_integer_dtype(values.index):
-        values = values.to_dict()
-    if isinstance(values, Mapping):
-        values = {**defaults, **values}
     if isinstance(values, Real) or getattr(values, "ndim", None) == 0:
         values = [values] * len(labels)
-    return read_vector(name, values, labels)
+    return read_vector(name, values, labels, default=null)

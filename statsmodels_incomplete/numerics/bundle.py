@@ -9,9 +9,9 @@ from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import optimize
 
 from .arrays import Array
+from .linalg import least_distance
 from .newton import TOLERANCE, Callback, Evaluation, Objective, Optimum, is_near
 
 _MOST_PIECES = 8
@@ -108,16 +108,9 @@ class _Model:
                 [np.vstack([self._unwhiten, -self._unwhiten]), np.zeros((2 * size, 1))],
             ]
         )
-        step = self._unwhiten @ _nearest(rows, np.append(top - errors, -room) / spread)[:size]
+        nearest = least_distance(rows, np.append(top - errors, -room) / spread, patience=100)
+        step = self._unwhiten @ nearest[:size]
         end = self._point + spread * step
         # Rounding must not leave a point just short of its limit.
         end = np.select([end < limits[0] + 1e-10, end > limits[1] - 1e-10], list(limits), end)
         return end, float((errors + slopes @ (end - self._point)).min())
-
-
-def _nearest(rows: Array, floors: Array) -> Array:
-    """Return the shortest w with ``rows @ w >= floors``, as Lawson and Hanson (1974) do."""
-    system = np.vstack([rows.T, floors]) / np.linalg.norm(rows, axis=1)
-    wanted = np.eye(len(system))[-1]
-    residual = system @ optimize.nnls(system, wanted, maxiter=100 * len(rows))[0] - wanted
-    return -residual[:-1] / residual[-1]

@@ -1,10 +1,10 @@
-"""Linear algebra on symmetric matrices, which may be large and, with many dummies, mostly zeros."""
+"""Linear algebra, mainly on symmetric matrices, which with many dummies are large and sparse."""
 
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg, optimize, sparse
 from scipy.sparse.linalg import splu
 
 from .arrays import Array, blocks
@@ -146,3 +146,15 @@ def with_known(hessian: Array, known: Array, least: float) -> Array:
     result = np.where(known[:, None] | known, 0, hessian)
     result[known, known] = -np.maximum(np.abs(np.diag(hessian)[known]), least)
     return result
+
+
+def least_distance(rows: Array, floors: Array, patience: int) -> Array:
+    """Return the shortest w with ``rows @ w >= floors`` (Lawson and Hanson 1974, chapter 23).
+
+    SciPy raises if that takes more than ``patience`` steps for each row.
+    """
+    system = np.vstack([rows.T, floors])
+    system /= np.maximum(np.linalg.norm(system, axis=0), 1e-9)
+    target = np.append(np.zeros(rows.shape[1]), 1)
+    residual = system @ optimize.nnls(system, target, maxiter=patience * len(rows))[0] - target
+    return residual[:-1] / max(-residual[-1], 1e-100)

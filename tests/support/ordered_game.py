@@ -14,7 +14,6 @@ Stores = globals()["Stores"]
 
 FORMULAS = ["a ~ near_a", "b ~ near_b"]
 COUNTS = ["a ~ lpop + linc + ldhd", "b ~ lpop + linc + ldlow"]
-TRUTH = [0, 1.5, 0, 1.5, 1, 1, 0.3]
 PAIRS = np.array(list(product(range(3), repeat=2)))
 
 
@@ -56,5 +55,5 @@ def counted(stores):
     return stores.assign(a=stores["nhd"].clip(upper=2), b=stores["nlow"].clip(upper=2))
 
 
-def fit(*arguments, model=Stores, **options):
-    return model.from_formula(FORMULAS, markets(*arguments, **options)).fit()
+def fit(*arguments, **options):
+    return Stores.from_formula(FORMULAS, markets(*arguments, **options)).fit()

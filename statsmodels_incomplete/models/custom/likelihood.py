@@ -161,10 +161,9 @@ class NullLikelihood(NumericalLikelihood):
 
     def density(self, theta: Array) -> Array:
         params = self.transform @ theta
-        inside = ((self.limits[0] <= params) & (params <= self.limits[1])).all()
-        return (
-            self._density(params) if inside or not self.confined else np.full(self._shape, np.nan)
-        )
+        if self.confined and not ((self.limits[0] <= params) & (params <= self.limits[1])).all():
+            return np.full(self._shape, np.nan)
+        return self._density(params)
 
     def maximize(
         self, start: Array, maxiter: int = USUAL_MAXITER, callback: Callback | None = None

@@ -94,10 +94,8 @@ class Space:
     @cached_property
     def _estimates(self) -> Array:
         """The null estimates, of which any that is not strictly within its bounds is moved."""
-        params, (low, high) = (
-            self._sets.likelihood.rough_estimates(),
-            self.limits[:, : self._count],
-        )
+        params = self._sets.likelihood.rough_estimates()
+        low, high = self.limits[:, : self._count]
         margin, is_inside = np.minimum(high - low, 1) / 10, (low < params) & (params < high)
         return np.where(is_inside, params, params.clip(low + margin, high - margin))
 

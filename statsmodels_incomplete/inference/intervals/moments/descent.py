@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from ....numerics.arrays import Array
+from ....numerics.linalg import least_distance
 from .system import Moments
 
 _LEAST_DAMPING = 1e-9
@@ -52,7 +53,7 @@ class LinearModel:
         return self._basis @ step
 
     def _least_squares(self, slopes: Array, values: Array, damping: float) -> Array:
-        """Fit within the box, as a least-distance problem (Lawson and Hanson, chapter 23)."""
+        """Fit within the box, as a least-distance problem."""
         curvatures, vectors = np.linalg.eigh(slopes.T @ slopes)
         root = vectors / np.sqrt(np.maximum(curvatures, 1e-14 * curvatures[-1]) + damping)
         free = -root @ (values @ slopes @ root)
@@ -60,15 +61,11 @@ class LinearModel:
         if floors.max() <= 1e-10:
             return free
         scale = 1 + np.linalg.norm(values)
-        system = np.vstack([(self._sides @ root).T, floors / scale])
-        system /= np.maximum(np.linalg.norm(system, axis=0), 1e-9)
-        target = np.append(np.zeros(len(free)), 1)
         try:
-            weights = optimize.nnls(system, target, maxiter=20 * len(floors))[0]
+            change = least_distance(self._sides @ root, floors / scale, patience=20)
         except (RuntimeError, np.linalg.LinAlgError):
             return np.zeros(len(free))
-        residual = system @ weights - target
-        return free + root @ (scale * residual[:-1] / max(-residual[-1], 1e-100))
+        return free + root @ (scale * change)
 
 
 def slice_basis(direction: Array) -> Array:

@@ -128,11 +128,8 @@ class Box:
         """Describe an end."""
         procedure, moments = self.procedure, self.procedure.moments
         moments.require_valid(point.x)
-        problem, theta, at = (
-            moments.problem,
-            moments.theta(point.x),
-            np.zeros_like(moments.problem.natural),
-        )
+        problem, theta = moments.problem, moments.theta(point.x)
+        at = np.zeros_like(problem.natural)
         at[:, moments.free] = moments.at_limits(point.x)
         on_sign = (at[:, moments.free] & moments.natural).any(axis=0)
         rounded = np.flatnonzero(moments.free)[on_sign]

@@ -91,11 +91,9 @@ class Moments:
         return float(direction @ np.where(direction > 0, self.upper, self.lower))
 
     def guesses(self) -> list[Array]:
-        """Return the guess with β ever further from 0."""
-        span = (
-            np.where(self.upper + self.lower > 2 * self.centre, self.upper, self.lower)
-            - self.centre
-        )
+        """Return the guess with β ever further from the null."""
+        further = np.where(self.upper + self.lower > 2 * self.centre, self.upper, self.lower)
+        span = further - self.centre
         shares = (0.03, 0.25) if self.is_beta.any() else (0.03,)
         return [self.centre + self.is_beta * share * span for share in shares]
 
@@ -158,17 +156,16 @@ class Moments:
     def _support(self, restriction: Restriction) -> Sets:
         support = {}
         for theta in map(self.theta, self.guesses()):
-            sets = as_mapping(restriction.law(theta[: self._split], theta[self._split :]))
-            incomplete = (theta != self.problem.origin)[
-                self._split :
-            ].any() or not self.problem.n_beta
+            params, beta = np.split(theta, [self._split])
+            sets = as_mapping(restriction.law(params, beta))
+            incomplete = (beta != self.problem.origin[self._split :]).any() or not len(beta)
             support.update(
                 {outcomes: True for outcomes in sets if incomplete or len(outcomes) == 1}
             )
         if restriction.sets_vary and self.is_beta.any():
             # A seed of its own makes the moments a function of the model and the bounds alone.
             for theta in map(self.theta, self.scattered(_SCANNED, np.random.default_rng(0))):
-                law = partial(restriction.law, theta[: self._split], theta[self._split :])
+                law = partial(restriction.law, *np.split(theta, [self._split]))
                 support.update(dict.fromkeys(possible_sets(law), True))
         return tuple(support)
 
