@@ -11,7 +11,7 @@ from ..formulas.expressions import Equation, code_of, text_of
 from ..formulas.revision import Revision
 from ..formulas.variables import Variable
 from ..numerics.arrays import Array
-from .design import Design
+from .design import LEADING_ROWS, Design
 from .from_formulas import Recipe, with_designs
 from .sample import Sample
 
@@ -33,13 +33,13 @@ class ArrayVariables:
         designs = sample.designs[: None if sample.panel is None else 1]
         self._designs = {j: design for j, design in enumerate(designs) if design.formula is None}
         self._values: dict[str, Array] = {}
-        self._homes: dict[str, str] = {}
-        self._namesakes = defaultdict[str, list[Array]](list)
+        self._prefixed: dict[str, str] = {}
+        self._values_by_name = defaultdict[str, list[Array]](list)
         for name, codes in zip(sample.outcome_names, sample.outcomes, strict=True):
-            self._namesakes[name].append(codes)
+            self._values_by_name[name].append(codes)
         for design in () if by_value else self._designs.values():
             for j, name in enumerate(design.names):
-                self._namesakes[name].append(design.column(j))
+                self._values_by_name[name].append(design.column(j))
         self._columns = {j: self._named(j, design) for j, design in self._designs.items()}
 
     def equation(self, number: int) -> Equation:
@@ -82,26 +82,32 @@ class ArrayVariables:
         found: dict[str, str | None] = {}
         for j, name in enumerate(design.names):
             values = design.column(j)
-            found[name] = None if j in ones else self._twin(values, earlier)
+            found[name] = None if j in ones else self._equal_variable(values, earlier)
             if j not in ones and found[name] is None:
-                same = all(np.array_equal(values, other) for other in self._namesakes[name])
+                same = all(np.array_equal(values, other) for other in self._values_by_name[name])
                 found[name] = free = (
                     name if same and name not in _FUNCTIONS else f"{equation}.{name}"
                 )
                 self._values[free] = values
-                self._homes.setdefault(free, f"{equation}.{name}")
-                self._namesakes[name].append(values)
+                self._prefixed.setdefault(free, f"{equation}.{name}")
+                self._values_by_name[name].append(values)
         return found
 
-    def _twin(self, values: Array, variables: Sequence[str]) -> str | None:
-        likely = (n for n in variables if np.array_equal(self._values[n][:64], values[:64]))
+    def _equal_variable(self, values: Array, variables: Sequence[str]) -> str | None:
+        likely = (
+            n
+            for n in variables
+            if np.array_equal(self._values[n][:LEADING_ROWS], values[:LEADING_ROWS])
+        )
         equal = (name for name in likely if np.array_equal(self._values[name], values))
         return next(equal, None) if self._by_value else None
 
     def _shown(self, columns: dict[str, str | None]) -> dict[str, str]:
         """Name the variables as one equation does: its own by their columns, others by a prefix."""
         own = {variable: name for name, variable in columns.items() if variable is not None}
-        others = {n: home for n, home in self._homes.items() if n in columns or n == home}
+        others = {
+            n: prefixed for n, prefixed in self._prefixed.items() if n in columns or n == prefixed
+        }
         return {
             variable: name
             for variable, name in (others | own).items()

@@ -10,14 +10,15 @@ import numpy as np
 from ..exceptions import DataError
 from ..formulas.formula import Formula
 from ..inputs.binary import Labels
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, rounding_error
 from ..numerics.columns import Columns, Split, compact, stack, variable
 from ..numerics.describe import keys
 from ..numerics.whitening import Whitening, independent_columns
 
-_PROBED = 64
+# Most columns that differ do so in their first rows, so those are compared before the rest.
+LEADING_ROWS = 64
 # The relative length below which what is left of a column is only the rounding of doubles.
-_EXACT = 1e-11
+_DOUBLE_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,10 @@ class Design:
         return narrower.holding(self.columns[np.flatnonzero(kept)])
 
     def appended(
-        self, columns: Mapping[str, Array], optional: Container[str], tolerance: float = _EXACT
+        self,
+        columns: Mapping[str, Array],
+        optional: Container[str],
+        tolerance: float = _DOUBLE_ROUNDING,
     ) -> "Design":
         """Add columns that a model constructs. One that is ``optional`` may be `spare`."""
         wider = replace(self, names=(*self.names, *columns))
@@ -78,7 +82,7 @@ class Design:
         places = [j for j, name in enumerate(columns, len(self.names)) if name in optional]
         return wider.without(wider.spare(places, tolerance))
 
-    def spare(self, optional: Sequence[int], tolerance: float = _EXACT) -> list[int]:
+    def spare(self, optional: Sequence[int], tolerance: float = _DOUBLE_ROUNDING) -> list[int]:
         """Return those ``optional`` columns that the others, and those listed before them, span."""
         if not optional:
             return []
@@ -111,18 +115,14 @@ class Design:
         return self._whitening.regress(values)
 
     def unexplained(self, values: Array) -> Array | None:
-        """Return the residual of ``values``, or None if the columns span them.
-
-        The tolerance is above the rounding of a column that was computed in single precision.
-        """
+        """Return the residual of ``values``, or None if the columns span them but for rounding."""
         rest = values - self.regress(values) @ self.whitened()
-        spanned = rest.std() <= 1e-6 * values.std() + 1e-12 * np.abs(values).max()
-        return None if spanned else rest
+        return None if rest.std() <= rounding_error(values.std(), np.abs(values).max()) else rest
 
     @cached_property
     def has_constant(self) -> bool:
         """Whether a constant lies in the span of the columns."""
-        if self.dependent_names():  # a user's own model may have collinear covariates
+        if self.dependent_names():  # A user's own model may have collinear covariates.
             return False
         ones = np.ones(self.columns.shape[1])
         return bool(
@@ -131,9 +131,9 @@ class Design:
 
     def columns_equal_to(self, values: Array) -> list[int]:
         """Return the positions of the columns that equal ``values``."""
-        likely = (np.asarray(self.columns[:, :_PROBED]) == values[:_PROBED]).all(axis=1)
+        likely = (np.asarray(self.columns[:, :LEADING_ROWS]) == values[:LEADING_ROWS]).all(axis=1)
         if isinstance(self.columns, Split):  # The dummies of many levels agree in their first rows.
-            likely &= np.isclose(self._marks, values @ np.arange(len(values)), rtol=1e-9)
+            likely &= np.isclose(self._checksums, values @ np.arange(len(values)), rtol=1e-9)
         return [
             j for j in np.flatnonzero(likely).tolist() if np.array_equal(self.column(j), values)
         ]
@@ -142,7 +142,10 @@ class Design:
         """Return the columns that hold 0/1 ``values`` in any coding, such as 1/2, in ``rows``."""
         rows = np.arange(len(values)) if rows is None else rows
         zero, one = self.columns[:, rows[[values.argmin(), values.argmax()]]].T
-        head = np.where(values[:_PROBED, None], one, zero) == self.columns[:, rows[:_PROBED]].T
+        head = (
+            np.where(values[:LEADING_ROWS, None], one, zero)
+            == self.columns[:, rows[:LEADING_ROWS]].T
+        )
         return [
             j
             for j in np.flatnonzero(head.all(axis=0) & (zero != one)).tolist()
@@ -199,7 +202,7 @@ class Design:
         return np.asarray((shares > 1e-4 * shares.max(axis=1, keepdims=True)).any(axis=0))
 
     @cached_property
-    def _marks(self) -> Array:
+    def _checksums(self) -> Array:
         """A number for each column, which equal columns share."""
         return np.asarray(self.columns @ np.arange(self.columns.shape[1], dtype=float))
 

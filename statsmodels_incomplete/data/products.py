@@ -11,17 +11,14 @@ import numpy as np
 from scipy import special
 
 from ..inputs.columns import as_floats, is_numeric
-from ..numerics.arrays import Array
+from ..numerics.arrays import PROBED_ROWS, SINGLE_ROUNDING, Array
 from ..numerics.columns import Columns, Split
 from .design import Design
 from .sample import Sample
 
-# The chances of an accident at which a column is reported, over all columns, and is refused.
-_SUSPECT = 1e-3
-_CERTAIN = 1e-9
-_PROBED_ROWS = 256
-# Single precision, with room for a few operations.
-_ROUNDING = 1e-6
+# A column is reported if the chance of an accident, over all columns, is below the first. A refusal
+# stops the user, so it needs the second.
+_CHANCE_TO_REPORT, _CHANCE_TO_REFUSE = 1e-3, 1e-9
 
 
 class Product(NamedTuple):
@@ -53,15 +50,15 @@ def find_products(
     if len(flags) == 0 or flags.min() == flags.max():
         return []
     design, search = sample.designs[equation], _Search(sample, flags == 1, rows, strata)
-    innocent = _dummies_on_both_sides(design.columns, search.sides)
-    candidates = _named_columns(sample, design, np.flatnonzero(~innocent))
+    ruled_out = _dummies_on_both_sides(design.columns, search.sides)
+    candidates = _named_columns(sample, design, np.flatnonzero(~ruled_out))
     columns = {name: values for name, values in candidates if judged(name, values)}
     if not columns:
         return []
-    count = len(columns) + int(innocent.sum())
+    count = len(columns) + int(ruled_out.sum())
     probes = [
         np.array([column[probed] for column in columns.values()])
-        for probed in (side[:: len(side) // _PROBED_ROWS + 1] for side in search.sides)
+        for probed in (side[:: len(side) // PROBED_ROWS + 1] for side in search.sides)
     ]
     names, varies = list(columns), np.array([np.ptp(probe, axis=1) > 0 for probe in probes])
     found: dict[str, Product] = {}
@@ -71,8 +68,8 @@ def find_products(
             found[names[j]] = product
     for j, k in _alike_on_both_sides(probes, np.flatnonzero(varies.all(axis=0))):
         chance = search.chance_of_lines(columns[names[k]][rows], columns[names[j]][rows])
-        if chance * count < _SUSPECT:
-            found[names[k]] = Product(names[k], columns[names[k]], chance < _CERTAIN)
+        if chance * count < _CHANCE_TO_REPORT:
+            found[names[k]] = Product(names[k], columns[names[k]], chance < _CHANCE_TO_REFUSE)
     return sorted(found.values(), key=lambda product: (not product.certain, not product.plain))
 
 
@@ -86,7 +83,7 @@ def _named_columns(sample: Sample, design: Design, chosen: Array) -> Iterator[tu
 
 
 def _dummies_on_both_sides(columns: Columns, sides: Sequence[Array]) -> Array:
-    """Clear sparse dummies all at once, since a probe of a few rows would miss their ones."""
+    """Flag the sparse dummies that vary on both sides. A few rows would miss their ones."""
     if not isinstance(columns, Split):
         return np.zeros(len(columns), dtype=bool)
     counts = (columns @ np.bincount(side, minlength=columns.shape[1]) for side in sides)
@@ -114,12 +111,12 @@ class _Search:
         if not moves.any():
             return None
         chance = self._chance(moves, other_side, np.ones(len(moves), dtype=bool))
-        certain = chance < _CERTAIN and moves[other_side].all()
+        certain = chance < _CHANCE_TO_REFUSE and moves[other_side].all()
         if not certain and chance * count < 1:
             factors = chain(columns.values(), self._other_columns())
             exact = min(self.chance_of_lines(values, factor[self._rows]) for factor in factors)
-            chance, certain = min(chance, exact), exact < _CERTAIN
-        if chance * count >= _SUSPECT:
+            chance, certain = min(chance, exact), exact < _CHANCE_TO_REFUSE
+        if chance * count >= _CHANCE_TO_REPORT:
             return None
         return Product(
             name, column, bool(certain), moves[other_side].all() and np.ptp(values[moves]) == 0
@@ -127,7 +124,7 @@ class _Search:
 
     def chance_of_lines(self, values: Array, factor: Array) -> float:
         """Return the chance that ``values`` lie on one line in ``factor`` on each side, or 1."""
-        tolerance, lines = _ROUNDING * np.abs(values).max(), []
+        tolerance, lines = SINGLE_ROUNDING * np.abs(values).max(), []
         for side in (self._ones, ~self._ones):
             x, y = factor[side], values[side]
             low, high = x.argmin(), x.argmax()
@@ -139,10 +136,12 @@ class _Search:
         apart = np.abs(lines[0] - lines[1]) > 100 * tolerance
         return self._chance(self._ones, self._ones, apart)
 
-    def _chance(self, marked: Array, allowed: Array, among: Array) -> float:
+    def _chance(self, marked: Array, allowed: Array, counted: Array) -> float:
         """Return the chance that as many rows as are marked, drawn at random, are all allowed."""
-        weights, chances = self._sample.weights.copies[self._rows] * among, []
-        for groups in [codes[self._rows] for codes in self._strata] or [np.zeros(len(among), int)]:
+        weights, chances = self._sample.weights.copies[self._rows] * counted, []
+        for groups in [codes[self._rows] for codes in self._strata] or [
+            np.zeros(len(counted), int)
+        ]:
             drawn, good, every = (np.bincount(groups, weights * f) for f in (marked, allowed, 1))
             logs = special.gammaln([good + 1, every - drawn + 1, good - drawn + 1, every + 1])
             chances.append(np.exp((logs[:2] - logs[2:]).sum()))
@@ -158,15 +157,15 @@ class _Search:
                 yield as_floats(column)[source.positions]
 
 
-def _alike_on_both_sides(probes: Sequence[Array], among: Array) -> Iterator[tuple[int, int]]:
+def _alike_on_both_sides(probes: Sequence[Array], chosen: Array) -> Iterator[tuple[int, int]]:
     """Yield pairs of columns that may be linear in each other on each side."""
-    marks = np.zeros(len(among))
+    marks = np.zeros(len(chosen))
     for probe in probes:
-        centred = probe[among] - probe[among].mean(axis=1, keepdims=True)
+        centred = probe[chosen] - probe[chosen].mean(axis=1, keepdims=True)
         # Any irregular direction gives such columns the same cosine, and others a different one.
         direction = np.sin(np.arange(probe.shape[1]) ** 2)
         marks += np.abs(centred @ direction) / np.linalg.norm(centred, axis=1)
     order = np.argsort(marks)
-    for place in np.flatnonzero(np.diff(marks[order]) < 10 * _ROUNDING):
-        first, second = sorted(among[order[place : place + 2]].tolist())
+    for place in np.flatnonzero(np.diff(marks[order]) < 10 * SINGLE_ROUNDING):
+        first, second = sorted(chosen[order[place : place + 2]].tolist())
         yield first, second

@@ -12,10 +12,11 @@ from ..numerics.arrays import Array, distinct_rows
 from .panel import Panel
 from .sample import Sample
 
-# The first row foretells half of the change in pure noise, and over 0.9 of that in an age that is
+# The first row predicts half of the change in pure noise, and over 0.9 of that in an age that is
 # rounded at uneven interview dates.
-_FORESEEN_SHARE = 0.85
-_LEAST_AGREEMENTS = 20
+_LEAST_PREDICTED_SHARE = 0.85
+# Fewer rows than this may follow one path by chance.
+_FEWEST_AGREEMENTS = 20
 
 
 def changing_with_time_alone(sample: Sample, names: Sequence[str]) -> list[str]:
@@ -50,7 +51,7 @@ def _built_on_such_variables(sample: Sample, first: Array) -> set[str]:
 
 
 def _follow_the_calendar(columns: Array, first: Array, panel: Panel) -> Array:
-    """Flag the columns whose changes are foretold by ``first``, each unit's first regressors."""
+    """Flag the columns whose changes are predicted by ``first``, each unit's first regressors."""
     periods, opening = panel.periods_or_ranks, panel.first_rows
     entry, changes = periods[opening][panel.units], columns - columns[opening][panel.units]
     known = np.column_stack([first, columns[opening], periods[opening]])
@@ -60,14 +61,14 @@ def _follow_the_calendar(columns: Array, first: Array, panel: Panel) -> Array:
     clocks = [periods, periods - entry] if np.ptp(entry) else [periods]
     flags = np.zeros(columns.shape[1], dtype=bool)
     for clock in clocks:
-        flags |= _foreseen(changes[later], known, panel.units[later], clock[later])
+        flags |= _is_predicted(changes[later], known, panel.units[later], clock[later])
     cells = distinct_rows([entry, periods]).inverse
     for j in np.flatnonzero(~flags):
         flags[j] = _share_one_path(changes[:, j], cells, panel)
     return flags
 
 
-def _foreseen(changes: Array, known: Array, units: Array, clock: Array) -> Array:
+def _is_predicted(changes: Array, known: Array, units: Array, clock: Array) -> Array:
     """Regress the changes on what is ``known`` of their units, at each time by itself."""
     total, unexplained = np.zeros((2, changes.shape[1]))
     order = np.argsort(clock, kind="stable")
@@ -79,7 +80,7 @@ def _foreseen(changes: Array, known: Array, units: Array, clock: Array) -> Array
         slopes, _, rank, _ = np.linalg.lstsq(x.T @ x, x.T @ y, rcond=1e-12)
         total += (y**2).sum(axis=0)
         unexplained += ((y - x @ slopes) ** 2).sum(axis=0) * len(rows) / (len(rows) - rank)
-    return unexplained < (1 - _FORESEEN_SHARE) * total
+    return unexplained < (1 - _LEAST_PREDICTED_SHARE) * total
 
 
 def _share_one_path(changes: Array, cells: Array, panel: Panel) -> bool:
@@ -93,4 +94,4 @@ def _share_one_path(changes: Array, cells: Array, panel: Panel) -> bool:
     example[cells[rows]] = paths
     # Any column agrees in a unit's first row and at its first move.
     agreements = len(rows) - 2 * len(first_moves) - len(np.unique(cells[rows]))
-    return agreements >= _LEAST_AGREEMENTS and np.allclose(paths, example[cells[rows]], 1e-3, 0)
+    return agreements >= _FEWEST_AGREEMENTS and np.allclose(paths, example[cells[rows]], 1e-3, 0)

@@ -17,8 +17,8 @@ from ..numerics.arrays import Array
 from ..numerics.columns import Columns, dummies, pays
 from .variables import unknown_level
 
-MAX_COLUMNS = 2000
-MAX_COEFFICIENTS = 4000
+# The limits for one equation and for all. A fit holds dense matrices of their square.
+MAX_COLUMNS, MAX_COEFFICIENTS = 2000, 4000
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,13 +28,14 @@ from .expressions import (
 )
 from .variables import Variable
 
+# A value with more entries is no summary such as a mean or some knots, and is not remembered.
 _LARGEST_SUMMARY = 1000
 _COUNTS_OF_ROWS = ("len", "size", "shape", "count")
-_SMOOTH = (
+_SMOOTH_OPERATIONS = (
     *("Add", "Sub", "Mult", "Div", "Pow", "USub", "power", "square", "mean", "std"),
     *("I", "center", "standardize", "scale", "bs", "cr", "cc"),
 )
-_LEVELS = ("C", "I", *operators.ARITHMETIC)
+_OPERATIONS_ON_LEVELS = ("C", "I", *operators.ARITHMETIC)
 
 
 @dataclass
@@ -75,10 +76,10 @@ class Evaluator(ast.NodeTransformer):
         self.learning, self.memory = memory is None, Memory() if memory is None else memory
         # Single precision would ruin a polynomial. Anywhere else, more digits could move a value
         # across a threshold: Stata's 0.1 is then greater than the 0.1 that was typed.
-        smooth = [name for name in _SMOOTH if self.scope.get(name) is BUILTINS.get(name)]
+        smooth = [name for name in _SMOOTH_OPERATIONS if self.scope.get(name) is BUILTINS.get(name)]
         self.widened = outer_operands(self.tree, smooth)
         # Integers that are held as floats, as under a subset, keep the names that floats give.
-        self.as_held = outer_operands(self.tree, _LEVELS)
+        self.as_held = outer_operands(self.tree, _OPERATIONS_ON_LEVELS)
         stateful = [
             node.func
             for node in ast.walk(self.tree)

@@ -29,6 +29,7 @@ LOGIC: dict[str, tuple[Callable[..., Values], str, str]] = {
     "BitAnd": (operator.and_, "&", "Put each comparison in parentheses: I((a > 0) & (b > 0))."),
     "Invert": (operator.invert, "~", "Write a comparison, such as I(x == 0)."),
 }
+# That is half the range of a 64-bit integer, which leaves room for the rounding of a float.
 _LARGEST_INTEGER = 2.0**62
 
 

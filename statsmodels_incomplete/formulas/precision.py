@@ -14,9 +14,10 @@ from ..numerics.arrays import Array
 from ..numerics.columns import Columns
 from .formula import Formula
 
-_ROWS = 512
+# A few hundred rows show the size of the error, and cost little to evaluate again.
+_EXAMPLE_ROWS = 512
 # A change that is this large, against a column's size, is a step in the term and no rounding.
-_JUMP = 1e-4
+_LEAST_JUMP = 1e-4
 
 
 def rounding_of_columns(matrix: Array, names: Sequence[str]) -> dict[str, Array]:
@@ -47,12 +48,12 @@ def rounding_of_terms(formula: Formula, frame: pd.DataFrame, fitted: Columns) ->
             errors = formula.reevaluate(matrix, part.assign(**moved), moved, part) - matrix
     except DataError:
         return {}
-    errors[~(np.abs(errors) < _JUMP * np.abs(matrix).max(axis=0))] = 0
+    errors[~(np.abs(errors) < _LEAST_JUMP * np.abs(matrix).max(axis=0))] = 0
     return {name: e for name, e in zip(formula.names, errors.T, strict=True) if e.any()}
 
 
 def _some_rows(length: int) -> Array:
-    return np.linspace(0, length - 1, _ROWS if length else 0).astype(np.int64)
+    return np.linspace(0, length - 1, _EXAMPLE_ROWS if length else 0).astype(np.int64)
 
 
 def _is_single(values: Array) -> bool:

@@ -8,7 +8,7 @@ from ..exceptions import DataError
 from ..inputs import Alternative, Unchecked
 from ..inputs.arguments import check_choice, check_keys
 from ..numerics.arrays import Array
-from .polyhedra import Generators, generators_of, is_inequalities, read_inequalities
+from .polyhedra import ROUNDING, Generators, generators_of, is_inequalities, read_inequalities
 
 # None holds a component at its null value.
 Sides = tuple[str | None, ...]
@@ -82,7 +82,7 @@ def _read_cone(text: str, names: Sequence[str], null: Array) -> Sides:
 
 
 def _holds(rows: Array, points: Array) -> bool:
-    return bool((points @ rows.T >= -1e-9 * np.abs(points).max()).all())
+    return bool((points @ rows.T >= -ROUNDING * np.abs(points).max()).all())
 
 
 def tested(sides: Sides) -> Array:

@@ -10,9 +10,10 @@ from ..random_sets import LeastFavorablePair
 from ..report.summary import Report
 from .verdict import Verdict
 
-_MOST_EXACT_UNITS = 2000
-_MOST_EXACT_VALUES = 20_000
-_TIE = 1e-8
+# The exact law sorts the statistic's values once for each unit. Past either limit it is simulated.
+_MOST_EXACT_UNITS, _MOST_EXACT_VALUES = 2000, 20_000
+# Sums of the same terms in another order differ by less than this, and must count as a tie.
+_SAME_STATISTIC = 1e-8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,22 +97,19 @@ def minimax_test(
         # The observed statistic counts as one more draw, which keeps the p-value valid.
         values = np.sort(np.append(_draws(log_ratio, pair.null, sizes, n_draws, rng), statistic))
         other_values = _draws(log_ratio, pair.alternative, sizes, n_draws, rng)
-        masses, other_masses = (
-            np.full(n_draws + 1, 1 / (n_draws + 1)),
-            np.full(n_draws, 1 / n_draws),
-        )
+        masses, other_masses = (np.full(n, 1 / n) for n in (n_draws + 1, n_draws))
 
     from_here_up = np.cumsum(masses[::-1])[::-1]
     critical = float(values[np.flatnonzero(from_here_up > alpha + 1e-12)[-1]])
-    size = masses[values > critical + _TIE].sum()
-    tie = max(alpha - size, 0) / (masses[values >= critical - _TIE].sum() - size)
-    power = other_masses[other_values > critical + _TIE].sum()
-    at_critical = other_masses[other_values >= critical - _TIE].sum() - power
+    size = masses[values > critical + _SAME_STATISTIC].sum()
+    tie = max(alpha - size, 0) / (masses[values >= critical - _SAME_STATISTIC].sum() - size)
+    power = other_masses[other_values > critical + _SAME_STATISTIC].sum()
+    at_critical = other_masses[other_values >= critical - _SAME_STATISTIC].sum() - power
     return MinimaxTestResult(
         statistic=statistic,
-        pvalue=min(float(masses[values >= statistic - _TIE].sum()), 1.0),
+        pvalue=min(float(masses[values >= statistic - _SAME_STATISTIC].sum()), 1.0),
         critical_value=critical,
-        reject=statistic > critical + _TIE,
+        reject=statistic > critical + _SAME_STATISTIC,
         alpha=alpha,
         nobs=nobs,
         power=min(float(power), 1.0),
@@ -131,7 +129,7 @@ def _exact_law(log_ratio: Array, density: Array, sizes: Array) -> tuple[Array, A
         sums = np.add.outer(log_ratio[row, possible], values).ravel()
         order = np.argsort(sums, kind="stable")
         sums = sums[order]
-        starts = np.flatnonzero(np.append(True, sums[1:] > sums[:-1] + _TIE / 100))
+        starts = np.flatnonzero(np.append(True, sums[1:] > sums[:-1] + _SAME_STATISTIC / 100))
         products = np.multiply.outer(density[row, possible], masses).ravel()
         values, masses = sums[starts], np.add.reduceat(products[order], starts)
         if len(values) > _MOST_EXACT_VALUES:

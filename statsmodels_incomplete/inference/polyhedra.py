@@ -14,9 +14,11 @@ from ..exceptions import DataError, TooLargeError
 from ..inputs.spelling import suggestion
 from ..numerics.arrays import Array
 
-MAX_CANDIDATES = 50_000
+# Each candidate for an edge takes a decomposition of its own.
+MAX_CANDIDATE_EDGES = 50_000
 _RELATION = re.compile(r"(<=|>=|==|[<>=≤≥])")
-_ROUNDING = 1e-9
+# The rows of the inequalities have length 1, so less than this in a product with one is rounding.
+ROUNDING = 1e-9
 
 
 class Generators(NamedTuple):
@@ -53,7 +55,7 @@ def read_inequalities(text: str, names: Sequence[str], null: Array) -> Array:
             except (patsy.PatsyError, ValueError, ZeroDivisionError) as error:
                 raise _unreadable(text, names) from error
             row, constant = parsed.coefs[0], parsed.constants.item()
-            if not np.isclose(row @ null, constant, _ROUNDING, 1e-12):
+            if not np.isclose(row @ null, constant, ROUNDING, 1e-12):
                 raise DataError(
                     f"alternative={text!r} is no cone with its tip at the null: each comparison "
                     f"must be an equality at beta = {null.tolist()}. Change its constants."
@@ -65,23 +67,23 @@ def read_inequalities(text: str, names: Sequence[str], null: Array) -> Array:
 
 def generators_of(rows: Array) -> Generators:
     """Return the lines and the edges of the cone ``rows @ h >= 0``."""
-    lines, basis = linalg.null_space(rows, _ROUNDING).T, linalg.orth(rows.T, _ROUNDING)
+    lines, basis = linalg.null_space(rows, ROUNDING).T, linalg.orth(rows.T, ROUNDING)
     size, edges = basis.shape[1], list[Array]()
-    if math.comb(len(rows), size - 1) > MAX_CANDIDATES:
+    if math.comb(len(rows), size - 1) > MAX_CANDIDATE_EDGES:
         raise TooLargeError(
             f"{len(rows)} inequalities on {size} betas may have too many edges to list: the limit "
-            f"is {MAX_CANDIDATES:,}.",
+            f"is {MAX_CANDIDATE_EDGES:,}.",
             "Leave out the inequalities that the others imply.",
         )
     # Apart from its lines, an edge is where all but one dimension's worth of the rows bind.
     for binding in combinations(rows @ basis, size - 1):
-        free = linalg.null_space(np.vstack([np.zeros(size), *binding]), _ROUNDING)
+        free = linalg.null_space(np.vstack([np.zeros(size), *binding]), ROUNDING)
         for edge in (basis @ free[:, 0], -basis @ free[:, 0]) if free.shape[1] == 1 else ():
-            is_new = all(np.abs(edge - known).max() > 1e3 * _ROUNDING for known in edges)
-            if (rows @ edge > -_ROUNDING).all() and is_new:
+            is_new = all(np.abs(edge - known).max() > 1e3 * ROUNDING for known in edges)
+            if (rows @ edge > -ROUNDING).all() and is_new:
                 edges.append(edge)
     directions = np.vstack([lines, *edges])
-    directions[np.abs(directions) < _ROUNDING] = 0
+    directions[np.abs(directions) < ROUNDING] = 0
     return Generators(directions, np.repeat([0.0, 1.0], [len(lines), len(edges)]))
 
 

@@ -1,4 +1,4 @@
-"""Cutting arrays into blocks, and finding their identical rows."""
+"""Cutting arrays into blocks, finding their identical rows, and what counts as rounding."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -11,6 +11,17 @@ Array = NDArray[Any]
 
 # Small enough that a pass's temporaries stay in cache, large enough to hide NumPy's overhead.
 BLOCK_SIZE = 8192
+# A check of so many rows rules out most columns, at little cost, before all rows are read.
+PROBED_ROWS = 256
+# A floor for what is divided by or has its logarithm taken. It is near the least normal float.
+TINY = 1e-300
+# The relative error of single precision, with room for a few operations.
+SINGLE_ROUNDING = 1e-6
+
+
+def rounding_error(spread: Array | float, size: Array | float) -> Array | float:
+    """Return the variation that rounding alone may leave in a column of this spread and size."""
+    return SINGLE_ROUNDING * spread + 1e-12 * size
 
 
 def blocks(length: int, size: int = BLOCK_SIZE) -> Iterator[slice]:

@@ -1,19 +1,19 @@
 """The bivariate normal distribution function, with relative accuracy in the tails."""
 
-from functools import cache
-
 import numpy as np
 from scipy import special
 
 from . import normal
-from .arrays import Array, blocks
+from .arrays import TINY, Array, blocks
 from .normal import log_cdf_and_mills, log_pdf
+from .quadrature import legendre
 
-# The correlation integral has an absolute error near 1e-16, so smaller values go the slow way.
+# The correlation integral has an absolute error near 1e-16, so smaller values use the tail rule.
 SMALLEST_FAST_VALUE = 1e-6
+# The correlation integral needs ever more nodes as the correlation nears ±1.
 _LARGEST_FAST_CORRELATION = 0.9995
-_TAIL_NODES = 64
-_TAIL_DEPTH = 36.0
+# The tail rule ends where its integrand has fallen by exp(−36), which is the rounding of a float.
+_TAIL_NODES, _TAIL_DEPTH = 64, 36.0
 
 
 def log_cdf(h: Array, k: Array, rho: float, sign: Array | float = 1.0) -> Array:
@@ -21,13 +21,8 @@ def log_cdf(h: Array, k: Array, rho: float, sign: Array | float = 1.0) -> Array:
 
     ``h`` and ``k`` are finite vectors, ``sign`` is ±1 for each element, and ``|rho| < 1``.
     """
-    if abs(rho) <= _LARGEST_FAST_CORRELATION:
-        value = special.ndtr(h) * special.ndtr(k) + sign * dependence(h, sign * k, rho)
-    else:
-        value = np.zeros(len(h))
-    result = np.log(np.maximum(value, SMALLEST_FAST_VALUE))
-    in_tail = value < SMALLEST_FAST_VALUE
-    if in_tail.any():
+    result = np.log(plain_cdf(h, sign * k, rho, sign, special.ndtr(h) * special.ndtr(k)))
+    if (in_tail := np.isnan(result)).any():
         positive = np.broadcast_to(sign * rho >= 0, h.shape)
         for rule, chosen in ((_log_tail_positive, positive), (_log_tail_negative, ~positive)):
             rows = np.flatnonzero(in_tail & chosen)
@@ -37,14 +32,19 @@ def log_cdf(h: Array, k: Array, rho: float, sign: Array | float = 1.0) -> Array:
 
 
 def plain_cdf(
-    h: Array, k: Array, rho: float, signs: Array, apart: Array, least: float = SMALLEST_FAST_VALUE
+    h: Array,
+    k: Array,
+    rho: float,
+    signs: Array | float,
+    apart: Array,
+    least: float = SMALLEST_FAST_VALUE,
 ) -> Array:
     """Return the chances of quadrants at (h, k) where a quick rule gives them, and else NaN.
 
     ``apart`` has their chances at ρ = 0. ``signs`` is 1 where both sides are below or both above.
     A chance below ``least`` has too few right digits.
     """
-    if abs(rho) > _LARGEST_FAST_CORRELATION:
+    if not abs(rho) <= _LARGEST_FAST_CORRELATION:
         return np.full(apart.shape, np.nan)
     value = apart + signs * dependence(h, k, rho)
     return np.where(value < least, np.nan, value)
@@ -59,13 +59,7 @@ def quick_cdf(h: Array, k: Array, rho: float, sign: Array | float = 1.0) -> Arra
     """Return `cdf` to an absolute error near 1e-16, which is much quicker in the tails."""
     if abs(rho) > _LARGEST_FAST_CORRELATION:
         return cdf(h, k, rho, sign)
-    return np.asarray(normal.cdf(h) * normal.cdf(k) + sign * dependence(h, sign * k, rho))
-
-
-@cache
-def _legendre(count: int) -> tuple[Array, Array]:
-    nodes, weights = special.roots_legendre(count)
-    return (nodes + 1) / 2, weights / 2
+    return plain_cdf(h, sign * k, rho, sign, normal.cdf(h) * normal.cdf(k), least=-np.inf)
 
 
 def dependence(h: Array, k: Array, rho: float, digits: int = 16) -> Array | float:
@@ -78,7 +72,7 @@ def dependence(h: Array, k: Array, rho: float, digits: int = 16) -> Array | floa
     angle = np.arcsin(rho)
     # Gauss-Legendre converges at a rate set by the distance to the singularity at π/2.
     rate = np.arccosh(np.pi / abs(angle) - 1)
-    nodes, weights = _legendre(int(21 / 16 * digits / rate) + 2)
+    nodes, weights = legendre(int(21 / 16 * digits / rate) + 2, 0, 1)
     sine = np.sin(angle * nodes)
     coefficients = np.column_stack([sine, np.full_like(sine, -0.5)]) / (1 - sine**2)[:, None]
     result = np.empty(len(h))
@@ -110,7 +104,7 @@ def _log_tail_negative(h: Array, k: Array, rho: float) -> Array:
     points, log_weights = _half_line_rule((h + k) / (2 * minor), low, -slope)
     upper = special.log_ndtr(low - slope * points)
     lower = special.log_ndtr(slope * points - high)
-    return _log_sum(log_weights + upper + np.log(np.maximum(-np.expm1(lower - upper), 1e-300)))
+    return _log_sum(log_weights + upper + np.log(np.maximum(-np.expm1(lower - upper), TINY)))
 
 
 def _half_line_rule(end: Array, offset: Array, slope: float) -> tuple[Array, Array]:
@@ -121,7 +115,7 @@ def _half_line_rule(end: Array, offset: Array, slope: float) -> tuple[Array, Arr
     reach = np.sqrt(rise**2 + 2 * _TAIL_DEPTH)
     below = 2 * _TAIL_DEPTH / (reach + rise)
     width = below + np.minimum(end - peak, reach + rise)
-    nodes, weights = _legendre(_TAIL_NODES)
+    nodes, weights = legendre(_TAIL_NODES, 0, 1)
     points = peak - below + width * nodes[:, None]
     return points, np.log(width * weights[:, None]) + log_pdf(points)
 

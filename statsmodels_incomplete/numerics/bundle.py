@@ -14,12 +14,14 @@ from .arrays import Array
 from .linalg import least_distance
 from .newton import TOLERANCE, Callback, Evaluation, Objective, Optimum, is_near
 
+# Older pieces are dropped, which keeps each step's programme small.
 _MOST_PIECES = 8
-_HALVINGS = 25
+# A step that fails at 2⁻²⁵ of its length ends the search.
+_MOST_HALVINGS = 25
 # The least error ascribed to a piece, as a share of its squared distance in standard errors.
-_DISTRUST = 0.05
+_LEAST_ERROR_SHARE = 0.05
 # Newton's method squares its error with a last step. A stricter tolerance stands in for that.
-_STRICTER = 0.05
+_TOLERANCE_FACTOR = 0.05
 # How much a step is shortened, so that it solves a least-distance programme.
 _SHRINKAGE = 0.01
 
@@ -37,19 +39,19 @@ def maximize(
 ) -> Optimum:
     """Do what `newton.maximize` does. The Hessian may be that of either side of a kink.
 
-    A search that is about to climb onto the ``known`` maximum returns that at once.
+    A search that is about to reach the ``known`` maximum returns that at once.
     """
     limits = np.outer([-np.inf, np.inf], np.ones(len(start))) if limits is None else limits
     point, current, pieces = start, objective(start), deque[Piece](maxlen=_MOST_PIECES)
     for iteration in range(maxiter + 1 if current.finite else 0):
         model = _Model(point, current)
         end, rise = model.best([(point, current), *pieces], limits)
-        if rise < _STRICTER * tolerance or iteration == maxiter:
-            return Optimum(point, current, rise < _STRICTER * tolerance, iteration)
-        if known is not None and _joins(end, current, known):
+        if rise < _TOLERANCE_FACTOR * tolerance or iteration == maxiter:
+            return Optimum(point, current, rise < _TOLERANCE_FACTOR * tolerance, iteration)
+        if known is not None and _leads_to(end, current, known):
             return known
         step = end - point
-        for halvings in range(_HALVINGS):
+        for halvings in range(_MOST_HALVINGS):
             trial = objective(end)
             if trial.finite and trial.value > current.value + 0.1 * rise / 2**halvings:
                 pieces.append((point, current))
@@ -68,7 +70,7 @@ def maximize(
     return Optimum(point, current, False, 0)
 
 
-def _joins(end: Array, current: Evaluation, known: Optimum) -> bool:
+def _leads_to(end: Array, current: Evaluation, known: Optimum) -> bool:
     """Say whether a step leads from below to a third of a standard error from a maximum."""
     is_below = known.converged and current.value < known.evaluation.value
     return is_below and is_near(end, known.point, known.evaluation.hessian, 0.1)
@@ -88,7 +90,7 @@ class _Model:
         gap, (value, gradient, _) = self._point - piece[0], piece[1]
         bent = self._curvature @ gap
         error = value + (gradient - bent / 2) @ gap - self._value
-        return max(abs(error), _DISTRUST * bent @ gap), gradient - bent
+        return max(abs(error), _LEAST_ERROR_SHARE * bent @ gap), gradient - bent
 
     def best(self, pieces: Sequence[Piece], limits: Array) -> tuple[Array, float]:
         """Return the highest place within the limits, and how far the planes rise to it.
@@ -108,7 +110,7 @@ class _Model:
                 [np.vstack([self._unwhiten, -self._unwhiten]), np.zeros((2 * size, 1))],
             ]
         )
-        nearest = least_distance(rows, np.append(top - errors, -room) / spread, patience=100)
+        nearest = least_distance(rows, np.append(top - errors, -room) / spread, steps_per_row=100)
         step = self._unwhiten @ nearest[:size]
         end = self._point + spread * step
         # Rounding must not leave a point just short of its limit.

@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
-from .arrays import Array
+from .arrays import PROBED_ROWS, Array
 
 # With fewer dummies, or fewer entries in them, the overhead of sparse products outweighs the gain.
 FEWEST_DUMMIES = 24
 FEWEST_ENTRIES = 200_000
-_LARGEST_SHARE = 0.15
-_PROBED = 256
+# A dummy with more ones gains little from being sparse, and stays dense.
+_LARGEST_SHARE_OF_ONES = 0.15
 
 
 class Part(NamedTuple):
@@ -129,11 +129,14 @@ def compact(columns: Columns) -> Columns:
         return merged(columns)
     if not pays(*(columns := np.asarray(columns)).shape):
         return columns
-    probe = columns[:, :: columns.shape[1] // _PROBED + 1]
+    probe = columns[:, :: columns.shape[1] // PROBED_ROWS + 1]
     ones, places = [], []
     for number in np.flatnonzero(((probe == 0) | (probe == 1)).all(axis=1)):
         found = np.flatnonzero(columns[number] != 0)
-        if len(found) <= _LARGEST_SHARE * columns.shape[1] and (columns[number, found] == 1).all():
+        if (
+            len(found) <= _LARGEST_SHARE_OF_ONES * columns.shape[1]
+            and (columns[number, found] == 1).all()
+        ):
             ones.append(found)
             places.append(number)
     if not pays(len(places), columns.shape[1]):

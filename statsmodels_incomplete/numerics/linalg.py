@@ -15,10 +15,13 @@ from .describe import squares
 Solver = Callable[[Array], Array]
 
 # Below this size an eigendecomposition costs next to nothing, and it copes with any matrix.
-_LARGE = 48
-_LARGE_IF_SPARSE = 400
-_SPARSE_SHARE = 0.04
+_LEAST_FACTORED_SIZE = 48
+# In a smaller or a fuller matrix, the overhead of sparse routines outweighs the gain.
+_LEAST_SPARSE_SIZE, _LARGEST_NONZERO_SHARE = 400, 0.04
+# Large products are formed so many rows at a time, so that they stay in cache.
 _ROWS_IN_CACHE = 64
+# For each unit of weight, the least curvature that keeps a held parameter's Hessian invertible.
+LEAST_CURVATURE = 1e-4
 
 
 def exceeds(matrix: Array, floor: float) -> bool:
@@ -30,7 +33,7 @@ def exceeds(matrix: Array, floor: float) -> bool:
 
 def regular_solver(matrix: Array, rcond: float) -> Solver | None:
     """Factor a matrix if it is large, positive definite, and well within this condition."""
-    solve = _positive_solver(matrix) if len(matrix) >= _LARGE else None
+    solve = _positive_solver(matrix) if len(matrix) >= _LEAST_FACTORED_SIZE else None
     if solve is None:
         return None
     # Two inverse iterations find the least eigenvalue to within a small factor.
@@ -73,10 +76,10 @@ def untransformed(transform: Array, values: Array) -> Array:
 
 
 def _as_sparse(matrix: Array) -> sparse.csc_array | None:
-    if len(matrix) < _LARGE_IF_SPARSE:
+    if len(matrix) < _LEAST_SPARSE_SIZE:
         return None
     places = np.flatnonzero(matrix != 0)
-    if len(places) > _SPARSE_SHARE * matrix.size:
+    if len(places) > _LARGEST_NONZERO_SHARE * matrix.size:
         return None
     return sparse.csc_array((matrix.flat[places], np.divmod(places, matrix.shape[1])), matrix.shape)
 
@@ -148,13 +151,13 @@ def with_known(hessian: Array, known: Array, least: float) -> Array:
     return result
 
 
-def least_distance(rows: Array, floors: Array, patience: int) -> Array:
+def least_distance(rows: Array, floors: Array, steps_per_row: int) -> Array:
     """Return the shortest w with ``rows @ w >= floors`` (Lawson and Hanson 1974, chapter 23).
 
-    SciPy raises if that takes more than ``patience`` steps for each row.
+    SciPy raises if that takes more than ``steps_per_row`` steps for each row.
     """
     system = np.vstack([rows.T, floors])
     system /= np.maximum(np.linalg.norm(system, axis=0), 1e-9)
     target = np.append(np.zeros(rows.shape[1]), 1)
-    residual = system @ optimize.nnls(system, target, maxiter=patience * len(rows))[0] - target
+    residual = system @ optimize.nnls(system, target, maxiter=steps_per_row * len(rows))[0] - target
     return residual[:-1] / max(-residual[-1], 1e-100)

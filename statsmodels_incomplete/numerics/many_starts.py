@@ -11,10 +11,12 @@ from .newton import Optimum
 # Searches whose merits differ by less than this have reached the same maximum.
 _SAME_HEIGHT = 0.01
 # The first maximum gives way only to one that is higher by more than rounding.
-_ROUNDING = 1e-7
-_CONFIRMATIONS = 4
-_ROUNDS_WITH_RIVALS = 3
-_MOST_ROUNDS = 12
+_LEAST_GAIN = 1e-7
+# A round has so many random starts. Half as many must reach a maximum to confirm it, since one that
+# few starts reach suggests a higher one that none has.
+STARTS_PER_ROUND, _CONFIRMATIONS = 8, 4
+# The least and the most rounds once a second maximum has shown. `_scouted` gives the reason.
+_ROUNDS_WITH_RIVALS, _MOST_ROUNDS = 3, 12
 
 
 class Landscape(Protocol):
@@ -53,9 +55,9 @@ def search(landscape: Landscape, first: Optimum) -> Maxima:
     ends, confirmed = _scouted(landscape, first)
     if ends:
         gain = merit(ends[0]) - merit(first)
-        if gain > _ROUNDING or (gain > -_SAME_HEIGHT and not _repeats(ends[0], first, merit)):
+        if gain > _LEAST_GAIN or (gain > -_SAME_HEIGHT and not _repeats(ends[0], first, merit)):
             ends[0] = landscape.maximize(ends[0].point)
-            best = ends[0] if merit(ends[0]) > merit(first) + _ROUNDING else first
+            best = ends[0] if merit(ends[0]) > merit(first) + _LEAST_GAIN else first
     distinct = [best]
     for end in sorted([first, *ends], key=merit, reverse=True):
         if not any(_repeats(end, known, merit) for known in distinct):

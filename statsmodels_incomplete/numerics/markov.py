@@ -10,21 +10,21 @@ however unlikely a series is.
 Arrays have periods on their first axis and series on their last.
 """
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from .arrays import Array
+from .arrays import TINY, Array
 from .normal import LOG_ROOT_2PI
+from .quadrature import legendre
 
 # Beyond this correlation, the factors span more orders of magnitude than floats do.
 MAX_CORRELATION = 0.95
 # Each factor peaks at this logarithm, which doubles the range before its small values underflow.
 _HEADROOM = 600.0
 # The step of the one finite difference, which gives second derivatives by the correlation.
-_STEP = 1e-8
+_RHO_STEP = 1e-8
 # Only absurd parameters, which a line search may try, ask for more nodes.
 _MOST_NODES = 320
 
@@ -51,7 +51,7 @@ def windows(index: Array, sign: Array, rho: float, tolerance: float) -> Windows:
     centres = sign * np.maximum(sign * mode, reach - sign * index)
     # With n nodes on [-1, 1], the error is about exp(-2n² / a) for exp(-ax) and for exp(-ax² / 2).
     sharpness = reach**2 * matrix.diagonal().max() + reach * np.abs(matrix @ mode).max() / 2
-    nodes, weights = _legendre(min(int(np.sqrt(depth * sharpness / 2)) + 3, _MOST_NODES))
+    nodes, weights = legendre(min(int(np.sqrt(depth * sharpness / 2)) + 3, _MOST_NODES))
     return Windows(centres, reach * nodes, reach * weights)
 
 
@@ -85,7 +85,7 @@ class Filter:
                 factor = powers @ (exponent - nearby.exponents[t] + [[0], [1], [0], [0]])
                 factor *= nearby.factors[t]
             state = factor * (self._matrix @ self._forward[-1] if t else 1)
-            total = np.maximum(state.sum(axis=0), 1e-300)
+            total = np.maximum(state.sum(axis=0), TINY)
             self.log_chance += np.log(total)
             factor *= 1 / total
             state *= 1 / total
@@ -112,8 +112,8 @@ class Filter:
             return (first,)
         hessian = np.empty((periods + 1, *first.shape))
         hessian[:-1, :-1] = matrix @ np.tensordot(matrix, cov, 1) - matrix[:, :, None]
-        moved = Filter(self._windows, rho + _STEP, self).derivatives(False)[0]
-        hessian[-1] = hessian[:, -1] = (moved - first) / _STEP
+        moved = Filter(self._windows, rho + _RHO_STEP, self).derivatives(False)[0]
+        hessian[-1] = hessian[:, -1] = (moved - first) / _RHO_STEP
         return first, hessian
 
     def _moments(self, distance: int) -> tuple[Array, Array]:
@@ -153,8 +153,3 @@ def _likeliest(index: Array, sign: Array, rho: float) -> Array:
             wanted += rho**2 * (wanted - u[t + 1])
             u[t + 1] = sign[t] * np.maximum(sign[t] * wanted, -sign[t] * index[t])
     return u[1:-1]
-
-
-@cache
-def _legendre(count: int) -> tuple[Array, Array]:
-    return special.roots_legendre(count)

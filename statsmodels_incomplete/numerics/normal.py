@@ -11,9 +11,10 @@ from .newton import Evaluation
 
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 
-# Φ underflows a little below the lowest point, and is 1 to rounding at the highest.
-_LOWEST, _HIGHEST, _PER_UNIT = -35, 9, 4096
-_SHORT = 1000
+# The table of Φ runs from a little above where it underflows to where it is 1 to rounding.
+_TABLE_START, _TABLE_END, _POINTS_PER_UNIT = -35, 9, 4096
+# On a shorter array, one call of SciPy is quicker than the table's many passes.
+_LEAST_SIZE_FOR_TABLE = 1000
 
 
 def log_pdf(z: Array) -> Array:
@@ -78,12 +79,14 @@ def interval_probability(lower: Array, upper: Array) -> Array:
 
 
 def _in_range(z: Array) -> bool:
-    return z.size == 0 or bool(z.min() > _LOWEST and z.max() < 1e6)
+    return z.size == 0 or bool(z.min() > _TABLE_START and z.max() < 1e6)
 
 
 @cache
 def _cdf_table() -> Array:
-    return special.ndtr(np.arange(_LOWEST * _PER_UNIT, _HIGHEST * _PER_UNIT) / _PER_UNIT)
+    return special.ndtr(
+        np.arange(_TABLE_START * _POINTS_PER_UNIT, _TABLE_END * _POINTS_PER_UNIT) / _POINTS_PER_UNIT
+    )
 
 
 def _cdf_and_pdf(z: Array) -> tuple[Array, Array]:
@@ -97,13 +100,13 @@ def _cdf_and_pdf(z: Array) -> tuple[Array, Array]:
     density *= -0.5
     density -= LOG_ROOT_2PI
     np.exp(density, out=density)
-    if z.size < _SHORT:
+    if z.size < _LEAST_SIZE_FOR_TABLE:
         return special.ndtr(z), density
-    offset = z * _PER_UNIT
+    offset = z * _POINTS_PER_UNIT
     work = np.rint(offset)
     offset -= work
-    offset *= 1 / _PER_UNIT
-    work -= _LOWEST * _PER_UNIT
+    offset *= 1 / _POINTS_PER_UNIT
+    work -= _TABLE_START * _POINTS_PER_UNIT
     cdf = _cdf_table().take(work.astype(np.intp), mode="clip")
     # With d the offset, the term is φ d (1 + d (z + d (z² − 1) / 3) / 2).
     np.multiply(z, z, out=work)

@@ -7,14 +7,19 @@ bounds each tail. The step and the window therefore need no tuning.
 """
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .arrays import Array
 from .normal import log_cdf_and_mills, log_pdf
 
+# Arrays of this size stay in cache.
 _ELEMENTS_PER_BLOCK = 32768
+# A rough pass gives all units one window of so many standard deviations, which saves the search for
+# each unit's own, if that takes no more than so many steps.
 _COMMON_REACH, _MOST_COMMON_STEPS = 4.5, 24
 
 
@@ -27,6 +32,14 @@ class Posterior(NamedTuple):
     weights: Array
     residual: Array
     curvature: Array
+
+
+@cache
+def legendre(count: int, low: float = -1, high: float = 1) -> tuple[Array, Array]:
+    """Return the Gauss-Legendre nodes and weights for an interval."""
+    nodes, weights = special.roots_legendre(count)
+    half = (high - low) / 2
+    return half * nodes + (low + half), half * weights
 
 
 def step_size(periods: int, sigma: float, tolerance: float) -> float:

@@ -12,9 +12,10 @@ from .arrays import Array
 from .linalg import pseudo_inverse
 from .newton import Evaluation, Objective
 
+# A knot starts from its neighbours' path, so a few Newton steps are enough.
 _MOST_STEPS = 8
-# Beyond this length, in coordinates of scale about 1, a quadratic is no guide.
-_LONGEST = 0.5
+# Beyond this length, in coordinates of scale about 1, a quadratic approximation is unreliable.
+_LONGEST_STEP = 0.5
 
 
 class Knot(NamedTuple):
@@ -88,7 +89,7 @@ def _guess(knots: Sequence[Knot], held: int, value: float) -> Array:
         curved = path(value) - last.point
         # Where the path turns sharply, a cubic overshoots.
         move = curved if np.abs(curved - move).max() < np.abs(move).max() else move
-    guess = last.point + move * (_LONGEST / max(np.abs(move).max(), _LONGEST))
+    guess = last.point + move * (_LONGEST_STEP / max(np.abs(move).max(), _LONGEST_STEP))
     guess[held] = value
     return guess
 
@@ -103,7 +104,9 @@ def knot_at(objective: Objective, start: Array, held: int, tolerance: float) -> 
         value, gradient, hessian = seen[-1][1]
         return Evaluation(value, gradient[free], hessian[np.ix_(free, free)])
 
-    others = newton.approach(at_fixed, start[free], _MOST_STEPS, None, tolerance, _LONGEST).point
+    others = newton.approach(
+        at_fixed, start[free], _MOST_STEPS, None, tolerance, _LONGEST_STEP
+    ).point
     point, tangent = np.insert(others, held, start[held]), 1.0 * ~free
     # The last step was not evaluated, so the quadratic at its start stands in.
     origin, (value, gradient, hessian) = min(seen, key=lambda one: np.abs(one[0] - point).max())

@@ -9,7 +9,8 @@ from scipy import linalg, sparse
 from .arrays import Array, blocks
 from .columns import Columns, Part, Split, compact, merged
 
-_SINGLE_PRECISION = 3e-7
+# A column that was stored with seven digits can be spanned by others only to this relative length.
+SPANNED_IN_SINGLE = 3e-7
 
 
 class Whitening(ABC):
@@ -146,7 +147,7 @@ def triangular_transform(matrix: Array) -> Array:
     return _Orthonormal(matrix.T).transform
 
 
-def independent_columns(columns: Columns, tolerance: float = _SINGLE_PRECISION) -> list[int]:
+def independent_columns(columns: Columns, tolerance: float = SPANNED_IN_SINGLE) -> list[int]:
     """Return the variables that are no combination of those before them."""
     factor, kept = Whitening.of(compact(columns)).factor, list[int]()
     basis = np.zeros((min(factor.shape), len(factor)))

@@ -10,7 +10,8 @@ from ..inputs import Outcome
 from ..numerics.arrays import Array
 from .law import connected_blocks
 
-MAX_BLOCK = 16
+# Every subset of a block is tried as an event, so the work doubles with each linked outcome.
+MAX_LINKED_FOR_EVENTS = 16
 
 
 class Events(NamedTuple):
@@ -46,10 +47,10 @@ def essential_events(sets: Iterable[frozenset[Outcome]]) -> Events:
     sets = list(sets)
     parts = connected_blocks(sets)
     largest = max(parts, key=len)
-    if len(largest) > MAX_BLOCK:
+    if len(largest) > MAX_LINKED_FOR_EVENTS:
         raise DataError(
             f"The predicted sets link {len(largest)} outcomes, and inequalities can be listed for "
-            f"at most {MAX_BLOCK}. Use fewer players, periods or outcomes."
+            f"at most {MAX_LINKED_FOR_EVENTS}. Use fewer players, periods or outcomes."
         )
     inequalities = []
     for block in parts:

@@ -13,6 +13,7 @@ Sets = tuple[frozenset[Outcome], ...]
 
 # Probabilities that a user computes by subtraction may miss 0 or 1 by rounding.
 ROUNDING = 1e-8
+# A law of this size takes 1.6 GB.
 MAX_PROBABILITIES = 200_000_000
 RANGE_REMEDY = "Give the range of the model's parameters in param_bounds."
 

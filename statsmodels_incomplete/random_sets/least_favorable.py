@@ -17,11 +17,14 @@ from ..numerics.arrays import Array, blocks
 from ..report.notes import Warned
 from .law import Law, connected_blocks, outcomes_of, read_law
 
-MAX_BLOCK = 20
-MAX_WORK = 2**31
-_TIE = 1e-14
-_SMALL_TABLE = 32
-_TABLE_ELEMENTS = 2**15
+# A table has a row for each subset of linked outcomes. These limit one table, and all of them.
+MAX_LINKED_FOR_PAIR, MAX_SUBSETS = 20, 2**31
+# Ratios that differ by less than this share differ only by rounding.
+_SAME_RATIO = 1e-14
+# On a table of up to so many rows, one matrix product is quicker than several passes.
+_MOST_ROWS_AS_MATRIX = 32
+# Tables of this size stay in cache.
+_ELEMENTS_PER_BLOCK = 2**15
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +109,7 @@ def least_favorable_pair(
     for part in parts:
         hypotheses = _as_masks(null_law, part), _as_masks(alternative_law, part)
         rows = [position[outcome] for outcome in part]
-        for block in blocks(count, _TABLE_ELEMENTS >> len(part)):
+        for block in blocks(count, _ELEMENTS_PER_BLOCK >> len(part)):
             tables = np.zeros((2, 1 << len(part), block.stop - block.start))
             for table, hypothesis in zip(tables, hypotheses, strict=True):
                 for mask, mass in hypothesis.items():
@@ -126,16 +129,16 @@ def refuse_large_pair(laws: Iterable[Law], count: int) -> None:
 
 def _check_size(parts: list[list[Outcome]], count: int) -> None:
     largest = max(map(len, parts))
-    if largest > MAX_BLOCK:
+    if largest > MAX_LINKED_FOR_PAIR:
         raise TooLargeError(
-            f"The predicted sets link {largest} outcomes, and the limit is {MAX_BLOCK}, because "
-            "the work doubles with each. Merge outcomes, or use fewer players or periods."
+            f"The predicted sets link {largest} outcomes, and the limit is {MAX_LINKED_FOR_PAIR}, "
+            "because the work doubles with each. Merge outcomes, or use fewer players or periods."
         )
     subsets = sum(2 ** len(part) for part in parts)
-    if count * subsets > MAX_WORK:
+    if count * subsets > MAX_SUBSETS:
         raise TooLargeError(
-            f"With {largest} linked outcomes the limit is {MAX_WORK // subsets:,} units at a time, "
-            f"and there are {count:,}. Use fewer units, or discrete covariates."
+            f"With {largest} linked outcomes the limit is {MAX_SUBSETS // subsets:,} units at a "
+            f"time, and there are {count:,}. Use fewer units, or discrete covariates."
         )
 
 
@@ -160,7 +163,7 @@ def _solve(null: Array, alternative: Array, complete: bool) -> Array:
 
 
 def _ratios(null: Array, alternative: Array, complete: bool) -> tuple[Array, Array]:
-    """Peel off the outcomes in falling order of their ratio, and number the levels.
+    """Remove the outcomes in falling order of their ratio, and number the levels.
 
     Each step removes one outcome from every problem, which halves the tables. A complete null is
     given as one row for each outcome.
@@ -174,15 +177,15 @@ def _ratios(null: Array, alternative: Array, complete: bool) -> tuple[Array, Arr
     for left in range(size, 0, -1):
         fresh = pending == 0
         if fresh.any():
-            denominator = _additive(null) if complete else _meeting(null)
+            denominator = _additive(null) if complete else _capacities(null)
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                candidates = _within(alternative)[1:] / denominator[1:]
-            np.fmax(candidates, -1, out=candidates)  # 0/0 is taken last
+                candidates = _containments(alternative)[1:] / denominator[1:]
+            np.fmax(candidates, -1, out=candidates)  # This puts 0/0 last.
             largest = candidates.max(axis=0)
             # The first of tied subsets holds no outcome that neither hypothesis needs.
             best, found = _first(candidates == largest) + 1, np.maximum(largest, 0)
             # Rounding must neither split a tie nor turn the order of two levels around.
-            value = np.where(fresh & (found < value * (1 - _TIE)), found, value)
+            value = np.where(fresh & (found < value * (1 - _SAME_RATIO)), found, value)
             pending, number = np.where(fresh, best, pending), number + fresh
         bit = pending & -pending
         slot = np.frexp(bit)[1] - 1
@@ -221,18 +224,20 @@ def _additive(density: Array) -> Array:
 
 
 def _linear(transform: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    """Apply a linear map to small tables as a matrix, since one product beats several passes."""
+    """Apply a linear map to small tables as a matrix."""
     matrix = cache(lambda size: transform(np.eye(size)))
 
     @wraps(transform)
     def apply(table: Array) -> Array:
-        return matrix(len(table)) @ table if len(table) <= _SMALL_TABLE else transform(table)
+        return (
+            matrix(len(table)) @ table if len(table) <= _MOST_ROWS_AS_MATRIX else transform(table)
+        )
 
     return apply
 
 
 @_linear
-def _within(masses: Array) -> Array:
+def _containments(masses: Array) -> Array:
     """Return the containment of every subset."""
     table = masses.copy()
     for position in range(len(table).bit_length() - 1):
@@ -242,7 +247,7 @@ def _within(masses: Array) -> Array:
 
 
 @_linear
-def _meeting(masses: Array) -> Array:
+def _capacities(masses: Array) -> Array:
     """Return the capacity of every subset."""
     missed, met = masses.copy(), np.zeros_like(masses)
     for position in range(len(masses).bit_length() - 1):
@@ -266,10 +271,15 @@ def _sum_of_densities(null: Array, alternative: Array, ratio: Array, level: Arra
     peers = ((level[:, None] == level) * bits).sum(axis=1, dtype=np.int32)
     keys = level.astype(np.int32) << size | peers
     with np.errstate(divide="ignore", over="ignore"):
-        null_sent, null_alone = _send(null, keys, np.minimum, ratio)
-        alternative_sent, alternative_alone = _send(alternative, keys, np.maximum, 1 / ratio)
+        null_sent, null_alone = _assign_to_levels(null, keys, np.minimum, ratio)
+        alternative_sent, alternative_alone = _assign_to_levels(
+            alternative, keys, np.maximum, 1 / ratio
+        )
     # Where the other hypothesis has no mass, one supplies both bounds.
-    upper, lower = _meeting(null_sent + alternative_alone), _within(alternative_sent + null_alone)
+    upper, lower = (
+        _capacities(null_sent + alternative_alone),
+        _containments(alternative_sent + null_alone),
+    )
     total = np.empty((size, count))
     for position in reversed(range(size)):
         half = 1 << position
@@ -281,7 +291,7 @@ def _sum_of_densities(null: Array, alternative: Array, ratio: Array, level: Arra
     return total
 
 
-def _send(
+def _assign_to_levels(
     masses: Array, keys: Array, choose: Callable[..., Array], other: Array
 ) -> tuple[Array, Array]:
     """Cut each set down to the level that ``choose`` picks, and scale its mass up to q₀ + q₁.
@@ -298,5 +308,5 @@ def _send(
     subsets = np.arange(len(masses), dtype=np.int32)
     targets = (chosen & subsets[:, None]) * count + np.arange(count, dtype=np.int32)
     sent = np.bincount(targets.ravel(), masses.ravel(), masses.size).reshape(masses.shape)
-    member = np.frexp(subsets)[1] - 1  # any will do, since a level shares one ratio
+    member = np.frexp(subsets)[1] - 1  # Any will do, since a level shares one ratio.
     return sent * (1 + other)[member], sent * (other == 0)[member]

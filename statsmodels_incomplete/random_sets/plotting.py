@@ -10,10 +10,11 @@ from ..numerics.arrays import Array
 from ..report.axes import new_axes
 from .law import outcomes_of, split_by_set
 
-_RESOLUTION = 500
-_COMPLETE = ("#fafafa", "#e8f0f8", "#ecf5e8", "#ededed")
-# Darker than any of those, so that the regions stand out in grey too.
-_INCOMPLETE = ("#e09a32", "#d98180", "#ab8cc6", "#b8a440", "#58aaa1")
+# That is about one for each pixel of a figure of the default size.
+_POINTS_PER_AXIS = 500
+_LIGHT_COLOURS = ("#fafafa", "#e8f0f8", "#ecf5e8", "#ededed")
+# These are darker than any of those, so that the regions stand out in grey too.
+_DARK_COLOURS = ("#e09a32", "#d98180", "#ab8cc6", "#b8a440", "#58aaa1")
 
 
 def plot_regions(
@@ -46,11 +47,11 @@ def plot_regions(
     >>> figure = plot_regions(lambda u, v: {0: u < 1, 1: u + v > 0})
     """
     ax = new_axes(ax)
-    first, second = np.meshgrid(*(np.linspace(*limit, _RESOLUTION) for limit in limits))
+    first, second = np.meshgrid(*(np.linspace(*limit, _POINTS_PER_AXIS) for limit in limits))
     used = {True: 0, False: 0}
     for outcomes, region in split_by_set(correspondence(first, second)).items():
         complete = len(outcomes) == 1
-        palette = _COMPLETE if complete else _INCOMPLETE
+        palette = _LIGHT_COLOURS if complete else _DARK_COLOURS
         colour, used[complete] = palette[used[complete] % len(palette)], used[complete] + 1
         ax.contourf(first, second, region, levels=[0.5, 1.5], colors=[colour])
         if not region.all():

@@ -9,7 +9,7 @@ from ..numerics import bivariate_normal
 from ..numerics.arrays import Array
 
 # Beyond this, a standard normal's tail is 0 in floating point.
-_FAR = 39.0
+_AS_GOOD_AS_INFINITE = 39.0
 
 
 def bivariate_normal_cdf(x: Values, y: Values, rho: Values, *, tails: bool = True) -> Array:
@@ -64,12 +64,15 @@ def _at_correlation(x: Array, y: Array, rho: float, tails: bool) -> Array:
         lesser, greater = np.minimum(x, y), np.maximum(x, y)
         return np.asarray(np.maximum(special.ndtr(lesser) - special.ndtr(-greater), 0))
     # Where a limit is as good as infinite, the correlation has no part.
-    result, both = np.array(first * second), (np.abs(x) < _FAR) & (np.abs(y) < _FAR)
+    result, both = (
+        np.array(first * second),
+        (np.abs(x) < _AS_GOOD_AS_INFINITE) & (np.abs(y) < _AS_GOOD_AS_INFINITE),
+    )
     if not abs(rho) < 1:
         return np.full_like(result, np.nan)
     x, y = (np.broadcast_to(limit, both.shape)[both] for limit in (x, y))
     least = bivariate_normal.SMALLEST_FAST_VALUE if tails else -np.inf
-    found = bivariate_normal.plain_cdf(x, y, rho, np.ones(()), result[both], least)
+    found = bivariate_normal.plain_cdf(x, y, rho, 1.0, result[both], least)
     if (in_tail := np.isnan(found)).any():
         found[in_tail] = bivariate_normal.cdf(x[in_tail], y[in_tail], rho)
     result[both] = np.maximum(found, 0)

@@ -9,6 +9,8 @@ import pandas as pd
 
 _STARS = ((0.01, "***"), (0.05, "**"), (0.1, "*"))
 ABSENT = "none"
+# Outside this range, four decimals hide a value or make it too wide, so it gets an exponent.
+_LEAST_PLAIN, _LARGEST_PLAIN = 1e-3, 1e6
 
 
 def format_pvalue(pvalue: float) -> str:
@@ -20,13 +22,14 @@ def format_pvalue(pvalue: float) -> str:
 
 def format_number(value: float) -> str:
     """Show four decimals, or an exponent where that would hide the value."""
-    return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e6 else f"{value:.3e}"
+    plain = value == 0 or _LEAST_PLAIN <= abs(value) < _LARGEST_PLAIN
+    return f"{value:.4f}" if plain else f"{value:.3e}"
 
 
 def coefficient_table(frame: pd.DataFrame) -> pd.DataFrame:
     """Format estimates, errors, z, p-values and limits for a summary."""
     # An exponent helps only in a row whose scale would hide the digits.
-    ordinary = ~(frame.iloc[:, 1] < 1e-3) & (frame.abs().max(axis=1) < 1e6)
+    ordinary = ~(frame.iloc[:, 1] < _LEAST_PLAIN) & (frame.abs().max(axis=1) < _LARGEST_PLAIN)
     table = frame.map("{:.4f}".format).where(ordinary, frame.map(format_number), axis=0)
     for name in frame.columns[2:4]:
         table[name] = frame[name].map("{:.3f}".format)
@@ -86,7 +89,7 @@ class Style(NamedTuple):
         """Show so many decimals, or an exponent where they would hide the value."""
         if not np.isfinite(value):
             return ABSENT if np.isnan(value) else str(value).replace("inf", "∞")
-        hidden = 0 < abs(value) < 0.5 * 10.0**-self.digits or abs(value) >= 1e6
+        hidden = 0 < abs(value) < 0.5 * 10.0**-self.digits or abs(value) >= _LARGEST_PLAIN
         return f"{value:.2e}" if hidden else f"{value:.{self.digits}f}"
 
     def pvalue(self, pvalue: float) -> str:

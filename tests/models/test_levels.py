@@ -66,7 +66,7 @@ def test_the_ways_for_wide_models_give_the_same_numbers(name, terms, cov, option
     dense = everything(name, data, terms, cov, **options)
     monkeypatch.setattr(columns, "FEWEST_DUMMIES", 2)
     monkeypatch.setattr(columns, "FEWEST_ENTRIES", 0)
-    monkeypatch.setattr(linalg, "_LARGE", 2)
+    monkeypatch.setattr(linalg, "_LEAST_FACTORED_SIZE", 2)
     monkeypatch.setattr(likelihood, "_FEW_REGRESSORS", 0)
     monkeypatch.setattr(likelihood, "_ROWS_PER_BLOCK", 700)
     # These models' searches stop at a looser tolerance.

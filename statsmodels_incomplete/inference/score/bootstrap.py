@@ -16,8 +16,9 @@ from ...random_sets.selection import read_selection
 from ..protocol import Testable
 from .statistic import ScoreTest, Statistic, compute_statistic
 
+# Each row that the weights stand for is drawn and held in memory.
 MAX_SIMULATED_ROWS = 10_000_000
-# How near a rough draw must be to count as near, in the square root of the statistic.
+# A rough draw is computed again in full if its square root is this near to a value that matters.
 _LEAST_MARGIN = 0.025
 _value = attrgetter("value")
 
@@ -84,7 +85,7 @@ def null_statistics(
 
     Most draws matter only by their side of the ``observed`` statistic and of the critical value.
     So all are first computed roughly, and those near either are computed again in full. What
-    counts as near grows with the errors that this brings to light.
+    counts as near grows with the errors that this shows.
     """
     if test.method.own_null:
         raise UnsupportedError(
@@ -120,8 +121,13 @@ def resampled_pvalue(statistic: float, draws: Array) -> float:
 
 def resampled_critical_value(draws: Array, alpha: float) -> float:
     """Return the value above which `resampled_pvalue` is at most ``alpha``."""
-    allowed = int(alpha * (len(draws) + 1) + 1e-9)
-    return float(np.sort(draws)[-allowed]) if allowed else np.inf
+    rank = critical_rank(alpha, len(draws))
+    return float(np.sort(draws)[-rank]) if rank else np.inf
+
+
+def critical_rank(alpha: float, n_draws: int) -> int:
+    """Return the critical value's rank from the top, which rounding must not lower."""
+    return int(alpha * (n_draws + 1) + 1e-9)
 
 
 def _one_value(

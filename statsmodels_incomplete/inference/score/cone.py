@@ -9,8 +9,10 @@ from scipy import optimize, special, stats
 from ...numerics import bivariate_normal
 from ...numerics.arrays import Array
 
-_MOST_FOR_ENUMERATION = 6
-_FLAT = 1e-10
+# The faces double with each ray. With more rays, each point is projected by least squares.
+_MOST_RAYS_FOR_FACES = 6
+# Directions have length 1, and one that the others leave less of adds no dimension.
+_LEAST_SQUARED_LENGTH = 1e-10
 
 
 @cache
@@ -31,11 +33,14 @@ class Cone:
         self._subspace = np.zeros((0, directions.shape[1]))
         if (signs == 0).any():
             _, lengths, basis = np.linalg.svd(directions[signs == 0], full_matrices=False)
-            self._subspace = basis[lengths**2 > _FLAT]
+            self._subspace = basis[lengths**2 > _LEAST_SQUARED_LENGTH]
         rays = (directions * signs[:, None])[signs != 0]
         rays = rays - rays @ self._subspace.T @ self._subspace
         lengths = np.linalg.norm(rays, axis=1)
-        self._rays = rays[lengths**2 > _FLAT] / lengths[lengths**2 > _FLAT, None]
+        self._rays = (
+            rays[lengths**2 > _LEAST_SQUARED_LENGTH]
+            / lengths[lengths**2 > _LEAST_SQUARED_LENGTH, None]
+        )
         self._gram = self._rays @ self._rays.T
 
     def squared_length(self, points: Array) -> Array:
@@ -57,7 +62,7 @@ class Cone:
     def _on_rays(self, points: Array) -> tuple[Array, Array]:
         """Return the squared lengths, and the dimension of the face that each point lands on."""
         count = len(self._rays)
-        if count > _MOST_FOR_ENUMERATION:
+        if count > _MOST_RAYS_FOR_FACES:
             found = np.array(
                 [optimize.nnls(self._rays.T, p, maxiter=50 * count)[0] for p in points]
             )
@@ -71,7 +76,7 @@ class Cone:
         for size in range(2, count + 1):
             for face in map(list, combinations(range(count), size)):
                 values, vectors = np.linalg.eigh(self._gram[face][:, face])
-                if values[0] > _FLAT:
+                if values[0] > _LEAST_SQUARED_LENGTH:
                     coefficients = (vectors / values) @ (vectors.T @ along[face])
                     length = (coefficients * along[face]).sum(axis=0)
                     better = (coefficients.min(axis=0) >= 0) & (length > best)
@@ -84,7 +89,7 @@ class Cone:
         count = len(self._rays)
         if count == 0:
             return np.ones(1)
-        rank = int((np.linalg.eigvalsh(self._gram) > _FLAT).sum())
+        rank = int((np.linalg.eigvalsh(self._gram) > _LEAST_SQUARED_LENGTH).sum())
         if rank == 1:
             return np.array([0.5, 0.5] if self._gram.min() > 0 else [0.0, 1.0])
         if count == 2:

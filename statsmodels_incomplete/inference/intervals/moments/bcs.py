@@ -7,13 +7,22 @@ from scipy import optimize, special
 
 from ....numerics.arrays import Array
 from . import descent
-from .descent import LinearModel, Minimum, criterion
+from .descent import NEGLIGIBLE_CRITERION, LinearModel, Minimum, criterion
 from .programmes import lazy_quantile
 from .projection import Candidate, settle
 from .system import Moments
 
+# This keeps a draw's step finite where the moments are flat.
 _DAMPING = 1e-6
+# Each step evaluates the model, and stopping short can only raise the critical value.
 _STEPS_PER_DRAW = 3
+
+
+def resampled(moments: Moments, x: Array) -> tuple[Array, Array]:
+    """Return each draw's S without the slack inequalities (DR), and its penalised moments (PR)."""
+    t, noise = moments.with_noise(x)
+    kept = moments.near_binding(t)
+    return criterion(noise[:, kept], moments.is_equality[kept]), noise + t / moments.kappa
 
 
 class Resampling:
@@ -27,16 +36,12 @@ class Resampling:
         self._moments, self._centre = moments, minimizers[0]
         self.upper = np.full(moments.n_draws, np.inf)
         for x in reversed(minimizers):
-            t, noise = moments.with_noise(x)
-            kept = moments.is_equality | (t <= moments.kappa)
-            self._penalised = noise + t / moments.kappa
-            discarding = criterion(noise[:, kept], moments.is_equality[kept])
+            discarding, self._penalised = resampled(moments, x)
             penalising = criterion(self._penalised, moments.is_equality)
             self.upper = np.minimum.reduce([self.upper, discarding, penalising])
-        slopes = moments.jacobian(self._centre) / moments.kappa
+        self._slopes = slopes = moments.jacobian(self._centre) / moments.kappa
         room = moments.room(self._centre)
         self._model = LinearModel(slopes, moments.is_equality, basis, room) if basis.size else None
-        self._slopes = slopes
 
     def solve(self, draw: int) -> tuple[float, Array]:
         """Minimise one draw's penalised criterion, and keep what that shows of the others."""
@@ -48,7 +53,7 @@ class Resampling:
         reached = np.zeros_like(step)
         for _ in range(_STEPS_PER_DRAW):
             expected = criterion(values + self._slopes @ step, moments.is_equality)
-            if expected > min(best, self.upper[draw]) - 0.01:
+            if expected > min(best, self.upper[draw]) - NEGLIGIBLE_CRITERION:
                 break
             t, noise = moments.with_noise(self._centre + step)
             penalised = noise + t / moments.kappa
@@ -86,7 +91,7 @@ class TestInversion:
         self.moments, self.direction, self.alpha = moments, direction, alpha
         self._basis = descent.slice_basis(direction)
         # No sum of J squared standard normals, however correlated, has a larger quantile.
-        self._hopeless = len(moments.is_equality) * max(special.chdtri(1, alpha), 2)
+        self._critical_bound = len(moments.is_equality) * max(special.chdtri(1, alpha), 2)
 
     def judge(self, minima: list[Minimum], verdict_only: bool = False) -> Candidate:
         """Test the value that these searches of one slice share.
@@ -94,7 +99,7 @@ class TestInversion:
         With ``verdict_only``, a rejected point may carry too large a critical value.
         """
         points, lowest = minimizers(minima), min(minima, key=lambda minimum: minimum.value)
-        floor = lowest.value - 0.01 if verdict_only else 0.0
+        floor = lowest.value - NEGLIGIBLE_CRITERION if verdict_only else 0.0
         critical = Resampling(self.moments, points, self._basis).critical_value(self.alpha, floor)
         return Candidate(
             points[0], np.sqrt(lowest.value), np.sqrt(critical) + 1e-4, lowest.converged
@@ -107,14 +112,14 @@ class TestInversion:
 
     def accepted_points(self, minima: list[Minimum]) -> list[Candidate]:
         """Return the first of these minima that lies in the set."""
-        hopeful = [m for m in minima if m.value < self._hopeless]
-        points = (self.judge([minimum], verdict_only=True) for minimum in hopeful)
+        possible = [m for m in minima if m.value < self._critical_bound]
+        points = (self.judge([minimum], verdict_only=True) for minimum in possible)
         return list(islice((point for point in points if point.accepted), 1))
 
     def attempt(self, value: float, starts: list[Array], critical: float) -> Candidate | None:
         """Return an accepted point where ``direction @ x`` is ``value``, if one is found."""
         minima = [self.profile(value, start) for start in starts]
-        if min(minimum.value for minimum in minima) > self._hopeless:
+        if min(minimum.value for minimum in minima) > self._critical_bound:
             return None
         point = self.judge(minima, verdict_only=True)
         return point if point.accepted else None

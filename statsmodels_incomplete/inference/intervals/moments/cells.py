@@ -6,10 +6,9 @@ from ....numerics.arrays import Array, distinct_rows
 from .restrictions import Restriction
 
 _MOST_DISCRETE_CELLS = 64
-_MOST_BINNED_CELLS = 32
-_MOST_BINS = 4
 _UNITS_PER_DISCRETE_CELL = 20
-_UNITS_PER_BINNED_CELL = 100
+# Finer bins restrict θ more, but each adds moments, and has fewer units for their normal law.
+_MOST_BINS, _MOST_BINNED_CELLS, _UNITS_PER_BINNED_CELL = 4, 32, 100
 
 
 def make_cells(

@@ -9,8 +9,12 @@ from ....numerics.arrays import Array
 from ....numerics.linalg import least_distance
 from .system import Moments
 
+# The least S is found no more exactly than this, so a smaller difference in S counts as none.
+NEGLIGIBLE_CRITERION = 0.01
+# This keeps a step finite where the moments are flat.
 _LEAST_DAMPING = 1e-9
-SHARES = np.array([1, 0.7, 0.4, 0.2, 0.08, 0.02, 0.003, 0])
+# A full step may break other moments, so the best of these shares of it is taken.
+_STEP_SHARES = np.array([1, 0.7, 0.4, 0.2, 0.08, 0.02, 0.003, 0])
 
 
 def violations(values: Array, is_equality: Array) -> Array:
@@ -44,7 +48,7 @@ class LinearModel:
         for _ in range(rounds):
             broken = self._is_equality | (now < 0)
             change = self._least_squares(self._slopes[broken], values[broken], damping) - step
-            steps = step + SHARES[:, None] * change
+            steps = step + _STEP_SHARES[:, None] * change
             trials = values + steps @ self._slopes.T
             best = (criterion(trials, self._is_equality) + damping * (steps**2).sum(1)).argmin()
             step, now = steps[best], trials[best]
@@ -62,7 +66,7 @@ class LinearModel:
             return free
         scale = 1 + np.linalg.norm(values)
         try:
-            change = least_distance(self._sides @ root, floors / scale, patience=20)
+            change = least_distance(self._sides @ root, floors / scale, steps_per_row=20)
         except (RuntimeError, np.linalg.LinAlgError):
             return np.zeros(len(free))
         return free + root @ (scale * change)
@@ -78,10 +82,10 @@ def onto_slice(moments: Moments, direction: Array, value: float, x: Array) -> Ar
     x = x.clip(moments.lower, moments.upper)
     for _ in x:
         gap = value - direction @ x
-        able = direction * np.where(gap * direction > 0, x < moments.upper, x > moments.lower)
-        if abs(gap) < 1e-10 or able @ able < 1e-16:
+        movable = direction * np.where(gap * direction > 0, x < moments.upper, x > moments.lower)
+        if abs(gap) < 1e-10 or movable @ movable < 1e-16:
             break
-        x = (x + gap * able / (able @ able)).clip(moments.lower, moments.upper)
+        x = (x + gap * movable / (movable @ movable)).clip(moments.lower, moments.upper)
     return x
 
 
@@ -122,8 +126,8 @@ def minimize(
             # Less than this would leave the step almost as it is.
             damping = max(4 * damping, expected / (step @ step))
         x, t, value = trial, trial_t, max(value - gain, 0)
-        held_back = damping * (step @ step) > 0.25 * expected and gain > 0.7 * expected
-        if gain < tolerance * (floor + value) and not held_back:
+        damped = damping * (step @ step) > 0.25 * expected and gain > 0.7 * expected
+        if gain < tolerance * (floor + value) and not damped:
             return Minimum(value, x, True)
         if gain > 0.5 * expected:
             damping = max(damping / (10 if gain > 0.75 * expected else 3), _LEAST_DAMPING)

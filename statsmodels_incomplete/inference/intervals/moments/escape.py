@@ -8,7 +8,7 @@ from ....numerics.arrays import Array
 
 
 class Escape(NamedTuple):
-    """A way out of every restriction that involves β, in a model with one β.
+    """A direction in which every restriction that involves β comes to hold, if there is one β.
 
     Far enough along ``direction`` times the sign of β, those restrictions hold at any values of the
     parameters that ``freed`` flags. Both are over the parameters and β, and no other restriction
@@ -19,7 +19,7 @@ class Escape(NamedTuple):
     freed: Array
 
     def within(self, unlimited: Array) -> "Escape | None":
-        """Return what is left of it if only the flagged parameters may run on."""
+        """Return what is left of it if only the flagged parameters have no limits."""
         if self.direction[~unlimited].any():
             return None
         return self._replace(freed=self.freed & unlimited)

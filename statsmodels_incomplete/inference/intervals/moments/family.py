@@ -7,17 +7,18 @@ from scipy import sparse
 
 from ....exceptions import TooLargeError
 from ....numerics.arrays import Array, blocks
-from ....random_sets.events import MAX_BLOCK, Events, essential_events
+from ....random_sets.events import MAX_LINKED_FOR_EVENTS, Events, essential_events
 from ....random_sets.law import Sets, connected_blocks, fault_in
 from .cells import make_cells
 from .problem import Problem
 from .restrictions import Restriction, SmoothLaw
 
-MAX_MOMENTS = 1000
-_USUAL_MOMENTS = 256
+# Each moment is a row in the programme of every draw. The default cells keep to the second limit.
+MAX_MOMENTS, _DEFAULT_MOMENTS = 1000, 256
 # With fewer outcomes than this in or out of an event, a cell's own variance is not trusted.
-_SPARSE = 30
-_FAR_OUTSIDE = -1e6
+_FEWEST_FOR_OWN_VARIANCE = 30
+# No test accepts this t statistic, so a search turns back where the model gives no probabilities.
+_T_IF_UNDEFINED = -1e6
 
 
 class MomentFamily:
@@ -28,7 +29,7 @@ class MomentFamily:
         self._membership: dict[Sets, tuple[Array, Array]] = {}
         self._equalities, inequalities = _events(restriction, support, self.weights)
         self._events = [*self._equalities, *inequalities]
-        budget = _USUAL_MOMENTS // max(len(self._events), 1)
+        budget = _DEFAULT_MOMENTS // max(len(self._events), 1)
         groupings = make_cells(restriction, self.weights, problem.cells, budget)
         n_cells = sum(grouping.max() + 1 for grouping in groupings)
         if len(self._events) * n_cells > MAX_MOMENTS:
@@ -42,15 +43,18 @@ class MomentFamily:
             )
         self.cells = np.vstack([g == np.arange(g.max() + 1)[:, None] for g in groupings])
         self.counts, self.squares = ((self.cells * w).T for w in (self.weights, problem.squares))
-        # One over a row's typical sampling weight, and the spread of the sum of its units.
-        self.lightness, self.spreads = self.weights / problem.squares, np.sqrt(problem.squares)
+        # These are one over a row's typical sampling weight, and the spread of its units' sum.
+        self.inverse_weights, self.spreads = (
+            self.weights / problem.squares,
+            np.sqrt(problem.squares),
+        )
         occurs = [[outcome in event for outcome in restriction.outcomes] for event in self._events]
         table = np.array(occurs, dtype=float).reshape(-1, len(restriction.outcomes))
         self.indicators = np.ascontiguousarray(table[:, restriction.observed])
         self.is_equality = np.repeat(np.arange(len(self._events)) < len(self._equalities), n_cells)
-        units = self.counts * self.lightness[:, None]
+        units = self.counts * self.inverse_weights[:, None]
         inside = self.indicators @ units
-        self.sparse = np.minimum(inside, units.sum(axis=0) - inside) < _SPARSE
+        self.is_rare = np.minimum(inside, units.sum(axis=0) - inside) < _FEWEST_FOR_OWN_VARIANCE
         self.by_cluster = None
         if problem.clusters is not None:
             count, (cell, row) = int(problem.n_independent), np.nonzero(self.cells)
@@ -86,14 +90,16 @@ class FamilyValues:
         self._residual = residual = family.indicators - bound
         self._sums = residual @ family.counts
         if family.by_cluster is None:
-            self._own = (residual * residual) @ family.squares - self._sums**2 / family.total
+            self._sample_variance = (
+                residual * residual
+            ) @ family.squares - self._sums**2 / family.total
         else:
-            self._own = (self._cluster_sums**2).sum(axis=2)
+            self._sample_variance = (self._cluster_sums**2).sum(axis=2)
         # An outcome that is rare in a cell has a sample variance near 0, and would reject anything.
-        # The model's variance stands in for it, and a moment with neither fades out.
+        # The model's variance stands in for it, and a moment with neither tends to 0.
         implied = (bound - bound * bound) @ family.squares
-        self._uses_model = family.sparse & (implied > self._own)
-        self._variance = np.where(self._uses_model, implied, self._own)
+        self._uses_model = family.is_rare & (implied > self._sample_variance)
+        self._variance = np.where(self._uses_model, implied, self._sample_variance)
         self._spread = np.sqrt(np.maximum(self._variance, 1))
         unexplained = self._sums.copy()
         if split.any() and not self.is_smooth:
@@ -102,7 +108,7 @@ class FamilyValues:
             leeway = (split @ masses @ family.counts).clip(0)
             unexplained[: len(split)] -= unexplained[: len(split)].clip(0, leeway)
         self.t = (unexplained / self._spread).ravel()
-        self.t[~np.isfinite(self.t)] = _FAR_OUTSIDE
+        self.t[~np.isfinite(self.t)] = _T_IF_UNDEFINED
 
     @property
     def is_smooth(self) -> bool:
@@ -138,14 +144,14 @@ class FamilyValues:
     def noise(self, multipliers: Array, wanted: Array) -> Array:
         """Return the centred resampling noise of the ``wanted`` moments, by draw."""
         family, (events, cells) = self._family, np.nonzero(wanted.reshape(self._sums.shape))
-        factor = np.sqrt(self._variance.clip(0) / self._own.clip(1e-200)) / self._spread
-        factor[~(self._own > 1e-60)] = 0
+        factor = np.sqrt(self._variance.clip(0) / self._sample_variance.clip(1e-200)) / self._spread
+        factor[~(self._sample_variance > 1e-60)] = 0
         noise = np.empty((len(events), multipliers.shape[1]), dtype=np.float32)
         for block in blocks(len(events), 2**22 // len(family.weights)):
             chosen = events[block], cells[block]
             if family.by_cluster is None:
                 terms = self._residual[chosen[0]] * family.cells[chosen[1]]
-                terms -= self._sums[chosen][:, None] / family.total * family.lightness
+                terms -= self._sums[chosen][:, None] / family.total * family.inverse_weights
                 terms *= family.spreads
             else:
                 terms = self._cluster_sums[chosen]
@@ -164,10 +170,10 @@ class FamilyValues:
 def _events(restriction: Restriction, support: Sets, weights: Array) -> Events:
     sets = [*support, *(frozenset([outcome]) for outcome in restriction.outcomes)]
     parts = [frozenset(block) for block in connected_blocks(sets)]
-    if max(map(len, parts)) > MAX_BLOCK:
+    if max(map(len, parts)) > MAX_LINKED_FOR_EVENTS:
         raise TooLargeError(
             f"The predicted sets link {max(map(len, parts))} outcomes, and moment inequalities are "
-            f"limited to {MAX_BLOCK}, as in a game of 4 players.",
+            f"limited to {MAX_LINKED_FOR_EVENTS}, as in a game of 4 players.",
             "Use fewer players or outcomes.",
         )
     # One block's equality follows from the rest. The choice must not depend on the outcomes' names.

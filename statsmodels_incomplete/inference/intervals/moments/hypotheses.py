@@ -14,17 +14,18 @@ from ...score.bootstrap import resampled_critical_value, resampled_pvalue
 from ...verdict import Verdict
 from ..result import FitTest
 from . import bcs, descent
-from .descent import Minimum, criterion
+from .descent import NEGLIGIBLE_CRITERION, Minimum, criterion
 from .setup import MomentRequest, build_problem
 from .system import Moments, draw_multipliers
 
+# A minimum that is missed would lower the p-value, so the search also starts at random points.
 _RANDOM_STARTS = 6
 # How far a draw may move each coordinate, so that the linear model stays a fair one.
 _LONGEST_STEP = 4.0
-# The least S is found no more exactly than this, and the draws may all be 0.
-_NEGLIGIBLE = 0.01
-_WALL = 3.0
-_ROUNDS = 8
+# A step past a limit of the box costs as much as a moment that is broken this many times as far.
+_LIMIT_WEIGHT = 3.0
+# Any step gives an upper bound, so stopping short can only raise the p-value.
+_NEWTON_STEPS = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,16 +113,16 @@ def moment_test(
 
 def fit_test(moments: Moments, lowest: Minimum, alpha: float) -> FitTest:
     """Compare the least S in a box with the smaller of the discarding and the penalised draws."""
-    statistic = lowest.value if lowest.value > _NEGLIGIBLE else 0.0
-    t, noise = moments.with_noise(lowest.point)
-    kept = moments.is_equality | (t <= moments.kappa)
-    penalised = _least_criteria(
-        noise + t / moments.kappa,
+    # The draws may all be 0, and the error of the search must not then reject.
+    statistic = lowest.value if lowest.value > NEGLIGIBLE_CRITERION else 0.0
+    discarding, penalised = bcs.resampled(moments, lowest.point)
+    penalising = _least_criteria(
+        penalised,
         moments.jacobian(lowest.point),
         moments.is_equality,
         (moments.room(lowest.point) / moments.kappa).clip(0, _LONGEST_STEP),
     )
-    draws = np.minimum(criterion(noise[:, kept], moments.is_equality[kept]), penalised)
+    draws = np.minimum(discarding, penalising)
     pvalue = resampled_pvalue(statistic, draws)
     return FitTest(
         statistic=statistic,
@@ -137,20 +138,20 @@ def fit_test(moments: Moments, lowest: Minimum, alpha: float) -> FitTest:
 def _least_criteria(values: Array, slopes: Array, is_equality: Array, room: Array) -> Array:
     """Bound each draw's least S of ``values + slopes @ step`` from above, over steps in a box.
 
-    Newton's method runs on all draws at once, with the box's walls as further inequalities.
+    Newton's method runs on all draws at once, with the box's limits as further inequalities.
     """
     size = slopes.shape[1]
-    rows = np.vstack([slopes, _WALL * np.eye(size), -_WALL * np.eye(size)])
-    padded = np.hstack([values, np.tile(_WALL * room.ravel(), (len(values), 1))])
-    binds = np.append(is_equality, np.zeros(2 * size, dtype=bool))
+    rows = np.vstack([slopes, _LIMIT_WEIGHT * np.eye(size), -_LIMIT_WEIGHT * np.eye(size)])
+    padded = np.hstack([values, np.tile(_LIMIT_WEIGHT * room.ravel(), (len(values), 1))])
+    always_counts = np.append(is_equality, np.zeros(2 * size, dtype=bool))
     outer = np.einsum("ji,jk->jik", rows, rows).reshape(len(rows), -1)
     steps, least = np.zeros((len(values), size)), criterion(values, is_equality)
-    for number in range(_ROUNDS):
+    for number in range(_NEWTON_STEPS):
         now = padded + steps @ rows.T
-        broken = (binds | (now < 0)).astype(float)
+        broken = (always_counts | (now < 0)).astype(float)
         curvature = (broken @ outer).reshape(-1, size, size) + 0.5**number * np.eye(size)
         steps -= np.linalg.solve(curvature, ((broken * now) @ rows)[..., None])[..., 0]
-        if number >= _ROUNDS - 3:
+        if number >= _NEWTON_STEPS - 3:
             inside = steps.clip(-room[0], room[1])
             least = np.minimum(least, criterion(values + inside @ slopes.T, is_equality))
     return least

@@ -13,17 +13,18 @@ from .programmes import Programmes, maxima
 from .projection import PRECISION, Candidate, settle
 from .system import Moments
 
+# Each trial, in which a slack moment is forced to count in ĉ, costs a search of its own.
 _MOST_FORCED_TRIALS = 4
 # One more moment seldom raises ĉ by more than this.
 _LARGEST_JUMP = 0.2
-# ĉ is a quantile of finitely many draws, and wavers by about this much between nearby points. No
-# search can find every such ripple, so ends are rounded outwards by it. It also leaves the set an
-# interior where λ absorbs every equality and ĉ is 0.
+# ĉ is a quantile of finitely many draws, and varies by about this much between nearby points. No
+# search can find each such local peak, so ends are rounded outwards by it. It also leaves the set
+# an interior where λ absorbs every equality and ĉ is 0.
 ALLOWANCE = 0.05
-# About a standard error of β, on the scale of the search.
-_SIGN_REACH = 3.0
+# A standard error of β is about so many steps of the search.
+_BETA_SCALE = 3.0
 # SLSQP's first step has length 1, and an end is several standard errors away.
-_STRIDE = 4.0
+_STEP_SCALE = 4.0
 
 
 class CalibratedProjection:
@@ -34,19 +35,19 @@ class CalibratedProjection:
         count, size = len(moments.is_equality) + moments.is_equality.sum(), len(direction)
         miss = -np.expm1(np.log1p(-0.01 / max(math.comb(count, size), 1)) / size)
         self._radius = -special.ndtri(miss / 2)
-        # Bonferroni's bound on ĉ, with an allowance for the draws' error.
-        self._hopeless = 0.2 - special.ndtri(alpha / count)
+        # This is Bonferroni's bound on ĉ, with an allowance for the draws' error.
+        self._critical_bound = 0.2 - special.ndtri(alpha / count)
         self._basis = descent.slice_basis(direction)
         self._signs = moments.natural & moments.is_beta
 
     def programmes(self, x: Array) -> Programmes:
         """Return the linear programmes at x, with the moments that are near to binding."""
         moments = self.moments
-        kept = moments.is_equality | (moments.studentized(x) <= moments.kappa)
+        kept = moments.near_binding(moments.studentized(x))
         # A sign restriction on β is selected like a moment, since the truth may well lie on it.
         # Crediting the distance from it as room for λ would make ĉ too small at β = 0.
         room = moments.room(x)
-        on_sign = self._signs & (room < _SIGN_REACH * moments.kappa)
+        on_sign = self._signs & (room < _BETA_SCALE * moments.kappa)
         room = np.where(on_sign, 0, room.clip(0, self._radius))
         noise, slopes = moments.noise(x, kept), moments.jacobian(x)[kept]
         twice = moments.is_equality[kept]
@@ -79,7 +80,7 @@ class CalibratedProjection:
         point = self.judge(starts[0])
         if point.accepted:
             return [point]
-        found = self._seek(starts, everywhere, point.critical) or self._near_miss(starts)
+        found = self._seek(starts, everywhere, point.critical) or self._seek_small_set(starts)
         return [] if found is None else [found]
 
     def attempt(self, value: float, starts: list[Array], critical: float) -> Candidate | None:
@@ -90,7 +91,7 @@ class CalibratedProjection:
     def extend(self, sign: float, start: Candidate) -> Candidate:
         """Return the furthest accepted point that a local search reaches from this one."""
         direction = sign * self.direction
-        best = latest = self._creep(self._settle(start, direction, np.arange(0)), direction)
+        best = latest = self._use_slack(self._settle(start, direction, np.arange(0)), direction)
         # ĉ jumps up where another moment comes near to binding, so try making each do so.
         tried: list[int] = []
         while len(tried) < _MOST_FORCED_TRIALS:
@@ -125,7 +126,7 @@ class CalibratedProjection:
             for _ in range(3):
                 allowed = max(level - 5 * PRECISION, PRECISION)
                 x = descent.minimize(self.moments, x, basis, allowed, tolerance=0.03).point
-                if self.excess(x).max() > self._hopeless:
+                if self.excess(x).max() > self._critical_bound:
                     break
                 if level == critical and any(np.abs(x - other).max() < 0.5 for other in seen):
                     break
@@ -141,10 +142,10 @@ class CalibratedProjection:
                 level = point.critical
         return None
 
-    def _near_miss(self, starts: list[Array]) -> Candidate | None:
+    def _seek_small_set(self, starts: list[Array]) -> Candidate | None:
         """Look for a set so small that it lies only where more moments raise ĉ."""
-        hopeful = [x for x in starts if self.excess(x).max() < self._hopeless]
-        points = (self._least_violation(x, np.arange(0)) for x in hopeful)
+        possible = [x for x in starts if self.excess(x).max() < self._critical_bound]
+        points = (self._least_violation(x, np.arange(0)) for x in possible)
         best = min(points, key=_shortfall, default=None)
         for _ in range(_MOST_FORCED_TRIALS):
             if best is None or not 0 < _shortfall(best) < 2 * _LARGEST_JUMP:
@@ -157,18 +158,18 @@ class CalibratedProjection:
 
     def _least_violation(self, start: Array, forced: Array) -> Candidate:
         """Minimise the largest violation, with ``forced`` kept. It is the last coordinate."""
-        count, cost = len(self.excess(start)), _STRIDE * np.eye(len(start) + 1)[-1]
+        count, cost = len(self.excess(start)), _STEP_SCALE * np.eye(len(start) + 1)[-1]
 
         def room(point: Array) -> Array:
-            return self._room(start + _STRIDE * point[:-1], point[-1], forced)
+            return self._room(start + _STEP_SCALE * point[:-1], point[-1], forced)
 
         def room_slopes(point: Array) -> Array:
-            slopes = _STRIDE * self._room_slopes(start + _STRIDE * point[:-1], forced)
+            slopes = _STEP_SCALE * self._room_slopes(start + _STEP_SCALE * point[:-1], forced)
             return np.column_stack([slopes, np.arange(len(slopes)) < count])
 
         point = np.append(np.zeros(len(start)), self.excess(start).max())
         point, converged = _solve(cost, point, room, room_slopes)
-        return self.judge(start + _STRIDE * point[:-1], converged)
+        return self.judge(start + _STEP_SCALE * point[:-1], converged)
 
     def _settle(self, start: Candidate, direction: Array, forced: Array) -> Candidate:
         latest = [start.x]
@@ -182,7 +183,7 @@ class CalibratedProjection:
 
         return settle(push, start, direction)
 
-    def _creep(self, best: Candidate, direction: Array) -> Candidate:
+    def _use_slack(self, best: Candidate, direction: Array) -> Candidate:
         """Use up the slack at a point from which every full push lands where ĉ is smaller."""
         for _ in range(3):
             if best.critical - best.statistic < 2 * PRECISION:
@@ -207,10 +208,10 @@ class CalibratedProjection:
         """Return how far each inequality, and each sign of β, is from counting in ĉ."""
         moments = self.moments
         t = moments.studentized(x)[~moments.is_equality]
-        return np.append(t, moments.room(x)[self._signs] / _SIGN_REACH) - moments.kappa
+        return np.append(t, moments.room(x)[self._signs] / _BETA_SCALE) - moments.kappa
 
     def _slack_slopes(self, x: Array) -> Array:
-        signs = np.array([np.eye(len(x)), -np.eye(len(x))])[self._signs] / _SIGN_REACH
+        signs = np.array([np.eye(len(x)), -np.eye(len(x))])[self._signs] / _BETA_SCALE
         return np.vstack([self.moments.jacobian(x)[~self.moments.is_equality], signs])
 
     def _push(
@@ -220,10 +221,10 @@ class CalibratedProjection:
         step, converged = _solve(
             -direction,
             np.zeros(len(start)),
-            lambda step: self._room(start + _STRIDE * step, level, forced),
-            lambda step: _STRIDE * self._room_slopes(start + _STRIDE * step, forced),
+            lambda step: self._room(start + _STEP_SCALE * step, level, forced),
+            lambda step: _STEP_SCALE * self._room_slopes(start + _STEP_SCALE * step, forced),
         )
-        return (start + _STRIDE * step).clip(self.moments.lower, self.moments.upper), converged
+        return (start + _STEP_SCALE * step).clip(self.moments.lower, self.moments.upper), converged
 
     def _room(self, x: Array, level: float, forced: Array) -> Array:
         """Return what is at least 0 if no violation exceeds ``level``, and ``forced`` are kept."""

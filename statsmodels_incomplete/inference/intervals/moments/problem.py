@@ -12,9 +12,10 @@ from ....numerics.arrays import Array
 from .escape import Escape
 from .restrictions import Restriction, as_mapping
 
-MAX_ROWS = 50_000
-MAX_PARAMETERS = 30
-_MOST_OPEN_SIGNS = 3
+# A larger problem would take hours.
+MAX_ROWS, MAX_PARAMETERS = 50_000, 30
+# Each β of unknown sign doubles the number of boxes to search.
+_MOST_UNKNOWN_SIGNS = 3
 # A model's sets may change abruptly at the null, so a search stays this far to one side of it.
 _JUST_OFF_NULL = 1e-8
 
@@ -30,8 +31,8 @@ class Problem:
     standard error. Each β is its own coordinate, and its guess is the null.
 
     Of the lower and upper limits, ``natural`` flags those at which a sign stops a parameter, and
-    ``movable`` those that only keep the search finite. Someone chose the others, and ``own`` flags
-    those that a user's model states.
+    ``movable`` those that only keep the search finite. Someone chose the others, and ``stated``
+    flags those that a user's model states.
     """
 
     restrictions: list[Restriction]
@@ -49,7 +50,7 @@ class Problem:
     movable: Array
     axes: Array
     escape: Escape | None = None
-    own: Array | bool = False
+    stated: Array | bool = False
 
     @property
     def origin(self) -> Array:
@@ -78,9 +79,9 @@ class Problem:
                 (max(low, null + _JUST_OFF_NULL), high),
             ]
             ranges.append([side for side in sides if side[0] <= side[1]] or [(low, high)])
-        if sum(len(options) > 1 for options in ranges) > _MOST_OPEN_SIGNS:
+        if sum(len(options) > 1 for options in ranges) > _MOST_UNKNOWN_SIGNS:
             raise TooLargeError(
-                f"The limit is {_MOST_OPEN_SIGNS} betas of unknown sign.",
+                f"The limit is {_MOST_UNKNOWN_SIGNS} betas of unknown sign.",
                 "Give the others a side with alternative=.",
             )
         return [

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ....numerics.arrays import Array
+from ...score.bootstrap import critical_rank
 from .descent import slice_basis
 
-_FEASIBLE = 1e-7
+# A row that is broken by less holds but for rounding, and bounds that are this close have met.
+_TOLERANCE = 1e-7
 # Slopes below this, as by σ next to 0, are taken as 0. A pivot on them would stall the simplex.
-_FLAT = 1e-5
+_LEAST_SLOPE = 1e-5
 # Solves one draw's problem. Returns lower and upper bounds for every draw, exact for that one.
 Solver = Callable[[int], tuple[Array | float, Array]]
 
@@ -44,7 +46,7 @@ class DualSimplex:
         worst = excess[np.arange(len(excess)), entering]
         weights = np.einsum("bi,bij->bj", self._rows[entering], self._inverse)
         usable = weights > 1e-9
-        keep = wanted & (worst > _FEASIBLE) & usable.any(axis=1)
+        keep = wanted & (worst > _TOLERANCE) & usable.any(axis=1)
         if not keep.all():
             self.open, self.points, self._limits, self._duals, self._inverse = (
                 part[keep]
@@ -76,7 +78,7 @@ def maxima(direction: Array, slopes: Array, limits: Array, room: Array) -> Array
         if not len(simplex.open):
             break
         excess = simplex.excess()
-        solved = excess.max(axis=1) <= _FEASIBLE
+        solved = excess.max(axis=1) <= _TOLERANCE
         found[simplex.open[solved]] = simplex.points[solved] @ direction
         simplex.pivot(excess, ~solved)
     return found
@@ -97,24 +99,24 @@ class Programmes(NamedTuple):
         A draw is dropped once its bounds show on which side of the quantile it lies. One that
         stalls keeps its upper bound, which errs on the safe side.
         """
-        rank = -int(alpha * (len(self.noise) + 1) + 1e-9)
+        rank = -critical_rank(alpha, len(self.noise))
         upper, lower = np.maximum(self.noise.max(axis=1), 0), np.zeros(len(self.noise))
         simplex, size = self._simplex(), len(self.direction)
         for _ in range(30 * size):
             if not len(simplex.open):
                 break
             draws, excess, level = simplex.open, simplex.excess(), simplex.points[:, -1]
-            in_box = excess[:, : 2 * size].max(axis=1) <= _FEASIBLE
+            in_box = excess[:, : 2 * size].max(axis=1) <= _TOLERANCE
             reached = np.where(in_box, level + excess.max(axis=1).clip(0), np.inf)
             lower[draws], upper[draws] = level, np.minimum(upper[draws], reached)
             low, high = np.partition(lower, rank)[rank], np.partition(upper, rank)[rank]
-            simplex.pivot(excess, (upper[draws] >= low - _FEASIBLE) & (level <= high + _FEASIBLE))
+            simplex.pivot(excess, (upper[draws] >= low - _TOLERANCE) & (level <= high + _TOLERANCE))
         return float(np.partition(upper, rank)[rank])
 
     def _simplex(self) -> DualSimplex:
         """Write λ in a basis of p'λ = 0. The rows are the box, then c ≥ 0, then the moments."""
         basis, size = slice_basis(self.direction), len(self.direction)
-        slopes = self.slopes * (np.abs(self.slopes).max(axis=0, initial=0) > _FLAT)
+        slopes = self.slopes * (np.abs(self.slopes).max(axis=0, initial=0) > _LEAST_SLOPE)
         steps = np.vstack([basis, -basis, np.zeros(size - 1), slopes @ basis])
         rows = np.column_stack([steps, np.where(np.arange(len(steps)) < 2 * size, 0.0, -1.0)])
         box = np.concatenate([self.upper, -self.lower, [0]])
@@ -129,10 +131,10 @@ def lazy_quantile(upper: Array, solve: Solver, alpha: float, floor: float = 0.0)
     Once it is known to lie below ``floor``, return a bound that shows as much.
     """
     upper, lower = upper.copy(), np.zeros(len(upper))
-    rank = -int(alpha * (len(upper) + 1) + 1e-9)
+    rank = -critical_rank(alpha, len(upper))
     while True:
         high, low = np.partition(upper, rank)[rank], np.partition(lower, rank)[rank]
-        if high - low < 1e-7 or high < floor:
+        if high - low < _TOLERANCE or high < floor:
             return float(high)
         draw = int(np.where((upper >= high) & (lower <= low), upper - lower, -1).argmax())
         below, above = solve(draw)

@@ -10,7 +10,7 @@ from ....numerics.arrays import Array
 from .descent import Minimum
 from .system import Moments
 
-# On the scale of a t statistic, so an end is found to about this share of a standard error.
+# This is on the scale of a t statistic, so an end is found to this share of a standard error.
 PRECISION = 0.01
 
 

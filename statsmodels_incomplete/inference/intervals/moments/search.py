@@ -12,17 +12,20 @@ from ..result import End
 from . import descent
 from .descent import Minimum
 from .projection import Candidate, Procedure, binding_limits
+from .setup import DEFAULT_DRAWS
 
-_RANDOM_STARTS = 3
-_MOST_MINIMA = 4
+# A search needs only one point of the set to begin, so it keeps few starts and few minima of S.
+_RANDOM_STARTS, _MOST_MINIMA = 3, 4
+# An end that has been passed so many times is reported as not converged.
 _MOST_ROUNDS = 15
-# Each attempt: how far beyond the end, as a share of its distance from the best fit, and from how
-# many scattered starts. The first is at the edge of the box, which for a β may be the null.
+# Each pair says how far beyond the end an attempt lies, as a share of the end's distance from the
+# best fit, and how many scattered starts it has. The first is at the edge of the box, which for a β
+# may be the null.
 _ATTEMPTS = ((np.inf, 1), (1.0, 1), (0.3, 1), (0.08, 1), (0.015, 2))
 # An end is open if the set reaches each of these multiples of its distance from the guess.
 _WIDENINGS = (2, 4, 10, 30, 100)
-# About two standard errors of a critical value from the usual number of draws.
-_NOISE, _USUAL_DRAWS = 0.1, 999
+# That is about two standard errors of a critical value from the default number of draws.
+_CRITICAL_NOISE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +98,7 @@ class Box:
         return procedure.attempt(sign * target, [seed.x], seed.critical) or seed
 
     def is_open(self, sign: float, end: Candidate, rng: np.random.Generator) -> bool:
-        """Say whether the set goes on and on as the limits that nobody chose are moved out."""
+        """Say whether the set still reaches the default limits as those are moved out."""
         procedure, moments = self.procedure, self.procedure.moments
         if not (moments.at_limits(end.x) & moments.movable).any():
             return False
@@ -120,7 +123,7 @@ class Box:
                     return False
                 wider.moments.require_valid(found.x)
             except ModelError:
-                return False  # a user's model need not hold so far out
+                return False  # A user's model need not hold so far out.
             point, before = found, factor
         return True
 
@@ -142,17 +145,19 @@ class Box:
             moments, point.x, sign * procedure.direction, procedure.normals(point.x)
         )
         value = float(self.combination @ theta) + 0.0
-        own = tuple(compress(problem.names, np.any(at & problem.own, axis=0).tolist()))
-        return End(value, params, tuple(limits), converged, self._leeway(sign, point), own)
+        stated = tuple(compress(problem.names, np.any(at & problem.stated, axis=0).tolist()))
+        return End(
+            value, params, tuple(limits), converged, self._shift_by_noise(sign, point), stated
+        )
 
-    def _leeway(self, sign: float, point: Candidate) -> float:
+    def _shift_by_noise(self, sign: float, point: Candidate) -> float:
         """Return how much further out the end would lie, had the draws given a larger quantile.
 
         The statistic can be nearly flat along a ridge, and then that is far. Less than one step
         of the search, which is about a standard error of the null fit, counts as nothing.
         """
         procedure = self.procedure
-        noise = _NOISE * np.sqrt(min(_USUAL_DRAWS / procedure.moments.n_draws, 1))
+        noise = _CRITICAL_NOISE * np.sqrt(min(DEFAULT_DRAWS / procedure.moments.n_draws, 1))
         further = procedure.outermost(sign, point.x, point.critical + noise)
         if sign * procedure.direction @ (further - point.x) < 1:
             return 0.0
@@ -170,7 +175,7 @@ def find_end(
         if point := box.known_open(sign):
             return box.report(sign, point, is_open=True, converged=True)
     ends: dict[Box, Candidate] = {}
-    unbeaten: set[Box] = set()
+    finished: set[Box] = set()
     for _ in range(_MOST_ROUNDS):
         for box, start in pending.items():
             ends[box] = box.procedure.extend(sign, start)
@@ -180,10 +185,10 @@ def find_end(
                 tick()
         leader = max(ends, key=lambda box: sign * box.value(ends[box].x))
         pending = {}
-        for box in (box for box in boxes if box not in unbeaten):
+        for box in (box for box in boxes if box not in finished):
             rival = box.challenge(sign, leader.value(ends[leader].x), ends.get(box), rng)
             if rival is None:
-                unbeaten.add(box)
+                finished.add(box)
             else:
                 pending[box] = rival
             if tick:

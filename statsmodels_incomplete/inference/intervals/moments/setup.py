@@ -20,8 +20,9 @@ from .problem import Problem, check_size, offset_beta, orthogonal_axes
 
 # β is searched this far from the null, and each other coordinate this many times √n standard errors
 # from its estimate. Either moves a probit's index far enough to make an outcome all but certain.
-_REACH = 3.0
-MAX_DRAWS = 100_000
+_BOX_REACH = 3.0
+# With 999 draws, the usual levels are exact ranks. Every draw is solved again at each point.
+DEFAULT_DRAWS, MAX_DRAWS = 999, 100_000
 
 
 def count_draws(n_draws: int | None, alpha: float) -> int:
@@ -34,7 +35,7 @@ def count_draws(n_draws: int | None, alpha: float) -> int:
             "Use a larger alpha.",
         )
     if n_draws is None:
-        return int(np.clip(round(10 / alpha) - 1, 999, MAX_DRAWS))
+        return int(np.clip(round(10 / alpha) - 1, DEFAULT_DRAWS, MAX_DRAWS))
     return check_count("n_draws", n_draws, fewest, MAX_DRAWS)
 
 
@@ -75,10 +76,10 @@ def build_problem(results: Estimates[Restricted], request: MomentRequest) -> Pro
         )
     model, clusters, cells = results.model, covariance.clusters, request.cells
     names, betas = [*model.parameters.names, *model.subject.beta_names], model.subject.beta_names
-    own, null = model.search_bounds(results.params), model.subject.null
-    given_betas = np.array([own.get(name, REAL[:2]) for name in betas], dtype=float).T
+    model_bounds, null = model.search_bounds(results.params), model.subject.null
+    given_betas = np.array([model_bounds.get(name, REAL[:2]) for name in betas], dtype=float).T
     default_betas = np.where(
-        np.isinf(given_betas), null + _REACH * np.sign(given_betas), given_betas
+        np.isinf(given_betas), null + _BOX_REACH * np.sign(given_betas), given_betas
     )
     signed = default_betas.clip(*alternatives.limits(request.sides, null))
     limits = np.array([request.bounds.get(*pair) for pair in zip(betas, signed.T, strict=True)]).T
@@ -90,14 +91,16 @@ def build_problem(results: Estimates[Restricted], request: MomentRequest) -> Pro
     check_size(len(kinds.rows), len(names))
     weights = np.bincount(kinds.inverse, model.sample.unit_weights.values)
 
-    stated = np.array([(own | request.bounds).get(name, REAL[:2]) for name in names], dtype=float).T
-    movable, count, root_n = np.isinf(stated), len(results.params), np.sqrt(weights.sum())
+    chosen = np.array(
+        [(model_bounds | request.bounds).get(name, REAL[:2]) for name in names], dtype=float
+    ).T
+    movable, count, root_n = np.isinf(chosen), len(results.params), np.sqrt(weights.sum())
     axes, guess, errors = _coordinates(results, ~movable.all(axis=0))
-    given = stated[:, :count]
-    around = guess.clip(*given) + np.outer([-1, 1], _REACH * root_n * errors)
+    given = chosen[:, :count]
+    around = guess.clip(*given) + np.outer([-1, 1], _BOX_REACH * root_n * errors)
     box = np.hstack([np.where(movable[:, :count], around, given), limits])
     # On a boundary, as at σ = 0, a standard error says nothing of the scale.
-    widths = np.array([np.ptp(own.get(name, REAL[:2])) for name in model.parameters.names])
+    widths = np.array([np.ptp(model_bounds.get(name, REAL[:2])) for name in model.parameters.names])
     scales = np.minimum(errors, np.where(widths > 0, 2 * widths / root_n, np.inf))
     escape = model.escape()
     problem = Problem(
@@ -119,7 +122,7 @@ def build_problem(results: Estimates[Restricted], request: MomentRequest) -> Pro
         movable=movable,
         axes=axes,
         escape=escape and escape.within(movable.all(axis=0)),
-        own=(box == np.transpose([own.get(name, REAL[:2]) for name in names]))
+        stated=(box == np.transpose([model_bounds.get(name, REAL[:2]) for name in names]))
         & np.isin(names, model.subject.bounded),
     )
     return offset_beta(problem)

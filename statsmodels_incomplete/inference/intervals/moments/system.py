@@ -14,9 +14,12 @@ from .family import FamilyValues, MomentFamily
 from .problem import Problem
 from .restrictions import Restriction, as_mapping
 
+# So many multipliers take 400 MB.
 MAX_MULTIPLIERS = 100_000_000
-_STEP = 1e-5
-_SCANNED = 256
+# Coordinates are in standard errors, so this step is small for any model.
+_DIFFERENCE_STEP = 1e-5
+# A user's sets are collected at so many points. One that is missed costs precision, not validity.
+_SCANNED_POINTS = 256
 
 
 def draw_multipliers(problem: Problem, count: int, rng: np.random.Generator) -> Array:
@@ -101,7 +104,7 @@ class Moments:
         """Return a Latin hypercube of starts.
 
         Coefficients stay in the middle of their range: beyond it every outcome is all but certain,
-        and no slope leads back.
+        and the moments have no slope.
         """
         shares = latin_hypercube(count, len(self.centre), rng)
         towards = self.lower + shares * (self.upper - self.lower) - self.centre
@@ -111,6 +114,10 @@ class Moments:
     def studentized(self, x: Array) -> Array:
         """Return t = √n m̄ / σ̂."""
         return np.concatenate([part.t for part in self._at(x)])
+
+    def near_binding(self, t: Array) -> Array:
+        """Flag the equalities, and the inequalities that are within κ of binding."""
+        return self.is_equality | (t <= self.kappa)
 
     def with_noise(self, x: Array) -> tuple[Array, Array]:
         """Return t, and its centred resampling noise as draws by moments."""
@@ -130,7 +137,7 @@ class Moments:
             if all(part.is_smooth for part in parts):
                 self._jacobian = np.vstack([part.slopes() for part in parts]) @ self.axes
             else:
-                self._jacobian = self._differences(x, np.arange(len(x)), _STEP)
+                self._jacobian = self._differences(x, np.arange(len(x)), _DIFFERENCE_STEP)
         return self._jacobian
 
     def search_slopes(self, x: Array) -> Array:
@@ -164,7 +171,7 @@ class Moments:
             )
         if restriction.sets_vary and self.is_beta.any():
             # A seed of its own makes the moments a function of the model and the bounds alone.
-            for theta in map(self.theta, self.scattered(_SCANNED, np.random.default_rng(0))):
+            for theta in map(self.theta, self.scattered(_SCANNED_POINTS, np.random.default_rng(0))):
                 law = partial(restriction.law, *np.split(theta, [self._split]))
                 support.update(dict.fromkeys(possible_sets(law), True))
         return tuple(support)

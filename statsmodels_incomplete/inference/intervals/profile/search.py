@@ -18,15 +18,16 @@ from ..result import End
 from .surface import Point, Surface
 
 # The distance from the centre, in standard errors, at which the penalty adds 1 to the ratio.
-_WIDTH = 0.25
+_PENALTY_WIDTH = 0.25
 # How near the root of the ratio must come to that of the cutoff.
 _ACCURACY = 3e-4
 # A second search must lower the root of the ratio by this much to count as better.
-_BETTER = 3e-3
+_LEAST_IMPROVEMENT = 3e-3
 # A target that does not follow a centre this many standard errors away is on a limit.
-_IMMOVABLE = 3e3
-_MOST_CENTRES = 60
-_MOST_RESTARTS = 8
+_DISTANCE_AT_LIMIT = 3e3
+# A walk that needs more centres, or an end that more searches pass, is reported as not converged.
+_MOST_CENTRES, _MOST_RESTARTS = 60, 8
+# Each try at leaving a corner is a quarter of the last, so these span four orders of magnitude.
 _MOST_SHRINKS = 8
 
 
@@ -94,13 +95,13 @@ class EndSearch:
         if reached.reason != "far":
             self.surface.likelihood.check_end(self.surface.theta(point))
         slopes, on_limit = self.target(point.place).gradient, reached.reason == "limit"
-        own = self.surface.stopped(point, slopes) if on_limit else ()
+        stated = self.surface.on_stated_limits(point, slopes) if on_limit else ()
         return End(
             self.sign * (np.inf if reached.reason == "far" else reached.stop.value) + 0.0,
             self.surface.params(point),
-            (*self.surface.binding(point), *own),
+            (*self.surface.binding(point), *stated),
             reached.reason != "lost" and point.converged,
-            on_own_limits=own,
+            on_own_limits=stated,
         )
 
     @property
@@ -116,10 +117,10 @@ class EndSearch:
                 return further
             found = self._near(start, centre, reached.width, None if on_limit else end.point)
             if on_limit:
-                promising = found.value > end.value + _BETTER * self.error
+                promising = found.value > end.value + _LEAST_IMPROVEMENT * self.error
             else:
                 gain = self._cost(end, reached.width) - self._cost(found, reached.width)
-                promising = gain > 2 * self._goal * _BETTER
+                promising = gain > 2 * self._goal * _LEAST_IMPROVEMENT
             if promising:
                 # A point just past the cutoff may yet lie on a branch that leaves it further out.
                 origin = found if found.root < self._goal else self._stop(end.point)
@@ -144,27 +145,29 @@ class EndSearch:
         goal, origin, outer, last = self._goal, inner, None, inner
         # The first walk stops halfway and then overshoots, which also gives the plot its curve.
         wanted = [goal] if width else [(inner.root + goal) / 2, 1.15 * goal]
-        width, rate, tightened = width or _WIDTH * self.error, (1 + _WIDTH**2) * self.error, 0
-        centre = inner.centre + rate * max(wanted.pop(0) - inner.root, _BETTER)
+        width, rate, tightened = (
+            width or _PENALTY_WIDTH * self.error,
+            (1 + _PENALTY_WIDTH**2) * self.error,
+            0,
+        )
+        centre = inner.centre + rate * max(wanted.pop(0) - inner.root, _LEAST_IMPROVEMENT)
         for _ in range(_MOST_CENTRES):
             stop = self._near(start, centre, width)
             if abs(stop.root - goal) < _ACCURACY:
                 return Reached(stop, "cutoff", width)
             if stop.root > goal:
                 outer = stop
-            elif self._runs_off(origin, inner, stop):
+            elif self._is_unbounded(origin, inner, stop):
                 return Reached(stop, "far", width)
-            elif outer is None and stop.centre - stop.value > _IMMOVABLE * self.error:
+            elif outer is None and stop.centre - stop.value > _DISTANCE_AT_LIMIT * self.error:
                 return Reached(stop, "limit", width)
             else:
                 inner = stop
 
             step, rise = stop.centre - last.centre, stop.root - last.root
             secant = step / rise if step * rise > 0 else np.inf
-            centre, last = (
-                stop.centre + secant * ((wanted.pop() if wanted else goal) - stop.root),
-                stop,
-            )
+            centre = stop.centre + secant * ((wanted.pop() if wanted else goal) - stop.root)
+            last = stop
             if outer is None:
                 centre = min(
                     centre, stop.centre + 4 * max(stop.centre - origin.centre, self.error / 10)
@@ -186,11 +189,11 @@ class EndSearch:
             start = outer.point if nearer and np.isfinite(outer.root) else inner.point
         return Reached(inner, "lost", width)
 
-    def _runs_off(self, origin: Stop, inner: Stop, stop: Stop) -> bool:
+    def _is_unbounded(self, origin: Stop, inner: Stop, stop: Stop) -> bool:
         """Say whether an accepted point is far out, or nearing a pole of a user's function."""
         if stop.value > max(self.far, origin.value + self.far / 3):
             return True
-        if self.is_linear or np.isinf(self.far) or inner.root < origin.root + _BETTER:
+        if self.is_linear or np.isinf(self.far) or inner.root < origin.root + _LEAST_IMPROVEMENT:
             return False
         # Near a pole the value triples and the parameters hardly move.
         triples = stop.value - origin.value > 3 * (inner.value - origin.value) > 0
@@ -213,9 +216,8 @@ class EndSearch:
                 bending * hessian - np.outer(gradient, gradient) / width**2,
             )
 
-        stop = self._stop(self.surface.maximize(start, self.scale, penalty, known))._replace(
-            centre=centre
-        )
+        point = self.surface.maximize(start, self.scale, penalty, known)
+        stop = self._stop(point)._replace(centre=centre)
         self.visited.append(stop)
         return stop
 

@@ -18,21 +18,21 @@ from .protocol import Completion
 
 # Newton's method takes one more step after its decrement is this small, which about squares it.
 _TOLERANCE = 5e-3
-_STEPS = 25
-_ROUNDS = 6
-_NEGLIGIBLE_GAIN = 2e-3
-# Keeps steps finite where a parameter has no effect, as selection has none at β = 0.
+# On a ridge or a kink the decrement says little. So a search runs in rounds, and also counts as
+# converged once a whole round gains next to nothing.
+_STEPS_PER_ROUND, _MOST_ROUNDS, _NEGLIGIBLE_GAIN = 25, 6, 2e-3
+# This keeps steps finite where a parameter has no effect, as selection has none at β = 0.
 _DAMPING = 1e-6
 # Called at each evaluation of the likelihood.
 Tick = Callable[[], object]
 
 
-class _MergedError(Exception):
-    """A search has joined the path to a maximum that is known."""
+class _KnownMaximumError(Exception):
+    """A search has come close to a maximum that is known."""
 
 
 class Point(NamedTuple):
-    """A place on a surface, with the log-likelihood there, and whether its search settled."""
+    """A place on a surface, with the log-likelihood there, and whether its search converged."""
 
     place: Array
     evaluation: Evaluation
@@ -116,7 +116,7 @@ class Surface:
             if value == edge and limit not in natural[name]
         )
 
-    def stopped(self, point: Point, slopes: Array) -> tuple[str, ...]:
+    def on_stated_limits(self, point: Point, slopes: Array) -> tuple[str, ...]:
         """Name the parameters on a stated limit, of those in which a target has these slopes."""
         stated, moves = self.completion.stated, np.abs(slopes) > 1e-9 * np.abs(slopes).max()
         return tuple(
@@ -149,7 +149,7 @@ class Surface:
                 if np.abs(point.place - place).max() < 1e-12:
                     return point
             if known is not None and is_near(place, known.place, known.evaluation.hessian, scale):
-                raise _MergedError
+                raise _KnownMaximumError
             place = place.clip(*self._box)
             seen.append(Point(place, self._evaluate(place)))
             return seen[-1]
@@ -165,27 +165,26 @@ class Surface:
             hessian[self._fixed, self._fixed] = -1
             return Evaluation(value, gradient, hessian - _DAMPING * np.eye(len(place)))
 
-        place, before, settled = start.place, -np.inf, False
-        for _ in range(_ROUNDS if start.evaluation.finite else 0):
+        place, before, converged = start.place, -np.inf, False
+        for _ in range(_MOST_ROUNDS if start.evaluation.finite else 0):
             try:
                 found = maximize_in_ranges(
                     objective,
                     self._ranges,
                     place,
-                    _STEPS,
+                    _STEPS_PER_ROUND,
                     None,
                     _TOLERANCE,
                     self.likelihood.has_kinks,
                 )
-            except _MergedError:
+            except _KnownMaximumError:
                 assert known is not None
                 return known
-            # On a ridge or a kink the decrement says little, but the search stops gaining.
-            settled = found.converged or found.evaluation.value - before < _NEGLIGIBLE_GAIN
+            converged = found.converged or found.evaluation.value - before < _NEGLIGIBLE_GAIN
             place, before = found.point.clip(*self._box), found.evaluation.value
-            if settled:
+            if converged:
                 break
-        return point_at(place)._replace(converged=settled)
+        return point_at(place)._replace(converged=converged)
 
     def along(self, function: Objective) -> Objective:
         """Turn a function of the reported parameters into one of this surface's coordinates."""
