@@ -84,7 +84,7 @@ class PredictedSets(IncompleteSpecification, partial=True):
 
     @property
     def name(self) -> str:
-        """That of the user's class."""
+        """The name of the user's class."""
         return type(self.user).__name__
 
     @cached_property

@@ -10,13 +10,16 @@ from ...estimation.likelihood import USUAL_MAXITER, Likelihood
 from ...estimation.parameters import Parameters
 from ...exceptions import ModelError
 from ...numerics import newton
-from ...numerics.arrays import Array
+from ...numerics.arrays import TINY, Array
 from ...numerics.newton import Callback, Evaluation, Optimum
 
-SECOND_STEP = 1e-4
-TARGET = 1e-5
+# A second difference loses twice as many digits as a first, so it takes a longer step.
+HESSIAN_STEP = 1e-4
+# A first difference moves the density by this `distance`. It is near the cube root of a float's
+# rounding, which suits a central difference.
+PROBE_DISTANCE = 1e-5
 # Below this, a probability found by subtraction is mostly rounding error.
-NEGLIGIBLE = 1e-12
+LEAST_CHANCE = 1e-12
 BY_FORMULA = (
     "If they are shares of simulated draws, as law_from_draws gives, compute them by formula "
     "instead (scipy.special.ndtr, smi.bivariate_normal_cdf), or average such a formula over fixed "
@@ -61,7 +64,7 @@ class NumericalLikelihood(Likelihood):
 
     def derivatives(self, theta: Array) -> Array:
         """Return the derivative of `density` by each element of θ."""
-        steps = TARGET * np.eye(len(theta))
+        steps = PROBE_DISTANCE * np.eye(len(theta))
         pairs = zip((theta + steps).clip(*self.box), (theta - steps).clip(*self.box), strict=True)
         return np.array([(self.density(a) - self.density(b)) / (a - b).sum() for a, b in pairs])
 
@@ -69,7 +72,7 @@ class NumericalLikelihood(Likelihood):
         values, scores = self.by_unit(theta)
         if not np.isfinite(values.sum() + scores.sum()):
             return Evaluation.outside(len(theta))
-        bend, axes = self.bending(theta, SECOND_STEP), np.eye(len(theta))
+        bend, axes = self.bending(theta, HESSIAN_STEP), np.eye(len(theta))
         hessian = np.diag([bend(axis) for axis in axes])
         for j, k in combinations(range(len(theta)), 2):
             hessian[j, k] = (bend(axes[j] + axes[k]) - hessian[j, j] - hessian[k, k]) / 2
@@ -112,11 +115,11 @@ class NumericalLikelihood(Likelihood):
 
     def _log_density(self, theta: Array) -> Array:
         values = self.density(theta)[self.observed]
-        return np.log(np.where(values > 1e-300, values, np.nan))
+        return np.log(np.where(values > TINY, values, np.nan))
 
     def _scored(self, density: Array, derivatives: Array) -> Evaluation:
-        seen = np.where(density[self.observed] > 1e-300, density[self.observed], np.nan)
-        precision = (density > NEGLIGIBLE) * self.weights / np.maximum(density, NEGLIGIBLE)
+        seen = np.where(density[self.observed] > TINY, density[self.observed], np.nan)
+        precision = (density > LEAST_CHANCE) * self.weights / np.maximum(density, LEAST_CHANCE)
         factor = (derivatives * np.sqrt(precision)).reshape(len(derivatives), -1)
         gradient = derivatives[(..., *self.observed)] @ (self.weights / seen)
         return Evaluation(float(np.log(seen) @ self.weights), gradient, -factor @ factor.T)
@@ -137,7 +140,7 @@ class NumericalLikelihood(Likelihood):
                     f"The probabilities are not smooth in {name!r} where the fit starts. Set "
                     f"start_params inside the parameter's range. {BY_FORMULA}"
                 )
-            scales.append(step / TARGET or 1.0)
+            scales.append(step / PROBE_DISTANCE or 1.0)
         return np.array(scales)
 
 
@@ -194,28 +197,34 @@ class NullLikelihood(NumericalLikelihood):
 
 def distance(change: Array, density: Array) -> float:
     """Measure a change in probabilities as the standard deviation of the implied score."""
-    terms = np.where(density > NEGLIGIBLE, change**2, 0 * change) / np.maximum(density, NEGLIGIBLE)
+    terms = np.where(density > LEAST_CHANCE, change**2, 0 * change) / np.maximum(
+        density, LEAST_CHANCE
+    )
     return float(np.sqrt(terms.sum(axis=0).mean()))
 
 
 def find_step(moved: Callable[[float], float], largest: float = np.inf) -> float | None:
-    """Return a step of at most ``largest`` that moves the density by about ``TARGET``.
+    """Return a step of at most ``largest`` that moves the density by about ``PROBE_DISTANCE``.
 
     The result is 0 if no step moves it, and None if it jumps or cannot be evaluated.
     """
     step, largest = min(1e-5, largest), min(largest, 1e12)
-    was_idle = False
+    had_no_effect = False
     for _ in range(24):
         size = moved(step)
-        if TARGET / 3 < size < 3 * TARGET:
+        if PROBE_DISTANCE / 3 < size < 3 * PROBE_DISTANCE:
             return step
         # A parameter without effect may still have a range, whose end the growing step meets.
-        if (size < 1e-9 and step >= min(10, largest)) or (was_idle and np.isnan(size)):
+        if (size < 1e-9 and step >= min(10, largest)) or (had_no_effect and np.isnan(size)):
             return 0.0
-        was_idle = size < 1e-9 and step > 1e-4
-        if size < TARGET and step == largest:
+        had_no_effect = size < 1e-9 and step > 1e-4
+        if size < PROBE_DISTANCE and step == largest:
             return step
         # A full correction would overshoot for ever where the change is of second order.
-        step *= 1e-2 if np.isnan(size) else np.clip((TARGET / max(size, 1e-99)) ** 0.7, 1e-3, 1e2)
+        step *= (
+            1e-2
+            if np.isnan(size)
+            else np.clip((PROBE_DISTANCE / max(size, 1e-99)) ** 0.7, 1e-3, 1e2)
+        )
         step = min(step, largest)
     return None

@@ -41,7 +41,7 @@ from .definition import PredictedSets, outcome_levels
 from .specification import UserSpecification
 
 
-class _OwnResults(Results[S]):
+class _UserModelResults(Results[S]):
     """What no fit of a user's model can do."""
 
     @property
@@ -65,7 +65,7 @@ class _OwnResults(Results[S]):
 
 
 class CompletedResults(
-    _OwnResults[CompletedSpecification], CompleteResults[CompletedSpecification]
+    _UserModelResults[CompletedSpecification], CompleteResults[CompletedSpecification]
 ):
     """Estimates of β and of the other parameters, in a model of your own."""
 
@@ -98,7 +98,7 @@ class CompletedModel(CompleteModel[CompletedSpecification]):
         self.data = ModelData(restored(state, CompletedOptions, completion))
 
 
-class UserResults(_OwnResults[UserSpecification], IncompleteResults[UserSpecification]):
+class UserResults(_UserModelResults[UserSpecification], IncompleteResults[UserSpecification]):
     """Results of a model of your own."""
 
     @property

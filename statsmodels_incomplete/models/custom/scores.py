@@ -12,9 +12,17 @@ from ...inference.alternatives import Narrowed, Sides
 from ...inference.methods import Method
 from ...inference.score.scores import Information, Scores, from_factors, project_scores
 from ...numerics.arrays import Array
-from .likelihood import BY_FORMULA, NEGLIGIBLE, TARGET, NumericalLikelihood, distance, find_step
+from .likelihood import (
+    BY_FORMULA,
+    LEAST_CHANCE,
+    PROBE_DISTANCE,
+    NumericalLikelihood,
+    distance,
+    find_step,
+)
 
-_LINEAR = 3e-3
+# The differences themselves miss linearity by less than this share of a step's change.
+_LINEARITY_TOLERANCE = 3e-3
 
 
 class Derivatives(NamedTuple):
@@ -89,7 +97,7 @@ def _along_axes(
     for mixture in mixtures:
         error = distance(along(mixture @ steps) - np.tensordot(mixture, changes, 1), null)
         one_sided = len(tested) == 1 and signs[0] == 0 and not steps.any()
-        if error <= _LINEAR * TARGET * np.sqrt(len(tested)) and not one_sided:
+        if error <= _LINEARITY_TOLERANCE * PROBE_DISTANCE * np.sqrt(len(tested)) and not one_sided:
             continue
         if len(tested) > 1:
             raise NoScoreError(
@@ -114,7 +122,7 @@ def numerical_scores(
         )
     density = likelihood.density(theta)
     stacked = np.concatenate([derivatives.values, likelihood.derivatives(theta)])
-    scores = stacked * (density > NEGLIGIBLE) / np.maximum(density, NEGLIGIBLE)
+    scores = stacked * (density > LEAST_CHANCE) / np.maximum(density, LEAST_CHANCE)
     observed = scores[(..., *likelihood.observed)]
     factors = (scores * np.sqrt(density)).swapaxes(0, 1)
 

@@ -11,27 +11,31 @@ from ...estimation.parameters import Parameters
 from ...exceptions import ModelError
 from ...numerics import bundle, newton
 from ...numerics.arrays import Array
-from ...numerics.linalg import with_known
-from ...numerics.many_starts import latin_hypercube
+from ...numerics.linalg import LEAST_CURVATURE, with_known
+from ...numerics.many_starts import STARTS_PER_ROUND, latin_hypercube
 from ...numerics.newton import Callback, Evaluation, Optimum
 from ...random_sets.law import RANGE_REMEDY
 from ...report.notes import Caveat
-from .likelihood import SECOND_STEP, NumericalLikelihood
+from .likelihood import HESSIAN_STEP, NumericalLikelihood
 
 PROFILE_INSTEAD = "In place of Wald errors, report the profile interval, robust_conf_int()."
+# This is near the square root of a float's rounding, which suits a forward difference.
 _FORWARD_STEP = 1e-7
-_LOOSE_TOLERANCE, _SCOUT_TOLERANCE, _NEAR_TOLERANCE = 10.0, 2e-2, 1e-4
-_LAST_STEPS = 6
-_STARTS_PER_ROUND = 8
-# Multiples of the usual start's distance from the null, for a β that carries the whole effect.
+# These are squared distances from the maximum, in standard errors. A corner is only a start, a
+# scout must tell maxima apart, and the last search gives the estimates.
+_CORNER_TOLERANCE, _SCOUT_TOLERANCE, _FINAL_TOLERANCE = 10.0, 2e-2, 1e-4
+# Each numerical Hessian takes many calls, and the search is at the maximum by then.
+_MOST_NEWTON_STEPS = 6
+# A β that carries the whole effect starts at these multiples of its usual distance from the null.
 _CORNER_FACTORS = (4.0, 8.0, -4.0, -8.0)
-_PROBED_SHARES = ((0.2, 0.8), (0.7, 0.3))
+# Each pair spans a point of the unit cube whose coordinates all differ.
+_PROBE_SHARES = ((0.2, 0.8), (0.7, 0.3))
 # The sizes of β from which searches start, in steps that a single unit could just detect.
 _START_SIZES = (0.05, 1.5)
 # A share of a score's variance below this is the error of the differences.
 _NO_VARIANCE = 1e-8
 # Over this share of the way to the usual start, even a square root of β moves no chance so much.
-_JUST_OFF, _LEAST_JUMP = 1e-9, 1e-3
+_SHARE_OFF_NULL, _LEAST_JUMP = 1e-9, 1e-3
 
 
 class CompletedLikelihood(NumericalLikelihood):
@@ -85,16 +89,16 @@ class CompletedLikelihood(NumericalLikelihood):
     ) -> Optimum:
         """End with Newton's method, unless the maximum lies on a kink and so has no Hessian."""
         start, box = start.clip(*self.box), self.box
-        near = bundle.maximize(self.penalized, start, maxiter, callback, _NEAR_TOLERANCE, box)
+        near = bundle.maximize(self.penalized, start, maxiter, callback, _FINAL_TOLERANCE, box)
         if not near.converged or self._is_kinked(near.point):
             return near
-        left = min(maxiter - near.iterations, _LAST_STEPS)
-        found = newton.maximize(self.evaluate, near.point, left, callback, _NEAR_TOLERANCE, box)
+        left = min(maxiter - near.iterations, _MOST_NEWTON_STEPS)
+        found = newton.maximize(self.evaluate, near.point, left, callback, _FINAL_TOLERANCE, box)
         if not found.converged:
             return near
         if np.linalg.eigvalsh(found.evaluation.hessian)[-1] >= 0:
             # On a limit the likelihood need not be concave.
-            floor = 1e-4 * self.weights.mean()
+            floor = LEAST_CURVATURE * self.weights.mean()
             hessian = with_known(found.evaluation.hessian, self.held(found.point), floor)
             found = found._replace(evaluation=found.evaluation._replace(hessian=hessian))
         return found._replace(iterations=near.iterations + found.iterations)
@@ -119,7 +123,7 @@ class CompletedLikelihood(NumericalLikelihood):
     def random_starts(self, rng: np.random.Generator) -> list[Array]:
         """Spread the β over their sizes and sides, and any bounded parameter over its range."""
         # Rival maxima tend to lie where a parameter is near an end of its range.
-        shares = np.sin(np.pi / 2 * latin_hypercube(_STARTS_PER_ROUND, len(self.box.T), rng)) ** 2
+        shares = np.sin(np.pi / 2 * latin_hypercube(STARTS_PER_ROUND, len(self.box.T), rng)) ** 2
         return [self._spread(one) for one in shares]
 
     def on_limit(self, optimum: Optimum) -> list[str]:
@@ -133,7 +137,7 @@ class CompletedLikelihood(NumericalLikelihood):
         return (theta == self.box).any(axis=0)
 
     def check_end(self, theta: Array) -> None:
-        steps = 10 * SECOND_STEP * np.eye(len(theta))
+        steps = 10 * HESSIAN_STEP * np.eye(len(theta))
         if any(np.isnan(self.density(theta + step)).any() for step in (*steps, *-steps)):
             params = dict(zip(self._names, (self.transform @ theta).round(4).tolist(), strict=True))
             raise ModelError(
@@ -156,20 +160,20 @@ class CompletedLikelihood(NumericalLikelihood):
         return [self._names[j] for j in self._betas[shares <= _NO_VARIANCE]]
 
     def jumps_at_null(self) -> bool:
-        """Say whether the chances leap as all the β leave the null, or as any one of them does."""
+        """Say whether the chances jump as all the β leave the null, or as any one of them does."""
         usual, count = self.start(), len(self._null)
         for chosen, sign in product((slice(None), *range(count)), (1, -1)):
             at_null = usual.copy()
             at_null[self._betas[chosen]] = self._null[chosen]
-            beside = at_null + sign * _JUST_OFF * (usual - at_null)
-            leap = self.density(beside) - self.density(at_null)
-            if np.abs(leap).max() > _LEAST_JUMP:
+            beside = at_null + sign * _SHARE_OFF_NULL * (usual - at_null)
+            jump = self.density(beside) - self.density(at_null)
+            if np.abs(jump).max() > _LEAST_JUMP:
                 return True
         return False
 
     def _is_kinked(self, theta: Array) -> bool:
         """Across a kink, a second difference grows as its step shrinks."""
-        steps = SECOND_STEP, 10 * SECOND_STEP
+        steps = HESSIAN_STEP, 10 * HESSIAN_STEP
         inner = theta.clip(self.box[0] + steps[1], self.box[1] - steps[1])
         axes = np.eye(len(theta))[~self.held(theta)]
         fine, coarse = ([*map(self.bending(inner, step), axes)] for step in steps)
@@ -216,7 +220,7 @@ class CompletedLikelihood(NumericalLikelihood):
     def _probes(self) -> Iterator[Array]:
         """Yield points that have nothing special about them."""
         yield self.start()
-        yield from (self._spread(np.linspace(*ends, len(self.box.T))) for ends in _PROBED_SHARES)
+        yield from (self._spread(np.linspace(*ends, len(self.box.T))) for ends in _PROBE_SHARES)
 
     @cached_property
     def _corners(self) -> list[Array]:
@@ -228,7 +232,7 @@ class CompletedLikelihood(NumericalLikelihood):
                 *self.box[:, betas]
             )
             if (theta[betas] != self._null).any():
-                found = bundle.maximize(self.penalized, theta, 10, None, _LOOSE_TOLERANCE, pinned)
+                found = bundle.maximize(self.penalized, theta, 10, None, _CORNER_TOLERANCE, pinned)
                 corners += [found.point] if found.evaluation.finite else []
         return corners
 

@@ -16,13 +16,14 @@ from ...numerics.arrays import Array
 from ...numerics.many_starts import latin_hypercube
 from ...random_sets.law import connected_blocks, possible_sets
 from .definition import PredictedSets
-from .likelihood import TARGET, distance, find_step
+from .likelihood import PROBE_DISTANCE, distance, find_step
 
 # Sizes are in steps that a single unit could just detect, which in a probit move the index by 1.
 _START_SIZE = 0.2
 # A profile calls an end open at 30 such steps, so the scan takes β further than that.
 _NEAREST, _FURTHEST_BETA, _FURTHEST_OTHER = 0.03, 40.0, 3.0
-_SCANNED = 192
+# Each point is one call of the user's function. `Partition` refuses a link that they all miss.
+_SCANNED_POINTS = 192
 
 
 class Space:
@@ -85,7 +86,9 @@ class Space:
         furthest = np.repeat([_FURTHEST_OTHER, _FURTHEST_BETA], [self._count, len(self.null)])
         # A seed of its own makes the blocks a function of the model and the data alone.
         rng, (below, above) = np.random.default_rng(0), np.abs(self.limits - centre)
-        sizes = _NEAREST * (furthest / _NEAREST) ** latin_hypercube(_SCANNED, len(centre), rng)
+        sizes = _NEAREST * (furthest / _NEAREST) ** latin_hypercube(
+            _SCANNED_POINTS, len(centre), rng
+        )
         for step in sizes * rng.choice([-1, 1], sizes.shape) @ axes.T:
             rises = (below == 0) | ((above > 0) & (step > 0))
             size = np.minimum(np.abs(step), (1 - 1e-6) * np.where(rises, above, below))
@@ -116,5 +119,5 @@ class Space:
             return distance(sets.alone(law) - density, density)
 
         pairs = zip(np.diag(np.sign(self._room)), np.abs(self._room), strict=True)
-        steps = [find_step(partial(moved, axis), most) or TARGET for axis, most in pairs]
-        return np.array(steps) / TARGET
+        steps = [find_step(partial(moved, axis), most) or PROBE_DISTANCE for axis, most in pairs]
+        return np.array(steps) / PROBE_DISTANCE

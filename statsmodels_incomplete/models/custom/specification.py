@@ -17,9 +17,10 @@ from ...random_sets import least_favorable_pair
 from ...random_sets.law import ROUNDING, Law
 from .completed import ANY, CompletedOptions, CompletedSpecification
 from .definition import WIDE_STEP, PredictedSets
-from .likelihood import BY_FORMULA, TARGET
+from .likelihood import BY_FORMULA, PROBE_DISTANCE
 from .scores import Derivatives, differentiate, numerical_scores
 
+# Hardly any simulated draw changes sides over this step.
 _TINY_STEP = 1e-8
 # A smooth probability that moves this much over the wide step shows the tiny one in its digits.
 _CLEAR_CHANGE = 1e-4
@@ -61,7 +62,7 @@ class UserSpecification(PredictedSets):
                 f"At start_params the observed outcome {outcome!r} "
                 "has probability 0. Set start_params so that every outcome is possible."
             )
-        self.law(start, self._probe(TARGET))
+        self.law(start, self._probe(PROBE_DISTANCE))
         self._refuse_steps(start)
 
     def _refuse_steps(self, start: Array) -> None:

@@ -19,8 +19,10 @@ from ...numerics import bivariate_normal, normal
 from ...numerics.arrays import Array
 from ...random_sets.law import Law, refuse_large_law
 
+# This allows six players with an effect each, or four with one for each pair.
 MAX_SETS = 20_000
-_DIGITS = 9
+# Chances that enter moment inequalities need fewer decimal places than a likelihood's do.
+_MOMENT_DIGITS = 9
 
 
 @cache
@@ -169,7 +171,7 @@ class TwoPlayerLaw:
         below_h, below_k = special.ndtr(h), special.ndtr(k)
         x, y = h.repeat(2, axis=0), np.tile(k, (2, 1))
         joint = (below_h[:, None] * below_k).ravel()
-        joint += bivariate_normal.dependence(x.ravel(), y.ravel(), rho, _DIGITS)
+        joint += bivariate_normal.dependence(x.ravel(), y.ravel(), rho, _MOMENT_DIGITS)
         sets, table = self._table(tuple(np.sign(beta).tolist()))
         terms = np.vstack([joint.reshape(4, count), below_h, below_k, np.ones(count)])
 
@@ -246,9 +248,7 @@ class ManyPlayerLaw:
                 moves = -loading[:, :, None] * normal.pdf(cut)[:, None]
                 changes = np.diff(moves, axis=0, prepend=0, append=0)
                 zones.append(np.concatenate([chance[:, None], changes], axis=1))
-            changes = np.array([*_by_set(_combined(allowed, zones), self._outcomes).values()])[
-                :, 1:
-            ]
-            return self._indices.chain(np.tensordot(weights, changes, 1))
+            by_set = np.array([*_by_set(_combined(allowed, zones), self._outcomes).values()])
+            return self._indices.chain(np.tensordot(weights, by_set[:, 1:], 1))
 
         return SmoothLaw(tuple(masses), np.array(list(masses.values()))[:, 0], slopes)

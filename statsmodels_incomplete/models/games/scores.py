@@ -19,7 +19,7 @@ from ...numerics.linalg import transformed
 from .equilibria import profiles
 
 # With so few, multiplying the zeros is quicker than skipping them.
-_FEW_SCORES = 24
+_MOST_DENSE_SCORES = 24
 
 
 def independent_terms(rows: Rows, theta: Array, links: Array) -> ScoreTerms:
@@ -64,7 +64,7 @@ def _among_zeros(rows: Rows, for_beta: Array, *others: tuple[Array, Columns]) ->
     """Return scores for β and for all the coefficients, of which only ``others`` are not 0."""
     shape = len(for_beta) + rows.spans[-1].stop, for_beta.shape[1]
     found = placed([(np.arange(len(for_beta)), for_beta), *others], shape)
-    return found if shape[0] > _FEW_SCORES else np.asarray(found)
+    return found if shape[0] > _MOST_DENSE_SCORES else np.asarray(found)
 
 
 def two_player_terms(

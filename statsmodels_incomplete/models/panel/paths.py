@@ -17,14 +17,16 @@ from ...numerics.arrays import Array, blocks, distinct_rows
 from ...random_sets.law import Law, refuse_large_law
 from ...random_sets.selection import Selection, select
 
+# The sequences of zones, from which the predicted sets are listed, triple with each period.
 MAX_PERIODS = 6
+# Away from β = 0 all the paths of a length are linked, and events are listed for 16 outcomes.
+MAX_LINKED_PERIODS = 4
+# Each unit has an array of sequences by nodes, so blocks bound the size of the products.
+_UNITS_PER_BLOCK = 256
 _FIXED_STARTS = {"y0=0": 0.0, "y0=1": 1.0}
 NAMED_STARTS = (*_FIXED_STARTS, "stationary")
 
 Path = tuple[int, ...]
-# Away from β = 0 all the paths of a length are linked, and events are listed for 16 outcomes.
-MAX_LINKED_PERIODS = 4
-_UNITS_PER_BLOCK = 256
 
 
 def check_length(panel: Panel, most: int = MAX_PERIODS, what: str = "Predicted sets are") -> None:

@@ -15,7 +15,11 @@ from ....numerics.columns import Columns
 from ....numerics.newton import Evaluation, Optimum
 from .markets import TOLERANCE, MarketLaw, MarketLikelihood
 
+# The usual start is near the fit at β = 0, but not on it, where selection would have no effect.
 SMALL_START = 0.1
+# Nearer to ±1, the chances under any selection get a kink wherever two indices cross, and each kink
+# gives a maximum. Many players and moment inequalities have this limit too.
+LARGEST_RHO = 0.99
 INSTEAD_OF_WALD = (
     "In place of Wald errors, report the profile interval, robust_conf_int(selection='any')."
 )

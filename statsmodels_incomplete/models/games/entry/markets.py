@@ -17,10 +17,9 @@ from ....numerics.newton import Evaluation
 from ..equilibria import profiles
 
 # The relative error of a chance, and one that is good enough for a variance.
-TOLERANCE = 1e-9
-_ROUGH = 1e-6
-MARKETS_PER_BLOCK = 4096
-_EVENTS_PER_BLOCK = 2**16
+TOLERANCE, _TOLERANCE_FOR_VARIANCE = 1e-9, 1e-6
+# Each market or event has a matrix of derivatives, so blocks bound the memory that a pass takes.
+MARKETS_PER_BLOCK, _EVENTS_PER_BLOCK = 4096, 2**16
 
 
 class LogChances(NamedTuple):
@@ -114,7 +113,9 @@ class MarketLikelihood(Likelihood):
         return self.law.log_chances(indices, outcomes, *self._shared(theta), curved, tolerance)
 
     def _of_each_event(self, theta: Array, block: slice | Array) -> tuple[Array, Array]:
-        return self.law.of_each_event(self.rows.indices(theta, block), *self._shared(theta), _ROUGH)
+        return self.law.of_each_event(
+            self.rows.indices(theta, block), *self._shared(theta), _TOLERANCE_FOR_VARIANCE
+        )
 
     def _shared(self, theta: Array) -> tuple[Array, float | None]:
         """Return each player's β, and ρ if there is one."""

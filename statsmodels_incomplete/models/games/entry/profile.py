@@ -11,6 +11,7 @@ from ....exceptions import UnsupportedError
 from ....inference.alternatives import Sides
 from ....inference.intervals.profile.protocol import Completion, Completions
 from ....inputs import EntrySelection
+from ....numerics.arrays import TINY
 from .model import specification_for
 from .orders import ANY
 from .specification import EntryOptions, EntrySpecification
@@ -32,7 +33,9 @@ def entry_family(
             "With effects of opposite signs some markets have no equilibrium in pure strategies, "
             "so there is no complete model and no profile interval. Use method='kms'."
         )
-    options = replace(options, selection=_default(sample) if selection is None else selection)
+    options = replace(
+        options, selection=_default_selection(sample) if selection is None else selection
+    )
     members, games = [], []
     for side in _SIDES:
         held = [given not in (side, "two-sided") for given in sides]
@@ -46,15 +49,15 @@ def entry_family(
     selected = game.selection_note
     if len(games) == 2 and not game.selects:
         pairs = zip(members, games, games[::-1], strict=True)
-        members = [one._replace(against=_against(own, other)) for one, own, other in pairs]
+        members = [one._replace(against=_rival_loglike(own, other)) for one, own, other in pairs]
         selected += " Each sign of beta has such a likelihood, and is also held against the other."
-    shared = len(sample.outcomes) > 2
-    shocks = " The players' shocks have one correlation, from a shock to the whole market." * shared
-    assumption = f"{selected} {_signs(betas, sides)}{shocks}"
+    assumption = f"{selected} {_describe_signs(betas, sides)}"
+    if len(sample.outcomes) > 2:
+        assumption += " The players' shocks have one correlation, from a shock to the whole market."
     return game.family()._replace(members=members, assumption=assumption)
 
 
-def _default(sample: Sample) -> str:
+def _default_selection(sample: Sample) -> str:
     """Both hold under any selection, and cells give the shorter interval."""
     if len(sample.outcomes) == 2 and has_few_cells(sample):
         return "cells"
@@ -66,7 +69,7 @@ def _default(sample: Sample) -> str:
     return ANY
 
 
-def _against(own: EntrySpecification, other: EntrySpecification) -> float:
+def _rival_loglike(own: EntrySpecification, other: EntrySpecification) -> float:
     """Return the likelihood of one sign's events, under a fit of who enters with the other sign.
 
     Under any selection, the two signs' likelihoods are of different events, and cannot be compared.
@@ -76,10 +79,10 @@ def _against(own: EntrySpecification, other: EntrySpecification) -> float:
     joint = rival.predict(params, [design.columns for design in own.sample.designs], "joint")
     members = own.invariant_law.events[:, None] == own.observed_events
     chances = (np.array([*joint.values()]) * members).sum(axis=0)
-    return float(own.sample.weights.values @ np.log(np.maximum(chances, 1e-300)))
+    return float(own.sample.weights.values @ np.log(np.maximum(chances, TINY)))
 
 
-def _signs(betas: Sequence[str], sides: Sides) -> str:
+def _describe_signs(betas: Sequence[str], sides: Sides) -> str:
     if sides == ("two-sided",):
         return "The common beta may have either sign."
     if "two-sided" in sides and None not in sides:

@@ -17,7 +17,7 @@ from .working import Grid
 
 
 class IndexSlopes(NamedTuple):
-    """How a piece answers to the true index of each of its states, under one law of its effect.
+    """How a piece responds to the true index of each of its states, under one law of its effect.
 
     ``scores`` has the slopes of the robust scores' means, and ``masses`` those of the means of
     `Differencing.implied`, as pieces by scores or nodes by states. ``leak`` is the worst squared
@@ -74,7 +74,7 @@ class Differencing:
         return by_step.reshape(len(by_step), 2, -1).sum(axis=1)
 
     def sensitivities(self, laws: list[Array]) -> list[IndexSlopes]:
-        """Return them under the working law, and then under some other masses."""
+        """Return the slopes under the working law, and then under some other masses."""
         slopes = [self._path_slopes(masses) for masses in (self._masses, *laws)]
         explained = [self._posterior @ own.swapaxes(1, 2) for own in slopes]
         solved = np.linalg.solve(self._gram, np.concatenate(explained, axis=2))

@@ -14,9 +14,10 @@ from .pieces import Batch
 from .within import Within
 from .working import Grid, WorkingLaw
 
+# A search that needs more steps is tried once more from 0, and then reported as not converged.
 _MOST_STEPS = 50
-# No step moves any probit's index by more.
-_LONGEST_STEP = 1.0
+# No step moves any probit's index by more, since the scores are far from linear over that range.
+_LONGEST_INDEX_STEP = 1.0
 
 
 class ScoreSums(NamedTuple):
@@ -65,7 +66,7 @@ class Equations:
         return sum(parts, np.zeros(len(theta)))
 
     def moments(self, theta: Array, implied: bool = True) -> ScoreSums:
-        """Return them. Unless ``implied``, the slopes are those under the working law alone."""
+        """Sum the scores. Unless ``implied``, the slopes are those under the working law alone."""
         pieces, size = self.within.pieces, len(theta)
         weights = pieces.sample.unit_weights.values
         by_unit, sums = np.zeros((len(weights), size)), np.zeros((3 + implied, size, size))
@@ -104,7 +105,7 @@ class Equations:
         for _ in range(_MOST_STEPS):
             step = np.zeros(len(theta))
             step[free] = np.linalg.lstsq(slopes, total, rcond=None)[0]
-            step /= max(self.within.longest_move(step) / _LONGEST_STEP, 1)
+            step /= max(self.within.longest_move(step) / _LONGEST_INDEX_STEP, 1)
             theta += step
             if total @ variance @ total < last_step**2:
                 return Root(theta, True)

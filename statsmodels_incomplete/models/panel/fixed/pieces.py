@@ -12,14 +12,13 @@ from ....exceptions import IdentificationError
 from ....numerics.arrays import Array, blocks
 from ....numerics.columns import Columns, take
 
-# A spell that explains up to this many periods stays whole.
-LONGEST_WHOLE = 9
+# The paths double with each period, so a spell that explains more periods is cut into pieces.
+_LONGEST_WHOLE_SPELL = 9
 # The pieces of a longer one are shorter still, so that a period of a long panel costs no more than
 # one of a panel of eight.
 _LONGEST_PIECE = 6
-# Paths times pieces. A batch's arrays then stay in the processor's cache.
-_PATHS_PER_BATCH = 2**12
-_MOST_PIECES = 256
+# With no more paths and pieces than these, a batch's arrays stay in the processor's cache.
+_PATHS_PER_BATCH, _PIECES_PER_BATCH = 2**12, 256
 
 
 class Tree(NamedTuple):
@@ -165,7 +164,7 @@ class Pieces:
         observed = sample.outcomes[0][rows] @ 2 ** np.arange(length)
         units, weights = sample.as_panel.units[first], sample.weights.values[first]
         parts = rows, histories.astype(np.int8), observed, overlaps, units, weights
-        for block in blocks(len(rows), min(_PATHS_PER_BATCH >> length, _MOST_PIECES)):
+        for block in blocks(len(rows), min(_PATHS_PER_BATCH >> length, _PIECES_PER_BATCH)):
             yield Batch(tree, *(part[block] for part in parts))
 
 
@@ -175,6 +174,6 @@ def _cuts(length: int) -> list[slice]:
     Neighbours share a period. Otherwise the pieces' own effects would absorb a regressor that
     changes only between them, as the dummy of a reform or the sum of some periods' dummies may.
     """
-    count = 1 if length <= LONGEST_WHOLE else -(-(length - 1) // (_LONGEST_PIECE - 1))
+    count = 1 if length <= _LONGEST_WHOLE_SPELL else -(-(length - 1) // (_LONGEST_PIECE - 1))
     ends = [number * (length - 1) // count for number in range(count + 1)]
     return [slice(first, last + 1) for first, last in zip(ends, ends[1:], strict=False)]

@@ -7,8 +7,9 @@ from ....numerics.arrays import Array
 from ....numerics.columns import Columns, take
 from .pieces import Pieces
 
-# Of a column's swing. Less than this is the rounding of the linear programme.
-_ROUNDING = 1e-6
+# Less than this share of a column's swing is the rounding of the linear programme.
+_SOLVER_TOLERANCE = 1e-6
+# Each round adds at most so many of the wrong pairs, which keeps the programme small.
 _PAIRS_PER_ROUND = 200
 
 
@@ -25,13 +26,13 @@ def separating(pieces: Pieces, columns: Columns, swings: Array) -> Array:
     gain, known = columns @ shares / swings, np.zeros((1, len(swings)))
     while True:
         best = linprog(-gain, -known, np.zeros(len(known)), bounds=(-1, 1))
-        if -best.fun < _ROUNDING:
+        if -best.fun < _SOLVER_TOLERANCE:
             return np.zeros(len(swings), dtype=bool)
         index = (best.x / swings) @ columns
         ones, zeros = np.hstack([_worst_pairs(rows, outcomes[rows], index) for rows in changing])
-        wrong = np.flatnonzero(index[zeros] - index[ones] > _ROUNDING)
+        wrong = np.flatnonzero(index[zeros] - index[ones] > _SOLVER_TOLERANCE)
         if not len(wrong):
-            return np.asarray(np.abs(best.x) > _ROUNDING)
+            return np.asarray(np.abs(best.x) > _SOLVER_TOLERANCE)
         wrong = wrong[:: -(-len(wrong) // _PAIRS_PER_ROUND)]
         high, low = (np.asarray(take(columns, rows[wrong])).T for rows in (ones, zeros))
         known = np.vstack([known, (high - low) / swings])

@@ -16,7 +16,7 @@ from .separation import separating
 from .specification import FixedEffects
 from .working import working_law
 
-# In standard errors.
+# The search ends with a step of so many standard errors, which is negligible beside the noise.
 _LAST_STEP = 0.01
 
 
@@ -74,7 +74,7 @@ class Solution:
         return np.array(found), tuple(dict.fromkeys(caveats))
 
     def variance(self, influence: Array) -> tuple[Array, tuple[Caveat, ...]]:
-        """Return that of estimates whose ``influence`` has a column for each unit."""
+        """Return the covariance of estimates whose ``influence`` has a column for each unit."""
         weights, covariance = self.spec.sample.unit_weights, self.covariance
         return variance_of_sum(influence, weights, covariance, covariance.use_correction, 1)
 

@@ -48,7 +48,7 @@ class FixedEffects(Dynamic):
 
     @property
     def wooldridge(self) -> Request[Dynamic]:
-        """That model."""
+        """The request for Wooldridge's model."""
         asked = self.request
         return DynamicRequest(Dynamic, asked.sample, asked.options, asked.scope)
 
@@ -109,7 +109,7 @@ class FixedEffects(Dynamic):
         return found
 
     def regressors_by_history(self, scenario: Scenario) -> list[Columns]:
-        """Return the regressors of those."""
+        """Return the regressors of each scenario of `by_history`."""
         return [one.regressors[0] for one in self.by_history(scenario)]
 
     def is_absorbed(self, name: str) -> bool:

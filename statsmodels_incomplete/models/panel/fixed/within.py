@@ -5,14 +5,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy import linalg
 
-from ....numerics.arrays import Array
+from ....numerics.arrays import SINGLE_ROUNDING, Array, rounding_error
 from ....numerics.columns import Columns
 from ....numerics.describe import squares, variances
 from ....numerics.whitening import independent_columns
 from .pieces import Batch, Pieces
 
-# Beside a column's spread and beside its size, less variation than this is only rounding.
-_OF_SPREAD, _OF_SIZE = 1e-6, 1e-12
 # Working columns with more values than this are made anew for each pass, and not kept.
 _MOST_KEPT = 2**22
 
@@ -41,7 +39,7 @@ class Within:
 
         shares, lengths = pieces.used / pieces.used.sum(), np.linalg.norm(factor, axis=0)
         spreads, sizes = (np.sqrt(of(by_history[-1], shares)) for of in (variances, squares))
-        self.swings, self.constant = lengths, lengths <= _OF_SPREAD * spreads + _OF_SIZE * sizes
+        self.swings, self.constant = lengths, lengths <= rounding_error(spreads, sizes)
         varying = np.flatnonzero(~self.constant)
         self.kept = varying[independent_columns(factor.T[varying])]
         triangle = _triangle(factor[:, self.kept])
@@ -51,7 +49,8 @@ class Within:
         self.tied, spare = np.zeros(size, dtype=bool), np.setdiff1d(varying, self.kept)
         slopes = self.transform @ (factor @ self.transform).T @ factor[:, spare]
         self.tied[spare] = True
-        self.tied |= (np.abs(slopes) * lengths[:, None] > _OF_SPREAD * lengths[spare]).any(axis=1)
+        parts = np.abs(slopes) * lengths[:, None]
+        self.tied |= (parts > SINGLE_ROUNDING * lengths[spare]).any(axis=1)
         n_states = sum(batch.histories.size for batch in pieces.batches)
         self._held = list(self._working()) if n_states * len(self.kept) <= _MOST_KEPT else None
 

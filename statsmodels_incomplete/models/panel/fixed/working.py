@@ -16,14 +16,13 @@ from ....numerics.columns import Columns, stack, take
 from ..likelihood import SIGMA, PanelProbit
 from .within import Within
 
-_NODES = 13
-# The nodes lie within so many standard deviations of the mean.
-_REACH = 3.6
+# So many nodes lie within so many standard deviations of the mean, so at most 0.6 apart.
+_NODES, _REACH = 13, 3.6
 # A narrower law would leave the scores open to effects far from its mean.
 _LEAST_SIGMA = 0.5
-# A probit's outcome is all but settled beyond this index. Nodes out there would tell no paths
+# A probit's outcome is all but certain beyond this index. Nodes out there would tell no paths
 # apart, and would thin out those that do.
-_SETTLED = 3.5
+_CERTAIN_INDEX = 3.5
 
 
 class Grid(NamedTuple):
@@ -93,7 +92,7 @@ def _of_pieces(within: Within, regressors: Columns, means: Array) -> Sample:
 
 def _grid(centres: Array, sigma: float, swings: Array) -> Grid:
     """Round a normal law to evenly spaced nodes. A piece's indices ``swings`` about their mean."""
-    limits = _SETTLED + swings
+    limits = _CERTAIN_INDEX + swings
     centres = centres.clip(-limits, limits)
     low, high = (np.clip(centres + side * _REACH * sigma, -limits, limits) for side in (-1, 1))
     nodes = np.linspace(low, high, _NODES, axis=1)

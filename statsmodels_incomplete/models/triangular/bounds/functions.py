@@ -7,21 +7,18 @@ import numpy as np
 from scipy import linalg, spatial
 
 from ....data.design import Design
-from ....numerics.arrays import Array, distinct_rows
+from ....numerics.arrays import PROBED_ROWS, SINGLE_ROUNDING, TINY, Array, distinct_rows
 from ....numerics.columns import Split, parts_of
 from ....numerics.describe import keys
 
 # A covariate with at most this many values is discrete.
-_FEW_VALUES = 10
+_MOST_DISCRETE_VALUES = 10
 # How often a function of one covariate may turn between rising and falling. An instrument that is
 # drawn for each state turns far more often along any other trait of the states.
 _MOST_TURNS = 3
-# Single precision, with room for a few operations.
-_ROUNDING = 1e-6
-_PROBED = 256
 # So many rows and covariates are searched for a function of several. In a smooth one, neighbours
 # then differ by about 0.1 of what any two rows do, and in an instrument by as much as any two.
-_SEARCHED_ROWS, _SEARCHED_COVARIATES, _SMOOTH = 1000, 25, 0.25
+_SEARCHED_ROWS, _SEARCHED_COVARIATES, _MOST_ROUGHNESS = 1000, 25, 0.25
 
 
 class Functions:
@@ -34,7 +31,7 @@ class Functions:
 
     def include(self, column: Array) -> bool:
         """Say if it is a function of the discrete covariates, or a plain one of a few others."""
-        slack = _ROUNDING * np.abs(column).max()
+        slack = SINGLE_ROUNDING * np.abs(column).max()
         if self._cells is not None and (np.abs(column - column[self._cells]) <= slack).all():
             return True
         if any(_is_curve(x, column, slack) for x in self._continuous):
@@ -80,14 +77,14 @@ class Functions:
         x, values = self._searched[:, rows], np.array([column[rows], rest[rows]])
         x /= np.where(np.ptp(x, axis=1) > 0, x.std(axis=1), 1)[:, None]
         return any(
-            _roughness(x[[first, second]], values) < _SMOOTH
+            _roughness(x[[first, second]], values) < _MOST_ROUGHNESS
             for first, second in combinations(range(len(x)), 2)
             if first < continuous
         )
 
 
 def _has_few_values(x: Array) -> bool:
-    return all(len(np.unique(rows)) <= _FEW_VALUES for rows in (x[:_PROBED], x))
+    return all(len(np.unique(rows)) <= _MOST_DISCRETE_VALUES for rows in (x[:PROBED_ROWS], x))
 
 
 def _searched_rows(rows: Array, residuals: Array) -> Array:
@@ -98,7 +95,7 @@ def _searched_rows(rows: Array, residuals: Array) -> Array:
 
 def _is_curve(x: Array, column: Array, slack: float) -> bool:
     """Say if the points lie on a curve that seldom turns. A few rows rule most columns out."""
-    for rows in (slice(None, None, len(x) // _PROBED + 1), slice(None)):
+    for rows in (slice(None, None, len(x) // PROBED_ROWS + 1), slice(None)):
         order = np.argsort(x[rows])
         steps = np.diff(column[rows][order])
         moves = np.abs(steps) > slack
@@ -125,7 +122,7 @@ def _is_product(covariates: Array, column: Array, slack: float) -> bool:
     for first, second in combinations_with_replacement(range(len(x)), 2):
         products = x[first] * x[second] * x[second:]
         products -= products @ basis @ basis.T
-        slopes = products @ rest / np.maximum((products**2).sum(axis=1), 1e-300)
+        slopes = products @ rest / np.maximum((products**2).sum(axis=1), TINY)
         if np.abs(rest - slopes[:, None] * products).max(axis=1).min() <= slack:
             return True
     return False
@@ -148,12 +145,10 @@ def _one_for_each_site(covariates: Array, column: Array) -> Array:
 def _roughness(places: Array, values: Array) -> float:
     """Return how far a column or its residual differs between neighbours, beside its spread."""
     rows = distinct_rows([*places, values[0]]).rows
-    if len(rows) <= _FEW_VALUES:
+    if len(rows) <= _MOST_DISCRETE_VALUES:
         return np.inf
     places, values = places[:, rows].T, values[:, rows]
     first, second = spatial.KDTree(places).query(places, 2)[1].T
     ranked = np.sort(values[1])
     spread = 2 * np.linspace(-1, 1, len(rows)) @ ranked / len(rows)  # Gini's mean difference
-    return float(
-        np.abs(values[:, first] - values[:, second]).mean(axis=1).min() / (spread + 1e-300)
-    )
+    return float(np.abs(values[:, first] - values[:, second]).mean(axis=1).min() / (spread + TINY))

@@ -11,11 +11,12 @@ from ....numerics.columns import variable
 from ....numerics.describe import keys
 from .roles import Roles, spanning
 
+# A share of exactly a quarter must not fall below this by rounding.
 _QUARTER = 0.25 - 1e-12
 # A value of the instrument that has this share of the rows is a tie, which is kept together.
-_TIED = 0.01
-# In standard deviations, what rounding leaves of a residual that is 0.
-_ROUNDING = 1e-8
+_LEAST_TIED_SHARE = 0.01
+# Rounding leaves this many standard deviations of a residual that is 0.
+_RESIDUAL_ROUNDING = 1e-8
 # The smaller group has about this many rows in each stratum, or more.
 _ROWS_PER_STRATUM, _MOST_STRATA = 80, 15
 
@@ -35,16 +36,16 @@ class TwoGroups(NamedTuple):
 def possible_groups(roles: Roles, coefficients: Array) -> Iterator[TwoGroups]:
     """Sort the rows by what the controls leave of the treatment's index, the sharpest way first."""
     sample = roles.sample
-    push = roles.residuals(coefficients @ sample.designs[1].columns)
+    shift = roles.residuals(coefficients @ sample.designs[1].columns)
     if len(roles.instruments) == 1:
         column = variable(roles.instruments, 0)
-        column = column * np.copysign(1, sample.weights.values @ (push * column))
+        column = column * np.copysign(1, sample.weights.values @ (shift * column))
         high, low = column == column.max(), column == column.min()
         if (high | low).all():
             yield _described(roles, high, low)
             return
         yield _described(roles, *quarters(column, roles.residuals(column), sample.weights.values))
-    yield _described(roles, *_by_sign(roles, push))
+    yield _described(roles, *_by_sign(roles, shift))
 
 
 def _described(roles: Roles, high: Array, low: Array) -> TwoGroups:
@@ -56,11 +57,11 @@ def _described(roles: Roles, high: Array, low: Array) -> TwoGroups:
             f"in which {treatment} is likelier, and the other {weights.mean(low):.0%}."
         )
         return TwoGroups(high, low, roles.controls, description)
-    turned = _turned(roles, high, low) if len(roles.instruments) > 1 else ""
+    reversal = _describe_reversal(roles, high, low) if len(roles.instruments) > 1 else ""
     description = (
         f"Two groups are compared: the {weights.mean(high):.0%} of the rows in which the fitted "
         f"effect of {names} makes {treatment} likelier than is usual for their covariates, and the "
-        f"{weights.mean(low):.0%} in which it makes it less likely.{turned}"
+        f"{weights.mean(low):.0%} in which it makes it less likely.{reversal}"
     )
     return TwoGroups(high, low, _with_strata(roles, high, low), description)
 
@@ -72,8 +73,8 @@ def quarters(column: Array, residuals: Array, weights: Array) -> tuple[Array, Ar
     would cut through it, and leave some covariates without one of the groups.
     """
     values, codes = np.unique(column, return_inverse=True)
-    is_tied = np.bincount(codes, weights) >= _TIED * weights.sum()
-    halves, rounding = np.pad(np.diff(values) / 2, 1, "edge"), _ROUNDING * residuals.std()
+    is_tied = np.bincount(codes, weights) >= _LEAST_TIED_SHARE * weights.sum()
+    halves, rounding = np.pad(np.diff(values) / 2, 1, "edge"), _RESIDUAL_ROUNDING * residuals.std()
     up, down = (np.maximum(is_tied * gaps, rounding)[codes] for gaps in (halves[1:], halves[:-1]))
     order = np.argsort(residuals)
     ranked, shares = residuals[order], np.append(0, np.cumsum(weights[order])) / weights.sum()
@@ -84,15 +85,15 @@ def quarters(column: Array, residuals: Array, weights: Array) -> tuple[Array, Ar
     return high & ~(low & (above > below)), low & ~(high & (above <= below))
 
 
-def _by_sign(roles: Roles, push: Array) -> tuple[Array, Array]:
+def _by_sign(roles: Roles, shift: Array) -> tuple[Array, Array]:
     """Unlike quarters, these both occur where the instruments' spread is small."""
     outcome, design = roles.sample.designs
     own = [j for j in range(len(design.names)) if not outcome.columns_equal_to(design.column(j))]
     codes = distinct_rows(keys(design.columns[np.setdiff1d(own, roles.functions)])).inverse
-    weights, rounding = roles.sample.weights.values, _ROUNDING * push.std()
-    # A court's only judge has no push. What shows of one is the slope on some other covariate.
-    has_push = np.abs(np.bincount(codes, weights * push)) > rounding * np.bincount(codes, weights)
-    return has_push[codes] & (push > rounding), has_push[codes] & (push < -rounding)
+    weights, rounding = roles.sample.weights.values, _RESIDUAL_ROUNDING * shift.std()
+    # A court's only judge shifts nothing. Any shift there comes from another covariate's slope.
+    has_shift = np.abs(np.bincount(codes, weights * shift)) > rounding * np.bincount(codes, weights)
+    return has_shift[codes] & (shift > rounding), has_shift[codes] & (shift < -rounding)
 
 
 def _is_one_binary(roles: Roles, high: Array, low: Array) -> bool:
@@ -123,7 +124,7 @@ def _with_strata(roles: Roles, high: Array, low: Array) -> Design:
     return spanning(pieces)
 
 
-def _turned(roles: Roles, high: Array, low: Array) -> str:
+def _describe_reversal(roles: Roles, high: Array, low: Array) -> str:
     """Say where a binary instrument works backwards, if the other columns are its products."""
     columns, weights = roles.instruments, roles.sample.weights
     values, is_set = np.unique(variable(columns, 0), return_inverse=True)

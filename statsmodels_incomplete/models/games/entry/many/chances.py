@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from .....numerics import normal, quadrature
-from .....numerics.arrays import Array
+from .....numerics.arrays import TINY, Array
 from ..markets import TOLERANCE, LogChances, MarketLaw
 from ..orders import Turns
 from .shock import Sums, over_nodes
@@ -61,7 +61,7 @@ class _Played:
         log_terms = log_cdf[:count].sum(axis=0) + log_weights
         largest = log_terms.max(axis=0)
         weights = np.exp(log_terms - largest)
-        total = np.maximum((weights * played).sum(axis=0), 1e-300)
+        total = np.maximum((weights * played).sum(axis=0), TINY)
         weights /= total
         # The integrand is linear in each player's T and U, and these are the shares of the two.
         slopes = np.concatenate([played - by_firm, by_firm]) * mills * weights

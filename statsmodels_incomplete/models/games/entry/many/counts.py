@@ -14,8 +14,9 @@ from .....numerics import normal, quadrature
 from .....numerics.arrays import Array, blocks
 from ..orders import Turns
 
-# The error of the rule, and how far its nodes go for that, when exact and when quick.
-_EXACT, _QUICK = (1e-10, 6.6), (1e-7, 5.6)
+# Each rule has an error, and the reach of its nodes beyond which the normal tail is below that.
+_EXACT_RULE, _QUICK_RULE = (1e-10, 6.6), (1e-7, 5.6)
+# Each node has an array of players by players, so blocks bound the memory that a pass takes.
 _NODES_PER_BLOCK = 4096
 OfBears = Callable[[Array], Array]
 
@@ -28,7 +29,7 @@ def over_shock(
         at_edge, inside = (over_shock(function, indices, beta, r, quick) for r in (0, -rho))
         return 2 * at_edge - inside
     (count, size), sigma = indices.shape, np.sqrt(rho / (1 - rho))
-    tolerance, reach = _QUICK if quick else _EXACT
+    tolerance, reach = _QUICK_RULE if quick else _EXACT_RULE
     step = quadrature.step_size(count, sigma, tolerance)
     half = np.ceil(reach / step) if rho else 0
     nodes = step * np.arange(-half, half + 1)
@@ -99,16 +100,10 @@ def _others_at_most(chances: Array, most: int) -> Array:
         return found
 
     shape = (most + 1, *chances.shape[1:])
-    # The law of the count among earlier events, and the distribution function among later ones.
-    earlier, later = (
-        np.zeros(shape),
-        list(accumulate(chances[:0:-1], with_one_more, initial=np.ones(shape))),
-    )
-    earlier[0] = 1
-    laws = accumulate(chances[:-1], with_one_more, initial=earlier)
-    return np.array(
-        [
-            np.einsum("k...,k...->...", law, rest[::-1])
-            for law, rest in zip(laws, later[::-1], strict=True)
-        ]
-    )
+    # Earlier events give the law of their count, and later ones its distribution function.
+    none = np.zeros(shape)
+    none[0] = 1
+    earlier = accumulate(chances[:-1], with_one_more, initial=none)
+    later = list(accumulate(chances[:0:-1], with_one_more, initial=np.ones(shape)))
+    pairs = zip(earlier, later[::-1], strict=True)
+    return np.array([np.einsum("k...,k...->...", law, rest[::-1]) for law, rest in pairs])

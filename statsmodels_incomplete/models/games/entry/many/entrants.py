@@ -13,13 +13,13 @@ import numpy as np
 from scipy import special
 
 from .....numerics import normal, quadrature
-from .....numerics.arrays import Array
+from .....numerics.arrays import TINY, Array
 from ...equilibria import profiles
 from ..markets import TOLERANCE, LogChances, MarketLaw
 from .shock import Sums, over_nodes
 
 # A probit is 0 or 1 beyond this, and the quick rule for Φ ends there.
-_FARTHEST = 34.0
+_LARGEST_INDEX = 34.0
 
 
 def law_of_numbers(count: int) -> MarketLaw:
@@ -73,7 +73,7 @@ class _Number:
         enough = _at_least(self._entrants, z[:count], weights, curved)
         more = _at_least(self._entrants + 1, z[count:], weights, curved)
         given = enough.holds * more.fails - enough.fails * more.holds
-        q = np.maximum((given * weights).sum(axis=0), 1e-300)
+        q = np.maximum((given * weights).sum(axis=0), TINY)
         crossed = np.zeros((2 * count, 2 * count, len(q)))
         crossed[:count, :count], crossed[count:, count:] = enough.crossed / q, -more.crossed / q
         return Sums(np.log(q), np.concatenate([enough.slopes, -more.slopes]) / q, crossed)
@@ -100,7 +100,7 @@ def _at_least(least: int, z: Array, weights: Array, curved: bool) -> _Tail:
         return _Tail(other.fails, other.holds, other.slopes, -other.crossed)
     if least == 0:
         return _Tail(np.ones(z.shape[1:]), np.zeros(z.shape[1:]), np.zeros(z.shape), crossed)
-    (no, yes), density = normal.both_sides(z.clip(-_FARTHEST, _FARTHEST))
+    (no, yes), density = normal.both_sides(z.clip(-_LARGEST_INDEX, _LARGEST_INDEX))
 
     def with_event(law: Array, j: int) -> Array:
         """Add one to the events whose count is 0, 1, … least − 1, on axis −3."""

@@ -9,12 +9,12 @@ from .....estimation.likelihood import Likelihood, Rows
 from .....estimation.parameters import Parameters, Range, coefficient_blocks
 from .....estimation.probit import Probits
 from .....numerics.arrays import Array
-from ..likelihood import LawLikelihood
+from ..likelihood import LARGEST_RHO, LawLikelihood
 from ..markets import MarketLikelihood
 from ..orders import Turns
 from .chances import law_of_outcomes
 
-SHARED_RHO = replace(RHO, range=Range(0.0, 0.99, closed=True, is_correlation=True))
+SHARED_RHO = replace(RHO, range=Range(0.0, LARGEST_RHO, closed=True, is_correlation=True))
 
 
 def probits_in_markets(rows: Rows, parameters: Parameters) -> MarketLikelihood:

@@ -14,14 +14,15 @@ from .....estimation.bivariate_probit import (
 from .....estimation.likelihood import Rows
 from .....estimation.local import Local, expected_products
 from .....estimation.parameters import Parameters, Range, coefficient_blocks
-from .....numerics.arrays import Array, blocks
+from .....numerics.arrays import TINY, Array, blocks
 from .....numerics.chain import ChainRule
 from .....numerics.columns import Columns, dummies, stack
 from .....numerics.newton import Evaluation, Optimum
 from .....report.notes import Caveat
 from ...equilibria import profiles
-from ..likelihood import GameLikelihood, LawLikelihood
-from .multiplicity import best_chance, chances, regions, roles_of
+from ..likelihood import LARGEST_RHO, GameLikelihood, LawLikelihood
+from ..markets import MARKETS_PER_BLOCK
+from .multiplicity import LEAST_DIVISOR, best_chance, chances, regions, roles_of
 from .selection import Cells, Choice
 
 
@@ -51,9 +52,7 @@ class TwoPlayerShocks(GameLikelihood):
 class UncontestedLikelihood(LawLikelihood, TwoPlayerShocks):
     """The likelihood of two players that holds under any selection."""
 
-    # Nearer to ±1 the two chances get a kink wherever the indices cross, and each kink a maximum.
-    # Many players and moment inequalities have this limit too.
-    rho_range = Range(-0.99, 0.99, closed=True, is_correlation=True)
+    rho_range = Range(-LARGEST_RHO, LARGEST_RHO, closed=True, is_correlation=True)
 
 
 class TwoPlayerLikelihood(TwoPlayerShocks):
@@ -83,7 +82,7 @@ class TwoPlayerLikelihood(TwoPlayerShocks):
             return Evaluation.outside(size)
         value, gradient, hessian = 0.0, np.zeros(size), np.zeros((size, size))
         crossed = np.zeros((size + 1, self.choice.n_cells))
-        for block in blocks(len(self.rows), 4096):
+        for block in blocks(len(self.rows), MARKETS_PER_BLOCK):
             log_q, first, second, free = self._local(theta, block)
             if not np.isfinite(log_q).all():
                 return Evaluation.outside(size)
@@ -94,7 +93,7 @@ class TwoPlayerLikelihood(TwoPlayerShocks):
                 crossed += self._by_cell(block, second, free)
 
         # Each cell's own chance of selection is concentrated out where it is interior.
-        hessian -= (crossed[:-1] / np.minimum(crossed[-1], -1e-300)) @ crossed[:-1].T
+        hessian -= (crossed[:-1] / np.minimum(crossed[-1], -TINY)) @ crossed[:-1].T
         return Evaluation(float(value), gradient, hessian)
 
     def unit_scores(self, theta: Array) -> tuple[Array, Columns]:
@@ -103,7 +102,7 @@ class TwoPlayerLikelihood(TwoPlayerShocks):
         scores = self._scores(everything, first)
         if self._cells is not None:
             crossed = self._by_cell(everything, second, free)
-            shift = (crossed[:-1] / np.minimum(crossed[-1], -1e-300))[:, self._cells] * first[5]
+            shift = (crossed[:-1] / np.minimum(crossed[-1], -TINY))[:, self._cells] * first[5]
             scores = np.asarray(scores) - shift
         return self.rows.expand(log_q), self.rows.expand(scores)
 
@@ -120,7 +119,7 @@ class TwoPlayerLikelihood(TwoPlayerShocks):
         if self._cells is not None:
             cells, roles = self._cells[block], roles_of(outcomes.T, self.sign)
             # A selection that a limit keeps from its cell's share has fitted nothing.
-            share = joint[roles.argmax()] / np.maximum(np.abs(roles) @ joint, 1e-300)
+            share = joint[roles.argmax()] / np.maximum(np.abs(roles) @ joint, TINY)
             fitted = np.abs(share - self._shares[cells]) < 1e-6
             member = (cells == np.arange(self.choice.n_cells)[:, None]) & fitted
             scores = np.vstack([scores, member[:, None] * first[5]])
@@ -130,7 +129,7 @@ class TwoPlayerLikelihood(TwoPlayerShocks):
     def local(self, theta: Array) -> Local:
         first, information = np.empty((6, len(self.rows))), np.empty((6, 6, len(self.rows)))
         free = np.empty(len(self.rows), dtype=bool)
-        for block in blocks(len(self.rows), 4096):
+        for block in blocks(len(self.rows), MARKETS_PER_BLOCK):
             _, first[:, block], _, free[block] = self._local(theta, block)
             information[:, :, block] = expected_products(self._at_each_outcome(theta, block))
         arguments, chain = self._arguments, self._chain(slice(None))
@@ -170,7 +169,7 @@ class TwoPlayerLikelihood(TwoPlayerShocks):
             s = best_chance(*chances(indices, beta, rho, self.sign), self.sign, shares)
             slope, bend = 1.0, 0.0
         chosen = np.where(roles > 0, s, 1 - s)
-        q = np.maximum(alone.value + chosen * shared.value, 1e-150)
+        q = np.maximum(alone.value + chosen * shared.value, LEAST_DIVISOR)
         first = (
             np.vstack([alone.gradient + chosen * shared.gradient, roles * slope * shared.value]) / q
         )

@@ -14,6 +14,8 @@ from ..effects import Terms, sum_over_markets
 # the rivals' actions give. The third is their intersection.
 _FLIPS = np.array([(1, 0), (0, 1), (1, 1)], dtype=np.int8)
 _UNION = np.array([1.0, 1.0, -1.0])
+# A Hessian divides by the square of a chance, which must not underflow.
+LEAST_DIVISOR = 1e-150
 
 
 def roles_of(outcomes: Array, sign: float) -> Array:
@@ -46,7 +48,7 @@ def regions(
     log_scale, whole = orthant(indices, outcomes, outcomes[::-1], beta, rho)
     alone = Terms(*(part.copy() for part in whole))
     rows = np.flatnonzero(roles_of(outcomes, sign))
-    # One call for all three orthants, since with few rows the cost is all in the calls.
+    # One call has all three orthants, since with few rows the cost is all in the calls.
     thrice, flips = np.tile(rows, 3), np.repeat(_FLIPS.T, len(rows), axis=1)
     rivals = outcomes[::-1, thrice] ^ flips
     log_chance, terms = orthant(indices[:, thrice], outcomes[:, thrice], rivals, beta, rho)

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from .....data.weights import Weights
 from .....estimation.covariance import Estimates, sum_rows_by, variance_of_sum
-from .....numerics.arrays import Array, distinct_rows
+from .....numerics.arrays import TINY, Array, distinct_rows
 from ..specification import EntrySpecification
 from .multiplicity import roles_of
 from .selection import Cells
@@ -27,7 +27,7 @@ def share_covariance(estimates: Estimates[EntrySpecification]) -> Array:
     cells = choice.cells([design.matrix for design in sample.designs])
     roles, weights = roles_of(sample.outcomes, spec.sign), sample.weights.values
     contested = weights * (roles != 0)
-    totals = np.maximum(np.bincount(cells, contested), 1e-300)
+    totals = np.maximum(np.bincount(cells, contested), TINY)
     errors = contested * ((roles > 0) - choice.shares[cells]) / totals[cells]
     scores = likelihood.by_unit(estimates.fit.theta)[1] @ likelihood.inverse_transform
     # Summing within clusters first avoids a matrix of markets by cells.
@@ -38,8 +38,5 @@ def share_covariance(estimates: Estimates[EntrySpecification]) -> Array:
             sparse.coo_array((errors, (blocks, cells))).toarray(),
         ]
     )
-    by_block = covariance.take(first)
-    cov = variance_of_sum(influence.T, Weights(len(first)), by_block, covariance.use_correction, 1)[
-        0
-    ]
-    return cov[size:]
+    by_block, corrected = covariance.take(first), covariance.use_correction
+    return variance_of_sum(influence.T, Weights(len(first)), by_block, corrected, 1)[0][size:]

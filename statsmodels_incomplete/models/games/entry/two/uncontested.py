@@ -11,7 +11,7 @@ import numpy as np
 from .....numerics.arrays import Array
 from ...equilibria import profiles
 from ..markets import TOLERANCE, LogChances, MarketLaw
-from .multiplicity import chances, orthant, roles_of, within_range
+from .multiplicity import LEAST_DIVISOR, chances, orthant, roles_of, within_range
 
 # Below this, one less two orthants has too few digits.
 _SMALLEST_REST = 1e-6
@@ -46,7 +46,7 @@ def _log_chances(
     q = 1 - first - second
     if (tiny := q < _SMALLEST_REST).any():
         alone, either = chances(indices[:, rest[tiny]], beta, rho, sign)
-        q[tiny] = np.maximum(contested @ alone + either, 1e-150)
+        q[tiny] = np.maximum(contested @ alone + either, LEAST_DIVISOR)
     log_q[rest] = np.log(q)
     for part in (terms.gradient, terms.hessian):
         part[..., rest] = -(first / q) * part[..., rest] - (second / q) * part[..., size:]

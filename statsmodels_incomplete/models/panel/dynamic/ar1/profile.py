@@ -17,7 +17,7 @@ from ..specification import Dynamic
 from .search import SerialProbit
 
 # A plot shows at least this much of the log-likelihood below its maximum.
-_LEAST_SHOWN = 8
+_LEAST_PLOTTED_DEPTH = 8
 
 
 class AR1Profile(ResultFrame):
@@ -52,7 +52,7 @@ class AR1Profile(ResultFrame):
         """
         ax, top, peaks = new_axes(ax, width=8.5), self.maxima["llf"].max(), self.maxima.index
         between = self["llf"][(self.index >= peaks.min()) & (self.index <= peaks.max())]
-        depth = max(_LEAST_SHOWN, 2 * self.cutoff, 1.2 * (top - between.min()))
+        depth = max(_LEAST_PLOTTED_DEPTH, 2 * self.cutoff, 1.2 * (top - between.min()))
         ax.plot(self.index, self["llf"] - top, "k-", linewidth=1)
         handles = {}
         for (rho, row), marker in zip(self.maxima.iterrows(), MARKERS, strict=False):
