@@ -16,7 +16,7 @@ from ...estimation.options import Derived
 from ...estimation.parameters import Parameters
 from ...estimation.request import Change
 from ...estimation.rivals import Rivalry
-from ...exceptions import NoEstimateError, UnsupportedError
+from ...exceptions import IncompleteModelError, NoEstimateError, UnsupportedError
 from ...inference import alternatives
 from ...inference.cells import MOST_OUTCOMES, check_by_chances
 from ...inference.goodness import FitCheck
@@ -144,10 +144,17 @@ class CompletedSpecification(CompleteSpecification):
             return (
                 f"A random selection does not identify {', '.join(lost)}: {mimicked}. {_BY_MOMENTS}"
             )
-        return (
+        reason = (
             f"Under any selection, the likelihood cannot identify {', '.join(lost)}. It has only "
-            f"{self._listed_blocks()}, and in their chances {mimicked}. {_BY_MOMENTS} "
-            "fit_alternative(selection='random') gives an estimate that assumes a selection."
+            f"{self._listed_blocks()}, and in their chances {mimicked}. {_BY_MOMENTS}"
+        )
+        try:
+            self.request.changed(Change(options={"selection": RANDOM})).build()
+        except IncompleteModelError:
+            return reason
+        return (
+            f"{reason} fit_alternative(selection='random') gives an estimate that assumes a "
+            "selection."
         )
 
     @cached_property

@@ -226,6 +226,18 @@ def test_a_likelihood_that_jumps_at_the_null_is_refused(alternative):
         null.fit_alternative(alternative=alternative)
 
 
+@pytest.mark.parametrize(
+    ("model", "formulas", "serves"),
+    [(Nudged, "y ~ x", True), (Nudged, "y ~ e", False), (Selected, FORMULAS, False)],
+    ids=["identified", "not identified", "jumps"],
+)
+def test_a_refusal_suggests_a_random_selection_only_if_that_serves(model, formulas, serves):
+    null = model.from_formula(formulas, made_up()).fit()
+    with pytest.raises(smi.IdentificationError, match="cannot identify beta.*'kms'") as caught:
+        null.fit_alternative(selection="any")
+    assert ("selection='random'" in str(caught.value)) == serves
+
+
 def test_outcomes_that_are_linked_only_far_from_the_estimate_share_a_block():
     class Far(Substitutes):
         def predicted_sets(self, params, beta):
