@@ -16,6 +16,7 @@ from ..numerics.arrays import Array, blocks
 from ..numerics.columns import Columns
 from ..numerics.describe import keys
 from .counts import bin_label, count_table, covariate_labels, sorted_cells
+from .discrete import MOST_CELLS, most_cells
 from .goodness import (
     FitCheck,
     FitTestResult,
@@ -25,10 +26,8 @@ from .goodness import (
 )
 from .verdict import chi_square
 
-_ROWS_PER_CELL = 20
 # In emptier cells, G² rejects a true model too often.
 _ROWS_FOR_RATIO = 100
-_MOST_CELLS = 64
 MOST_OUTCOMES = 32
 _STEP = 1e-5
 
@@ -74,8 +73,8 @@ def check_in_cells(
     sample, bins = estimates.model.sample, None
     cells = sorted_cells([key for columns in covariates for key in keys(columns)])
     count = cells.max() + 1
-    few = count <= min(_MOST_CELLS, sample.nobs / _ROWS_PER_CELL)
-    full = count <= min(max(_MOST_CELLS, own_cells), sample.nobs / _ROWS_FOR_RATIO)
+    few = count <= most_cells(sample.nobs)
+    full = count <= min(max(MOST_CELLS, own_cells), sample.nobs / _ROWS_FOR_RATIO)
     if full and estimates.covariance.kind == "nonrobust":
         kind, (statistic, df) = "likelihood ratio", _likelihood_ratio(estimates, outcomes, cells)
     else:

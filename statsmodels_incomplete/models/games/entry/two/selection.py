@@ -10,6 +10,7 @@ from .....data.sample import Sample
 from .....estimation.likelihood import Rows
 from .....estimation.parameters import Block, Range
 from .....exceptions import DataError
+from .....inference.discrete import most_cells
 from .....inputs.arguments import check_choice
 from .....numerics import normal
 from .....numerics.arrays import Array, distinct_rows
@@ -20,8 +21,6 @@ from ..likelihood import INSTEAD_OF_WALD
 from ..orders import ANY, RANDOM, is_order, read_order
 from .multiplicity import roles_of
 
-_FEW_CELLS = 64
-_MARKETS_PER_CELL = 20
 MAX_CELLS = 2000
 _RULES = ("constant", "cells", "logit", "flexible")
 # A logit gains from noise as the region of multiplicity grows, which drags β outwards. So a fit
@@ -277,7 +276,7 @@ def read_rule(sample: Sample, selection: object, sign: float) -> tuple[str, floa
 
 def has_few_cells(sample: Sample) -> bool:
     """Say whether every distinct row of covariates can have a chance of selection to itself."""
-    return _number_of_cells(sample) <= min(_FEW_CELLS, sample.nobs / _MARKETS_PER_CELL)
+    return _number_of_cells(sample) <= most_cells(sample.nobs)
 
 
 def _number_of_cells(sample: Sample) -> int:
