@@ -94,6 +94,10 @@ _SHARED = {
         rng : int or numpy.random.Generator, optional
             The source of randomness. A seed makes the result repeat.
         """,
+    "progress": """
+        progress : bool, optional
+            Show a bar. By default, after two seconds on a terminal or in a notebook.
+        """,
     "diagnosis": """
         alpha : float
             The level at which the summary and the plot call a departure significant.

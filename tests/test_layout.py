@@ -18,6 +18,7 @@ ROOT = Path(smi.__file__).parent
 LAYERS = [
     "docstrings",
     "exceptions",
+    "progress",
     "numerics",
     "inputs",
     "report",

@@ -16,17 +16,20 @@ from ..inference.intervals.profile.protocol import Completion, Completions
 from ..inference.intervals.profile.region import ProfileRegion
 from ..inference.intervals.result import RobustInterval
 from ..inference.intervals.several import IntervalTable
+from ..inference.intervals.status import misfit_cause
 from ..inputs import Combination, EntrySelection, Options, Seed, Vector
 from ..inputs.arguments import check_choice
 from ..numerics.arrays import Array
 from ..numerics.newton import Objective
-from ..report.notes import Caveat, Notes, warn
+from ..progress import shows_progress
+from ..report.evidence import USUAL_LEVEL, by_strength
+from ..report.notes import Caveat, Notes
+from .calls import announced
 from .model import Model
 from .results import Results
 from .specification import Specification
 
 C = TypeVar("C", bound="CompleteSpecification")
-_LEVEL_OF_FIT = 0.05
 
 
 class CompleteSpecification(Specification, partial=True):
@@ -77,10 +80,14 @@ class CompleteSpecification(Specification, partial=True):
         ]
 
     def _fit_findings(self: C, estimates: Estimates[C], advice: str) -> Notes:
-        """Report the test of fit, and warn with this ``advice`` if it rejects."""
-        test = self.check_fit(estimates, _LEVEL_OF_FIT).test
+        """Report the test of fit, and warn with this ``advice`` if it rejects strongly."""
+        test = self.check_fit(estimates, USUAL_LEVEL).test
         yield from test.caveats
-        yield Caveat(test.conclusion, advice) if test.reject else f"Fit: {test.conclusion}"
+        if test.reject:
+            misfit = Caveat(test.conclusion, advice, cause=misfit_cause(test.pvalue))
+            yield from by_strength(test.pvalue, misfit)
+        else:
+            yield f"Fit: {test.conclusion}"
 
     def _on_boundary(self, params: Array, names: Sequence[str], limit: float = 0.0) -> str:
         """Return a sentence, without its full stop, on those that lie on the limit; or nothing."""
@@ -94,6 +101,7 @@ class CompleteSpecification(Specification, partial=True):
 class CompleteResults(Results[C]):
     """The results of a complete model."""
 
+    @announced
     def robust_conf_int(
         self,
         param: Combination = None,
@@ -124,8 +132,7 @@ class CompleteResults(Results[C]):
         {level}
         bounds : mapping, optional
             ``(lower, upper)`` for any parameter.
-        progress : bool, optional
-            Show a bar. By default, after two seconds on a terminal or in a notebook.
+        {progress}
         {selection}
 
         Returns
@@ -142,10 +149,9 @@ class CompleteResults(Results[C]):
         """
         check_choice("method", method, ["profile"])
         family = self._spec.family(selection)
-        found = own_intervals(self._estimates, family, param, alpha, bounds, progress)
-        warn(found.caveats)
-        return found
+        return own_intervals(self._estimates, family, param, alpha, bounds, progress)
 
+    @announced
     def robust_conf_region(
         self,
         params: Sequence[str] | None = None,
@@ -163,8 +169,7 @@ class CompleteResults(Results[C]):
         {level}
         bounds : mapping, optional
             ``(lower, upper)`` for any parameter.
-        progress : bool, optional
-            Show a bar.
+        {progress}
         {selection}
 
         Returns
@@ -178,9 +183,7 @@ class CompleteResults(Results[C]):
         ('beta.a', 'beta.b')
         """
         family = self._spec.family(selection)
-        found = own_region(self._estimates, family, params, alpha, bounds, progress)
-        warn(found.caveats)
-        return found
+        return own_region(self._estimates, family, params, alpha, bounds, progress)
 
 
 class CompleteModel(Model[C]):
@@ -188,6 +191,7 @@ class CompleteModel(Model[C]):
 
     results_class: type[Results] = CompleteResults
 
+    @shows_progress
     def simulate(self, params: Vector, rng: Seed = None) -> Array:
         """Draw outcomes at the model's covariates.
 

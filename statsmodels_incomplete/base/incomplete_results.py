@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
-from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ..data.clusters import CovarianceSpec
 from ..estimation.fitting import Fit, estimate
@@ -18,8 +17,8 @@ from ..inference.intervals.result import HybridInterval, RobustInterval
 from ..inference.intervals.several import IntervalTable
 from ..inference.methods import read_method
 from ..inference.score.power import Estimate, PowerAnalysis, read_size
-from ..inference.score.procedure import cross_checked, score_test
-from ..inference.score.result import IncompletenessTestResult
+from ..inference.score.procedure import cross_check, score_test
+from ..inference.score.result import IncompletenessTestResult, with_notes
 from ..inference.score.statistic import ScoreTest
 from ..inputs import (
     Alternative,
@@ -35,7 +34,9 @@ from ..inputs import (
 from ..inputs.arguments import check_count, check_probability
 from ..postestimation.diagnosis.protocol import Headline
 from ..postestimation.diagnosis.result import Diagnosis
-from ..report.notes import Caveat, warn
+from ..progress import shows_progress
+from ..report.notes import Note
+from .calls import announced
 from .complete import Counterpart
 from .incomplete_specification import S
 from .refitting import fit_like, split_options
@@ -46,6 +47,7 @@ from .wrapper import ResultsWrapper
 class IncompleteResults(Results[S]):
     """The fit of a model at β = 0, from which incompleteness is tested."""
 
+    @announced
     def score_test_incompleteness(
         self,
         alternative: Alternative = None,
@@ -115,10 +117,13 @@ class IncompleteResults(Results[S]):
         result = score_test(
             fit, covariance, alternative, method, alpha, pvalue_method, n_draws, rng, n_jobs
         )
-        result = cross_checked(result, fit, covariance)
-        warn(result.caveats)
-        return result
+        # A method with a null of its own carries no caveat of the fit, but those of the data hold.
+        notes: list[Note | str] = [*fit.model.data_caveats, *cross_check(result, fit, covariance)]
+        if lost := self._spec.sample.n_rows - fit.model.sample.n_rows:
+            notes.append(f"{lost:,} rows have no cluster, so the test refitted without them.")
+        return with_notes(result, notes)
 
+    @announced
     def diagnose(
         self,
         alternative: Alternative = None,
@@ -201,8 +206,9 @@ class IncompleteResults(Results[S]):
         model = kind.__new__(kind)
         own, settings = split_options("fit_alternative", model, request.options.names(), options)
         request = replace(request, options=replace(request.options, **own))
-        return fit_like(self._estimates, model, request.build(), settings)
+        return fit_like(self._estimates, model, request.build(), settings, self._announcer)
 
+    @announced
     def moment_inequality_test(
         self,
         *,
@@ -245,12 +251,11 @@ class IncompleteResults(Results[S]):
             check_probability("alpha", alpha),
             read_request(self._spec, None, cells, bounds),
         )
-        test = moment_test(
+        return moment_test(
             self._estimates, request, alpha, count_draws(n_draws, alpha), read_rng(rng)
         )
-        warn(test.caveats)
-        return test
 
+    @announced
     def robust_conf_int(
         self,
         param: Combination = None,
@@ -305,8 +310,7 @@ class IncompleteResults(Results[S]):
             The number of resampling draws: by default 999, or about 10/alpha if that is more.
         n_jobs : int, optional
             The number of joblib workers; the two ends are searched apart.
-        progress : bool, optional
-            Show a bar. By default, after two seconds on a terminal or in a notebook.
+        {progress}
         serial : {None, "ar1"}
             In a panel, let "profile" allow for AR(1) shocks. Otherwise every method takes the
             shocks to be independent over time.
@@ -349,10 +353,9 @@ class IncompleteResults(Results[S]):
         """
         request = read_request(self._spec, alternative, cells, bounds)
         settings = n_draws, rng, n_jobs, progress, serial, selection
-        found = IntervalJob(self._estimates, param, method, alpha, request, *settings).robust()
-        warn(found.caveats)
-        return found
+        return IntervalJob(self._estimates, param, method, alpha, request, *settings).robust()
 
+    @announced
     def robust_conf_region(
         self,
         params: Sequence[str] | None = None,
@@ -375,8 +378,7 @@ class IncompleteResults(Results[S]):
             The signs that β may have, as in `robust_conf_int`.
         bounds : mapping, optional
             ``(lower, upper)`` for any parameter or β.
-        progress : bool, optional
-            Show a bar.
+        {progress}
         {selection}
 
         Returns
@@ -394,10 +396,9 @@ class IncompleteResults(Results[S]):
         job = IntervalJob(
             self._estimates, pair, "profile", alpha, request, progress=progress, selection=selection
         )
-        found = job.region()
-        warn(found.caveats)
-        return found
+        return job.region()
 
+    @announced
     def hybrid_conf_int(
         self,
         param: Combination = None,
@@ -437,8 +438,7 @@ class IncompleteResults(Results[S]):
             The number of resampling draws: by default 999, or about 10/alpha if that is more.
         n_jobs : int, optional
             The number of joblib workers.
-        progress : bool, optional
-            Show a bar.
+        {progress}
         {selection}
         kappa : float, optional
             The factor κ, from 0 up. A smaller one takes the robust branch more often. By default it
@@ -462,10 +462,9 @@ class IncompleteResults(Results[S]):
         """
         request = read_request(self._spec, alternative, cells, bounds)
         settings = n_draws, rng, n_jobs, progress, None, selection
-        found = IntervalJob(self._estimates, param, method, alpha, request, *settings).hybrid(kappa)
-        warn(found.caveats)
-        return found
+        return IntervalJob(self._estimates, param, method, alpha, request, *settings).hybrid(kappa)
 
+    @shows_progress
     def power(
         self,
         beta: Vector,
@@ -507,9 +506,10 @@ class IncompleteResults(Results[S]):
             alternative, method, alpha, selection, n_replications, rng, n_jobs
         )
         found, caveats = analysis.powers(beta, n)
-        warn(caveats)
+        self._announce(caveats)
         return found
 
+    @announced
     def detectable_effect(
         self,
         power: float = 0.8,
@@ -548,10 +548,9 @@ class IncompleteResults(Results[S]):
         analysis = self._analysis(
             alternative, method, alpha, selection, n_replications, rng, n_jobs
         )
-        effect = analysis.detectable_effect(check_probability("power", power), read_size(n))
-        warn(effect.caveats)
-        return effect
+        return analysis.detectable_effect(check_probability("power", power), read_size(n))
 
+    @shows_progress
     def sample_size(
         self,
         beta: Vector,
@@ -592,7 +591,7 @@ class IncompleteResults(Results[S]):
         )
         point = self._spec.subject.read_beta(beta)
         size = analysis.sample_size(point, check_probability("power", power))
-        warn(analysis.power(point, size).caveats)
+        self._announce(analysis.power(point, size).caveats)
         return size
 
     def _counterpart(self) -> Counterpart:
@@ -631,9 +630,4 @@ class IncompleteResults(Results[S]):
         if cov_type == self.cov_type and cov_kwds is None:
             return self._estimates.fit, self._estimates.covariance
         spec, covariance = self._spec.with_clusters(cov_type, cov_kwds)
-        if spec is self._spec:
-            return self._estimates.fit, covariance
-        lost = self._spec.sample.n_rows - spec.sample.n_rows
-        message = f"{lost:,} rows have no cluster, so the test refitted the model without them."
-        warn([Caveat(message, category=ValueWarning)])
-        return estimate(spec), covariance
+        return self._estimates.fit if spec is self._spec else estimate(spec), covariance

@@ -2,21 +2,21 @@
 
 import sys
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import replace
 from typing import Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel
 
+from ..data.clusters import CovarianceSpec
 from ..data.from_formulas import read_formulas
 from ..data.reading import Reading
 from ..data.sample import Sample
 from ..data.terms import Scope, term_notes
 from ..docstrings import Documented
-from ..estimation.covariance import with_covariance
-from ..estimation.fitting import SCIPY_METHODS, estimate
-from ..estimation.replication import progress_bar
+from ..estimation.covariance import Estimates, with_covariance
+from ..estimation.fitting import SCIPY_METHODS, Fit, estimate
 from ..estimation.request import Request
 from ..exceptions import refusal
 from ..formulas.names import caller_scope
@@ -25,7 +25,8 @@ from ..inputs.arguments import check_choice, check_count, check_flag, read_vecto
 from ..numerics.arrays import Array
 from ..numerics.newton import Evaluation
 from ..postestimation.prediction import Predictor
-from ..report.notes import Note, caveats_in, warn
+from ..progress import progress_bar
+from ..report.notes import Announcer, Note, caveats_in, warn
 from ..report.summary import Report
 from ..storage import states
 from .results import Results
@@ -53,8 +54,9 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
         self, sample: Sample, options: ModelOptions | None = None, scope: Scope | None = None
     ) -> None:
         request = Request(self._kind(sample), sample, options or ModelOptions(), scope or {})
-        self.data = ModelData(request.build())
-        warn(sample.caveats)
+        with progress_bar(None, "Checking the data", None):
+            self.data = ModelData(request.build())
+        warn(self._spec.data_caveats)
 
     @classmethod
     def _from_formulas(
@@ -68,7 +70,9 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
         """Do the work of a subclass's ``from_formula``, which must call this directly."""
         model = cls.__new__(cls)
         scope = caller_scope(eval_env, depth=2)
-        cls._build(model, read_formulas(formulas, data, scope, reading), options, scope)
+        with progress_bar(None, "Reading the data", None):
+            sample = read_formulas(formulas, data, scope, reading)
+        cls._build(model, sample, options, scope)
         return model
 
     def _kind(self, sample: Sample) -> Callable[..., S]:
@@ -350,7 +354,7 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
         cov_type: str = "nonrobust",
         cov_kwds: Options | None = None,
         use_t: bool | None = None,
-        progress: bool = False,
+        progress: bool | None = None,
     ) -> ResultsWrapper:
         """Estimate the model by maximum likelihood. An incomplete model is fitted at β = 0.
 
@@ -378,8 +382,7 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
             small-sample factor.
         use_t : bool, optional
             Use Student's t in place of the normal law.
-        progress : bool
-            Count the iterations on standard error.
+        {progress}
 
         Returns
         -------
@@ -397,24 +400,19 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
         maxiter = check_count("maxiter", default_maxiter if maxiter is None else maxiter, least=0)
         spec, covariance = self._spec.with_clusters(cov_type, cov_kwds)
         start = None if start_params is None else spec.parameters.read(start_params, "start_params")
-        if check_flag("progress", progress):
-            with progress_bar(None, "Iterations", True) as bar:
-                fit = estimate(spec, start, method, maxiter, partial(_tick, bar.update, callback))
-        else:
+        progress = progress if progress is None else check_flag("progress", progress)
+        with progress_bar(None, "Iterations of the fit", progress):
             fit = estimate(spec, start, method, maxiter, callback)
+            estimates, findings = _checked(fit, covariance)
         if disp:
             ending = "Converged" if fit.converged else "Stopped"
             sys.stdout.write(f"{ending} after {fit.iterations} iterations at {fit.llf:.6f}.\n")
-        estimates = with_covariance(fit, covariance)
-        findings: tuple[Note | str, ...] = tuple(term_notes(spec.sample))
-        if fit.converged:
-            estimates = estimates.with_rivals(spec.rivalry.find(estimates))
-            findings += (*spec.rivalry.notes(estimates.fit.rivals), *spec.findings(estimates))
-        estimates = estimates.with_caveats(caveats_in(findings))
-        warn(estimates.caveats)
+        # A user's own model announced the doubts about its data when it was built.
+        announcer = self.data.announcer or Announcer(self._spec.data_caveats)
+        announcer.announce(estimates.caveats)
         model, settings = with_specification(self, spec), {"optimizer": method, "maxiter": maxiter}
         return self.results_class.wrapped(
-            model, estimates, settings, bool(use_t), _findings=findings
+            model, estimates, settings, bool(use_t), _findings=findings, _announcer=announcer
         )
 
     def predict(
@@ -446,12 +444,17 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
         return data.labelled(data(self._spec.parameters.read(params))).to_numpy()
 
 
-def _tick(
-    advance: Callable[[], object], callback: Callable[[Array], object] | None, params: Array
-) -> None:
-    advance()
-    if callback is not None:
-        callback(params)
+def _checked(
+    fit: Fit[S], covariance: CovarianceSpec
+) -> tuple[Estimates[S], tuple[Note | str, ...]]:
+    """Add the covariance to a user's fit, and return it with what the model's checks find."""
+    spec = fit.model
+    estimates = with_covariance(replace(fit, caveats=spec.data_caveats + fit.caveats), covariance)
+    findings: tuple[Note | str, ...] = tuple(term_notes(spec.sample))
+    if fit.converged:
+        estimates = estimates.with_rivals(spec.rivalry.find(estimates))
+        findings += (*spec.rivalry.notes(estimates.fit.rivals), *spec.findings(estimates))
+    return estimates.with_caveats(caveats_in(findings)), findings
 
 
 def _read_only(array: Array) -> Array:

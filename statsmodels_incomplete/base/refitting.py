@@ -13,6 +13,7 @@ from ..inputs.arguments import check_keys
 from ..postestimation.diagnosis.procedure import built
 from ..postestimation.diagnosis.protocol import with_covariance_of
 from ..postestimation.diagnosis.result import Trial, no_such_departure
+from ..report.notes import Announcer
 from .specification import Specification
 from .wrapper import ResultsWrapper, with_specification
 
@@ -42,13 +43,14 @@ def fit_like(
     model: GenericLikelihoodModel,
     spec: Specification,
     settings: Options,
+    announcer: Announcer,
 ) -> ResultsWrapper:
     """Fit a specification as this kind of ``model``, by default with the given covariance."""
     settings = {"cov_type": given.covariance.kind, "use_t": given.df is not None, **settings}
     if settings["cov_type"] == given.covariance.kind and "cov_kwds" not in settings:
         spec, covariance = with_covariance_of(given, spec)
         settings["cov_kwds"] = covariance.keywords(spec.sample)
-    results: ResultsWrapper = with_specification(model, spec).fit(**settings)
+    results: ResultsWrapper = with_specification(model, spec, announcer).fit(**settings)
     return results
 
 
@@ -65,4 +67,6 @@ def refit_row(
     spec = built(departures, departure)[0]
     usable = row.params is not None and len(row.params) == len(spec.parameters)
     missed = usable and estimate(spec).llf < row.llf - _SAME_VALUE
-    return fit_like(estimates, model, spec, {"start_params": row.params if missed else None})
+    announcer = model.data.announcer or Announcer(estimates.caveats)
+    settings = {"start_params": row.params if missed else None}
+    return fit_like(estimates, model, spec, settings, announcer)

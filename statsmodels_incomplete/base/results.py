@@ -33,6 +33,7 @@ from ..postestimation.margeff import MarginalEffects, marginal_effects
 from ..postestimation.margins import margins
 from ..postestimation.prediction import Labelled, Prediction, Predictor
 from ..postestimation.terms import regressors_of, term_restrictions
+from ..progress import shows_progress
 from ..report.cells import (
     ABSENT,
     Basis,
@@ -43,16 +44,17 @@ from ..report.cells import (
     column_headers,
     format_pvalue,
 )
-from ..report.notes import Caveat, Note, Notes, Warned, caveats_in, warn
+from ..report.notes import Caveat, Note, Notes, caveats_in, distinct
 from ..report.summary import Facts, Report
 from ..storage import files, states
+from .calls import Announcing, announced
 from .changes import read_change
 from .refitting import fit_like, refit_row, split_options
 from .specification import S
 from .wrapper import ResultsWrapper, with_specification
 
 
-class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
+class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
     """Maximum-likelihood estimates, with the methods that statsmodels' results have.
 
     Attributes
@@ -136,7 +138,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
     @property
     def caveats(self) -> tuple[Caveat, ...]:  # type: ignore[override]
         """The records behind ``warnings``."""
-        return caveats_in(self._notes)
+        return distinct(caveats_in(self._notes))
 
     def table_part(self, style: Style) -> Iterator[Entry]:
         """Yield the rows that stand for this in a table."""
@@ -268,6 +270,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         fitted = self.fittedvalues
         return self.resid_response / np.sqrt(fitted * (1 - fitted))
 
+    @shows_progress
     def predict(self, exog: Values = None, transform: bool = True, which: str = "mean") -> Labelled:
         """Predict at the estimates.
 
@@ -301,6 +304,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         predictor = Predictor(self._spec, exog, which, transform)
         return predictor.labelled(predictor(self.params))
 
+    @announced
     def get_prediction(
         self,
         exog: Values = None,
@@ -413,6 +417,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         """
         return marginal_effects(self._for_margins(), at, method, atexog, dummy, count)
 
+    @announced
     def goodness_of_fit(self, alpha: float = 0.05) -> FitTestResult:
         """Test the model against the counts of its outcomes in cells.
 
@@ -443,8 +448,9 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         (True, ['observed', 'expected', 'z'])
         """
         test, tabulate, _ = self._spec.check_fit(self._estimates, check_probability("alpha", alpha))
-        warn(caveat for caveat in test.caveats if caveat not in self._estimates.caveats)
-        return replace(test, table=tabulate())
+        # The test's own conclusion says whatever the fit said of its misfit.
+        carried = (caveat for caveat in self._estimates.caveats if caveat.text != test.conclusion)
+        return replace(test, table=tabulate(), caveats=distinct((*carried, *test.caveats)))
 
     def refit(self, add: Terms = None, drop: Terms = None, **options: Unchecked) -> ResultsWrapper:
         """Fit the same study with other terms or options, on the same rows, weights and clusters.
@@ -491,7 +497,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
                 f"add={add!r} has missing values in {lost:,} rows of this fit, and a refit keeps "
                 "the rows. Fill them in, or build both models on the rows that have them."
             )
-        return fit_like(self._estimates, self.model, spec, settings)
+        return fit_like(self._estimates, self.model, spec, settings, self._announcer)
 
     def _change(self, add: Terms, drop: Terms, options: Options, scope: Scope) -> Change:
         """Read the arguments of `refit`. A diagnosis's label of an index stands for that index."""
@@ -503,6 +509,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         change = read_change(departures.request, None if index else add, drop, options, scope)
         return replace(change, add=index.add, scope=index.scope) if index else change
 
+    @announced
     def diagnose(
         self, *, alpha: float = 0.05, n_jobs: int | None = None, progress: bool | None = None
     ) -> Diagnosis:
@@ -537,11 +544,13 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         if not self.converged:
             raise DataError("This fit did not converge, so it cannot be diagnosed. Raise maxiter.")
         baseline = headline.compute(estimates.fit, estimates.covariance)
-        refit = partial(refit_row, self.model, estimates)
+        refit = partial(
+            refit_row, with_specification(self.model, self._spec, self._announcer), estimates
+        )
         rows = diagnose(self.departures_class(estimates), headline, alpha, n_jobs, progress)
-        found = Diagnosis.of(rows, baseline, headline, self._spec.title, alpha, refit)
-        warn(found.caveats)
-        return found
+        return Diagnosis.of(
+            rows, baseline, headline, self._spec.title, alpha, refit, estimates.caveats
+        )
 
     def conf_int(self, alpha: float = 0.05) -> Array:
         """Return Wald intervals. An incomplete model's hold only if β = 0.
@@ -676,6 +685,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
     t_test_pairwise = refusal("t_test_pairwise is not available. Write the contrasts for t_test().")
     get_nlfun = refusal("get_nlfun is not available. Use get_prediction() or bootstrap().")
 
+    @shows_progress
     def bootstrap(
         self,
         nrep: int = 100,
@@ -717,11 +727,14 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         count = check_count("nrep", nrep)
         estimates = bootstrap_estimates(self._estimates, count, draw_entropy(rng), n_jobs)
         usable = estimates[~np.isnan(estimates[:, 0])]
-        warn(failure_caveats(count - len(usable), count, "The spread may be understated."))
+        self._announce(
+            failure_caveats(count - len(usable), count, "The spread may be understated.")
+        )
         if store:
             self.bootstrap_results = estimates
         return usable.mean(axis=0), usable.std(axis=0), estimates
 
+    @shows_progress
     def summary(
         self,
         yname: str | None = None,
@@ -751,6 +764,7 @@ class Results(Warned, GenericLikelihoodModelResults, Generic[S]):
         frame = coefficient_table(self._renamed(xname, alpha))
         return Report(title or self._spec.title, self._facts(yname), [frame], self._notes)
 
+    @shows_progress
     def summary2(
         self,
         yname: str | None = None,

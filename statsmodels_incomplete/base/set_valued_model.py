@@ -12,6 +12,7 @@ from ..inference.minimax import MinimaxTestResult, minimax_test
 from ..inputs import Outcome, Seed, SelectionRule, Vector
 from ..inputs.arguments import check_count, check_probability
 from ..numerics.arrays import Array
+from ..progress import shows_progress
 from ..random_sets import capacity, containment
 from ..random_sets.law import Law, outcomes_of
 from ..random_sets.selection import read_selection
@@ -48,6 +49,7 @@ class SetValuedModel(Model[S]):
         """The names of the parameters under test."""
         return self._spec.subject.beta_names
 
+    @shows_progress
     def predicted_sets(self, params: Vector, beta: Vector) -> Law:
         """Return the law of the set G of outcomes that the model predicts.
 
@@ -71,6 +73,7 @@ class SetValuedModel(Model[S]):
         """
         return self._spec.law(*self._read_point(params, beta))
 
+    @shows_progress
     def probability_bounds(
         self, params: Vector, beta: Vector, event: Iterable[Outcome]
     ) -> ProbabilityBounds:
@@ -110,6 +113,7 @@ class SetValuedModel(Model[S]):
             pd.Series(capacity(law, members), index=labels, name="capacity"),
         )
 
+    @shows_progress
     def least_favorable_density(self, params: Vector, beta: Vector) -> pd.DataFrame:
         """Return the law of the outcome at ``beta`` that is hardest to tell from the null.
 
@@ -135,6 +139,7 @@ class SetValuedModel(Model[S]):
             pair.alternative[kinds], index=self._spec.sample.unit_labels, columns=columns
         )
 
+    @shows_progress
     def minimax_test(
         self,
         null: tuple[Vector, Vector],
@@ -192,6 +197,7 @@ class SetValuedModel(Model[S]):
         np.add.at(counts, (kinds, columns), self._spec.sample.unit_weights.values)
         return minimax_test(pair, counts, self.nobs, alpha, n_draws, read_rng(rng))
 
+    @shows_progress
     def simulate(
         self,
         params: Vector,

@@ -1,7 +1,8 @@
 """What a model is, apart from the statsmodels class through which users meet it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -25,7 +26,7 @@ from ..inputs.arguments import distinct_names
 from ..numerics.arrays import Array
 from ..numerics.columns import Columns
 from ..postestimation.links import Index, Link
-from ..report.notes import Caveat, Notes
+from ..report.notes import Caveat, Notes, distinct
 from ..report.summary import Facts
 from ..storage.earlier import upgraded_model
 from ..storage.samples import pack_sample, unpack_sample
@@ -142,6 +143,10 @@ class Specification(ABC):
         """Refuse outcomes from which nothing can be estimated."""
         self.sample.check_outcomes_vary()
 
+    def _data_caveats(self) -> Iterator[Caveat]:
+        """Yield signs that the data or the terms are not what the user meant."""
+        return self.sample.caveats
+
     def outcome_caveats(self) -> Iterable[Caveat]:
         """Return reasons, found in the outcomes alone, to distrust any fit."""
         return ()
@@ -224,6 +229,11 @@ class Specification(ABC):
                 "This needs the data, which remove_data() took away. Fit the model again."
             )
         return self.outline
+
+    @cached_property
+    def data_caveats(self) -> tuple[Caveat, ...]:
+        """Those signs. Every fit of these data would meet them, so each is a cause of its own."""
+        return distinct(replace(caveat, cause=caveat.text) for caveat in self._data_caveats())
 
     @property
     def outcome_name(self) -> str:

@@ -6,6 +6,7 @@ import pandas as pd
 from statsmodels.base.model import LikelihoodResultsWrapper
 
 from ..inputs import File, Unchecked
+from ..report.notes import Announcer
 from .specification import S, Specification
 
 M = TypeVar("M")
@@ -14,12 +15,14 @@ M = TypeVar("M")
 class ModelData(Generic[S]):
     """Holds a model's specification, and attaches its parameters' names to results.
 
-    The specification is kept here so that it takes no name that a user's subclass may want.
+    The specification is kept here so that it takes no name that a user's subclass may want. A
+    model that is made from a fit has that fit's ``announcer`` too.
     """
 
     frame = orig_endog = orig_exog = endog = exog = None
 
-    def __init__(self, specification: S) -> None:
+    def __init__(self, specification: S, announcer: Announcer | None = None) -> None:
+        self.announcer = announcer
         self.specification, self.ynames = specification, specification.outcome_name
         self.xnames = self.param_names = self.cov_names = list(specification.parameters.names)
 
@@ -34,12 +37,18 @@ class ModelData(Generic[S]):
         return (pd.Series if values.ndim == 1 else pd.DataFrame)(values, index=self.xnames)
 
 
-def with_specification(model: M, specification: Specification) -> M:
-    """Return ``model`` if it has this specification, and otherwise a copy that does."""
-    if "data" in vars(model) and vars(model)["data"].specification is specification:
+def with_specification(
+    model: M, specification: Specification, announcer: Announcer | None = None
+) -> M:
+    """Return ``model`` if it has this specification, and otherwise a copy that does.
+
+    With an ``announcer``, the model is always a copy.
+    """
+    data = vars(model).get("data")
+    if data is not None and data.specification is specification and announcer is None:
         return model
     other = type(model).__new__(type(model))
-    vars(other).update(vars(model), data=ModelData(specification))
+    vars(other).update(vars(model), data=ModelData(specification, announcer))
     return other
 
 

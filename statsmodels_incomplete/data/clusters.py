@@ -12,11 +12,11 @@ from ..inputs import Column, Options, containers
 from ..inputs.arguments import check_choice, check_flag, check_keys
 from ..inputs.columns import MISSING_CODE, read_labels
 from ..numerics.arrays import Array, distinct_rows
+from ..report.evidence import FEWEST_FOR_NORMAL
 from ..report.notes import Caveat
 from .sample import Sample
 
 COV_TYPES = ("nonrobust", "HC0", "cluster")
-_FEW_CLUSTERS = 30
 
 
 class Strata(NamedTuple):
@@ -130,7 +130,7 @@ class CovarianceSpec:
     def caveats(self) -> tuple[Caveat, ...]:
         """A warning if the clusters are too few for the normal approximation."""
         count = self.degrees_of_freedom + 1
-        if not 0 < count < _FEW_CLUSTERS:
+        if not 0 < count < FEWEST_FOR_NORMAL:
             return ()
         found = f"There are only {count} clusters"
         if self.strata is not None and "strata" in self.strata.labels:
@@ -138,10 +138,11 @@ class CovarianceSpec:
             found = f"The clusters outnumber the strata by only {excess}"
         return (
             Caveat(
-                f"{found}. With fewer than {_FEW_CLUSTERS}, clustered standard errors and p-values "
-                "can be far off.",
+                f"{found}. With fewer than {FEWEST_FOR_NORMAL}, clustered standard errors and "
+                "p-values can be far off.",
                 "Pass use_t=True to fit(), and pvalue_method='wild' to the score test.",
                 ValueWarning,
+                cause=found,
             ),
         )
 

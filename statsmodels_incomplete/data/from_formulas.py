@@ -21,7 +21,6 @@ from ..formulas.variables import Variable, clean_variable, prepared
 from ..inputs import Data, Unchecked, Values, columns, containers
 from ..inputs.arguments import distinct_names
 from ..numerics.arrays import Array
-from ..report.notes import warn
 from .design import Design
 from .reading import Reading, complete_rows, missing_flags, read_outcomes, read_structure
 from .sample import Sample
@@ -46,7 +45,7 @@ class Recipe(NamedTuple):
 def read_formulas(
     formulas: Sequence[str], data: Data, scope: Mapping[str, object], reading: Reading
 ) -> Sample:
-    """Read formulas on a table, and warn of doubtful terms. ``scope`` holds the caller's names."""
+    """Read formulas on a table. ``scope`` holds the caller's names."""
     equations = [Equation.parse(text) for text in formulas]
     frame = containers.as_frame(data)
     source = reading.source(frame.index, containers.has_index(data), frame)
@@ -85,9 +84,7 @@ def read_formulas(
         read = list(dict.fromkeys(name for code in equation.codes for name in uses[code]))
         refuse_hidden_functions(equation.codes, read)
         recipes[number] = Recipe(equation, read, kinds, found.namespace)
-    sample = with_designs(sample, recipes)
-    warn(caveat for formula in sample.formulas for caveat in formula.caveats)
-    return sample
+    return with_designs(sample, recipes)
 
 
 def declared_kinds(formulas: Iterable[Formula]) -> dict[str, Variable]:

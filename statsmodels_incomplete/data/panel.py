@@ -9,11 +9,10 @@ import pandas as pd
 
 from ..exceptions import DataError, IdentificationError
 from ..inputs.columns import MISSING_CODE, read_labels
-from ..inputs.periods import read_periods, times_of
+from ..inputs.periods import place_periods, times_of
 from ..numerics.arrays import Array, blocks
-from ..report.notes import Caveat
 
-_NUMBER_THE_WAVES = (
+NUMBER_THE_WAVES = (
     "The periods are the distinct times of all units together. If units are seen on other dates "
     "or in alternate years, give the wave's number as time=, such as the year or year // 2."
 )
@@ -23,7 +22,8 @@ _NUMBER_THE_WAVES = (
 class Panel:
     """Each row's unit and period, as codes. ``periods`` is None if no time was given.
 
-    ``uneven`` says what is odd about the times. ``times`` has each period's, if it is known.
+    ``times`` has each period's time. A file that was saved without them may instead say what is
+    ``uneven`` about them.
     """
 
     units: Array
@@ -41,10 +41,8 @@ class Panel:
         units, name = units.astype(np.int32), str(groups.name)
         if time is None:
             return cls(units, labels, None, name, None, None)
-        periods, uneven = read_periods(time)
-        times = times_of(time, periods)
-        uneven = _stray_time(units, periods, times) or uneven
-        return cls(units, labels, periods, name, str(time.name), uneven, times)
+        periods = place_periods(time)[0]
+        return cls(units, labels, periods, name, str(time.name), None, times_of(time, periods))
 
     def missing(self) -> dict[str, Array]:
         """Flag the rows without a unit, and those without a period."""
@@ -153,7 +151,7 @@ class Panel:
         if self.gaps.sum() == len(self.units) - len(self.labels):
             raise IdentificationError(
                 f"No unit is seen in two consecutive periods of {self.time_name!r}, so no outcome "
-                f"has a lag. {_NUMBER_THE_WAVES}"
+                f"has a lag. {NUMBER_THE_WAVES}"
             )
 
     def per_unit(self, values: Array, name: str, remedy: str) -> Array:
@@ -186,32 +184,6 @@ class Panel:
             )
 
     @cached_property
-    def caveats(self) -> tuple[Caveat, ...]:
-        """Signs that the periods are not what the user meant."""
-        if self.periods is None:
-            return ()
-        pairs, gaps = len(self.units) - len(self.labels), int(self.gaps.sum())
-        if 2 * gaps > pairs and self.periods.max() >= 3 * self.lengths.max():
-            return (
-                Caveat(
-                    f"Units hardly share any value of {self.time_name!r}: {gaps:,} of {pairs:,} "
-                    "successive rows count as gaps.",
-                    "If these are interview dates, give the wave or the year as time=.",
-                ),
-            )
-        if self.uneven is not None:
-            return (Caveat(self.uneven),)
-        if 2 * gaps > pairs:
-            return (
-                Caveat(
-                    f"{gaps:,} of {pairs:,} successive rows skip a period of {self.time_name!r}, "
-                    "and so count as gaps.",
-                    _NUMBER_THE_WAVES,
-                ),
-            )
-        return ()
-
-    @cached_property
     def _by_length(self) -> list[tuple[int, Array]]:
         units = np.argsort(self.lengths, kind="stable")
         lengths, starts = np.unique(self.lengths[units], return_index=True)
@@ -224,25 +196,3 @@ class Panel:
 
     def _label(self, row: int | np.integer) -> object:
         return self.labels[[self.units[row]]].tolist()[0]
-
-
-def _stray_time(units: Array, periods: Array, times: pd.Series) -> str | None:
-    """Describe a time that few units have, and that puts a gap into the others."""
-    placed = (units != MISSING_CODE) & (periods != MISSING_CODE)
-    units, periods, count = units[placed], periods[placed], len(times)
-    if not len(units):
-        return None
-    first, last = np.full((2, units.max() + 1), [[count], [-1]], dtype=periods.dtype)
-    np.minimum.at(first, units, periods)
-    np.maximum.at(last, units, periods)
-    entries, exits = (np.bincount(p[last >= 0], minlength=count + 1) for p in (first, last + 1))
-    present = np.bincount(periods, minlength=count)
-    absent = np.cumsum(entries - exits)[:count] - present
-    stray = np.flatnonzero((absent > 4 * present) & (present > 0))
-    if not len(stray):
-        return None
-    period = stray[0]
-    return (
-        f"Only {present[period]:,} units have the time {times.iloc[period]} in {times.name!r}, "
-        f"which makes a gap in {absent[period]:,} others. {_NUMBER_THE_WAVES}"
-    )

@@ -11,6 +11,7 @@ from ..exceptions import DataError
 from ..inputs import Column, Outcome, Subset, binary, columns, containers
 from ..inputs.arguments import check_choice
 from ..numerics.arrays import Array
+from ..report.notes import Caveat
 from .panel import Panel
 from .sample import Sample, Skipped, Source
 from .weights import Weights
@@ -22,7 +23,7 @@ class Reading(NamedTuple):
     """What a user says about the rows, beside the outcomes and the regressors.
 
     ``panel`` holds the groups and the time. ``levels`` lists the values of each outcome, if they
-    are not binary.
+    are not binary. ``caveats`` are as in `Source`.
     """
 
     freq_weights: Column = None
@@ -31,11 +32,12 @@ class Reading(NamedTuple):
     subset: Subset = None
     panel: tuple[Column, Column] | None = None
     levels: Levels = None
+    caveats: tuple[Caveat, ...] = ()
 
     def source(self, index: pd.Index, by_label: bool, frame: pd.DataFrame | None) -> Source:
         """Describe the user's rows. statsmodels' ``missing="none"`` raises here too."""
         missing = check_choice("missing", self.missing, ("drop", "raise", "none"))
-        return Source(index, by_label, frame, missing)
+        return Source(index, by_label, frame, missing, caveats=self.caveats)
 
 
 def read_structure(source: Source, reading: Reading) -> tuple[Weights, Panel | None, Source]:

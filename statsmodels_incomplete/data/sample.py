@@ -1,7 +1,7 @@
 """The clean data of a model, and where its rows came from."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -12,12 +12,16 @@ import pandas as pd
 from ..exceptions import DataError
 from ..formulas.formula import Formula
 from ..inputs.binary import Labels
-from ..inputs.columns import as_number
+from ..inputs.columns import as_number, shown
 from ..numerics.arrays import Array, Distinct, distinct_rows, repeats_often
 from ..report.notes import Caveat
 from .design import Design
 from .panel import Panel
+from .spacing import spacing_caveats
 from .weights import Weights, survey_caveats
+
+# More labels than this would bury the message that names them.
+_MOST_NAMED = 5
 
 
 class Skipped(NamedTuple):
@@ -42,7 +46,8 @@ class Skipped(NamedTuple):
 class Source:
     """The user's rows. ``kept`` has the positions of those in use, or None for all of them.
 
-    In a panel, ``units`` has a code for the unit of each, which a survey's strata need.
+    In a panel, ``units`` has a code for the unit of each, which a survey's strata need. ``caveats``
+    are about text that the user typed and that no formula keeps.
     """
 
     index: pd.Index
@@ -53,6 +58,7 @@ class Source:
     n_missing: int = 0
     skipped: Skipped | None = None
     units: Array | None = None
+    caveats: tuple[Caveat, ...] = ()
 
     @property
     def positions(self) -> Array:
@@ -175,11 +181,15 @@ class Sample:
         return self.panel.labels.rename(self.panel.group_name)
 
     @property
-    def caveats(self) -> tuple[Caveat, ...]:
-        """Signs that the periods or the weights are not what the user meant."""
-        others = [*self.outcomes[1:], *self.keys]
-        found = tuple(survey_caveats(self.weights, self.outcomes[0], others))
-        return found if self.panel is None else self.panel.caveats + found
+    def caveats(self) -> Iterator[Caveat]:
+        """Signs that the terms, the periods or the weights are not what the user meant."""
+        read = self.as_read
+        yield from (*read.source.caveats, *self.source.caveats)
+        for formula in (*read.formulas, *self.formulas):
+            yield from formula.caveats
+        if read.panel is not None:
+            yield from spacing_caveats(read.panel)
+        yield from survey_caveats(read.weights, read.outcomes[0], [*read.outcomes[1:], *read.keys])
 
     @cached_property
     def patterns(self) -> Distinct | None:
@@ -191,6 +201,18 @@ class Sample:
     def keys(self) -> list[Array]:
         """A few columns in which two rows agree only if they agree in all regressors."""
         return [key for design in self.designs for key in design.keys]
+
+    def name_rows(self, rows: Array) -> str:
+        """Name the first few of some rows by the user's labels, or in a panel their units."""
+        if self.panel is None:
+            labels = self.source.row_labels[rows]
+            noun = "row" if len(labels) == 1 else "rows"
+        else:
+            labels = self.panel.labels[np.unique(self.panel.units[rows])]
+            noun = self.panel.group_name
+        more = len(labels) - _MOST_NAMED
+        named = ", ".join(map(shown, labels[:_MOST_NAMED].tolist()))
+        return f"{noun} {named}" + (f" and {more:,} more" if more > 0 else "")
 
     def outcome_digests(self) -> tuple[str, str]:
         """Digest the outcomes and weights by the rows' positions, and again by their labels.

@@ -20,7 +20,7 @@ from ..inputs.columns import read_labels, shown
 from ..inputs.spelling import suggestion
 from ..numerics.arrays import Array, distinct_rows
 from ..numerics.describe import variances
-from ..report.notes import Caveat, Note, warn
+from ..report.notes import Caveat, Note
 from .design import Design
 from .from_formulas import Recipe, declared_kinds, with_designs
 from .reading import complete_rows
@@ -73,9 +73,9 @@ def with_terms(
     wider = with_designs(wider, recipes)
     for number in recipes if wider.n_rows == sample.n_rows else ():
         _check_fitted_columns(sample.designs[number], wider.designs[number])
-    said = [caveat for formula in sample.formulas for caveat in formula.caveats]
-    warn(c for formula in wider.formulas for c in formula.caveats if c not in said)
-    return wider
+    # A power that repeats a term leaves no trace in the new formula.
+    lost = (caveat for text in add.values() for caveat in Equation.parse(text).caveats)
+    return replace(wider, source=replace(wider.source, caveats=(*wider.source.caveats, *lost)))
 
 
 def rewritten(equation: Equation, add: str | None, drop: str | None) -> Equation:
@@ -95,7 +95,6 @@ def rewritten(equation: Equation, add: str | None, drop: str | None) -> Equation
     typed = Equation.parse(f"{equation.text} + {add}")
     if new == terms and set(typed.terms) == {*equation.terms, *new}:
         return typed
-    warn(Equation.parse(add).caveats)
     return Equation.parse(f"{equation.text} + {sum_of(new)}") if new else equation
 
 
@@ -155,6 +154,7 @@ def term_notes(sample: Sample) -> Iterator[Note]:
                     f"In the equation of {outcome!r}, no row in use has the level {base} that "
                     f"{code} names as its base. The level {shown(level)} takes its place.",
                     "To choose another, name a level that stays in the sample.",
+                    cause=f"no base level in {code}",
                 )
         for call, name in index_calls(design.formula.namespace).items():
             if call in design.formula.text:
@@ -164,7 +164,7 @@ def term_notes(sample: Sample) -> Iterator[Note]:
                     "known."
                 )
         if spare := list(design.formula.revision.spare):
-            yield Caveat(
+            yield Note(
                 f"The columns {spare} are collinear with the other regressors of {outcome!r}, so "
                 "they are left out. An effect or a prediction where the data have no rows, as in "
                 "an empty cell, takes their coefficients to be 0."

@@ -173,7 +173,7 @@ def _two_way(both: Array, overlap: Array, most: float) -> tuple[Array, tuple[Cav
         "which errs on the safe side."
     )
     variance = (root * np.where(shares < most, 1 - shares, 1)) @ root.T
-    return variance, (Caveat(message, category=ValueWarning),)
+    return variance, (Caveat(message, "", ValueWarning, cause="two-way variance"),)
 
 
 def _covariances(

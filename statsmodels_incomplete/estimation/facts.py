@@ -1,9 +1,13 @@
 """What can be amiss with a likelihood's maximum. A fit carries these, and warnings follow them."""
 
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
 from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
+from ..data.sample import Sample
+from ..numerics.arrays import Array
 from ..report.notes import Caveat
 
 
@@ -11,35 +15,56 @@ class Separation(NamedTuple):
     """Some ``regressors`` predict an ``outcome`` exactly in ``n_rows``.
 
     Where instruments rule a treatment out, that is no fault, and ``take_up`` is its value there.
+    ``rows`` are those rows' positions in the sample, and are not stored.
     """
 
     outcome: str
     regressors: list[str]
     n_rows: int
     take_up: int | None = None
+    rows: Array = np.arange(0)
 
-    @property
-    def caveat(self) -> Caveat:
-        """The warning."""
-        name, names = self.outcome, self.regressors
-        if self.take_up is None:
-            rows = "1 row" if self.n_rows == 1 else f"{self.n_rows:,} rows"
-            return Caveat(
-                f"Perfect separation: {names} predict {name!r} exactly in {rows}, so a "
-                "coefficient is infinite and standard errors and p-values are unreliable.",
-                "Remove the regressor, or those rows.",
-                PerfectSeparationWarning,
-            )
-        return Caveat(
-            f"Take-up is one-sided: {name!r} is {self.take_up} in all {self.n_rows:,} rows that "
-            f"the instrument {names} sets apart. In the equation of {name!r}, its coefficient (and "
-            "perhaps the intercept) is infinite and has no standard error, but the other "
-            "estimates and the test stand. Those rows say nothing about who selects into "
-            "treatment, so the test concerns selection among the others, with those rows as "
-            "the comparison group.",
-            "Keep the instrument.",
-            PerfectSeparationWarning,
-        )
+
+def separation_caveats(separations: Iterable[Separation], sample: Sample) -> Iterator[Caveat]:
+    """Word one warning for all the outcomes that the same regressors settle in the same rows."""
+    alike: dict[tuple[object, ...], list[Separation]] = {}
+    for one in separations:
+        alike.setdefault((*one.regressors, one.take_up, one.rows.tobytes()), []).append(one)
+    for group in alike.values():
+        first, where = group[0], sample.name_rows(group[0].rows)
+        if first.take_up is None:
+            text, advice = _separated(group, where, sample.nobs)
+        else:
+            text, advice = _one_sided(first), "Keep the instrument."
+        yield Caveat(text, advice, PerfectSeparationWarning, cause=f"separation in {where}")
+
+
+def _separated(group: Sequence[Separation], where: str, nobs: int) -> tuple[str, str]:
+    """In the limit the separated rows have a chance of 1, so the others give the usual fit."""
+    names, count = group[0].regressors, group[0].n_rows
+    outcomes = " and ".join(repr(one.outcome) for one in group)
+    rows = "1 row" if count == 1 else f"{count:,} rows"
+    found = f"Perfect separation: {names} predict {outcomes} exactly in {rows}"
+    if count == nobs:
+        return f"{found}, which are all. No estimate or p-value means anything.", "Remove them."
+    return (
+        f"{found} ({where}). Their coefficients are infinite, and their own effects have no valid "
+        f"standard error. The other estimates and the tests stand, on the {nobs - count:,} rows "
+        "that remain.",
+        "Merge a small level with another, or remove the regressor or those rows.",
+    )
+
+
+def _one_sided(separation: Separation) -> str:
+    name = repr(separation.outcome)
+    return (
+        f"Take-up is one-sided: {name} is {separation.take_up} in all {separation.n_rows:,} rows "
+        f"that the instrument {separation.regressors} sets apart. In the equation of {name}, its "
+        "coefficient (and perhaps the intercept) is infinite and has no standard error, but the "
+        "other estimates and the test stand. Those rows say nothing about who selects into "
+        "treatment, so the test concerns selection among the others, with those rows as the "
+        "comparison group."
+    )
 
 
 class Rival(NamedTuple):

@@ -15,7 +15,7 @@ from ..numerics.linalg import untransformed
 from ..numerics.many_starts import search
 from ..numerics.newton import Callback, Optimum
 from ..report.notes import Caveat
-from .facts import Rival, Separation
+from .facts import Rival, Separation, separation_caveats
 from .likelihood import USUAL_MAXITER, Likelihood
 from .protocol import E, Estimable
 from .small_levels import small_level_caveats
@@ -122,7 +122,7 @@ def estimate(
 
 def fact_caveats(fit: Fit[Estimable]) -> Iterator[Caveat]:
     """Word what keeps a fit from being proper."""
-    yield from (separation.caveat for separation in fit.separations)
+    yield from separation_caveats(fit.separations, fit.model.sample)
     for name in fit.on_limit:
         yield fit.model.likelihood.limit_caveat(name, fit.model.parameters.value(fit.params, name))
     if fit.flat and not (fit.separations or fit.on_limit):

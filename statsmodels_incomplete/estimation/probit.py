@@ -137,7 +137,8 @@ class Probits(Likelihood):
         excluded = not any(map(other.columns_equal_to, blamed))
         ruled_out = treatment and excluded and count >= _FEWEST_INELIGIBLE and np.ptp(outcomes) == 0
         names = [cause.name for cause in causes]
-        return Separation(name, names, count, int(outcomes[0]) if ruled_out else None)
+        take_up = int(outcomes[0]) if ruled_out else None
+        return Separation(name, names, count, take_up, np.flatnonzero(self.rows.expand(exact)))
 
 
 def _culprits(design: Design, involved: Sequence[int], rows: Array, ones: Array) -> list[_Culprit]:

@@ -26,6 +26,10 @@ class Estimable(Protocol):
     def likelihood(self) -> Likelihood:
         """The log-likelihood, with its derivatives."""
 
+    @property
+    def data_caveats(self) -> tuple[Caveat, ...]:
+        """Signs that the data or the terms are not what the user meant."""
+
     def check_outcomes(self) -> None:
         """Refuse outcomes from which nothing can be estimated."""
 

@@ -1,10 +1,9 @@
 """Running a random task many times, with the same results on any number of workers."""
 
 import pickle
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,9 +11,7 @@ from ..exceptions import DataError
 from ..inputs import Seed
 from ..inputs.arguments import check_count
 from ..numerics.arrays import Array, blocks
-
-if TYPE_CHECKING:
-    from tqdm import tqdm
+from ..progress import progress_bar
 
 T = TypeVar("T")
 Task = Callable[[np.random.Generator], T]
@@ -38,22 +35,6 @@ def read_rng(rng: Seed) -> np.random.Generator:
 def draw_entropy(rng: Seed) -> int:
     """Return the number from which every replication derives its own stream."""
     return int(read_rng(rng).integers(2**63))
-
-
-def progress_bar(total: int | None, description: str, progress: bool | None) -> "tqdm":
-    """Return a bar: always, never, or (None) after two seconds on a terminal or in a notebook."""
-    # The text bar works in every notebook, while tqdm's widget warns unless ipywidgets is there.
-    from tqdm import tqdm
-
-    bar = partial(tqdm, total=total, desc=description, miniters=0)
-    if progress is None:
-        return bar(disable=False if _in_notebook() else None, delay=2, leave=False)
-    return bar(disable=not progress)
-
-
-def _in_notebook() -> bool:
-    ipython = sys.modules.get("IPython")
-    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
 def check_workers(n_jobs: int | None) -> int | None:

@@ -24,5 +24,6 @@ def small_level_caveats(sample: Sample) -> Iterator[Caveat]:
                 f"too large by {1 / size:.0%} or more, their intervals can miss, and tests can "
                 "reject too often.",
                 "Merge levels, or in a panel replace the units' dummies by mundlak=.",
+                cause=f"{count} small levels",
             )
             return

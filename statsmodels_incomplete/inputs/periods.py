@@ -31,25 +31,24 @@ _SECONDS_IN_A_YEAR = 365.25 * 86_400
 _EVEN = 1.15
 
 
-def read_periods(column: pd.Series) -> tuple[Array, str | None]:
-    """Number the distinct times in order. Also describe their spacing, if it is plainly uneven."""
-    periods, positions = place_periods(column)
-    if _unevenness(positions) <= _EVEN:
-        return periods, None
-    before, after = times_of(column, periods).iloc[np.diff(positions).argmax() + np.arange(2)]
-    return periods, (
-        f"The times in {column.name!r} are unevenly spaced: the step from {before} to {after} "
-        f"is {_unevenness(positions):.3g} times the shortest, yet the two count as "
-        "consecutive. If periods are absent, add a row with a missing outcome for each. If they "
-        "are consecutive waves, give the wave's number as time=."
-    )
+def uneven_step(times: pd.Series, steps: Array) -> str | None:
+    """Describe the longest of some steps between ``times``, if it is plainly longer than another.
+
+    A step is given by the position of its earlier time.
+    """
+    if not len(steps):
+        return None
+    readings = (np.diff(positions)[steps] for positions in _readings(_plain(times), times.name))
+    lengths = min(readings, key=lambda found: found.max() / found.min())
+    if (ratio := lengths.max() / lengths.min()) <= _EVEN:
+        return None
+    before, after = times.iloc[steps[lengths.argmax()] + np.arange(2)]
+    return f"the step from {before} to {after} is {ratio:.3g} times the shortest"
 
 
 def place_periods(column: pd.Series) -> tuple[Array, Array]:
     """Return each row's period, and each period's position on a line."""
-    if isinstance(column.dtype, pd.CategoricalDtype) and not column.dtype.ordered:
-        column = column.astype(object)
-    codes, levels = pd.factorize(column)
+    codes, levels = pd.factorize(_plain(column))
     known = np.array([not is_missing_text(level) for level in levels], dtype=bool)
     positions = min(_readings(pd.Series(levels[known]), column.name), key=_unevenness)
     ordered, rank = np.unique(positions, return_inverse=True)
@@ -77,6 +76,12 @@ def previous_periods(positions: Array, fitted: Array) -> Array:
     previous = np.where((positions - positions[found]) * _EVEN >= step, found, MISSING_CODE)
     previous[fitted[1:]] = fitted[:-1]
     return previous
+
+
+def _plain(column: pd.Series) -> pd.Series:
+    """Categories that have no order say nothing beyond their values."""
+    is_unordered = isinstance(column.dtype, pd.CategoricalDtype) and not column.dtype.ordered
+    return column.astype(object) if is_unordered else column
 
 
 def _unevenness(positions: Array) -> float:

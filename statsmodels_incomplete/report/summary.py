@@ -14,7 +14,7 @@ from statsmodels.iolib.table import SimpleTable
 
 from ..inputs import Plain
 from . import latex
-from .notes import Caveat, Note, Notes, Warned, caveats_in, from_old_file
+from .notes import Caveat, Note, Notes, Warned, caveats_in, distinct, from_old_file
 
 Facts = list[tuple[str, str]]
 Grid = list[list[str]]
@@ -36,7 +36,7 @@ class Report(Warned, Summary):
         self, title: str, facts: Facts, frames: Sequence[pd.DataFrame], notes: Notes
     ) -> None:
         super().__init__()
-        records = [Note(note) if isinstance(note, str) else note for note in notes]
+        records = distinct(Note(note) if isinstance(note, str) else note for note in notes)
         self._for_paper = {n.heading + n.message: n.heading + n.text for n in records}
         self._title, self.extra_txt = title, "\n\n".join(self._for_paper) or None
         self.caveats = caveats_in(records)

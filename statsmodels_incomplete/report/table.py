@@ -12,7 +12,7 @@ from ..inputs import Unchecked
 from ..inputs.arguments import check_count, check_flag
 from . import latex
 from .cells import Basis, Entry, Section, Style
-from .notes import Caveat, Note, Notes
+from .notes import Caveat, Note, Notes, distinct
 from .summary import Report
 
 
@@ -262,7 +262,7 @@ def _likelihood_notes(headings: list[str], rows: list[dict[int, Entry]]) -> Iter
 
 def _shared_caveats(headings: list[str], caveats: list[list[Caveat]]) -> Iterator[Caveat]:
     """Yield each warning once, with the columns that have it."""
-    for message, caveat in {c.message: c for own in caveats for c in own}.items():
+    for caveat in distinct(caveat for own in caveats for caveat in own):
         pairs = zip(headings, caveats, strict=True)
-        where = [heading for heading, own in pairs if message in (c.message for c in own)]
+        where = [heading for heading, own in pairs if any(map(caveat.repeats, own))]
         yield replace(caveat, text=f"[{', '.join(where)}] {caveat.text}")

@@ -171,7 +171,7 @@ def _check_version(state: Packed) -> None:
 
 def _pack_facts(fit: Fit[Estimable]) -> Packed:
     return {
-        "separations": [tuple(separation) for separation in fit.separations],
+        "separations": [(s.outcome, s.regressors, s.n_rows, s.take_up) for s in fit.separations],
         "on_limit": fit.on_limit,
         "flat": fit.flat,
         "confirmed": fit.confirmed,

@@ -12,7 +12,7 @@ from statsmodels.tools.sm_exceptions import PerfectSeparationWarning, Specificat
 
 import statsmodels_incomplete as smi
 from statsmodels_incomplete.inputs.binary import read_binary
-from statsmodels_incomplete.inputs.periods import read_periods
+from statsmodels_incomplete.inputs.periods import place_periods, times_of, uneven_step
 from support.datasets import build, build_from_arrays, every_kind_slowly, made_up, numbers
 
 DATA = made_up()
@@ -180,13 +180,16 @@ DAYS = pd.date_range("2019-12-28", periods=8)
 )
 def test_periods_as_people_write_them(times):
     order = np.random.default_rng(0).permutation(len(times))
-    periods, uneven = read_periods(pd.Series(np.array(times)[order], name="t"))
+    column = pd.Series(np.array(times)[order], name="t")
+    periods = place_periods(column)[0]
     assert periods.tolist() == order.tolist()
-    assert uneven is None
+    assert uneven_step(times_of(column, periods), np.arange(len(times) - 1)) is None
 
 
 def test_an_absent_quarter_is_noticed():
-    assert "2019Q4 to 2020Q2" in read_periods(pd.Series(["2019Q3", "2019Q4", "2020Q2"]))[1]
+    assert "2019Q4 to 2020Q2" in uneven_step(
+        pd.Series(["2019Q3", "2019Q4", "2020Q2"]), np.arange(2)
+    )
 
 
 @pytest.mark.parametrize(
@@ -202,7 +205,7 @@ def test_an_absent_quarter_is_noticed():
 )
 def test_periods_whose_order_is_unclear(times):
     with pytest.raises(smi.DataError, match="unclear"):
-        read_periods(pd.Series(times, name="t"))
+        place_periods(pd.Series(times, name="t"))
 
 
 @interfaces

@@ -1,6 +1,7 @@
 """Models that are right, or wrong in one way. They are drawn without the package's ``simulate``.
 
-Each function returns a fit. Its keywords plant a departure, and are 0 in a true model.
+Each function returns a fit, which with ``null`` is that at β = 0 whatever the truth. Its other
+keywords plant a departure, and are 0 in a true model.
 """
 
 from functools import partial
@@ -55,6 +56,7 @@ def panel(
     by_lag=0.0,
     season=0.0,
     correlated=0.0,
+    null=False,
     **bend,
 ):
     """``form`` is "static", or how the first outcome comes about and is fitted.
@@ -82,7 +84,7 @@ def panel(
         present = present & (rng.random(units) > np.where(last, leave[1], leave[0]))
     formula, data = " + ".join(["y ~ x + w", *others]), pd.concat(waves, ignore_index=True)
     kind, options = smi.DynamicProbit, {"initial": form, "lags": lags, "serial": serial}
-    if form == "static":
+    if null or form == "static":
         kind, options = smi.RandomEffectsProbit, {}
     return _fitted(kind, formula, data, rng, clusters, weighted, groups="id", time="t", **options)
 
@@ -99,6 +101,7 @@ def game(
     rival=0.0,
     selection=0.5,
     chance=0.5,
+    null=False,
     **bend,
 ):
     """a is selected by ``chance``. At β = 0 the null is fitted. ``rival`` is z's slope for a."""
@@ -110,7 +113,7 @@ def game(
     played = entry(first, second, beta, rng.random(n) < chance)
     data = pd.DataFrame({**played, "x": x, "z": z, "w": w, "group": group, **others})
     formulas = [" + ".join([own, *others]) for own in ("a ~ x + w", "b ~ z + w")]
-    if beta == 0:
+    if null or beta == 0:
         return _fitted(smi.BivariateProbitGame, formulas, data, rng, clusters, weighted)
     return _fitted(smi.EntryGame, formulas, data, rng, clusters, weighted, selection=selection)
 
@@ -124,7 +127,7 @@ def cells(rng, n=4000, rival=0.0, selection="cells"):
 
 
 def three_players(
-    rng, beta=-0.5, markets=400, clusters=0, weighted=False, lognormal=False, **options
+    rng, beta=-0.5, markets=400, clusters=0, weighted=False, lognormal=False, null=False, **options
 ):
     """The shocks are independent. At β = 0 the null game is fitted."""
     skew = _lognormal if lognormal else None
@@ -133,7 +136,7 @@ def three_players(
     )
     data["group"] = np.arange(markets) % (clusters or markets)
     design = many_players.formulas_of(data), data, rng, clusters, weighted
-    if beta == 0:
+    if null or beta == 0:
         return _fitted(smi.ProbitGame, *design)
     return _fitted(smi.EntryGame, *design, correlated=False, common="beta")
 
@@ -150,6 +153,7 @@ def treatment(
     varying=0.0,
     direct=0.0,
     skewed=False,
+    null=False,
     **bend,
 ):
     """At ρ = 0 the null is fitted. The effect is 0.5 plus ``varying`` times x."""
@@ -163,7 +167,8 @@ def treatment(
     y = 1 * (index + direct * z1 + rho * v + np.sqrt(1 - rho**2) * e > 0)
     names = {"y": y, "d": d, "x": x, "w": w, "z1": z1, "z2": z2, "z3": z3, "group": group}
     first, second = (" + ".join([f, *others]) for f in ("y ~ d + x + w", "d ~ z1 + z2 + z3 + x"))
-    kind, data = smi.RecursiveProbit if rho else smi.TriangularProbit, pd.DataFrame(names | others)
+    kind = smi.TriangularProbit if null or rho == 0 else smi.RecursiveProbit
+    data = pd.DataFrame(names | others)
     return _fitted(kind, first, data, rng, clusters, weighted, treatment=second)
 
 

@@ -78,7 +78,7 @@ def interval_fields(
         found.append(("rejected", _no_interval(label, fit)))
     if fit is not None and fit.reject and not np.isnan(lower.value):
         text = f"The data reject the model ({_evidence(fit)}). {advice.misfit.format(label)}"
-        found.append(("misfit", Caveat(text, advice.check)))
+        found.append(("misfit", Caveat(text, advice.check, cause=misfit_cause(fit.pvalue))))
     found += (("misfit", caveat) for caveat in misfits)
     found += (("at-bound", _at_bound(label, name, end)) for name, end in ends.items() if end.limits)
     unbounded = [name for name, end in ends.items() if np.isinf(end.value)]
@@ -107,6 +107,11 @@ def interval_fields(
             f"{name}_at_bound": bool(end.limits),
         }
     return fields
+
+
+def misfit_cause(pvalue: float) -> str:
+    """Name a misfit, which is the same for a fit and its intervals, but not for another model."""
+    return f"misfit at p = {format_pvalue(pvalue)}"
 
 
 def _at_bound(label: str, which: str, end: End) -> Caveat:

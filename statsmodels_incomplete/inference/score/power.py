@@ -15,6 +15,7 @@ from ...exceptions import DataError, UnsupportedError
 from ...inputs import SelectionRule, Vector
 from ...inputs.arguments import check_count
 from ...numerics.arrays import Array
+from ...report.evidence import FEWEST_FOR_NORMAL
 from ...report.notes import Caveat, Note, Warned
 from .. import alternatives
 from ..methods import EFFICIENT
@@ -25,7 +26,6 @@ from .cone import normal_points
 from .statistic import ScoreTest, Statistic, compute_statistic
 
 _LARGEST_EFFECT = 8.0
-_FEWEST_UNITS = 30
 _MOST_SIMULATED_UNITS = 1_000_000
 
 
@@ -112,9 +112,9 @@ class PowerAnalysis:
                     "Check its sign against the alternative, or ask for less power."
                 )
         while shortfall(low) >= 0:
-            if low <= _FEWEST_UNITS:
+            if low <= FEWEST_FOR_NORMAL:
                 return low
-            low, high = max(low // 4, _FEWEST_UNITS), low
+            low, high = max(low // 4, FEWEST_FOR_NORMAL), low
         # A simulated power is too noisy to settle the last few per cent.
         while high - low > (1 if self.selection is None else max(0.05 * high, 1)):
             middle = (low + high) // 2

@@ -5,25 +5,29 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ...data.clusters import CovarianceSpec
+from ...estimation.covariance import with_covariance
 from ...estimation.fitting import Fit, attempt, failure_caveats, refit
 from ...estimation.replication import draw_entropy, read_rng
 from ...exceptions import DataError
 from ...inputs import Alternative, Seed
 from ...inputs.arguments import check_choice, check_count, check_probability
 from ...numerics.arrays import blocks
+from ...numerics.linalg import pseudo_inverse
 from ...report.cells import format_pvalue
-from ...report.notes import Caveat, caveats_in
+from ...report.evidence import STRONG_EVIDENCE
+from ...report.notes import Caveat, Note, caveats_in
 from .. import alternatives
 from ..alternatives import Sides
 from ..methods import EFFICIENT, read_method
 from ..protocol import Subject, Testable
 from . import bootstrap
-from .result import STRONG_EVIDENCE, IncompletenessTestResult
+from .result import IncompletenessTestResult
 from .scores import Scores
-from .small_samples import small_sample_caveats
+from .small_samples import small_sample_notes
 from .statistic import ScoreTest, compute_statistic, effective_degrees
 from .wild import few_signs_caveats, is_exact, wild_draws
 
@@ -74,7 +78,7 @@ def score_test(
             "p-value allows for that, as a t or F test does.",
         )
     if by_limit and chosen == EFFICIENT and covariance.kind == "nonrobust":
-        caveats += small_sample_caveats(fit.model.supplies(), len(fit.params))
+        remarks += tuple(small_sample_notes(fit.model.supplies(), len(fit.params)))
     if pvalue_method == "asymptotic":
         pvalue, critical_value = rule.pvalue(statistic.value), rule.critical_value(alpha)
     else:
@@ -138,23 +142,40 @@ def score_test(
     )
 
 
-def cross_checked(
+def cross_check(
     result: IncompletenessTestResult, fit: Fit[Testable], covariance: CovarianceSpec
-) -> IncompletenessTestResult:
-    """Add a caveat if a rejection goes when one of its assumptions is dropped."""
+) -> Iterator[Note]:
+    """Say if a rejection goes when one of its assumptions is dropped."""
     method = read_method(result.method, fit.model.subject.methods)
     check = fit.model.cross_check(method) if result.reject else None
     if check is None:
-        return result
-
-    def repeated() -> IncompletenessTestResult:
-        wider = fit if check.model is fit.model else refit(check.model, None)
-        return score_test(wider, covariance, result.alternative, check.method.name, result.alpha)
-
-    other = attempt(repeated)
+        return
+    wider = fit if check.model is fit.model else attempt(lambda: refit(check.model, None))
+    if wider is None:
+        return
+    settings = result.alternative, check.method.name, result.alpha
+    other = attempt(lambda: score_test(wider, covariance, *settings))
     if other is None or other.reject:
-        return result
-    return replace(result, caveats=(*result.caveats, check.doubt(format_pvalue(other.pvalue))))
+        return
+    doubt = check.doubt(format_pvalue(other.pvalue))
+    # Terms that the data do not ask for only cost the test some power.
+    if wider is fit or _pvalue_of_added_terms(fit, wider, covariance) <= STRONG_EVIDENCE:
+        yield doubt
+    else:
+        yield Note(doubt.text, doubt.advice)
+
+
+def _pvalue_of_added_terms(
+    fit: Fit[Testable], wider: Fit[Testable], covariance: CovarianceSpec
+) -> float:
+    """Test them by Wald. Terms that have no standard error cannot be dismissed, and get 0."""
+    added = ~np.isin(wider.model.parameters.names, fit.model.parameters.names)
+    cov = with_covariance(wider, covariance).cov[np.ix_(added, added)]
+    if not np.isfinite(cov).all():
+        return 0.0
+    errors = np.sqrt(np.diag(cov))
+    z = wider.params[added] / errors
+    return float(special.chdtrc(len(z), z @ pseudo_inverse(cov / np.outer(errors, errors)) @ z))
 
 
 def _other_side_caveats(pvalue: float, sides: Sides, subject: Subject) -> Iterator[Caveat]:

@@ -1,7 +1,7 @@
 """The result of the score test, in numbers, words and a picture."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,8 @@ from ...inputs import Axes, Figure
 from ...numerics.arrays import Array
 from ...report.axes import new_axes
 from ...report.cells import Entry, Section, Style, format_number, format_pvalue
-from ...report.notes import Note, Notes
+from ...report.evidence import STRONG_EVIDENCE
+from ...report.notes import Caveat, Note, Notes, caveats_in, distinct
 from ...report.summary import Report
 from .. import alternatives
 from ..alternatives import Sides
@@ -22,8 +23,6 @@ from ..verdict import Verdict
 from .statistic import Rule
 
 _TICKS = (0, 1, 2, 5, 10, 20, 40, 60, 100, 200)
-# One tail of a two-sided test at 1%.
-STRONG_EVIDENCE = 0.005
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -230,3 +229,10 @@ class IncompletenessTestResult(Verdict):
                 "tends to reject less often than its level says."
             )
         yield from self._remarks
+
+
+def with_notes(test: IncompletenessTestResult, notes: Notes) -> IncompletenessTestResult:
+    """Return a test with further notes, of which any caveats become its warnings."""
+    notes = tuple(notes)
+    remarks = (*test._remarks, *(note for note in notes if not isinstance(note, Caveat)))  # noqa: SLF001
+    return replace(test, caveats=distinct((*test.caveats, *caveats_in(notes))), _remarks=remarks)

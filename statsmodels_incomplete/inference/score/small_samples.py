@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ...data.sample import Sample
-from ...report.notes import Caveat
+from ...report.notes import Note
 
 
 class Supply(NamedTuple):
@@ -34,15 +33,14 @@ def changing_units(sample: Sample, needed: int) -> Supply:
     return Supply("units whose outcome changes", float(found), needed)
 
 
-def small_sample_caveats(supplies: tuple[Supply, ...], n_parameters: int) -> Iterator[Caveat]:
+def small_sample_notes(supplies: tuple[Supply, ...], n_parameters: int) -> Iterator[Note]:
     """Name the first supply that is short."""
     for what, found, needed in supplies:
         if found < needed * n_parameters:
-            yield Caveat(
+            yield Note(
                 f"The sample is small: it has {found:,.0f} {what}, which is fewer than {needed} "
                 f"for each of {n_parameters} parameters. In such samples the asymptotic test can "
                 "reject 6% to 9% of the time at a level of 5%.",
                 "Use pvalue_method='bootstrap'.",
-                ValueWarning,
             )
             return

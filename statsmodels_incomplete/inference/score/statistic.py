@@ -13,7 +13,7 @@ from ...estimation.covariance import sum_rows_by, variance_of_sum
 from ...estimation.fitting import Fit
 from ...exceptions import IdentificationError
 from ...numerics.arrays import Array
-from ...report.notes import Caveat
+from ...report.notes import Caveat, distinct
 from .. import alternatives
 from ..alternatives import Sides
 from ..methods import Method
@@ -195,10 +195,9 @@ def compute_statistic(
     caveats += covariance.caveats
     if not rule.identified.all():
         lost = [name for name, found in zip(names, rule.identified, strict=True) if not found]
-        caveats.append(
-            Caveat(f"The data say nothing about {lost}, so the test covers only the rest.")
-        )
-    return Statistic(value, rule, names, cone, scores, cov, tuple(dict.fromkeys(caveats)))
+        text = f"The data say nothing about {lost}, so the test covers only the rest."
+        caveats.append(Caveat(text, cause=text))
+    return Statistic(value, rule, names, cone, scores, cov, distinct(caveats))
 
 
 def with_ridge(cov: Array) -> Array:

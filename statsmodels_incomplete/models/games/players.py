@@ -19,7 +19,7 @@ from ...numerics.arrays import Array
 from ...numerics.columns import Columns
 from ...numerics.describe import varying
 from ...postestimation.links import Link, probit_link
-from ...report.notes import Caveat, warn
+from ...report.notes import Caveat
 from .common import BETA, common_coefficients, read_common
 from .strength import Exclusions
 
@@ -61,26 +61,37 @@ def check_players(sample: Sample) -> None:
                 f"The rival's outcome {players[rival]!r} is a regressor of {players[own]!r}. "
                 "Its effect is beta, which the test adds by itself. Remove it."
             )
-        _check_products(sample, own, rival)
+        _refuse_products(sample, own, rival)
     sample.check()
 
 
-def _check_products(sample: Sample, own: int, rival: int) -> None:
-    """Refuse a regressor that is the rival's outcome times another, and warn of a likely one."""
-    causes = sample.designs[rival]
-    for name, values, certain, _ in find_products(sample, own, sample.outcomes[rival]):
-        what = (
-            f"the rival's outcome {sample.outcome_names[rival]!r} times another column. The "
-            f"effect of that outcome on {sample.outcome_names[own]!r} is beta, which the model "
-            "adds by itself, and as a regressor it biases every estimate."
-        )
+def _refuse_products(sample: Sample, own: int, rival: int) -> None:
+    """Refuse a regressor that is the rival's outcome times another."""
+    for name, _, certain, _ in find_products(sample, own, sample.outcomes[rival]):
         if certain:
             raise DataError(
-                f"{name!r} is {what} Remove it. For a beta in each group, fit each by itself."
+                f"{name!r} is {_a_product(sample, own, rival)} Remove it. For a beta in each "
+                "group, fit each by itself."
             )
-        # One of the rival's own regressors may rule its outcome out.
-        if not (causes.columns_equal_to(values) or causes.reads(name)):
-            warn([Caveat(f"{name!r} looks like {what}", "If so, remove it.")])
+
+
+def _product_caveats(sample: Sample) -> Iterator[Caveat]:
+    """Name the regressors that may be such products by chance."""
+    for own, rival in permutations(range(len(sample.outcomes)), 2):
+        causes = sample.designs[rival]
+        for name, values, _, _ in find_products(sample, own, sample.outcomes[rival]):
+            # One of the rival's own regressors may rule its outcome out.
+            if not (causes.columns_equal_to(values) or causes.reads(name)):
+                text = f"{name!r} looks like {_a_product(sample, own, rival)}"
+                yield Caveat(text, "If so, remove it.")
+
+
+def _a_product(sample: Sample, own: int, rival: int) -> str:
+    return (
+        f"the rival's outcome {sample.outcome_names[rival]!r} times another column. The effect of "
+        f"that outcome on {sample.outcome_names[own]!r} is beta, which the model adds by itself, "
+        "and as a regressor it biases every estimate."
+    )
 
 
 def require_two_players(sample: Sample, model: str) -> None:
@@ -101,7 +112,8 @@ def _absent_outcome_caveats(sample: Sample) -> Iterator[Caveat]:
         return
     yield Caveat(
         f"The outcome {divmod(int(counts.argmin()), 2)} of {sample.outcome_names} never occurs, so "
-        "the players' dependence is not pinned down and p-values are unreliable."
+        "the players' dependence is not pinned down and p-values are unreliable.",
+        cause="an outcome never occurs",
     )
 
 
@@ -164,6 +176,10 @@ class PlayersSpecification(Specification, partial=True):
         first = self.sample.designs[0]
         constant = [first.names[j] for j in np.flatnonzero(~varying(first.columns))]
         return 1 if set(constant) & set(self.parameters.common.values()) else super()._n_constants()
+
+    def _data_caveats(self) -> Iterator[Caveat]:
+        yield from super()._data_caveats()
+        yield from _product_caveats(self.sample)
 
     def outcome_caveats(self) -> Iterable[Caveat]:
         return _absent_outcome_caveats(self.sample)

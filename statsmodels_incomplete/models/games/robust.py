@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg, special
 
+from ...estimation.facts import separation_caveats
 from ...estimation.likelihood import Likelihood, Rows
 from ...estimation.parameters import Parameters, coefficient_blocks
 from ...estimation.probit import Probits
@@ -63,7 +64,7 @@ def robust_scores(rows: Rows, parameters: Parameters, links: Array) -> Scores:
     inverse = linalg.pinvh(scores.cov / np.outer(scale, scale), atol=1e-9, rtol=0)
     own = np.where(np.diag(inverse) > 0, np.diag(inverse), np.inf)
     freeing = inverse / own[:, None] * scale[:, None] / scale
-    separated = [separation.caveat for separation in probits.separations(optimum)]
+    separated = separation_caveats(probits.separations(optimum), rows.sample)
     caveats = (*separated, *_bias_caveats(rows, probits, optimum, links))
     return replace(
         scores,
@@ -131,4 +132,5 @@ def _bias_caveats(
             "The rivals' own regressors are weak, for their number: their fitted chances are "
             "partly noise. The correlation-robust test may then reject too often.",
             "Keep the strong ones, and put the others in every player's equation or in none.",
+            cause="noisy chances of rivals",
         )

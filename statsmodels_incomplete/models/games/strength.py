@@ -17,9 +17,9 @@ from ...estimation.ties import lifted
 from ...numerics.arrays import Array
 from ...numerics.columns import cross, stack
 from ...numerics.linalg import pseudo_inverse
+from ...report.evidence import WEAK_F
 from ...report.notes import Caveat, Notes
 
-LEAST_STRENGTH = 10.0
 _MOST_LISTED = 4
 _LACKING = "No player has a covariate of its own."
 BY_SHAPE = "It is then the normal shape of the shocks that identifies beta apart from rho"
@@ -62,15 +62,16 @@ def strength_notes(
     strengths: Mapping[str, float], needed: Collection[str] = (), harm: str = "", remedy: str = ""
 ) -> Notes:
     """State the strengths, and warn of the ``harm`` if one that is ``needed`` is weak."""
-    weak = {name: strengths[name] for name in needed if not strengths[name] >= LEAST_STRENGTH}
+    weak = {name: strengths[name] for name in needed if not strengths[name] >= WEAK_F}
     lacking = np.isnan([*strengths.values()]).all()
     if weak:
         cause = f"The rivals' own regressors are weak or absent: {_listed(weak)}."
-        yield Caveat(f"{_LACKING if lacking else cause} {harm}", remedy)
+        text = f"{_LACKING if lacking else cause} {harm}"
+        yield Caveat(text, remedy, cause=text)
     if not lacking:
         yield (
             f"Exclusions: the regressors that only a rival has give {_listed(strengths)}. Below "
-            f"{LEAST_STRENGTH:g} they are weak."
+            f"{WEAK_F:g} they are weak."
         )
     elif not weak:
         yield f"Exclusions: {_LACKING.lower()}"

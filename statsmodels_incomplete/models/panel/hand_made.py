@@ -46,6 +46,7 @@ def caveats(suspected: Mapping[str, int]) -> Iterator[Caveat]:
             "column made from it. If it is one, the estimates are biased or hold it fixed when the "
             "lag changes, so remove it.",
             "In the formula of a DynamicProbit, write such a term as lag:x.",
+            cause=f"{name!r} is made from a lag",
         )
 
 

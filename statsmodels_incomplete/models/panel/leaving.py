@@ -3,15 +3,14 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy import special
 
 from ...data.mundlak import mean_name, varying_names
 from ...data.sample import Sample
 from ...data.trends import changing_with_time_alone
 from ...estimation.covariance import sum_rows_by
+from ...report.evidence import STRONG_EVIDENCE
 from ...report.notes import Caveat
-
-# The two-sided 1% point.
-_CRITICAL_Z = 2.576
 
 
 def leaving_caveats(given: Sample, names: Sequence[str]) -> Iterator[Caveat]:
@@ -23,6 +22,7 @@ def leaving_caveats(given: Sample, names: Sequence[str]) -> Iterator[Caveat]:
             f"{finding}, and {[mean_name(name) for name in timed]} tell when a unit left, since "
             "those regressors change with time alone. That biases the estimates.",
             f"Pass mundlak={others}." if others else "Leave mundlak out.",
+            cause=f"leaving, and the means of {timed}",
         )
 
 
@@ -35,12 +35,14 @@ def spell_end_caveats(given: Sample) -> Iterator[Caveat]:
             f"fixed effects that passes for a trend. It biases the coefficients of {timed}, and "
             "beta too.",
             "Compare with a random-effects model without their means, which allows such leaving.",
+            cause=f"leaving, and fixed effects with {timed}",
         )
 
 
 def _leaving_and_time(given: Sample, names: Sequence[str]) -> tuple[str, list[str]]:
     """Say how leaving follows the outcome. If it does, also pick the names that follow time."""
-    if not names or abs(z := leaving_statistic(given)) < _CRITICAL_Z:
+    z = leaving_statistic(given) if names else 0.0
+    if 2 * special.ndtr(-abs(z)) > STRONG_EVIDENCE:
         return "", []
     finding = f"Units are likelier to leave the panel after an outcome of {int(z > 0)}"
     return f"{finding} (z = {abs(z):.1f})", changing_with_time_alone(given, names)

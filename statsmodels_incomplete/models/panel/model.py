@@ -29,7 +29,7 @@ from ...inputs import (
 from ...inputs.arguments import check_probability
 from ...numerics.arrays import Array
 from ...random_sets.plotting import plot_regions
-from ...report.notes import Note, Notes, warn
+from ...report.notes import Note, Notes
 from ...report.summary import Report
 from . import paths
 from .common import PanelOptions
@@ -109,12 +109,8 @@ class PanelResults(LeadsToFixedEffects[RandomEffects], IncompleteResults[RandomE
         statistic = max(2 * float(gain), 0.0) if self._spec.sigma(self.params) > 0 else 0.0
         pvalue = float(special.ndtr(-np.sqrt(statistic))) if statistic > 0 else 1.0
         critical_value = float(min(special.ndtri(alpha), 0) ** 2)
-        verdict, caveats = (
-            (statistic, pvalue, critical_value, pvalue <= alpha),
-            self._estimates.caveats,
-        )
-        warn(caveats)
-        return SigmaTestResult(*verdict, alpha, self.nobs, caveats=caveats)
+        verdict = statistic, pvalue, critical_value, pvalue <= alpha, alpha
+        return SigmaTestResult(*verdict, self.nobs, caveats=self._estimates.caveats)
 
 
 class RandomEffectsProbit(SetValuedModel[RandomEffects]):

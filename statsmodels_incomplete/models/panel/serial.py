@@ -13,6 +13,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from ...data.design import Design
 from ...data.sample import Sample
 from ...estimation.covariance import sum_rows_by
+from ...estimation.facts import separation_caveats
 from ...estimation.likelihood import Rows
 from ...estimation.probit import Probits
 from ...exceptions import IdentificationError
@@ -22,6 +23,7 @@ from ...numerics import newton, normal
 from ...numerics.arrays import Array
 from ...numerics.newton import Evaluation
 from ...numerics.whitening import independent_columns, triangular_transform
+from ...report.evidence import WEAK_F
 from ...report.notes import Caveat
 
 SERIAL_ROBUST = Method(
@@ -38,7 +40,6 @@ _LARGEST_CORRELATION = 0.95
 _LARGEST_INDEX = 30.0
 # The mean square that counts as none, in columns whose own is 1.
 _NONE = 1e-10
-_STRONG_F = 10.0
 _REMEDY = "Add a strictly exogenous regressor that moves differently over time in different units."
 
 
@@ -48,7 +49,7 @@ def serial_scores(sample: Sample) -> Scores:
     panel, design = sample.as_panel, sample.designs[0]
     pooled = _pooled(sample, rows)
     optimum = pooled.first_maximum
-    caveats = [separation.caveat for separation in pooled.separations(optimum)]
+    caveats = list(separation_caveats(pooled.separations(optimum), pooled.rows.sample))
     if not optimum.converged:
         message = "The pooled probit did not converge, so the p-value is unreliable."
         caveats.append(Caveat(message, category=ConvergenceWarning))
@@ -88,17 +89,17 @@ def serial_scores(sample: Sample) -> Scores:
     # The second column is the part of the slope for β that the regressors' past accounts for.
     whole, carried = np.diag(information[:2, :2] - information[:2, 2:] @ fitted)
     strength = _strength(sample, rows, x * scale[:, None], residuals, news, point)
-    if strength < _STRONG_F or carried < whole / 2:
+    if strength < WEAK_F or carried < whole / 2:
         cause = (
             f"the regressors that vary over time hardly move the outcome (F = {strength:.1f})"
-            if strength < _STRONG_F
+            if strength < WEAK_F
             else "the regressors' past follows almost exactly from their present"
         )
         message = (
             f"The serial-robust test is weak here: {cause}. It may have little power, and a "
             "rejection may come from the probit's shape and not from state dependence."
         )
-        caveats.append(Caveat(message, _REMEDY))
+        caveats.append(Caveat(message, _REMEDY, cause=cause))
 
     unit_weights = sample.unit_weights
     return Scores(

@@ -149,12 +149,10 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
     def scores(self, theta: Array, method: Method, sides: Sides) -> Scores:
         self.panel.require_consecutive_rows()
         if method == SERIAL_ROBUST:
-            scores = serial_scores(self.sample)
-        elif method == FIXED_EFFECTS:
-            scores = fixed_effects_scores(self.sample)
-        else:
-            scores = panel_scores(self.likelihood, theta, method)
-        return replace(scores, caveats=scores.caveats + self.panel.caveats)
+            return serial_scores(self.sample)
+        if method == FIXED_EFFECTS:
+            return fixed_effects_scores(self.sample)
+        return panel_scores(self.likelihood, theta, method)
 
     def cross_check(self, method: Method) -> CrossCheck | None:
         if method not in (EFFICIENT, SERIAL_ROBUST) or self.derived.means:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...base.calls import announced
 from ...base.complete import CompleteModel, CompleteResults
 from ...data.reading import Reading
 from ...estimation.covariance import with_covariance
@@ -14,7 +15,6 @@ from ...exceptions import DataError
 from ...inputs import Column, Data, Environment, Subset, Values, Vector
 from ...inputs.arguments import check_choice, check_probability
 from ...numerics.arrays import Array
-from ...report.notes import warn
 from .departures import RecursiveDepartures
 from .recursive_specification import Recursive, RecursiveOptions
 from .results import EFFECTS, TreatedResults, average_effect
@@ -27,6 +27,7 @@ class RecursiveResults(TreatedResults[Recursive], CompleteResults[Recursive]):
 
     departures_class = RecursiveDepartures
 
+    @announced
     def effect_conf_int(self, on: str = "all", alpha: float = 0.05) -> EffectInterval:
         """Return the likelihood-ratio interval for `average_treatment_effect`.
 
@@ -52,10 +53,9 @@ class RecursiveResults(TreatedResults[Recursive], CompleteResults[Recursive]):
         (0.056, 0.086)
         """
         label = EFFECTS[check_choice("on", on, list(EFFECTS))][0]
-        interval = effect_interval(self._estimates, label, check_probability("alpha", alpha))
-        warn(interval.caveats)
-        return interval
+        return effect_interval(self._estimates, label, check_probability("alpha", alpha))
 
+    @announced
     def sensitivity(self, rhos: Vector = None, on: str = "all", alpha: float = 0.05) -> Sensitivity:
         """Return the treatment's effect with ρ fixed at each of several values.
 
@@ -91,7 +91,7 @@ class RecursiveResults(TreatedResults[Recursive], CompleteResults[Recursive]):
         models = [spec.request.changed(change).build() for change in changes]
         if not models:
             raise DataError("rhos is empty. Give at least one correlation.")
-        rows, caveats = [], spec.treatment_effects.caveats
+        rows, caveats = [], spec.data_caveats + spec.treatment_effects.caveats
         start = np.concatenate([self.params[span] for span in spec.parameters.equations])
         for model in models:
             estimates = with_covariance(estimate(model, start), self._estimates.covariance)
@@ -100,7 +100,6 @@ class RecursiveResults(TreatedResults[Recursive], CompleteResults[Recursive]):
             )
             rows.append(effect.drop(columns=["z", "pvalue"]).assign(llf=estimates.fit.llf))
             start, caveats = estimates.params, caveats + estimates.caveats
-        warn(caveats)
         frame = pd.concat(rows).set_axis(pd.Index(rhos, dtype=float, name="rho"))
         if "rho" not in spec.parameters:
             return Sensitivity(frame, EFFECTS[on][1], alpha, None, caveats)

@@ -22,11 +22,11 @@ from ...numerics.arrays import Array
 from ...numerics.columns import cross
 from ...numerics.linalg import pseudo_inverse, varies_apart_from
 from ...numerics.newton import Optimum
+from ...report.evidence import FEWEST_FOR_NORMAL, WEAK_F
 from ...report.notes import Caveat, Notes
+from .request import NO_INSTRUMENT
 from .treatment import TreatedSpecification
 
-_WEAK_INSTRUMENTS = 10
-_SMALL_CELL = 50
 _CORRELATIONS = (-0.98, -0.92, -0.8, -0.6, -0.3, 0.3, 0.6, 0.8, 0.92, 0.98)
 _DEEPEST = 200
 # With a larger standard error of ρ, the likelihood often has a second maximum.
@@ -144,12 +144,14 @@ class Recursive(TreatedSpecification, CompleteSpecification):
                 "No instrument is excluded from the outcome equation, so only the normal shape of "
                 "the shocks identifies rho and the treatment's effect.",
                 remedy,
+                cause=NO_INSTRUMENT,
             )
-        elif (strength := self._instrument_strength()) < _WEAK_INSTRUMENTS:
+        elif (strength := self._instrument_strength()) < WEAK_F:
             yield Caveat(
                 f"The instruments are weak (F = {strength:.1f}), so rho and the treatment's effect "
                 "rest on the normal shape of the shocks, and Wald intervals can miss.",
                 remedy,
+                cause="weak instruments for rho",
             )
 
     @property
@@ -159,14 +161,15 @@ class Recursive(TreatedSpecification, CompleteSpecification):
     def findings(self, estimates: Estimates["Recursive"]) -> Notes:
         sample = self.sample
         counts = np.bincount(sample.joint_outcomes, sample.weights.counts, 4)
-        if counts.min() < _SMALL_CELL:
+        if counts.min() < FEWEST_FOR_NORMAL:
             values = zip(sample.outcome_names, divmod(int(counts.argmin()), 2), strict=True)
             cell = " and ".join(f"{name} = {value}" for name, value in values)
             yield Caveat(
-                f"Only {counts.min():.0f} rows have {cell}. With fewer than {_SMALL_CELL} in a "
-                "cell of outcome by treatment, Wald intervals for the treatment's effect can miss "
-                "often.",
+                f"Only {counts.min():.0f} rows have {cell}. With fewer than {FEWEST_FOR_NORMAL} "
+                "in a cell of outcome by treatment, Wald intervals for the treatment's effect can "
+                "miss often.",
                 "Use effect_conf_int().",
+                cause=f"few rows with {cell}",
             )
 
     def fixed_rho(self) -> float:

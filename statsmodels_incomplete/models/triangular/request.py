@@ -10,6 +10,8 @@ from ...formulas.expressions import Codes, sum_of, terms_in
 from .effects import moving_with_treatment
 
 OUTCOME, TREATMENT = 0, 1
+# The cause that the test, the estimate and the bounds share in their warnings.
+NO_INSTRUMENT = "no instrument"
 
 
 class TreatedRequest(Request[B]):

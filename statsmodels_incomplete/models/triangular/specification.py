@@ -26,10 +26,11 @@ from ...numerics.columns import Columns, stack
 from ...numerics.describe import extremes
 from ...random_sets.law import Law
 from ...random_sets.selection import Selection
+from ...report.evidence import FEWEST_FOR_NORMAL
 from ...report.notes import Caveat, Note
+from .request import NO_INSTRUMENT
 from .treatment import TreatedSpecification
 
-_FEW_UNITS = 30
 _ZERO, _ONE, _EITHER = frozenset([0]), frozenset([1]), frozenset([0, 1])
 GENERALIZED_RESIDUAL = Method("generalized-residual", alters_score=True)
 # Below this share of the units, a score that uses all of them is worth a mention.
@@ -103,7 +104,7 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
         scores = replace(
             scores, n_informative=(carriers,), caveats=tuple(self._score_caveats(carriers))
         )
-        if by_residual or carriers >= max(_SMALL_SHARE * self.sample.nobs, _FEW_UNITS):
+        if by_residual or carriers >= max(_SMALL_SHARE * self.sample.nobs, FEWEST_FOR_NORMAL):
             return scores
         note = Note(
             f"Only the {carriers:,} units whose treatment goes against its prediction carry this "
@@ -122,11 +123,13 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
                 "No instrument is excluded from the outcome equation, so only the normal shape of "
                 "the shocks identifies beta.",
                 "Add a regressor to the treatment equation alone.",
+                cause=NO_INSTRUMENT,
             )
-        if carriers < _FEW_UNITS:
+        if carriers < FEWEST_FOR_NORMAL:
             yield Caveat(
                 f"Only {carriers} units carry the score, too few for the asymptotic p-value.",
                 "Use pvalue_method='bootstrap' or method='generalized-residual'.",
+                cause=f"{carriers} units carry the score",
             )
 
     def local_power_basis(self, beta: Array, sides: Sides) -> str:

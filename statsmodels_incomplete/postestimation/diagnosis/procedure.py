@@ -10,9 +10,10 @@ import numpy as np
 from ...data.clusters import CovarianceSpec
 from ...estimation.covariance import Estimates, with_covariance
 from ...estimation.fitting import Fit, estimate, fact_caveats
-from ...estimation.replication import count_workers, in_parallel, progress_bar
+from ...estimation.replication import count_workers, in_parallel
 from ...exceptions import IncompleteModelError, UnsupportedError
 from ...numerics.arrays import Array, blocks
+from ...progress import progress_bar
 from .departures import Departure, Departures, ShockDeparture
 from .protocol import D, Diagnosable, Headline, with_covariance_of
 from .result import DOUBTFUL, FAILED, FITTED, MOST_EXPLAINED, NO_REFIT, Trial, by_evidence, holm
@@ -135,6 +136,10 @@ def _refitted(
             continue
         model, covariance = ready[departure]
         whole = replace(fit, model=model)
+        if not fit.converged:
+            reason = " ".join(caveat.text for caveat in fact_caveats(whole))
+            found[departure] = _Refit(_row(departure, FAILED, reason))
+            continue
         doubts, values = [caveat.text for caveat in fact_caveats(_news(given.fit, whole))], {}
         try:
             values = headline.compute(whole, covariance)
@@ -156,17 +161,15 @@ def _search(model: Diagnosable, start: Array | None) -> Fit[Diagnosable] | str:
         fit = estimate(model, start, widely=True)
     except _FAILURES as error:
         return str(error)
-    if not fit.converged:
-        return " ".join(caveat.text for caveat in fact_caveats(fit))
     return replace(fit, model=cast(Diagnosable, None))
 
 
 def _news(given: Fit[Diagnosable], found: Fit[Diagnosable]) -> Fit[Diagnosable]:
     """Leave out of a refit's faults those that the first fit has too."""
-    known = {(one.outcome, one.n_rows) for one in given.separations}
+    known = {name for one in given.separations for name in one.regressors}
     return replace(
         found,
-        separations=tuple(s for s in found.separations if (s.outcome, s.n_rows) not in known),
+        separations=tuple(s for s in found.separations if not known.issuperset(s.regressors)),
         on_limit=tuple(name for name in found.on_limit if name not in given.on_limit),
         flat=found.flat if given.is_proper else (),
     )

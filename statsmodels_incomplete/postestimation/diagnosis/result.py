@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from statsmodels.base.wrapper import ResultsWrapper
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ...exceptions import DataError
 from ...inputs import Axes, Figure
@@ -78,6 +77,7 @@ class _About(NamedTuple):
     meaning: str
     is_test: bool
     refit: Callable[[Trial], ResultsWrapper]
+    troubles: tuple[str, ...] = ()
 
 
 class Diagnosis(SummarizedFrame):
@@ -86,7 +86,7 @@ class Diagnosis(SummarizedFrame):
     The columns are the score test's chi-square ``statistic``, ``df``, ``pvalue`` and Holm's
     ``adjusted_pvalue``, then the headline in the refit with that departure, and the ``status`` of
     that refit. It is ``"fitted"``, ``"no refit"`` if no model has the departure, or ``"doubtful"``
-    or ``"failed"``. A warning explains those two, and the summary any row that has no test.
+    or ``"failed"``. The summary explains those two, and any row that has no test.
 
     Attributes
     ----------
@@ -112,8 +112,9 @@ class Diagnosis(SummarizedFrame):
         title: str,
         alpha: float,
         refit: Callable[[Trial], ResultsWrapper],
+        caveats: tuple[Caveat, ...],
     ) -> "Diagnosis":
-        """Lay out sorted rows. ``refit`` fits one in full."""
+        """Lay out sorted rows. ``refit`` fits one in full, and the ``caveats`` are the fit's."""
         names = list(dict.fromkeys([*baseline, *(name for row in rows for name in row.headline)]))
         values = [
             (
@@ -130,8 +131,11 @@ class Diagnosis(SummarizedFrame):
         frame = pd.DataFrame(values, index, columns, dtype=float)
         found = cls(frame.assign(status=[row.status for row in rows]))
         found.baseline, found.alpha = pd.Series(baseline, dtype=float), alpha
-        found.caveats, labelled = tuple(_caveats(rows)), {row.label: row for row in rows}
-        found._about = _About(labelled, title, headline.meaning, headline.is_pvalue, refit)
+        found.caveats, labelled = caveats, {row.label: row for row in rows}
+        troubles = tuple(_troubles(rows))
+        found._about = _About(
+            labelled, title, headline.meaning, headline.is_pvalue, refit, troubles
+        )
         return found
 
     def __repr__(self) -> str:
@@ -246,6 +250,7 @@ class Diagnosis(SummarizedFrame):
         if self._about.is_test and self["adjusted_pvalue"].notna().any():
             yield self._survival()
         yield self._about.meaning
+        yield from self._about.troubles
         for row in rows.values():
             if row.df == 0:
                 yield f"{row.label} has no test, as these data cannot tell it from the model."
@@ -301,8 +306,8 @@ def no_such_departure(label: object, known: Iterable[str]) -> DataError:
     )
 
 
-def _caveats(rows: Iterable[Trial]) -> Iterator[Caveat]:
-    """Give one warning for all the rows that have the same trouble."""
+def _troubles(rows: Iterable[Trial]) -> Iterator[str]:
+    """Give one note for all the rows that have the same trouble. No test depends on a refit."""
     troubles: dict[tuple[str, str, str], list[str]] = {}
     for row in rows:
         if row.untested and row.untested != row.reason:
@@ -312,4 +317,4 @@ def _caveats(rows: Iterable[Trial]) -> Iterator[Caveat]:
             what += ", and there is no test" if row.untested == row.reason else ""
             troubles.setdefault(("The refit with", what, row.reason), []).append(row.label)
     for (part, what, reason), labels in troubles.items():
-        yield Caveat(f"{part} {', '.join(labels)} {what}: {reason}", "", ConvergenceWarning)
+        yield f"{part} {', '.join(labels)} {what}: {reason}"

@@ -3,10 +3,9 @@
 import numpy as np
 
 from ....numerics.arrays import Array, distinct_rows
+from ...discrete import most_cells
 from .restrictions import Restriction
 
-_MOST_DISCRETE_CELLS = 64
-_UNITS_PER_DISCRETE_CELL = 20
 # Finer bins restrict θ more, but each adds moments, and has fewer units for their normal law.
 _MOST_BINS, _MOST_BINNED_CELLS, _UNITS_PER_BINNED_CELL = 4, 32, 100
 
@@ -34,7 +33,7 @@ def make_cells(
 def _default(covariates: list[Array], weights: Array, budget: int) -> list[list[Array]]:
     """Prefer a cell for each value, then a grid of bins, then each covariate's bins alone."""
     total = weights.sum()
-    most = min(budget, _MOST_DISCRETE_CELLS, total / _UNITS_PER_DISCRETE_CELL)
+    most = min(budget, most_cells(total))
     if not covariates or len(distinct_rows(covariates).rows) <= most:
         return [covariates]
     most = min(budget, _MOST_BINNED_CELLS, total / _UNITS_PER_BINNED_CELL)

@@ -1,13 +1,13 @@
 """A confidence interval for a linear combination of θ, by either procedure."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from ....estimation.replication import draw_entropy, in_parallel, progress_bar
+from ....estimation.replication import draw_entropy, in_parallel
 from ....exceptions import DataError
 from ....numerics.arrays import Array
+from ....progress import progress_bar
 from ....report.notes import Caveat
 from ..result import NO_END, End, RobustInterval
 from ..status import MOMENT_ADVICE, Advice, interval_fields
@@ -35,7 +35,6 @@ def robust_interval(
     advice: Advice = MOMENT_ADVICE,
 ) -> RobustInterval:
     """Find the interval for ``target``, a label and its coefficients on θ, without warning."""
-    import joblib
 
     label, combination = target
     boxes = make_boxes(problem, target, method, alpha, draw_multipliers(problem, n_draws, rng))
@@ -52,8 +51,7 @@ def robust_interval(
         fit = max(tests, key=lambda test: (test.pvalue, -test.statistic))
         ends, faults = [], [box.procedure.moments.caveats for box in boxes]
         if any(box.seeds for box in boxes):
-            tick = partial(bar.update, 0) if joblib.effective_n_jobs(n_jobs) == 1 else None
-            searches = [partial(_end, boxes, sign, next(streams), tick) for sign in (-1.0, 1.0)]
+            searches = [partial(_end, boxes, sign, next(streams)) for sign in (-1.0, 1.0)]
             for end, met in in_parallel(searches, n_jobs):
                 ends.append(end)
                 faults.append(met)
@@ -86,9 +84,7 @@ def make_boxes(
     return boxes
 
 
-def _end(
-    boxes: list[Box], sign: float, rng: np.random.Generator, tick: Callable[[], object] | None
-) -> tuple[End, tuple[Caveat, ...]]:
+def _end(boxes: list[Box], sign: float, rng: np.random.Generator) -> tuple[End, tuple[Caveat, ...]]:
     """Return an end, and any fault of the model that this process met on the way."""
-    end = find_end(boxes, sign, rng, tick)
+    end = find_end(boxes, sign, rng)
     return end, max((box.procedure.moments.caveats for box in boxes), key=len)

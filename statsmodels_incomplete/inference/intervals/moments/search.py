@@ -1,6 +1,5 @@
 """The end of a confidence set: found locally, and final only once attempts to pass it fail."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import compress
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from ....exceptions import ModelError
 from ....numerics.arrays import Array
+from ....progress import count_step
 from ..result import End
 from . import descent
 from .descent import Minimum
@@ -164,9 +164,7 @@ class Box:
         return abs(self.value(further) - self.value(point.x))
 
 
-def find_end(
-    boxes: list[Box], sign: float, rng: np.random.Generator, tick: Callable[[], object] | None
-) -> End:
+def find_end(boxes: list[Box], sign: float, rng: np.random.Generator) -> End:
     """Return the furthest end over all boxes, one of which at least has a point of the set."""
     pending = {
         box: max(box.seeds, key=lambda s: sign * box.value(s.x)) for box in boxes if box.seeds
@@ -181,8 +179,7 @@ def find_end(
             ends[box] = box.procedure.extend(sign, start)
             if box.is_open(sign, ends[box], rng):
                 return box.report(sign, ends[box], is_open=True, converged=True)
-            if tick:
-                tick()
+            count_step()
         leader = max(ends, key=lambda box: sign * box.value(ends[box].x))
         pending = {}
         for box in (box for box in boxes if box not in finished):
@@ -191,8 +188,7 @@ def find_end(
                 finished.add(box)
             else:
                 pending[box] = rival
-            if tick:
-                tick()
+            count_step()
         if not pending:
             break
     return leader.report(sign, ends[leader], is_open=False, converged=not pending)

@@ -1,8 +1,6 @@
 """Profile intervals for several targets, from one fit of the complete models."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from itertools import count
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +9,11 @@ from scipy import linalg, special
 from ....estimation.covariance import Estimates, with_covariance
 from ....estimation.fitting import estimate
 from ....estimation.protocol import Estimable
-from ....estimation.replication import progress_bar
 from ....exceptions import DataError, IdentificationError
 from ....numerics.arrays import Array
 from ....numerics.newton import Objective
+from ....progress import Progress, progress_bar
+from ....report.evidence import STRONG_Z
 from ....report.notes import Caveat
 from ...goodness import untestable_caveats
 from ...verdict import chi_square
@@ -26,14 +25,13 @@ from .maxima import LocalMaxima
 from .protocol import Completions
 from .result import ProfileInterval
 from .search import EndSearch
-from .surface import Tick, surfaces_within
+from .surface import surfaces_within
 
 # A ratio this far below 0 shows that the fit had not found the highest maximum.
 _HIGHER = 0.02
 _MOST_REFITS = 5
 # Maxima whose ratio exceeds this many cutoffs give no start.
 _WITHIN_REACH = 2.0
-_STRONG_EVIDENCE = 6.63
 # An end is open once the target has moved a probit's index by this much. A user's function may grow
 # much faster than it does at the estimate, and the models' own effects are bounded.
 _FAR, _FAR_IF_CURVED = 30.0, 1000.0
@@ -66,42 +64,21 @@ def profile_intervals(
     ``given`` is the user's fit, whose kind of covariance is followed. A target's weights belong to
     the ``names``.
     """
-    with ticking(len(request.targets), "Intervals", request.progress) as (tick, report):
-        return Profile(given, names, family, request.bounds, tick).intervals(request, report)
-
-
-@contextmanager
-def ticking(
-    total: int, title: str, progress: bool | None
-) -> Iterator[tuple[Tick, Callable[[int], object]]]:
-    """Show a bar. Yield what to call at each step, and what to tell how many parts are done."""
-    with progress_bar(total, title, progress) as bar:
-        steps = count(1)
-
-        def tick() -> None:
-            # One interval can take a minute, so the bar shows that it is alive.
-            bar.set_postfix_str(f"{next(steps)} steps", refresh=False)
-            bar.update(0)
-
-        yield tick, lambda done: bar.update(done - bar.n)
+    with progress_bar(len(request.targets), "Intervals", request.progress) as bar:
+        return Profile(given, names, family, request.bounds).intervals(request, bar)
 
 
 class Profile:
     """The fitted family, which serves any number of targets. Its ``maxima`` have the best first."""
 
     def __init__(
-        self,
-        given: Estimates[Estimable],
-        names: Sequence[str],
-        family: Completions,
-        bounds: Limits,
-        tick: Tick,
+        self, given: Estimates[Estimable], names: Sequence[str], family: Completions, bounds: Limits
     ) -> None:
-        self._given, self._names, self._family, self.tick = given, names, family, tick
+        self._given, self._names, self._family = given, names, family
         self._usual_scale = given.design_effect
         if not self._usual_scale > 0:
             raise DataError("The fit has no standard errors. Fit it to convergence.")
-        surfaces = surfaces_within(family.members, bounds, tick)
+        surfaces = surfaces_within(family.members, bounds)
         self.maxima = [LocalMaxima.explore(surface, self._usual_scale) for surface in surfaces]
         self._refit()
 
@@ -112,10 +89,8 @@ class Profile:
             return best.top
         return max(local.top, against) + min(best.standing, 0)
 
-    def intervals(
-        self, request: ProfileRequest, report: Callable[[int], object]
-    ) -> list[ProfileInterval]:
-        """A higher maximum met on the way starts all again. ``report`` hears how many are done."""
+    def intervals(self, request: ProfileRequest, bar: Progress) -> list[ProfileInterval]:
+        """A higher maximum met on the way starts all again."""
         targets, alpha = request.targets, request.alpha
         jointly = targets if request.jointly else ()
         done: list[tuple[list[End], list[EndSearch]]] = []
@@ -132,7 +107,7 @@ class Profile:
                     self._refit()
                 else:
                     done[-1][0][0] = done[-1][0][0]._replace(converged=False)
-            report(len(done))
+            bar.done = len(done)
         fit, intervals = None, []
         misfits: tuple[Caveat, ...] = ()
         if self._family.check_fit is not None:
@@ -256,6 +231,7 @@ class Profile:
     def _caveats(self) -> Iterator[Caveat]:
         """Return the complete fit's caveats, and one if the limits cost it much."""
         best, estimates = self.maxima[0], self._estimates
+        yield from self._given.model.data_caveats
         yield from (one for one in estimates.fit.caveats if one.advice != self._family.follows)
         yield from self._given.covariance.caveats
         if self._family.check_fit is not None:
@@ -266,7 +242,7 @@ class Profile:
             for name, value in zip(best.surface.names, estimates.params, strict=True)
             if not best.surface.limits[name][0] <= value <= best.surface.limits[name][1]
         }
-        if outside and lost > _STRONG_EVIDENCE * self._usual_scale:
+        if outside and lost > STRONG_Z**2 * self._usual_scale:
             yield Caveat(
                 f"The data point strongly to {outside}, which the assumed signs or bounds rule "
                 "out. The interval holds only if that restriction is right."

@@ -14,12 +14,13 @@ from ....exceptions import DataError
 from ....inputs import Axes, Figure, Unchecked
 from ....inputs.arguments import check_keys
 from ....numerics.arrays import Array
+from ....progress import progress_bar
 from ....report.axes import legend_above, new_axes
 from ....report.cells import format_number
 from ....report.notes import Note
 from ....report.summary import Facts, Report, Summarized
 from ..status import STATUSES
-from .interval import Profile, ProfileRequest, ticking
+from .interval import Profile, ProfileRequest
 from .protocol import Completions
 from .result import ProfileInterval
 from .surface import Surface
@@ -133,9 +134,9 @@ def profile_region(
     given: Estimates[Estimable], names: Sequence[str], family: Completions, request: ProfileRequest
 ) -> ProfileRegion:
     """Find the region of the request's two targets, which are parameters, without warning."""
-    with ticking(3, "Region", request.progress) as (tick, report):
-        profile = Profile(given, names, family, request.bounds, tick)
-        first, second = intervals = profile.intervals(request._replace(jointly=True), report)
+    with progress_bar(3, "Region", request.progress) as bar:
+        profile = Profile(given, names, family, request.bounds)
+        first, second = intervals = profile.intervals(request._replace(jointly=True), bar)
         grid = _Grid(profile, intervals)
         for local in profile.maxima:
             reach = first.cutoff * first.scale / 2
@@ -143,7 +144,7 @@ def profile_region(
             maxima = [p for p in local.points if p.loglike > profile.ceiling(local) - reach]
             for params in (*map(local.surface.params, maxima), *filter(None, ends)):
                 grid.flood(local.surface, profile.ceiling(local), params)
-        report(3)
+        bar.update()
     extent = pd.DataFrame(
         [(one.estimate, *one) for one in intervals],
         [first.param, second.param],
@@ -169,7 +170,7 @@ class _Grid:
     """The least ratio that has been found at each pair of values."""
 
     def __init__(self, profile: Profile, intervals: Sequence[ProfileInterval]) -> None:
-        self._names, self._tick = [one.param for one in intervals], profile.tick
+        self._names = [one.param for one in intervals]
         self._cutoff, self._scale = intervals[0].cutoff, intervals[0].scale
         self.axes = [_axis(one, profile.maxima[0].surface) for one in intervals]
         self.ratios = np.full((_NODES, _NODES), np.inf)
@@ -201,7 +202,7 @@ class _Grid:
         """Return the ratio at a node, and θ there. A node that is rejected gets a second search."""
         places = zip(self._names, self.axes, node, strict=True)
         held = {name: (axis[number], axis[number]) for name, axis, number in places}
-        fixed = Surface(surface.completion, {**surface.bounds, **held}, self._tick)
+        fixed = Surface(surface.completion, {**surface.bounds, **held})
         if fixed.is_empty:
             return np.inf, theta
         best = fixed.maximize(fixed.at(theta), self._scale)

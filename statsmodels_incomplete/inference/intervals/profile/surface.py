@@ -1,6 +1,6 @@
 """A complete model's likelihood within limits, and searches on it."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from itertools import compress
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from ....estimation.parameters import REAL, Block, Parameters, Range
 from ....exceptions import DataError
 from ....numerics.arrays import Array
 from ....numerics.newton import Evaluation, Objective, Optimum, is_near
+from ....progress import count_step
 from ..targets import Limits
 from .protocol import Completion
 
@@ -24,7 +25,6 @@ _STEPS_PER_ROUND, _MOST_ROUNDS, _NEGLIGIBLE_GAIN = 25, 6, 2e-3
 # This keeps steps finite where a parameter has no effect, as selection has none at β = 0.
 _DAMPING = 1e-6
 # Called at each evaluation of the likelihood.
-Tick = Callable[[], object]
 
 
 class _KnownMaximumError(Exception):
@@ -47,8 +47,8 @@ class Point(NamedTuple):
 class Surface:
     """The likelihood in coordinates of scale about 1, in which each limit binds one coordinate."""
 
-    def __init__(self, completion: Completion, bounds: Limits, tick: Tick) -> None:
-        self.completion, self.bounds, self._tick = completion, bounds, tick
+    def __init__(self, completion: Completion, bounds: Limits) -> None:
+        self.completion, self.bounds = completion, bounds
         self.likelihood = completion.model.likelihood
         parameters, transform = completion.model.parameters, self.likelihood.transform
         self.names = completion.names
@@ -197,13 +197,13 @@ class Surface:
         return lambda place: at(*place)
 
     def _evaluate(self, place: Array) -> Evaluation:
-        self._tick()
+        count_step()
         return self.likelihood.penalized(self._to_theta @ place).through(self._to_theta)
 
 
-def surfaces_within(members: Sequence[Completion], bounds: Limits, tick: Tick) -> list[Surface]:
+def surfaces_within(members: Sequence[Completion], bounds: Limits) -> list[Surface]:
     """Return a surface for each model that has a point within the bounds."""
-    surfaces = [s for s in (Surface(member, bounds, tick) for member in members) if not s.is_empty]
+    surfaces = [s for s in (Surface(member, bounds) for member in members) if not s.is_empty]
     if not surfaces:
         raise DataError(
             f"No parameter value has the signs of alternative= and lies within bounds={bounds}. "

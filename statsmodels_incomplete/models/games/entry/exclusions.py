@@ -17,14 +17,13 @@ from ....formulas.expressions import is_among, sum_of
 from ....inference.goodness import DIAGNOSE
 from ....numerics.arrays import Array
 from ....report.cells import format_pvalue
-from ....report.notes import Caveat, Notes
+from ....report.evidence import by_strength
+from ....report.notes import Caveat, Note, Notes
 from ..players import PlayersSpecification
 from ..strength import BY_SHAPE, strength_notes
 from .likelihood import INSTEAD_OF_WALD
 from .markets import MarketLaw, MarketLikelihood
 from .search import EntryLikelihood
-
-_LEVEL = 0.05
 
 
 def exclusion_strengths(estimates: Estimates[PlayersSpecification]) -> Notes:
@@ -39,10 +38,10 @@ def exclusion_strengths(estimates: Estimates[PlayersSpecification]) -> Notes:
     return strength_notes(strengths, needed, f"{BY_SHAPE}, and Wald errors fail.", INSTEAD_OF_WALD)
 
 
-def exclusion_caveats(
+def exclusion_notes(
     estimates: Estimates[PlayersSpecification], law: MarketLaw | None
-) -> Iterator[Caveat]:
-    """Warn if the model at β = 0, with every regressor in every equation, fits better.
+) -> Iterator[Note]:
+    """Say if the model at β = 0, with every regressor in every equation, fits better.
 
     That model and the game are both nested in the game without exclusions. So twice its gain is a
     lower bound on the likelihood ratio for the exclusions. ``law`` is given if the game's
@@ -53,7 +52,7 @@ def exclusion_caveats(
     try:
         wider = _without_exclusions(estimates.model.request)
     except DataError as error:
-        yield Caveat(f"The game's exclusions could not be checked. {error}")
+        yield Note(f"The game's exclusions could not be checked. {error}")
         return
     rows = Rows(wider)
     apart = game.apart.without_interaction(rows)
@@ -72,16 +71,16 @@ def exclusion_caveats(
     if ratio > 0 and estimates.covariance.kind != "nonrobust":
         ratio /= _design_effect(estimates, likelihood, added)
     pvalue = special.chdtrc(df, max(ratio, 0.0))
-    if not pvalue <= _LEVEL:
-        return
-    yield Caveat(
+    wrong = Caveat(
         "A model without any interaction fits better than this game, once every regressor is in "
         f"{'both' if len(sample.designs) == 2 else 'all'} players' equations: chi2({df}) = "
         f"{ratio:.1f} and p = {format_pvalue(pvalue)}. So some exclusion is wrong, and that alone "
         "can look like interaction.",
         "Do not report beta until the rival's regressors that belong in each payoff are added. "
         + DIAGNOSE,
+        cause=f"a wrong exclusion at a ratio of {ratio:.1f}",
     )
+    yield from by_strength(pvalue, wrong)
 
 
 def _without_exclusions(request: Request[PlayersSpecification]) -> Sample:

@@ -15,10 +15,10 @@ from ....numerics.arrays import Array
 from ....numerics.linalg import with_known
 from ....numerics.many_starts import latin_hypercube
 from ....numerics.newton import Callback, Evaluation, Optimum
+from ....report.evidence import STRONG_Z
 from ....report.notes import Caveat
 from .likelihood import SMALL_START, GameLikelihood
 
-_STRONG_EVIDENCE = 2.58
 _STARTS_PER_ROUND = 8
 _LARGE_START = 2.0
 _SCOUT_TOLERANCE = 2e-3
@@ -159,9 +159,7 @@ class EntryLikelihood(Tied):
             own = scores[:, at_zero]
             own = own - rest @ np.linalg.lstsq(root * rest, root * own, rcond=1e-8)[0]
             spread = np.sqrt(np.maximum(weights.for_squares @ own**2, 1e-300))
-            if (
-                -self.sign * optimum.evaluation.gradient[at_zero] > _STRONG_EVIDENCE * spread
-            ).any():
+            if (-self.sign * optimum.evaluation.gradient[at_zero] > STRONG_Z * spread).any():
                 yield Caveat(
                     f"The fit holds {[self.parameters.names[j] for j in at_zero]} at 0, but the "
                     "data point strongly to the other sign.",

@@ -7,10 +7,10 @@ import pandas as pd
 
 from ....estimation.covariance import Estimates, two_sided_quantile, with_covariance
 from ....estimation.fitting import estimate
-from ....estimation.replication import progress_bar
 from ....estimation.request import Change
 from ....exceptions import IdentificationError
 from ....inputs import Axes, Figure
+from ....progress import progress_bar
 from ....report.axes import MARKERS, legend_beside, new_axes, plain_text
 from ....report.frames import ResultFrame
 from ....report.notes import Caveat

@@ -1,7 +1,7 @@
 """What every game that is made complete by a rule of selection has."""
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TypeVar
@@ -29,13 +29,13 @@ from ....numerics.newton import Objective
 from ....postestimation.effects import Linearized
 from ....postestimation.groups import Groups
 from ....postestimation.links import Index, Link
-from ....report.notes import Caveat, Notes
+from ....report.notes import Notes, caveats_in
 from ..common import BETA
 from ..equilibria import profiles
 from ..players import PlayersOptions, PlayersSpecification, check_players
 from .effects import change_in_entrants, distinct_markets, effect_names, interaction
 from .events import check_events
-from .exclusions import exclusion_caveats, exclusion_strengths
+from .exclusions import exclusion_notes, exclusion_strengths
 from .likelihood import INSTEAD_OF_WALD, GameLikelihood
 from .markets import MarketLaw
 from .orders import ANY
@@ -255,12 +255,12 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
 
     def findings(self: E, estimates: Estimates[E]) -> Notes:
         yield from exclusion_strengths(estimates)
-        yield from self.exclusion_caveats(estimates)
+        yield from self.exclusion_notes(estimates)
         yield from self._fit_findings(estimates, DIAGNOSE)
 
-    def exclusion_caveats(self: E, estimates: Estimates[E]) -> Iterator[Caveat]:
-        """Warn if a regressor that only a rival has seems to belong in a player's own payoff."""
-        return exclusion_caveats(estimates, None if self.selects else self.invariant_law)
+    def exclusion_notes(self: E, estimates: Estimates[E]) -> Notes:
+        """Say if a regressor that only a rival has seems to belong in a player's own payoff."""
+        return exclusion_notes(estimates, None if self.selects else self.invariant_law)
 
     @cached_property
     def _beta_places(self) -> Array:
@@ -356,5 +356,5 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
 
 def _check_with_exclusions(estimates: Estimates[EntrySpecification], alpha: float) -> FitCheck:
     check = estimates.model.check_fit(estimates, alpha)
-    wrong = estimates.model.exclusion_caveats(estimates)
+    wrong = caveats_in(estimates.model.exclusion_notes(estimates))
     return check._replace(misfits=(*check.misfits, *wrong))

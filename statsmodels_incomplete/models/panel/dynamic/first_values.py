@@ -18,14 +18,13 @@ from ....numerics.arrays import Array
 from ....numerics.columns import cross
 from ....numerics.describe import varying
 from ....numerics.linalg import pseudo_inverse
+from ....report.evidence import STRONG_EVIDENCE
 from ....report.notes import Caveat
 from ..likelihood import PanelProbit
 from .lags import LAG
 
 # A bias of half a standard error takes a 95% interval down to 92%.
 _LARGE_SHIFT = 0.5
-# The chance that noise alone gives a warning, shared among the estimates.
-_LEVEL = 0.01
 
 
 class _Shift(NamedTuple):
@@ -55,6 +54,7 @@ def first_value_caveats(
         f"outcome depends. Adding them would move {shift.name!r} by about {shift.change:+.2g}, or "
         f"{shift.size:.1f} standard errors.",
         f"Pass mundlak={[*included, *values]}, or initial='heckman'.",
+        cause=f"the first values of {list(values)}",
     )
 
 
@@ -68,7 +68,7 @@ def _largest_shift(estimates: Estimates[Specification], values: dict[str, Array]
     own = varying(design.columns)
     own &= [name == LAG or name not in spec.constructed_names() for name in design.names]
     real = np.append(own, False) & (
-        np.abs(changes) > -special.ndtri(_LEVEL / 2 / own.sum()) * noise
+        np.abs(changes) > -special.ndtri(STRONG_EVIDENCE / 2 / own.sum()) * noise
     )
     sizes = np.where(real, np.abs(changes), 0) / np.sqrt(np.diag(estimates.cov))
     best = int(sizes.argmax())

@@ -1,6 +1,6 @@
 """Terms that read a lag or a first outcome, such as ``lag:black``. Only later rows have them."""
 
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -17,10 +17,11 @@ from ....formulas.expressions import (
     sum_of,
     text_of,
 )
+from ....formulas.formula import Formula
 from ....formulas.index import FittedIndex
 from ....inputs import Data, containers
 from ....numerics.arrays import Array
-from ....report.notes import Caveat, warn
+from ....report.notes import Caveat
 from .lags import INITIAL, MAX_LAGS, numbered
 
 VARIABLE = "lag"
@@ -33,7 +34,6 @@ def split(formula: str, data: Data, scope: Scope) -> tuple[str, str | None]:
     later = later_terms(equation.terms, {*frame, *frame.index.names}, scope)
     if not later or equation.response is None:
         return formula, None
-    warn(equation.caveats)
     plain = [term for term in equation.terms if term not in later]
     if not plain:
         raise DataError(f"{formula!r} has only terms with a lag. Add an intercept or a regressor.")
@@ -84,15 +84,26 @@ def with_lag_terms(
     return replace(found, designs=(design,)), initials
 
 
+def namesake_caveats(formula: Formula) -> Iterator[Caveat]:
+    """Say where a term reads a number of the user's under the name of a lag or a first outcome."""
+    for code in formula.factors:
+        for name in _reserved_in(code):
+            if name not in formula.variables and np.isscalar(formula.namespace.get(name)):
+                what = "lagged" if name in LAGS else "first"
+                yield Caveat(
+                    f"In the term {code!r}, {name} is your own variable and not the {what} "
+                    "outcome.",
+                    "If you mean that outcome, rename the variable.",
+                )
+
+
+def _reserved_in(code: str) -> list[str]:
+    return [name for name in (*LAGS, *INITIALS) if name in references(code)[0]]
+
+
 def _is_later(code: str, columns: Container[str], scope: Scope) -> bool:
-    for name in set(references(code)[0]).intersection([*LAGS, *INITIALS]):
-        if _is_ours(name, code, columns, scope):
-            return True
-        if name not in columns and np.isscalar(scope.get(name)):
-            what = "lagged" if name in LAGS else "first"
-            text = f"In the term {code!r}, {name} is your own variable and not the {what} outcome."
-            warn([Caveat(text, "If you mean that outcome, rename the variable.")])
-    return _calls_an_index(code, scope)
+    reads_ours = any(_is_ours(name, code, columns, scope) for name in _reserved_in(code))
+    return reads_ours or _calls_an_index(code, scope)
 
 
 def _is_ours(name: str, code: str, columns: Container[str], scope: Scope) -> bool:

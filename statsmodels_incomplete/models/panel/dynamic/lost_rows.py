@@ -14,7 +14,7 @@ from ....data.design import Design
 from ....data.new_data import read_new_data, variables_in
 from ....data.sample import Sample
 from ....numerics.arrays import Array
-from ....report.notes import Caveat
+from ....report.notes import Note
 
 # Combinations of the regressors as they were read, each of which is 0 in every later row. Every
 # name has its coefficient in each combination.
@@ -53,10 +53,10 @@ def without_empty_columns(first: Design) -> tuple[Design, list[str]]:
     return first.without(empty), [f"first.{first.names[j]}" for j in empty]
 
 
-def spare_caveats(names: Sequence[str]) -> Iterator[Caveat]:
+def spare_notes(names: Sequence[str]) -> Iterator[Note]:
     """Name the columns that were dropped."""
     if names:
-        yield Caveat(
+        yield Note(
             f"The columns {list(names)} are left out. The first period has no lag, so it is kept "
             "apart from the others, and that makes them collinear. The other coefficients absorb "
             "theirs, so a period whose dummy is left out becomes the base."

@@ -40,10 +40,11 @@ from .ar1.likelihood import AR1
 from .ar1.search import SerialProbit, ridge_caveats
 from .effects import STATE_DEPENDENCE, state_dependence
 from .initial import INITIAL_CONDITIONS, InitialCondition
-from .lag_terms import VARIABLE, with_lag_terms
+from .lag_terms import VARIABLE, namesake_caveats, with_lag_terms
 from .lags import INITIAL, LAG, Spells
 from .request import DynamicOptions, DynamicRequest
 
+# Losing this share of the rows makes standard errors over a tenth longer.
 _MANY_LOST = 0.2
 _SERIAL = (
     "the first outcome follows a probit of its own (first.*) that shares the unit's normal effect, "
@@ -203,6 +204,11 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         # The memory already holds the units' columns.
         return self.sample.without_data()
 
+    def _data_caveats(self) -> Iterator[Caveat]:
+        yield from super()._data_caveats()
+        for formula in self.sample.formulas:
+            yield from namesake_caveats(formula)
+
     def outcome_caveats(self) -> Iterator[Caveat]:
         yield from super().outcome_caveats()
         given = self.sample.origin
@@ -210,18 +216,19 @@ class Dynamic(PanelSpecification, CompleteSpecification):
             yield Caveat(
                 f"A unit is used only up to its first gap, which leaves out {lost:,} of "
                 f"{given.nobs:,} rows.",
-                "Pass gaps='restart' to use every spell. Check also that "
-                f"{self.panel.time_name!r} counts consecutive periods, and which regressors have "
-                "missing values, since a row that is dropped makes a gap too.",
+                "Pass gaps='restart' to use every spell. A row that is dropped for a missing "
+                "value makes a gap too.",
+                cause="rows after a gap",
             )
 
     def findings(self, estimates: Estimates["Dynamic"]) -> Notes:
         given, named = self.sample.as_read, self.derived.means
         with_mean = [name for name in named if means.mean_name(name) in self.constructed_names()]
-        yield from lost_rows.spare_caveats(self.derived.spare)
+        yield from lost_rows.spare_notes(self.derived.spare)
         yield from leaving_caveats(given, with_mean)
         yield from self.initial.findings(estimates, given, named)
-        if self.options.serial:
+        # A rival maximum is the same trouble, and has its own warning.
+        if self.options.serial and not estimates.fit.rivals:
             yield from ridge_caveats(estimates)
 
     @property

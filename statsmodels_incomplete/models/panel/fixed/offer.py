@@ -5,12 +5,14 @@ from ....inputs import Options
 from ....inputs.arguments import check_choice
 from ....numerics.shocks import SHOCKS
 from ....postestimation.diagnosis.protocol import with_covariance_of
-from ....report.notes import Caveat, warn
+from ....progress import shows_progress
 from ..common import P, UnitEffectResults
 from ..dynamic.request import DynamicRequest
 from ..dynamic.specification import Dynamic
 from .results import FixedEffectsResults
 from .specification import FixedEffects
+
+_NO_AR1 = "The fit with fixed effects does not allow for AR(1) shocks."
 
 
 class LeadsToFixedEffects(UnitEffectResults[P]):
@@ -20,6 +22,7 @@ class LeadsToFixedEffects(UnitEffectResults[P]):
         """Return the dynamic probit of the same study."""
         raise NotImplementedError
 
+    @shows_progress
     def fit_fixed_effects(
         self,
         link: str = "probit",
@@ -79,9 +82,5 @@ class LeadsToFixedEffects(UnitEffectResults[P]):
             spec, covariance = with_covariance_of(self._estimates, spec)
         else:
             spec, covariance = spec.with_clusters(cov_type or self.cov_type, cov_kwds)
-        caveats = list(spec.sample.as_read.caveats)
-        if request.options.serial:
-            caveats.append(Caveat("The fit with fixed effects does not allow for AR(1) shocks."))
-        results = FixedEffectsResults.of(spec, covariance, link, self.use_t, caveats)
-        warn(results.caveats)
-        return results
+        notes = [_NO_AR1] if request.options.serial else []
+        return FixedEffectsResults.of(spec, covariance, link, self.use_t, notes, self._announcer)

@@ -25,6 +25,7 @@ def assumption(link: str) -> str:
 def doubts(solution: Solution) -> Iterator[Caveat]:
     """Yield the reasons to distrust the fit."""
     spec, names = solution.spec, solution.spec.kept_names
+    yield from spec.data_caveats
     if not solution.converged:
         yield Caveat(
             "The equations of the fit with fixed effects have no root that could be found, so its "
@@ -45,7 +46,6 @@ def doubts(solution: Solution) -> Iterator[Caveat]:
     yield from solution.covariance.caveats
     yield from spell_end_caveats(spec.sample.as_read)
     yield from spec.effect_caveats(slice(1))
-    yield from lost_rows.spare_caveats(spec.derived.spare)
 
 
 def remarks(solution: Solution) -> Iterator[Note | str]:
@@ -53,6 +53,7 @@ def remarks(solution: Solution) -> Iterator[Note | str]:
     spec, within = solution.spec, solution.spec.within
     names, dropped = spec.sample.designs[0].names, spec.dropped_names
     yield from spec.sample.label_notes
+    yield from lost_rows.spare_notes(spec.derived.spare)
     yield (
         f"{spec.lag_meaning}. A spell is a run of at least {2 * spec.options.lags + 2} consecutive "
         "periods, and has its own effect. Only those whose outcome changes after the periods that "

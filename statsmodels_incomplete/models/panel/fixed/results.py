@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ....base.calls import Announcing, announced
 from ....base.specification import restored
 from ....data.clusters import CovarianceSpec
 from ....exceptions import UnsupportedAttributeError, UnsupportedError
@@ -16,7 +17,7 @@ from ....numerics.shocks import SHOCKS
 from ....postestimation.effects import Effects
 from ....postestimation.terms import regressors_of
 from ....report.cells import Entry, Section, Style, coefficient_table, column_headers
-from ....report.notes import Caveat, Note, Warned, caveats_in, warn
+from ....report.notes import Announcer, Note, Notes, caveats_in
 from ....report.summary import Facts, Report
 from ....storage import files, states
 from ..dynamic.request import DynamicOptions
@@ -42,7 +43,7 @@ class Findings(NamedTuple):
     n_unused: int
 
 
-class FixedEffectsResults(Warned):
+class FixedEffectsResults(Announcing):
     """A dynamic probit or logit, estimated under any law of the units' effects.
 
     It has no likelihood, and so no ``llf``, ``aic`` or ``bic``.
@@ -85,9 +86,10 @@ class FixedEffectsResults(Warned):
         covariance: CovarianceSpec,
         link: str,
         use_t: bool,
-        caveats: Sequence[Caveat],
+        notes: Notes,
+        announcer: Announcer,
     ) -> "FixedEffectsResults":
-        """Fit, without warning."""
+        """Fit, and warn through the ``announcer`` of the study."""
         solution, pieces = Solution.of(spec, covariance, SHOCKS[link]), spec.pieces
         transform, unbounded = solution.transform, solution.unbounded
         cov = transform @ solution.theta_cov[0] @ transform.T
@@ -102,9 +104,10 @@ class FixedEffectsResults(Warned):
             *(nobs, pieces.n_units, pieces.n_spells, pieces.n_changing, spec.sample.nobs - nobs),
         )
         df = covariance.degrees_of_freedom if covariance.n_clusters else pieces.n_units - 1
-        notes = [*caveats, *report.doubts(solution), *report.remarks(solution)]
-        results = cls(spec, covariance, link, df if use_t else None, found, notes)
-        results._known = solution
+        said = [*report.doubts(solution), *notes, *report.remarks(solution)]
+        results = cls(spec, covariance, link, df if use_t else None, found, said)
+        results._known, results._announcer = solution, announcer
+        announcer.announce(results.caveats)
         return results
 
     @property
@@ -171,6 +174,7 @@ class FixedEffectsResults(Warned):
         """
         return self._coefficients.conf_int(alpha)
 
+    @announced
     def state_dependence(self, *, over: Column = None) -> Effects:
         """Return how much likelier the outcome is, on average, after a 1 than after a 0.
 
@@ -193,6 +197,7 @@ class FixedEffectsResults(Warned):
         """
         return self._averager.state_dependence(over)
 
+    @announced
     def margins(
         self,
         variables: str | Sequence[str] | None = None,
@@ -227,6 +232,7 @@ class FixedEffectsResults(Warned):
         """
         return self._averager.margins(variables, at, over)
 
+    @announced
     def hausman_test(self, alpha: float = 0.05) -> HausmanTestResult:
         """Test Wooldridge's model of the units' effects, by its distance from these coefficients.
 
@@ -258,11 +264,8 @@ class FixedEffectsResults(Warned):
                 "Wooldridge's model is a probit, so a logit's coefficients differ from its own by "
                 "their scale. Test after fit_fixed_effects(link='probit')."
             )
-        test = hausman_test(
-            self._solution, check_probability("alpha", alpha), self._df, self.caveats
-        )
-        warn(caveat for caveat in test.caveats if caveat not in self.caveats)
-        return test
+        alpha = check_probability("alpha", alpha)
+        return hausman_test(self._solution, alpha, self._df, self.caveats)
 
     def summary(self, alpha: float = 0.05) -> Report:
         """Summarise the fit.

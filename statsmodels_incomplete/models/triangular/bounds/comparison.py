@@ -12,6 +12,7 @@ from ....numerics import newton
 from ....numerics.arrays import Array, distinct_rows, repeats_often
 from ....numerics.columns import Columns, cross
 from ....numerics.linalg import pseudo_inverse
+from ....report.evidence import FEWEST_FOR_NORMAL
 from ....report.notes import Caveat
 from ..treatment import TreatedSpecification
 from .groups import TwoGroups, possible_groups
@@ -24,8 +25,8 @@ TRY_2SLS = "local_average_effect(method='2sls') extrapolates there, by a linear 
 # instrument that is rare for everyone is thus absent for nobody.
 _ABSENT, _FAINT = 0.02, 0.25
 MOST_LEFT_OUT = 0.5
+# The usual rule for a regression: with fewer rows, its residuals understate the noise by a tenth.
 _ROWS_PER_COVARIATE = 10
-_FEWEST_ROWS = 30
 
 
 def among_all(values: Array) -> Array:
@@ -70,7 +71,7 @@ class Comparison:
         model, covariance = null.model, null.covariance
         sample, roles = model.sample, Roles.of(model.treatment_effects)
         weights, cells = sample.weights.values, sample.joint_outcomes
-        groups, caveats = None, [*covariance.caveats]
+        groups, caveats = None, [*model.data_caveats, *covariance.caveats]
         if roles.excluded:
             coefficients = null.params[model.parameters.equations[1]]
             groups, terms, compared = _first_that_overlap(roles, coefficients)
@@ -188,9 +189,10 @@ def _logit_index(member: Array, controls: Columns, shares: Array) -> Array:
 def _small_group_caveats(roles: Roles, groups: TwoGroups, compared: Array) -> Iterator[Caveat]:
     count, copies = len(roles.controls.names), roles.sample.weights.copies * compared
     fewest = min(copies @ groups.high, copies @ groups.low)
-    if 0 < fewest < max(_FEWEST_ROWS, _ROWS_PER_COVARIATE * count):
+    if 0 < fewest < max(FEWEST_FOR_NORMAL, _ROWS_PER_COVARIATE * count):
         yield Caveat(
             f"One of the instrument's two groups has only {fewest:.0f} rows for {count} "
             "coefficients, so standard errors may be too small.",
             "Use fewer covariates, or more rows.",
+            cause=f"a group of {fewest:.0f} rows",
         )

@@ -11,10 +11,11 @@ from ....postestimation.effects import Effects
 from ....report.axes import legend_above, new_axes
 from ....report.cells import ABSENT, Entry, Section, Style
 from ....report.frames import SummarizedFrame
-from ....report.notes import Caveat, Note
+from ....report.notes import Caveat, Note, caveats_in
 from ....report.summary import Report
+from ..request import NO_INSTRUMENT
 from .comparison import TRY_2SLS, Comparison, D, Y, among_all, at_high, at_low, change
-from .validity import refutation_caveats, refutes_independence
+from .validity import refutation_notes, refutes_independence
 
 _FORMAT = "{:.4f}".format
 COLUMNS = ["lower", "upper", "ci_lower", "ci_upper"]
@@ -73,8 +74,10 @@ class EffectBounds(SummarizedFrame):
         }
         bounds.models = pd.DataFrame.from_dict(points, orient="index", columns=COLUMNS)
         bounds.alpha = alpha
-        bounds.caveats = (*comparison.caveats, *_caveats(comparison, bounds))
+        findings = tuple(_findings(comparison, bounds))
+        bounds.caveats = (*comparison.caveats, *caveats_in(findings))
         bounds.explanation = (
+            *findings,
             *(f"{name}: {_ASSUMPTIONS[name]}" for name in bounds.index),
             f"recursive: both equations are probits, and {normality}",
             "probit: the outcome follows a probit, and the treatment is exogenous.",
@@ -177,13 +180,14 @@ def _rows(comparison: Comparison, alpha: float) -> dict[str, Array]:
     return rows
 
 
-def _caveats(comparison: Comparison, bounds: EffectBounds) -> Iterator[Caveat]:
+def _findings(comparison: Comparison, bounds: EffectBounds) -> Iterator[Note]:
     roles = comparison.roles
     if len(bounds) == 1:
         yield Caveat(
             "No variable is excluded from the outcome's equation, so there are only the bounds "
             "without an instrument.",
             "Add an instrument to the treatment's equation alone.",
+            cause=NO_INSTRUMENT,
         )
     elif comparison.left_out == 1:
         yield Caveat(
@@ -198,11 +202,11 @@ def _caveats(comparison: Comparison, bounds: EffectBounds) -> Iterator[Caveat]:
             "See instrument_test().",
         )
     else:
-        yield from refutation_caveats(
+        yield from refutation_notes(
             comparison, "The monotone row assumes both, and the instrument row only the first."
         )
         if crossed := bounds.index[bounds["lower"] > bounds["upper"] + 1e-9].tolist():
-            yield Caveat(f"The bounds cross in the rows {crossed}.", "Read the intervals.")
+            yield Note(f"The bounds cross in the rows {crossed}.", "Read the intervals.")
 
 
 def _remarks(comparison: Comparison, bounds: EffectBounds) -> Iterator[Note | str]:

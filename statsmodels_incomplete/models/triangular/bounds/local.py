@@ -12,12 +12,13 @@ from ....exceptions import IdentificationError
 from ....numerics.arrays import Array
 from ....numerics.columns import variable
 from ....postestimation.effects import Effects, shown
+from ....report.evidence import WEAK_F
 from ....report.notes import Caveat, Notes, caveats_in
 from ....report.summary import Report
 from ..treatment import TreatedSpecification
 from .comparison import MOST_LEFT_OUT, TRY_2SLS, Comparison, D, Y, among_all, change, no_instrument
-from .roles import WEAK, Roles
-from .validity import refutation_caveats
+from .roles import Roles
+from .validity import refutation_notes
 
 _TITLE = "Local average treatment effect"
 
@@ -86,7 +87,7 @@ def from_groups(comparison: Comparison) -> LocalEffect:
     steps = _Steps(weights @ comparison.chances, cov, comparison.df)
     notes: Notes = (
         *comparison.caveats,
-        *refutation_caveats(comparison, "This estimate rests on both."),
+        *refutation_notes(comparison, "This estimate rests on both."),
         f"{groups.description} The first stage and the reduced form are the differences between "
         "them in the treatment and in the outcome, given the covariates.",
         *comparison.remarks("They are left out."),
@@ -125,6 +126,7 @@ def by_two_stages(estimates: Estimates[TreatedSpecification]) -> LocalEffect:
     cov, doubts = variance_of_sum(terms, sample.weights, covariance, covariance.use_correction, 1)
     steps = _Steps(np.append(slopes, means), cov / sample.weights.values.sum() ** 2, estimates.df)
     notes: Notes = (
+        *estimates.model.data_caveats,
         *covariance.caveats,
         *roles.caveats(covariance),
         *doubts,
@@ -178,9 +180,10 @@ def _local_effect(steps: _Steps, strength: float, title: str, notes: Notes) -> L
 
 
 def _weak_caveats(strength: float) -> Iterator[Caveat]:
-    if strength < WEAK:
+    if strength < WEAK_F:
         yield Caveat(
             f"The instrument is weak (F = {strength:.1f}), so the local effect is biased, and its "
             "interval can miss.",
             "effect_bounds() holds however weak the instrument is.",
+            cause="a weak instrument for the local effect",
         )

@@ -15,11 +15,11 @@ from ....numerics.columns import Columns, cross, stack
 from ....numerics.describe import varying
 from ....numerics.linalg import pseudo_inverse
 from ....numerics.whitening import independent_columns
+from ....report.evidence import WEAK_F
 from ....report.notes import Caveat
 from ..effects import TreatmentEffects
 from .functions import Functions
 
-WEAK = 10
 # The relative length below which a variable counts as spanned. One with a far origin must not.
 _SPANNED = 1e-10
 
@@ -118,17 +118,19 @@ class Roles:
                 f"{self.sample.outcome_names[1]!r}, so they are not among the covariates that are "
                 "adjusted for.",
                 "If one is an interaction, see that its other variable is a regressor too.",
+                cause=f"{self.held} are not adjusted for",
             )
         if (count := len(self.instruments)) < 2:
             return
         # Fitting k instruments moves a z statistic by up to (k − 1)/√(kF), so many need a larger F.
         strength, needed = self.strength(covariance), 3 * (count - 1) ** 2 / count
-        if strength < max(needed, WEAK):
+        if strength < max(needed, WEAK_F):
             yield Caveat(
                 f"The {count} instruments are weak for their number (F = {strength:.1f}), so their "
                 "combination is partly fitted to noise. Selection can then pass for an effect.",
                 "Keep the strongest, or combine them into one column that was not fitted to "
                 "these rows' own treatments, such as a judge's rate in other cases.",
+                cause=f"{count} weak instruments",
             )
 
     @property

@@ -9,13 +9,13 @@ from scipy import special
 
 from ....inference.verdict import Verdict
 from ....report.cells import format_pvalue
-from ....report.notes import Caveat
+from ....report.evidence import STRONG_EVIDENCE, USUAL_LEVEL, by_strength
+from ....report.notes import Caveat, Note
 from ....report.summary import Report
 from .comparison import Comparison, D, Y, among_all, at_high, at_low, change
 
 # With fewer rows expected in a cell of either group, its z is far from normal.
 _FEWEST_EXPECTED = 5
-_LEVEL_OF_WARNING = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,15 +98,16 @@ def instrument_test(comparison: Comparison, alpha: float) -> InstrumentTestResul
     return InstrumentTestResult(*verdict, sample.nobs, table, groups, caveats=caveats)
 
 
-def refutation_caveats(comparison: Comparison, consequence: str) -> Iterator[Caveat]:
+def refutation_notes(comparison: Comparison, consequence: str) -> Iterator[Note]:
     """Say if the data refute the instrument's independence and its monotonicity together."""
-    test = instrument_test(comparison, _LEVEL_OF_WARNING)
-    if test.reject:
-        yield Caveat(
-            "The data refute the instrument's independence or its monotonicity, which is that it "
-            f"moves nobody against its direction (p = {format_pvalue(test.pvalue)}). {consequence}",
-            "See instrument_test().",
-        )
+    pvalue = instrument_test(comparison, USUAL_LEVEL).pvalue
+    refuted = Caveat(
+        "The data refute the instrument's independence or its monotonicity, which is that it "
+        f"moves nobody against its direction (p = {format_pvalue(pvalue)}). {consequence}",
+        "See instrument_test().",
+        cause=f"a refuted instrument at p = {format_pvalue(pvalue)}",
+    )
+    return by_strength(pvalue, refuted)
 
 
 def refutes_independence(comparison: Comparison) -> bool:
@@ -118,4 +119,4 @@ def refutes_independence(comparison: Comparison) -> bool:
         at_high((y == Y) * (d == D)) + at_low((y != Y) * (d == D)) - among_all(np.ones(4))
         for y, d in np.ndindex(2, 2)
     )
-    return max(map(comparison.z, excesses)) > comparison.quantile(_LEVEL_OF_WARNING / 2)
+    return max(map(comparison.z, excesses)) > comparison.quantile(STRONG_EVIDENCE / 2)

@@ -1,14 +1,10 @@
 """Arguments, limits, progress and the hybrid interval."""
 
-import sys
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import statsmodels_incomplete as smi
-from statsmodels_incomplete.estimation.replication import progress_bar
 from statsmodels_incomplete.exceptions import TooLargeError
 from support.datasets import build, made_up
 from support.moment_cases import game
@@ -21,15 +17,6 @@ def test_ways_to_name_a_combination_and_workers(capsys):
     assert "3/3" in capsys.readouterr().err
     assert tuple(game(-0.8).robust_conf_int({"y1.x1": 1, "y2.x1": -2}, **options)) == expected
     assert_allclose(tuple(game(-0.8).robust_conf_int([0, 1, 0, -2], n_jobs=2, **options)), expected)
-
-
-def test_progress_shows_in_a_notebook_but_not_in_a_log(monkeypatch):
-    with progress_bar(1, "Searches", None) as bar:
-        assert bar.disable
-    notebook = SimpleNamespace(get_ipython=lambda: SimpleNamespace(kernel=object()))
-    monkeypatch.setitem(sys.modules, "IPython", notebook)
-    with progress_bar(1, "Searches", None) as bar:
-        assert not bar.disable
 
 
 @pytest.mark.filterwarnings("ignore:.*dummies bias a probit")

@@ -201,7 +201,7 @@ def test_fixing_a_parameter_at_an_end_costs_the_cutoff(name):
     results = panel(people()).fit()
     model = results.model.data.specification.family(("greater",)).members[0]
     free, top = results.robust_conf_int(name), estimate(model.model)
-    surface = Surface(model, {name: (free.upper, free.upper)}, lambda: None)
+    surface = Surface(model, {name: (free.upper, free.upper)})
     held = surface.maximize(surface.at(top.theta), 1.0)
     assert_allclose(2 * (top.llf - held.loglike), CUTOFF, atol=5e-3)
 

@@ -5,10 +5,10 @@ import pandas as pd
 from scipy import special
 
 from .....estimation.covariance import Estimates
-from .....estimation.replication import progress_bar
 from .....exceptions import UnsupportedError
 from .....inputs import Axes, Figure
 from .....numerics.arrays import Array
+from .....progress import progress_bar
 from .....report.axes import MARKERS, legend_beside, new_axes
 from .....report.frames import ResultFrame
 from ..effects import STATE_DEPENDENCE
@@ -83,8 +83,8 @@ def ar1_profile(estimates: Estimates[Dynamic], progress: bool | None) -> AR1Prof
         rows[STATE_DEPENDENCE] = [effect(one).value for one in params]
         return rows.set_index("ar1").sort_values("llf", ascending=False)
 
-    with progress_bar(None, "Steps", progress) as bar:
-        rows = frame(likelihood.profile_points(bar.update))
+    with progress_bar(None, "Profile of ar1", progress):
+        rows = frame(likelihood.profile_points())
     found = AR1Profile(rows[~rows.index.duplicated()].sort_index())
     maxima = (likelihood.maxima.best, *(one for one in likelihood.maxima.others if one.converged))
     found.maxima = frame([(one.evaluation.value, one.point) for one in maxima])

@@ -1,6 +1,6 @@
 """The search for the maxima of the likelihood with AR(1) shocks, along its profile over ar1."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property, partial
 from itertools import product, takewhile
 
@@ -13,6 +13,7 @@ from .....estimation.rivals import CLOSE
 from .....numerics import newton, ridge
 from .....numerics.arrays import Array
 from .....numerics.newton import Evaluation, Optimum
+from .....progress import count_step
 from .....report.notes import Caveat
 from ...likelihood import COARSE, PanelProbit
 from .angles import Angles
@@ -47,11 +48,11 @@ class SerialProbit(AR1Likelihood):
         place = self._angles.place(start)
         return ridge.trace(self._coarsely, place, self._ar1, _GRID, tolerance, depth)
 
-    def profile_points(self, tick: Callable[[], object]) -> list[tuple[float, Array]]:
+    def profile_points(self) -> list[tuple[float, Array]]:
         """Return log-likelihoods and their θ, on a fine grid along the branch of each maximum."""
 
         def objective(place: Array) -> Evaluation:
-            tick()
+            count_step()
             return self._angles.evaluate(self.evaluate, place)
 
         maxima = [self.maxima.best, *self.maxima.others]
