@@ -1,55 +1,66 @@
-"""The test of fit of a model with a few outcomes, against their counts in cells."""
+"""The cells of a test of fit: the covariates' values if they are few, and else bins of indices."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ..data.sample import Sample
 from ..estimation.covariance import Estimates
-from ..estimation.likelihood import multinomial_loglike
 from ..estimation.protocol import Estimable
 from ..exceptions import TooLargeError
-from ..numerics.arrays import Array, blocks
+from ..numerics.arrays import Array
 from ..numerics.columns import Columns
 from ..numerics.describe import keys
-from .counts import bin_label, count_table, covariate_labels, sorted_cells
+from .counts import Grouping, bin_label, covariate_labels, sorted_cells
 from .discrete import MOST_CELLS, most_cells
-from .goodness import (
-    FitCheck,
-    FitTestResult,
-    quantile_bins,
-    residual_statistics,
-    untestable_caveats,
-)
-from .verdict import chi_square
+from .goodness import FitCheck
+from .residuals import Chances, Outcomes, RowChoice
+from .tallies import Tally, check_tallies
 
 # In emptier cells, G² rejects a true model too often.
 _ROWS_FOR_RATIO = 100
+# An index has two bins. A third lets it show a curve, and comes once that leaves each cell so many
+# rows. A fourth costs power against most faults, so it comes only where there is power to spare.
+_ROWS_PER_CELL_OF_THREE_BINS = 50
+_ROWS_FOR_FOUR_BINS = 2400
+# Indices that are this close differ only by rounding.
+_DIGITS = 9
+# Every outcome is counted in each of up to 64 cells, and the sums' covariance must be factored.
 MOST_OUTCOMES = 32
+# θ has a scale of about 1, at which a central difference with this step has ten digits.
 _STEP = 1e-5
 
 
-class Outcomes(NamedTuple):
-    """The outcomes' labels, and the position of each row's among them.
+def quantile_bins(indices: Array, copies: Array) -> Array:
+    """Number the bins from 0 for each row of ``indices``, which will be crossed with each other."""
+    total = copies.sum()
+    count = 2 + (total >= _ROWS_PER_CELL_OF_THREE_BINS * 3 ** len(indices))
+    count += total >= _ROWS_FOR_FOUR_BINS
+    return np.array([_bins(index, copies, count) for index in indices])
 
-    ``chances`` is as `Chances`, but also for rows that are given by position.
-    """
 
-    labels: Sequence[str]
-    observed: Array
-    chances: Callable[[slice | Array], tuple[Array, Array]]
+def _bins(index: Array, copies: Array, count: int) -> Array:
+    """Put equal values in the bin of their middle rank. Reversing the index reverses the bins."""
+    values, inverse = np.unique(index, return_inverse=True)
+    codes = np.append(0, np.cumsum(np.diff(values) > 10.0**-_DIGITS))[inverse]
+    sizes = np.bincount(codes, copies)
+    cut, past_it = np.divmod(count * (2 * np.cumsum(sizes) - sizes), 2 * sizes.sum())
+    # A value that is exactly on a cut goes away from the mean. If it is the mean too, no side is
+    # better than the other, and it has a bin to itself.
+    outwards = np.sign((index - np.average(index, weights=copies)).round(_DIGITS))
+    places = 2 * cut[codes] + np.where(past_it[codes] > 0, 1, outwards)
+    return np.unique(places, return_inverse=True)[1]
 
-    @classmethod
-    def pairs(
-        cls, sample: Sample, chances: Callable[[slice | Array], tuple[Array, Array]]
-    ) -> "Outcomes":
-        """Return the four pairs of two binary outcomes, in sorted order."""
-        first, second = sample.outcome_names
-        labels = [f"{first}={a}, {second}={b}" for a, b in product((0, 1), repeat=2)]
-        return cls(labels, sample.joint_outcomes, chances)
+
+def in_bins(indices: Mapping[str, Array], copies: Array, part: str = "") -> Grouping:
+    """Cross the bins of some named indices. The cells all belong to one ``part`` of the test."""
+    bins = quantile_bins(np.array([*indices.values()]), copies)
+    cells = sorted_cells(list(bins))
+    examples, counts = bins[:, np.unique(cells, return_index=True)[1]], bins.max(axis=1) + 1
+    labels = [", ".join(map(bin_label, indices, row, counts)) for row in examples.T]
+    return Grouping(cells, labels.copy, [part] * len(labels))
 
 
 def named_indices(sample: Sample, indices: Array) -> dict[str, Array]:
@@ -57,44 +68,40 @@ def named_indices(sample: Sample, indices: Array) -> dict[str, Array]:
     return {f"{n} index": index for n, index in zip(sample.outcome_names, indices, strict=True)}
 
 
+def pair_labels(sample: Sample) -> list[str]:
+    """Name the four pairs of two binary outcomes, in sorted order."""
+    first, second = sample.outcome_names
+    return [f"{first}={a}, {second}={b}" for a, b in product((0, 1), repeat=2)]
+
+
 def check_in_cells(
     estimates: Estimates[Estimable],
     outcomes: Outcomes,
-    covariates: list[Columns],
+    labels: Sequence[str],
     indices: Mapping[str, Array],
     alpha: float,
+    *,
     model: str = "game",
+    covariates: Sequence[Columns] | None = None,
     own_cells: int = 0,
 ) -> FitCheck:
-    """Use a cell for each value of the covariates if they are few, and else bins of the indices.
+    """Count every outcome by the ``covariates`` if they have few values, and else by the indices.
 
-    ``own_cells`` counts the values at which the ``model`` already has a parameter each.
+    By default the covariates are the regressors. ``own_cells`` counts the values at which the
+    ``model`` already has a parameter each.
     """
-    sample, bins = estimates.model.sample, None
+    sample = estimates.model.sample
+    covariates = covariates or [design.columns for design in sample.designs]
     cells = sorted_cells([key for columns in covariates for key in keys(columns)])
     count = cells.max() + 1
-    few = count <= most_cells(sample.nobs)
     full = count <= min(max(MOST_CELLS, own_cells), sample.nobs / _ROWS_FOR_RATIO)
-    if full and estimates.covariance.kind == "nonrobust":
-        kind, (statistic, df) = "likelihood ratio", _likelihood_ratio(estimates, outcomes, cells)
+    by_ratio = full and estimates.covariance.kind == "nonrobust"
+    if by_ratio or count <= most_cells(sample.nobs):
+        grouping = Grouping(cells, partial(covariate_labels, sample, cells), [""] * count)
     else:
-        if not few:
-            bins = quantile_bins(np.array([*indices.values()]), sample.weights)
-            cells = sorted_cells(list(bins))
-        sums = outcomes.chances, len(outcomes.labels), outcomes.observed, cells
-        kind, (statistic, df) = "moments", residual_statistics(estimates, *sums)[0]
-
-    def tabulate() -> pd.DataFrame:
-        labels = (
-            covariate_labels(sample, cells) if bins is None else _bin_labels(indices, bins, cells)
-        )
-        chances = np.hstack([outcomes.chances(block)[0] for block in blocks(sample.n_rows)])
-        counted = {y: (outcomes.observed == j, chances[j]) for j, y in enumerate(outcomes.labels)}
-        return count_table(estimates, cells, labels, counted)
-
-    verdict, doubts = chi_square(statistic, df, alpha), untestable_caveats(estimates.covariance)
-    size = sample.nobs, df, int(cells.max()) + 1
-    return FitCheck(FitTestResult(*verdict, *size, kind, model, caveats=tuple(doubts)), tabulate)
+        grouping = in_bins(indices, sample.weights.copies)
+    tallies = [Tally.of_outcomes(grouping, labels)]
+    return check_tallies(estimates, outcomes, tallies, alpha, model=model, by_ratio=by_ratio)
 
 
 def check_by_chances(
@@ -113,34 +120,20 @@ def check_by_chances(
             f"The model has {len(labels):,} outcomes, and a test of fit takes {MOST_OUTCOMES}.",
             "Compare the means of predict() with the outcomes' shares instead.",
         )
-    theta = estimates.fit.theta
+    theta, designs = estimates.fit.theta, estimates.model.sample.designs
     joint, steps = chances(theta), _STEP * np.eye(len(theta))
     slopes = np.array([chances(theta + h) - chances(theta - h) for h in steps]) / (2 * _STEP)
-    outcomes = Outcomes(labels, observed, lambda rows: (joint[:, rows], slopes[..., rows]))
-    chosen = np.argsort(-joint.var(axis=1).round(12), kind="stable")[: min(len(labels) - 1, 2)]
+    ones = np.broadcast_to(1.0, (len(theta), len(observed)))
+
+    def of_rows(rows: RowChoice) -> Chances:
+        return Chances(joint[:, rows], slopes[..., rows], ones[:, rows])
+
+    # Each parameter is an argument of its own.
+    outcomes = Outcomes(len(labels), observed, of_rows, np.arange(len(theta)))
+    spreads = joint.std(axis=1).round(_DIGITS)
+    chosen = np.argsort(-spreads, kind="stable")[: min(len(labels) - 1, 2)]
     indices = {f"chance of {labels[j]}": joint[j] for j in chosen}
-    covariates = [*(design.columns for design in estimates.model.sample.designs), joint.round(9)]
-    return check_in_cells(estimates, outcomes, covariates, indices, alpha, "model")
-
-
-def _bin_labels(indices: Mapping[str, Array], bins: Array, cells: Array) -> list[str]:
-    examples = bins[:, np.unique(cells, return_index=True)[1]]
-    return [", ".join(map(bin_label, indices, row, bins.max(axis=1) + 1)) for row in examples.T]
-
-
-def _likelihood_ratio(
-    estimates: Estimates[Estimable], outcomes: Outcomes, cells: Array
-) -> tuple[float, int]:
-    weights, codes = estimates.model.sample.weights.values, len(outcomes.labels) * cells
-    saturated = multinomial_loglike(codes + outcomes.observed, weights)
-    saturated -= multinomial_loglike(cells, weights)
-    # What a limit holds in place has fitted nothing, so it uses up no degree of freedom. An outcome
-    # that the model rules out, as under one-sided take-up, brings none.
-    examples = np.unique(cells, return_index=True)[1]
-    joint, slopes = outcomes.chances(examples)
-    possible = joint > 0
-    used = np.linalg.matrix_rank(
-        slopes[:, possible] / np.sqrt(np.maximum(joint[possible], 1e-12)), tol=1e-6
+    covariates = [*(design.columns for design in designs), joint.round(_DIGITS)]
+    return check_in_cells(
+        estimates, outcomes, labels, indices, alpha, model="model", covariates=covariates
     )
-    df = int(possible.sum() - len(examples) - used)
-    return max(2 * (saturated - estimates.fit.llf), 0.0), max(df, 0)

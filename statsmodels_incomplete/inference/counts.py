@@ -1,6 +1,7 @@
 """Observed and expected counts in cells, with labels that a person can read."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,22 +18,40 @@ _BIN_NAMES = {
     2: ("low", "high"),
     3: ("low", "middle", "high"),
     4: ("lowest", "low", "high", "highest"),
+    5: ("lowest", "low", "middle", "high", "highest"),
 }
+# More labels than this do not fit on a page.
 _MOST_PLOTTED = 40
+
+
+class Grouping(NamedTuple):
+    """The number of each row's cell, and for each cell its label and its part of the test.
+
+    The labels can take a while to find, so they come from a function.
+    """
+
+    cells: Array
+    labels: Callable[[], Sequence[str]]
+    parts: Sequence[str]
+
+    @property
+    def n_cells(self) -> int:
+        """How many cells there are."""
+        return len(self.parts)
 
 
 def count_table(
     estimates: Estimates[Estimable],
-    cells: Array,
-    labels: Sequence[str],
+    grouping: Grouping,
     outcomes: dict[str, tuple[Array, Array]],
 ) -> pd.DataFrame:
     """Sum each outcome's flags and its chances, which have a value for each row, in each cell."""
-    sample, covariance, count = estimates.model.sample, estimates.covariance, len(labels)
+    sample, covariance = estimates.model.sample, estimates.covariance
+    cells, labels = grouping.cells, grouping.labels()
     weights, units = sample.weights, slice(None) if sample.panel is None else sample.panel.units
     groupings = covariance.groupings if covariance.has_groups else []
     overlaps = [distinct_rows([cells, clusters[units]]) for clusters in groupings]
-    found = np.empty((count, len(outcomes), 3))
+    found = np.empty((len(labels), len(outcomes), 3))
     for number, (flags, chances) in enumerate(outcomes.values()):
         observed, expected = (np.bincount(cells, weights.values * v) for v in (flags, chances))
         variance = np.bincount(cells, weights.for_squares * chances * (1 - chances))

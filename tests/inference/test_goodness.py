@@ -10,7 +10,7 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 import statsmodels_incomplete as smi
 from statsmodels_incomplete.data.clusters import CovarianceSpec
-from statsmodels_incomplete.inference.goodness import _across_clusters
+from statsmodels_incomplete.inference.across_clusters import across_clusters
 from support.fit_designs import SQUARE, game_test, panel_test
 from support.profile_designs import game, markets
 
@@ -23,14 +23,14 @@ def test_the_chi_square_is_close_to_the_law_under_every_pattern_of_signs(seed):
     sums = rng.standard_normal((16, 12)) * rng.uniform(0.5, 1.5, 12) + 0.2
     signs = np.array(list(product((-1, 1), repeat=16)))
     exact = np.mean(((signs @ sums) ** 2).sum(axis=1) >= (sums.sum(axis=0) ** 2).sum())
-    assert_allclose(stats.chi2.sf(*_across_clusters(sums, CovarianceSpec())), exact, atol=0.02)
+    assert_allclose(stats.chi2.sf(*across_clusters(sums, CovarianceSpec())), exact, atol=0.02)
 
 
 def test_two_groupings_that_are_nested_count_as_the_coarser():
     residuals, fine = np.random.default_rng(0).standard_normal((400, 6)), np.arange(400) % 100
     one_way = CovarianceSpec("cluster", fine % 20)
     two_way = CovarianceSpec("cluster", fine, second=fine % 20)
-    assert_allclose(*(_across_clusters(residuals, spec) for spec in (one_way, two_way)))
+    assert_allclose(*(across_clusters(residuals, spec) for spec in (one_way, two_way)))
 
 
 @pytest.mark.filterwarnings("ignore")

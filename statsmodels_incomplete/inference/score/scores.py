@@ -12,6 +12,9 @@ from ...numerics.linalg import regular_solver
 from ...report.notes import Caveat, Note
 from ..methods import Method
 
+# Beside the largest eigenvalue of an information, one that is this small is only rounding.
+_RCOND = 1e-13
+
 # Sums the expected information of some rows, given their weights.
 Information = Callable[[Array], Array]
 # For a block of rows: the observed scores, β above δ with one column for each row, and the
@@ -74,12 +77,9 @@ def project_scores(
 
     projection = np.eye(size, len(total))
     if not method.published:
-        scale = np.sqrt(np.diag(information)[size:])
-        scale = np.where(scale > 0, scale, 1.0)
-        nuisance = information[size:, size:] / np.outer(scale, scale)
-        projection[:, size:] = (
-            -_slopes(nuisance, information[size:, :size] / scale[:, None]).T / scale
-        )
+        projection[:, size:] = -nuisance_slopes(
+            information[size:, size:], information[size:, :size]
+        ).T
 
     def by_unit() -> Array:
         rows = np.hstack(
@@ -93,6 +93,11 @@ def project_scores(
     )
 
 
-def _slopes(information: Array, between: Array) -> Array:
-    solve = regular_solver(information, 1e-13)
-    return np.linalg.lstsq(information, between, 1e-13)[0] if solve is None else solve(between)
+def nuisance_slopes(information: Array, between: Array) -> Array:
+    """Regress some sums on the nuisance scores, given the covariance ``between`` the two."""
+    scale = np.sqrt(np.diag(information))[:, None]
+    scale = np.where(scale > 0, scale, 1.0)
+    information, between = information / (scale * scale.T), between / scale
+    solve = regular_solver(information, _RCOND)
+    slopes = np.linalg.lstsq(information, between, _RCOND)[0] if solve is None else solve(between)
+    return np.asarray(slopes / scale)

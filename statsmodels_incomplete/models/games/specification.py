@@ -16,23 +16,24 @@ from ...estimation.fitting import Fit
 from ...estimation.likelihood import Likelihood
 from ...estimation.parameters import Block
 from ...estimation.probit import Probits
-from ...estimation.ties import lifted, lowered_slopes, tied
+from ...estimation.ties import Tied, lifted, tied
 from ...exceptions import DataError, UnsupportedError
 from ...inference import alternatives
 from ...inference.alternatives import Sides
-from ...inference.cells import Outcomes, check_in_cells, named_indices
+from ...inference.cells import check_in_cells, named_indices, pair_labels
 from ...inference.goodness import FitCheck
 from ...inference.intervals.moments.restrictions import Restriction
 from ...inference.intervals.profile.protocol import Completions
 from ...inference.methods import EFFICIENT, PUBLISHED, Method
 from ...inference.protocol import SURVIVAL, CrossCheck, Subject
+from ...inference.residuals import Chances, Outcomes, RowChoice
 from ...inference.score.scores import Scores, project_scores
 from ...inference.score.small_samples import Supply, rarer_outcome
 from ...inputs import Common, EntrySelection, Outcome
 from ...inputs.arguments import check_flag
 from ...numerics import bivariate_normal, normal
 from ...numerics.arrays import Array, blocks
-from ...numerics.columns import Columns
+from ...numerics.columns import Columns, stack
 from ...postestimation.links import Link
 from ...random_sets.law import Law
 from ...random_sets.selection import Selection, select
@@ -40,7 +41,6 @@ from ...report.notes import Caveat, Notes
 from .common import BETA
 from .entry.effects import effect_names
 from .entry.many.goodness import check_markets
-from .entry.many.likelihood import probits_in_markets
 from .entry.profile import entry_family
 from .entry.specification import EntryOptions
 from .equilibria import ManyPlayerLaw, TwoPlayerLaw, equilibria, law_of_equilibria, profiles
@@ -252,22 +252,28 @@ class Game(PlayersSpecification, IncompleteSpecification):
         return self.exclusions.strengths(null, theta, hessian, covariance)
 
     def check_fit(self, estimates: Estimates["Game"], alpha: float) -> FitCheck:
-        sample, rows = self.sample, self.rows
-        theta = lifted(self.likelihood, estimates.fit.theta)
-        by_fitted = partial(lowered_slopes, self.likelihood)
+        sample, indices = self.sample, self.indices(estimates.params)
+        outcomes = self._outcomes(indices, self.rho(estimates.params))
         if len(self.players) > 2:
-            market = probits_in_markets(rows, self.parameters.apart)
-            return check_markets(estimates, market, theta, by_fitted, alpha)
-        indices, rho = self.indices(estimates.params), self.rho(estimates.params)
+            return check_markets(estimates, outcomes, indices, alpha, interacting=False)
+        binned = named_indices(sample, indices)
+        return check_in_cells(estimates, outcomes, pair_labels(sample), binned, alpha)
 
-        def chances(markets: slice | Array) -> tuple[Array, Array]:
-            log_q, by = all_cell_terms(indices[:, markets], rho)
-            x, z = (np.asarray(design.whitened(markets))[:, None] for design in sample.designs)
-            scores = np.vstack([x * by[0], z * by[1], by[2:]])[: len(theta)]
-            return np.exp(log_q), by_fitted(scores * np.exp(log_q))
+    def _outcomes(self, indices: Array, rho: float) -> Outcomes:
+        """Return the chance of every outcome at β = 0, by each index and any ρ."""
+        designs, n_rho = self.sample.designs, int(self.options.correlated)
 
-        outcomes, columns = Outcomes.pairs(sample, chances), [d.columns for d in sample.designs]
-        return check_in_cells(estimates, outcomes, columns, named_indices(sample, indices), alpha)
+        def chances(rows: RowChoice) -> Chances:
+            own = indices[:, rows]
+            log_q, scores = all_cell_terms(own, rho) if n_rho else _of_independent_players(own)
+            regressors, joint = [design.whitened(rows) for design in designs], np.exp(log_q)
+            chain = stack([*regressors, np.ones((n_rho, own.shape[1]))])
+            return Chances(joint, scores * joint, chain)
+
+        widths = [*(len(design.names) for design in designs), n_rho]
+        arguments = np.repeat(np.arange(len(widths)), widths)
+        lift = self.likelihood.lift if isinstance(self.likelihood, Tied) else None
+        return Outcomes(2 ** len(designs), self.sample.joint_outcomes, chances, arguments, lift)
 
     def supplies(self) -> tuple[Supply, ...]:
         if not self.options.correlated:
@@ -297,6 +303,14 @@ class Game(PlayersSpecification, IncompleteSpecification):
             favoured = predicted & (np.array(outcomes)[:, [self.players.index(selection)]] == 1)
             predicted, selection = np.where(favoured.any(axis=0), favoured, predicted), "random"
         return self._encode(outcomes, select(predicted, outcomes, selection, rng))
+
+
+def _of_independent_players(indices: Array) -> tuple[Array, Array]:
+    """Return ln q of each outcome, and its derivatives by each index."""
+    actions, players = np.array(profiles(len(indices))).T, np.arange(len(indices))[:, None]
+    log_cdf, mills = normal.log_cdf_and_mills(np.array([-indices, indices]))
+    signs = 2.0 * actions[..., None] - 1
+    return log_cdf[actions, players].sum(axis=0), signs * mills[actions, players]
 
 
 class TwoPlayerGame(Game):

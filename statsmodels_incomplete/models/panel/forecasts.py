@@ -1,5 +1,6 @@
 """Forecasts of a panel's outcomes, one period ahead."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,10 @@ from ...numerics.columns import Columns, Split, placed, side_by_side, stack, tak
 from .dynamic.ar1.likelihood import AR1Likelihood
 from .likelihood import PanelProbit
 
+# A block's arrays then stay in cache.
 _ELEMENTS_PER_BLOCK = 2**19
+# The error of a forecast, and how many standard deviations of the effect leave out less than that.
+_TOLERANCE, _REACH = 1e-9, 6.5
 # Under AR(1) shocks a forecast is a ratio of two integrals, and no surer than they are.
 _LEAST_CHANCE = 1e-9
 
@@ -28,74 +32,103 @@ class Forecasts(NamedTuple):
     slopes: Columns
 
 
+class _Piece(NamedTuple):
+    """The forecasts of some ``rows``, and their slopes by the coefficients and by all else."""
+
+    rows: Array
+    chance: Array
+    by_coefficients: Columns
+    by_others: Array
+
+
 def forecasts(spec: Estimable, theta: Array, added: Array | None = None) -> Forecasts:
     """Forecast each row in use. ``added`` are further regressors, in rows."""
-    added = np.empty((0, spec.sample.n_rows)) if added is None else added
-    if isinstance(spec.likelihood, AR1Likelihood):
-        return _from_shorter_paths(spec, spec.likelihood, theta, added)
-    return _by_filtering(spec, theta, added)
+    likelihood, spans, others = (
+        spec.likelihood,
+        spec.parameters.coefficients,
+        spec.parameters.others,
+    )
+    assert isinstance(likelihood, PanelProbit)
+    columns = likelihood.rows.expand(likelihood.columns)
+    index = theta[spans] @ columns
+    if added is not None:
+        columns, spans = stack([columns, added]), np.r_[spans, len(theta) + np.arange(len(added))]
+    if isinstance(likelihood, AR1Likelihood):
+        pieces = list(_from_shorter_paths(spec, likelihood, theta, columns))
+    else:
+        pieces = list(_by_filtering(spec, likelihood, theta, columns, index))
+        spans, others = 1 + spans, np.append(0, 1 + others)
+    rows, chances, by_coefficients, by_others = zip(*pieces, strict=True)
+    order = np.argsort(np.concatenate(rows))
+    slopes = placed(
+        [
+            (spans, take(side_by_side(by_coefficients), order)),
+            (others, take(side_by_side(by_others), order)),
+        ],
+        (len(spans) + len(others), len(order)),
+    )
+    chance = np.concatenate(chances)[order]
+    return Forecasts(chance, slopes if isinstance(columns, Split) else np.asarray(slopes))
 
 
 def _from_shorter_paths(
-    spec: Estimable, likelihood: AR1Likelihood, theta: Array, added: Array
-) -> Forecasts:
+    spec: Estimable, likelihood: AR1Likelihood, theta: Array, columns: Columns
+) -> Iterator[_Piece]:
     """Divide the chance of each unit's path so far by that of its path before."""
-    outcomes, inverse = spec.sample.outcomes[0], likelihood.rows.inverse
-    chance, slopes = np.empty(len(outcomes)), np.empty((len(theta) + len(added), len(outcomes)))
+    inverse, others = likelihood.rows.inverse, spec.parameters.others
     for _, members in likelihood.panel.rectangles():
-        before, its_scores = np.zeros((2, 1))
-        for period, rows in enumerate(members):
-            path = members[: period + 1]
-            values, own, by_index = likelihood.paths(
-                theta, path if inverse is None else inverse[path]
+        periods = len(members)
+        for block in blocks(members.shape[1], _ELEMENTS_PER_BLOCK // max(len(theta), periods**2)):
+            rows = members[:, block]
+            # The scores of each path so far are by every period's index, and then by all else.
+            values, scores = np.empty(rows.shape), np.zeros((periods + len(others), *rows.shape))
+            for period in range(periods):
+                path = rows[: period + 1] if inverse is None else inverse[rows[: period + 1]]
+                values[period], by_theta, scores[: period + 1, period] = likelihood.paths(
+                    theta, path
+                )
+                scores[periods:, period] = by_theta[others]
+            observed = np.exp(np.diff(values, axis=0, prepend=0))
+            observed, ones = (
+                observed.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE),
+                spec.sample.outcomes[0, rows],
             )
-            scores = np.vstack([own, np.einsum("ktu,tu->ku", added[:, path], by_index)])
-            observed = np.exp(values - before).clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
-            chance[rows] = np.where(outcomes[rows], observed, 1 - observed)
-            slopes[:, rows] = (2.0 * outcomes[rows] - 1) * observed * (scores - its_scores)
-            before, its_scores = values, scores
-    return Forecasts(chance, slopes)
+            slopes = (2.0 * ones - 1) * observed * np.diff(scores, axis=1, prepend=0)
+            yield _Piece(
+                rows.ravel(),
+                np.where(ones, observed, 1 - observed).ravel(),
+                within_units(take(columns, rows.ravel()), slopes[:periods]),
+                slopes[periods:].reshape(len(others), -1),
+            )
 
 
-def _by_filtering(spec: Estimable, theta: Array, added: Array) -> Forecasts:
+def _by_filtering(
+    spec: Estimable, likelihood: PanelProbit, theta: Array, columns: Columns, index: Array
+) -> Iterator[_Piece]:
     """Update the effect's posterior with each outcome, where the shocks are independent."""
-    parameters, likelihood, outcomes = spec.parameters, spec.likelihood, spec.sample.outcomes[0]
-    assert isinstance(likelihood, PanelProbit)
-    columns, spans = likelihood.rows.expand(likelihood.columns), parameters.coefficients
+    parameters, outcomes = spec.parameters, spec.sample.outcomes[0]
     first = "first.loading" if "first.loading" in parameters else "sigma"
-    index, places = theta[spans] @ columns, [parameters.position(n) for n in (first, "sigma")]
-    if len(added):
-        columns, spans = stack([columns, added]), np.r_[spans, len(theta) + np.arange(len(added))]
-    chance, by_shocks = np.empty(len(index)), np.empty((3, len(index)))
-    pieces, order = list[Columns](), []
+    places = [parameters.position(name) for name in (first, "sigma")]
+    # This takes the slopes by both loadings, which may both be σ, and by the correlation to those
+    # by the correlation and the parameters.
+    gather = 1.0 * np.equal.outer(np.append(-1, parameters.others), [*places, -1])
     for _, members in likelihood.panel.rectangles():
         periods = len(members)
         spread = np.sqrt(theta[places] ** 2 @ [1, periods - 1] / periods)
-        step = quadrature.step_size(periods, float(spread), 1e-9)
-        nodes = step * np.arange(-np.ceil(6.5 / step), np.ceil(6.5 / step) + 1)
+        step = quadrature.step_size(periods, float(spread), _TOLERANCE)
+        nodes = step * np.arange(-np.ceil(_REACH / step), np.ceil(_REACH / step) + 1)
         # With more regressors than periods, it is quicker to differentiate by each period's index.
-        by_index = len(spans) > periods or isinstance(columns, Split)
-        size = len(nodes) * ((periods if by_index else len(spans)) + 3)
+        by_index = len(columns) > periods or isinstance(columns, Split)
+        size = len(nodes) * ((periods if by_index else len(columns)) + 3)
         for block in blocks(members.shape[1], _ELEMENTS_PER_BLOCK // size):
             rows = members[:, block]
             x = take(columns, rows.ravel())
             basis = (
                 np.eye(periods)[..., None] if by_index else np.asarray(x).reshape(-1, *rows.shape)
             )
-            chance[rows], local = _filtered(
-                index[rows], outcomes[rows], theta[places], nodes, basis
-            )
-            own, by_shocks[:, rows] = local[:-3], local[-3:]
-            pieces.append(within_units(x, own) if by_index else own.reshape(len(spans), -1))
-            order.append(rows.ravel())
-    # One more row, the first, is for the correlation. Both loadings may be σ.
-    others, which = np.unique([*places, -1], return_inverse=True)
-    by_coefficients = take(side_by_side(pieces), np.argsort(np.concatenate(order)))
-    slopes = placed(
-        [(1 + spans, by_coefficients), (1 + others, np.eye(len(others))[:, which] @ by_shocks)],
-        (1 + len(theta) + len(added), len(index)),
-    )
-    return Forecasts(chance, slopes if isinstance(columns, Split) else np.asarray(slopes))
+            chance, slopes = _filtered(index[rows], outcomes[rows], theta[places], nodes, basis)
+            own = within_units(x, slopes[:-3]) if by_index else slopes[:-3].reshape(len(x), -1)
+            yield _Piece(rows.ravel(), chance.ravel(), own, gather @ slopes[-3:].reshape(3, -1))
 
 
 def _filtered(

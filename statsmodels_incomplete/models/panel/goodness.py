@@ -1,103 +1,76 @@
-"""The test of a panel's fit, from the errors of its forecasts."""
-
-from collections.abc import Iterator
+"""What a panel's test of fit counts: the errors of its forecasts, by history and index."""
 
 import numpy as np
-import pandas as pd
-from scipy import special
 
 from ...data.sample import Sample
 from ...estimation.covariance import Estimates
 from ...estimation.protocol import Estimable
-from ...inference.counts import bin_label, count_table, sorted_cells
-from ...inference.goodness import (
-    DIAGNOSE,
-    FitCheck,
-    FitTestResult,
-    residual_statistics,
-    untestable_caveats,
-)
-from ...inference.verdict import chi_square
+from ...inference.cells import in_bins
+from ...inference.counts import Grouping, sorted_cells
+from ...inference.goodness import DIAGNOSE, FitCheck
+from ...inference.residuals import LEAST_CHANCE, Chances, Outcomes, RowChoice
+from ...inference.tallies import Probe, Tally, check_tallies
 from ...numerics.arrays import Array
+from ...numerics.columns import variable
 from ...report.cells import format_pvalue
 from ...report.notes import Caveat
-from .forecasts import Forecasts, forecasts
+from .forecasts import forecasts
 
 UNKNOWN = -1
-# It takes three bins to see a curve.
-_MOST_BINS = 3
-_LEAST_ROWS = 20
-_LEVEL_OF_SERIAL = 0.01
+# What the chances of a 0 and of a 1 gain with the forecast.
+_SIGNS = np.array([[-1.0], [1.0]])
 
 
 def check_forecasts(
     estimates: Estimates[Estimable], histories: Array, index: Array, alpha: float, model: str
 ) -> FitCheck:
-    """Sum the errors in cells of ``histories``, the last two outcomes, and of the index.
+    """Count the outcomes in cells of ``histories``, the last two outcomes, and of the index."""
+    sample, count = estimates.model.sample, len(estimates.params)
+    chance, slopes = forecasts(estimates.model, estimates.fit.theta)
+    joint, by_fitted = np.array([1 - chance, chance]), slopes[-count:]
 
-    Also test for AR(1) shocks alone, which has more power than in the company of many cells.
-    """
-    sample, found = estimates.model.sample, forecasts(estimates.model, estimates.fit.theta)
-    cells, labels = _cells(sample, histories, index)
-    (statistic, df), serial = _statistics(estimates, found, cells)
-    what = "the last two outcomes and the index"
+    def chances(rows: RowChoice) -> Chances:
+        own = joint[:, rows]
+        return Chances(own, np.broadcast_to(_SIGNS, (1, *own.shape)), by_fitted[:, rows])
+
+    outcomes = Outcomes(2, sample.outcomes[0], chances, np.zeros(count, dtype=np.int64))
+    labels = [f"{sample.outcome_names[0]}={y}" for y in (0, 1)]
+    tallies = [Tally.of_outcomes(_by_history(sample, histories, index), labels)]
+    cells, probe = "the last two outcomes and the index", None
     if "ar1" not in estimates.model.parameters:
-        what += ", and the score for AR(1) shocks"
-    test = FitTestResult(
-        *chi_square(statistic, df, alpha),
-        nobs=sample.unit_weights.nobs,
-        df=df,
-        n_cells=len(labels),
-        kind="moments",
-        _model=model,
-        _cells=what,
-        caveats=tuple(untestable_caveats(estimates.covariance)),
-    )
-
-    def tabulate() -> pd.DataFrame:
-        name, chances = sample.outcome_names[0], (1 - found.chance, found.chance)
-        counted = {f"{name}={y}": (sample.outcomes[0] == y, chances[y]) for y in (0, 1)}
-        return count_table(estimates, cells, labels, counted)
-
-    return FitCheck(test, tabulate, tuple(_serial_caveats(*serial)))
+        cells, probe = f"{cells}, and the score for AR(1) shocks", _serial(variable(slopes, 0))
+    return check_tallies(estimates, outcomes, tallies, alpha, model=model, cells=cells, probe=probe)
 
 
-def _serial_caveats(statistic: float, df: int) -> Iterator[Caveat]:
-    if df and (pvalue := special.chdtrc(df, statistic)) <= _LEVEL_OF_SERIAL:
-        yield Caveat(
-            "The data point to serially correlated shocks (score test, p = "
-            f"{format_pvalue(pvalue)}). A model with independent shocks takes that for state "
-            "dependence, so beta is biased.",
-            "refit(initial='heckman', serial='ar1') allows for them in a dynamic fit, and "
-            f"serial='ar1' in a null fit's interval. {DIAGNOSE}",
-        )
-
-
-def _statistics(
-    estimates: Estimates[Estimable], found: Forecasts, cells: Array
-) -> tuple[tuple[float, int], ...]:
-    def chances(block: slice) -> tuple[Array, Array]:
-        one, change = found.chance[block], np.asarray(found.slopes[:, block])
-        return np.array([1 - one, one]), np.stack([-change, change], axis=1)
-
-    outcomes = estimates.model.sample.outcomes[0]
-    n_tested = len(found.slopes) - len(estimates.params)
-    return residual_statistics(estimates, chances, 2, outcomes, cells, n_tested)
-
-
-def _cells(sample: Sample, histories: Array, index: Array) -> tuple[Array, list[str]]:
-    """Split each history by quantiles of the index, or keep it whole if that leaves few rows."""
+def _by_history(sample: Sample, histories: Array, index: Array) -> Grouping:
+    """Bin the index within each history, which is a part of the test."""
     kinds = sorted_cells(list(histories[::-1]))
-    cells, labels = np.empty(len(index), dtype=np.int64), list[str]()
+    cells, labels, parts = np.empty(len(index), dtype=np.int64), list[str](), list[str]()
     for kind in range(kinds.max() + 1):
-        own = np.flatnonzero(kinds == kind)
-        values = np.unique(index[own].round(9), return_inverse=True)[1]
-        sizes = np.bincount(values, sample.weights.copies[own])
-        middles = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
-        bins = np.floor(middles * min(_MOST_BINS, sizes.sum() // _LEAST_ROWS))
-        used, places = np.unique(bins, return_inverse=True)
-        cells[own] = len(labels) + places[values]
-        known = " then ".join(str(y) for y in histories[::-1, own[0]] if y != UNKNOWN)
+        rows = np.flatnonzero(kinds == kind)
+        known = " then ".join(str(y) for y in histories[::-1, rows[0]] if y != UNKNOWN)
         past = f"after {known}" if known else "no earlier period"
-        labels += [f"{past}, {bin_label('index', j, len(used))}" for j in range(len(used))]
-    return cells, labels
+        bins = in_bins({f"{past}, index": index[rows]}, sample.weights.copies[rows], past)
+        cells[rows] = len(labels) + bins.cells
+        labels += bins.labels()
+        parts += bins.parts
+    return Grouping(cells, labels.copy, parts)
+
+
+def _serial(slope: Array) -> Probe:
+    """Return the score for AR(1) shocks, given each forecast's ``slope`` by their correlation."""
+
+    def scores(block: slice, joint: Array) -> Array:
+        return np.asarray(_SIGNS * slope[block] / np.maximum(joint, LEAST_CHANCE)).T[:, :, None]
+
+    return Probe("AR(1) shocks", 1, scores, _serial_caveat, pooled=True)
+
+
+def _serial_caveat(statistic: float, df: int, pvalue: float) -> Caveat:
+    return Caveat(
+        "The data point to serially correlated shocks (score test, p = "
+        f"{format_pvalue(pvalue)}). A model with independent shocks takes that for state "
+        "dependence, so beta is biased.",
+        "refit(initial='heckman', serial='ar1') allows for them in a dynamic fit, and "
+        f"serial='ar1' in a null fit's interval. {DIAGNOSE}",
+    )

@@ -19,6 +19,7 @@ from .....postestimation.groups import Groups
 from .....report.notes import Note, Notes
 from .....report.summary import Facts
 from ...equilibria import profiles
+from ..events import market_events
 from ..markets import MarketLaw
 from ..orders import ANY, RANDOM, Turns, is_order, read_order
 from ..specification import EntrySpecification, ReadRule
@@ -113,10 +114,8 @@ class ManyPlayerEntry(EntrySpecification):
     def _check_outcomes_fit(
         self, estimates: Estimates["ManyPlayerEntry"], alpha: float
     ) -> FitCheck:
-        likelihood, theta = self.likelihood, estimates.fit.theta
-        assert isinstance(likelihood.apart, ManyPlayerLikelihood)
-        point, by_fitted = likelihood.lift @ theta, partial(likelihood.by_fitted, theta)
-        check = check_markets(estimates, likelihood.apart.market, point, by_fitted, alpha)
+        outcomes, indices = market_events(estimates), self.indices(estimates.params)
+        check = check_markets(estimates, outcomes, indices, alpha, interacting=True)
         return check._replace(test=replace(check.test, caveats=check.test.caveats + check.misfits))
 
     def _facts(self) -> Facts:

@@ -9,12 +9,14 @@ from .....base.specification import Prepared
 from .....estimation.bivariate_probit import RHO, correlation
 from .....estimation.covariance import Estimates
 from .....estimation.parameters import Block
-from .....inference.cells import Outcomes, check_in_cells, named_indices
+from .....inference.cells import check_in_cells, named_indices, pair_labels
 from .....inference.goodness import FitCheck
+from .....inference.residuals import Chances, Outcomes, RowChoice
 from .....inputs import EntrySelection
 from .....numerics.arrays import Array
-from .....numerics.columns import Columns, dummies, stack
+from .....numerics.columns import Columns, dummies, merged, stack
 from .....numerics.newton import Objective
+from .....numerics.whitening import Whitening
 from .....postestimation.effects import Linearized
 from .....postestimation.groups import Groups, average_effects
 from .....postestimation.links import Index
@@ -23,10 +25,11 @@ from .....report.notes import Notes
 from .....report.summary import Facts
 from ...equilibria import profiles
 from ..effects import distinct_markets
+from ..events import fitted_directions
 from ..markets import MarketLaw
 from ..specification import EntrySpecification, ReadRule
 from .likelihood import TwoPlayerLikelihood, UncontestedLikelihood
-from .multiplicity import best_chance, chances, mean_multiplicity, roles_of
+from .multiplicity import LEAST_DIVISOR, best_chance, chances, mean_multiplicity, regions, roles_of
 from .selection import RULES, Cells, Choice, Logit, count_cells, read_rule
 from .uncontested import uncontested_law
 
@@ -104,19 +107,43 @@ class TwoPlayerEntry(EntrySpecification):
             return TwoPlayerLikelihood(*game, self.choice)
         return UncontestedLikelihood(*game, self.invariant_law)
 
-    def outcome_chances(self, theta: Array, markets: slice | Array) -> tuple[Array, Array]:
-        """Return each outcome's chance in some markets, and its derivatives by what was fitted."""
-        likelihood = self.likelihood
-        assert isinstance(likelihood.apart, TwoPlayerLikelihood)
-        joint, slopes = likelihood.apart.outcome_chances(likelihood.lift @ theta, markets)
-        return joint, likelihood.by_fitted(theta, slopes)
-
     def _check_outcomes_fit(self, estimates: Estimates["TwoPlayerEntry"], alpha: float) -> FitCheck:
-        sample = self.sample
-        outcomes = Outcomes.pairs(sample, partial(self.outcome_chances, estimates.fit.theta))
-        columns = [design.columns for design in sample.designs]
-        indices = named_indices(sample, self.indices(estimates.params))
-        return check_in_cells(estimates, outcomes, columns, indices, alpha, own_cells=self.n_cells)
+        sample, outcomes = self.sample, self.outcomes(estimates.fit.theta)
+        indices, labels = named_indices(sample, self.indices(estimates.params)), pair_labels(sample)
+        return check_in_cells(estimates, outcomes, labels, indices, alpha, own_cells=self.n_cells)
+
+    def outcomes(self, theta: Array) -> Outcomes:
+        """Return each outcome's chance, by the indices, both β, ρ and the index of selection."""
+        params, designs = self.likelihood.transform @ theta, self.sample.designs
+        (link,) = self.links(params, [design.columns for design in designs], "joint")
+        indices, beta = link.values(params), self.beta(params)
+        rho, n_others = correlation(self.parameters, params), 2 + self.options.correlated
+        selecting = self._columns_of_selection()
+
+        def of_rows(rows: RowChoice) -> Chances:
+            own = indices[:, rows]
+            alone, either = self._equilibrium_chances(params, own, quick=False)
+            s, by_index = self._selection(params, own, alone, either)
+            joint, slopes = _with_slopes(own[:2], beta, rho, self.sign, s)
+            slopes[-1] *= by_index
+            regressors, ones = [d.whitened(rows) for d in designs], np.ones((n_others, len(either)))
+            return Chances(joint, slopes, stack([*regressors, ones, selecting[:, rows]]))
+
+        widths = [*(len(d.names) for d in designs), 1, 1, self.options.correlated, len(selecting)]
+        arguments = np.repeat(np.arange(len(widths)), widths)
+        lift = fitted_directions(self.likelihood, theta, len(arguments))
+        return Outcomes(4, self.sample.joint_outcomes, of_rows, arguments, lift)
+
+    def _columns_of_selection(self) -> Columns:
+        """Return columns that span those by which the selection was fitted."""
+        choice, regressors = self.choice, [design.columns for design in self.sample.designs]
+        if isinstance(choice, Cells):
+            return dummies(choice.cells([columns.T for columns in regressors]), choice.n_cells)
+        ones = np.ones((len(choice.blocks()), self.sample.n_rows))
+        if not choice.regressors:
+            return ones
+        columns = merged(stack([ones, stack(regressors)[np.array(choice.regressors)]]))
+        return Whitening.of(columns).working(slice(None))
 
     def _facts(self) -> Facts:
         return [("Selection", self.choice.label)]
@@ -161,20 +188,28 @@ class TwoPlayerEntry(EntrySpecification):
         return chances(indices[:2], self.beta(params), rho, self.sign, quick)
 
     def _predict_entry(self, params: Array, indices: Array, which: str, quick: bool) -> Array:
-        choice, (alone, either) = self.choice, self._equilibrium_chances(params, indices, quick)
+        alone, either = self._equilibrium_chances(params, indices, quick)
         if self._needs_no_selection(which):
-            s: Array | float = 0.5
-        elif isinstance(choice, Cells):
-            s = best_chance(alone, either, self.sign, indices[2])
-        else:
-            intercept = params[-1 - len(choice.regressors)] if choice.blocks() else 0.0
-            s = choice.chance(intercept + indices[2:].sum(axis=0))[0]
+            return self._given_chance(alone, either, 0.5, which)
+        s = self._selection(params, indices, alone, either)[0]
         return self._given_chance(alone, either, s, which)
+
+    def _selection(
+        self, params: Array, indices: Array, alone: Array, either: Array
+    ) -> tuple[Array, Array | float]:
+        """Return the chance of selection, and its derivative by what was fitted of it."""
+        choice = self.choice
+        if isinstance(choice, Cells):
+            s = best_chance(alone, either, self.sign, indices[2])
+            # A cell's selection that a limit holds has fitted nothing.
+            return s, (s > 0) & (s < 1)
+        intercept = params[-1 - len(choice.regressors)] if choice.blocks() else 0.0
+        return choice.chance(intercept + indices[2:].sum(axis=0))[:2]
 
     def _bound(self, params: Array, indices: Array, which: str, quick: bool, high: bool) -> Array:
         # Every prediction is monotone in s.
-        regions = self._equilibrium_chances(params, indices, quick)
-        ends = (self._given_chance(*regions, s, which) for s in (0.0, 1.0))
+        alone, either = self._equilibrium_chances(params, indices, quick)
+        ends = (self._given_chance(alone, either, s, which) for s in (0.0, 1.0))
         return np.maximum(*ends) if high else np.minimum(*ends)
 
     def _given_chance(self, alone: Array, either: Array, s: Array | float, which: str) -> Array:
@@ -195,3 +230,19 @@ class TwoPlayerEntry(EntrySpecification):
         (link,) = self.links(params, [design.columns for design in self.sample.designs], "joint")
         joint = self._predict_entry(params, link.values(params), "joint", quick=False)
         return np.array(profiles(2), dtype=np.int8).T[:, draw_categories(joint, rng)]
+
+
+def _with_slopes(
+    indices: Array, beta: Array, rho: float, sign: float, s: Array
+) -> tuple[Array, Array]:
+    """Return each outcome's chance, and its derivatives by both indices, both β, ρ and s."""
+    joint, slopes = np.empty((4, indices.shape[1])), np.empty((6, 4, indices.shape[1]))
+    for number, outcome in enumerate(np.array(profiles(2), dtype=np.int8)):
+        role, played = roles_of(outcome, sign), np.tile(outcome[:, None], indices.shape[1])
+        log_scale, alone, shared = regions(indices, played, beta, rho, sign)
+        scale, chosen = np.exp(log_scale), s if role > 0 else 1 - s
+        joint[number] = scale * (alone.value + chosen * shared.value).clip(LEAST_DIVISOR)
+        slopes[:-1, number] = scale * (alone.gradient + chosen * shared.gradient)
+        # Where a β is 0, selection has no effect but for rounding.
+        slopes[-1, number] = scale * role * shared.value * beta.all()
+    return joint, slopes
