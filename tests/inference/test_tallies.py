@@ -35,7 +35,10 @@ def brute_force(results, chances, observed, sums):
     tilts = np.tensordot(contrasts[:, variances >= 1].T, centred, 1)
     every = np.vstack([tilts, scores.T.reshape(-1, *joint.shape)])
     total = every[:, observed, rows].sum(axis=1)
-    return total @ np.linalg.solve(np.einsum("ayr,byr,yr->ab", every, every, joint), total)
+    information, own = np.einsum("ayr,byr,yr->ab", every, every, joint), slice(len(tilts), None)
+    # A penalty leaves the fit's own scores away from 0.
+    unspent = total[own] @ np.linalg.solve(information[own, own], total[own])
+    return total @ np.linalg.solve(information, total) - unspent
 
 
 def thirds(index):

@@ -33,6 +33,7 @@ def test_latex_keeps_notes_that_look_like_python():
 
 
 @every_kind
+@pytest.mark.filterwarnings("ignore:The data reject the model")
 def test_everything_has_the_warnings_of_its_fit(kind):
     results = build(kind, DATA).fit(**FEW)
     found = [results, results.margins(), results.get_prediction(DATA[:8]), results.summary()]

@@ -33,6 +33,9 @@ from .multiplicity import LEAST_DIVISOR, best_chance, chances, mean_multiplicity
 from .selection import RULES, Cells, Choice, Logit, count_cells, read_rule
 from .uncontested import uncontested_law
 
+# Shares this close differ by less than a market in any cell of under a million.
+_SAME_SHARE = 1e-6
+
 
 class TwoPlayerEntry(EntrySpecification):
     """Where there are two equilibria, a `Choice` decides.
@@ -201,8 +204,11 @@ class TwoPlayerEntry(EntrySpecification):
         choice = self.choice
         if isinstance(choice, Cells):
             s = best_chance(alone, either, self.sign, indices[2])
-            # A cell's selection that a limit holds has fitted nothing.
-            return s, (s > 0) & (s < 1)
+            roles = roles_of(np.array(profiles(2)).T, self.sign)
+            contested = np.maximum(np.abs(roles) @ alone + either, LEAST_DIVISOR)
+            share = (alone[roles.argmax()] + s * either) / contested
+            # A selection that a limit keeps from its cell's share has fitted nothing.
+            return s, np.abs(share - indices[2]) < _SAME_SHARE
         intercept = params[-1 - len(choice.regressors)] if choice.blocks() else 0.0
         return choice.chance(intercept + indices[2:].sum(axis=0))[:2]
 
