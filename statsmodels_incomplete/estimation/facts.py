@@ -26,23 +26,29 @@ class Separation(NamedTuple):
 
 
 def separation_caveats(separations: Iterable[Separation], sample: Sample) -> Iterator[Caveat]:
-    """Word one warning for all the outcomes that the same regressors settle in the same rows."""
-    alike: dict[tuple[object, ...], list[Separation]] = {}
+    """Word one warning for all the equations that are separated in the same rows or units."""
+    alike: dict[str, list[Separation]] = {}
     for one in separations:
-        alike.setdefault((*one.regressors, one.take_up, one.rows.tobytes()), []).append(one)
-    for group in alike.values():
-        first, where = group[0], sample.name_rows(group[0].rows)
-        if first.take_up is None:
-            text, advice = _separated(group, where, sample.nobs)
+        if one.take_up is None:
+            alike.setdefault(sample.name_rows(one.rows), []).append(one)
         else:
-            text, advice = _one_sided(first), "Keep the instrument."
+            text = _one_sided(one)
+            yield Caveat(text, "Keep the instrument.", PerfectSeparationWarning, cause=text)
+    for where, group in alike.items():
+        text, advice = _separated(group, where, sample)
         yield Caveat(text, advice, PerfectSeparationWarning, cause=f"separation in {where}")
 
 
-def _separated(group: Sequence[Separation], where: str, nobs: int) -> tuple[str, str]:
+def _separated(group: Sequence[Separation], where: str, sample: Sample) -> tuple[str, str]:
     """In the limit the separated rows have a chance of 1, so the others give the usual fit."""
-    names, count = group[0].regressors, group[0].n_rows
-    outcomes = " and ".join(repr(one.outcome) for one in group)
+    # An outcome's equation for first rows has the same regressors again, without their formula.
+    by_outcome: dict[str, list[str]] = {}
+    for one in group:
+        by_outcome.setdefault(one.outcome, one.regressors)
+    names = list(dict.fromkeys(name for own in by_outcome.values() for name in own))
+    outcomes = " and ".join(map(repr, by_outcome))
+    separated = np.unique(np.concatenate([one.rows for one in group]))
+    count, nobs = int(sample.weights.copies[separated].sum()), sample.nobs
     rows = "1 row" if count == 1 else f"{count:,} rows"
     found = f"Perfect separation: {names} predict {outcomes} exactly in {rows}"
     if count == nobs:

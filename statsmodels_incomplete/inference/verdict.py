@@ -31,9 +31,11 @@ class Verdict(Summarized):
         return iter((self.statistic, self.pvalue))
 
     def __repr__(self) -> str:
+        # The warnings of a fit are not raised again, so a p-value shows that it has some.
+        warned = f", warnings={len(self.warnings)}" if self.caveats else ""
         return (
             f"{type(self).__name__}(statistic={self.statistic:.6g}, pvalue={self.pvalue:.4g}, "
-            f"reject={self.reject})"
+            f"reject={self.reject}{warned})"
         )
 
     def table_part(self, style: Style) -> Iterator[Entry]:

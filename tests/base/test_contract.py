@@ -321,8 +321,8 @@ def test_cluster_labels_follow_the_rows(kind, make):
     assert (model.fit(**clustering).model.n_missing, model.n_missing) == (13, 3)
     if kind not in KINDS:
         return
-    with pytest.warns(ValueWarning, match="10 rows have no cluster"):
-        test = model.fit().score_test_incompleteness("two-sided", **clustering)
+    test = model.fit().score_test_incompleteness("two-sided", **clustering)
+    assert "10 rows have no cluster" in str(test.summary())
     assert_allclose(tuple(test), expected[-2:], rtol=1e-7)
 
 
@@ -340,10 +340,8 @@ def test_bad_covariances(kind):
             model.fit(**options)
     with pytest.warns(ValueWarning, match="only 10 clusters"):
         results = model.fit(cov_type="cluster", cov_kwds={"groups": DATA["id"] % 10})
-    with pytest.warns(ValueWarning, match="only 10 clusters"):
-        results.score_test_incompleteness() if kind in KINDS else results.model.fit(
-            cov_type="cluster", cov_kwds={"groups": DATA["id"] % 10}
-        )
+    later = results.score_test_incompleteness() if kind in KINDS else results.margins()
+    assert any("only 10 clusters" in text for text in later.warnings)
 
 
 def test_units_must_be_nested_in_clusters():

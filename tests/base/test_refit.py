@@ -134,16 +134,14 @@ def test_a_term_may_use_the_callers_objects_but_they_may_not_change():
 
 
 def test_collinear_columns_are_dropped_and_named():
-    with pytest.warns(SpecificationWarning, match=r"\['C\(t\)\[T.2003\]'\] are collinear"):
-        found = build("panel", DATA, "x + t").fit().refit(add="C(t)")
+    found = build("panel", DATA, "x + t").fit().refit(add="C(t)")
     dummies = build("panel", DATA, "x + C(t)").fit()
-    assert "t" in found.params and "C(t)[T.2003]" in found.warnings[0]
+    assert "t" in found.params and "['C(t)[T.2003]'] are collinear" in str(found.summary())
     assert_allclose(found.predict(DATA), dummies.predict(), atol=1e-6)
     assert_allclose(
         found.margins().estimate.sort_index(), dummies.margins().estimate.sort_index(), atol=1e-6
     )
-    with pytest.warns(SpecificationWarning, match="are collinear"):
-        assert_allclose(found.fit_alternative().llf, dummies.fit_alternative().llf)
+    assert_allclose(found.fit_alternative().llf, dummies.fit_alternative().llf)
     assert_allclose(found.refit(drop="t").params, dummies.params, atol=1e-6)
 
 

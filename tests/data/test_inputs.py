@@ -352,14 +352,13 @@ def test_separation_names_the_regressor(kind, make, x):
         data = data.assign(d=DATA["d"].sample(frac=1, random_state=0).to_numpy() | (DATA["z"] > 1))
     with pytest.warns(Warning) as fitting:
         results = make(kind, data).fit()
-    with pytest.warns(Warning) as testing:
-        try:
-            results.score_test_incompleteness() if kind in KINDS else results.model.fit()
-        except smi.IdentificationError:
-            results.model.fit()
-    for caught in (fitting, testing):
-        assert caught[0].category is PerfectSeparationWarning
-        assert "['x'] predict 'y'" in str(caught[0].message)
+    assert fitting[0].category is PerfectSeparationWarning
+    assert "['x'] predict 'y'" in str(fitting[0].message)
+    try:
+        later = results.score_test_incompleteness() if kind in KINDS else results.summary()
+    except smi.IdentificationError:
+        later = results.summary()
+    assert later.warnings[0] == str(fitting[0].message)
 
 
 def test_a_strong_regressor_is_no_separation():
@@ -399,10 +398,8 @@ def test_an_outcome_pair_that_never_occurs():
     model = build("game", DATA.assign(d=DATA["d"] * DATA["y"]))
     with pytest.warns(Warning) as fitting:
         results = model.fit()
-    with pytest.warns(Warning) as testing:
-        results.score_test_incompleteness()
-    for caught in (fitting, testing):
-        assert "(0, 1) of ('y', 'd') never occurs" in str([w.message for w in caught])
+    for said in ([w.message for w in fitting], results.score_test_incompleteness().warnings):
+        assert "(0, 1) of ('y', 'd') never occurs" in str(said)
 
 
 @pytest.mark.parametrize("sign", [-1, 1])
@@ -411,9 +408,8 @@ def test_correlation_at_its_boundary(sign):
     data = DATA.assign(y=DATA["x"] + shock > 0, d=DATA["z"] + sign * shock > 0)
     with pytest.warns(ConvergenceWarning) as fitting:
         results = build("game", data).fit()
-    with pytest.warns(ConvergenceWarning) as testing:
-        results.score_test_incompleteness()
-    assert all("boundary" in str(caught[0].message) for caught in (fitting, testing))
+    assert "boundary" in str(fitting[0].message)
+    assert "boundary" in results.score_test_incompleteness().warnings[0]
 
 
 FILES = {

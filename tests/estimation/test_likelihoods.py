@@ -164,10 +164,10 @@ def test_start_params_and_callback(kind, capsys):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_pvalue_from_an_unfinished_fit_without_a_warning(kind):
-    with pytest.warns(ConvergenceWarning, match="did not converge"):
-        results = build(kind, made_up()).fit(maxiter=1)
     with pytest.warns(ConvergenceWarning, match="did not converge") as caught:
-        test = results.score_test_incompleteness()
+        results = build(kind, made_up()).fit(maxiter=1)
+    test = results.score_test_incompleteness()
+    assert repr(test).endswith(f"warnings={len(test.warnings)})")
     assert caught[0].filename == __file__
     assert not results.mle_retvals["converged"]
     assert "did not converge" in str(test.summary())

@@ -29,7 +29,7 @@ def settled(**outcomes):
 
 @pytest.mark.parametrize("kind", MODELS)
 def test_the_base_level_in_every_model(kind):
-    counts = {"wooldridge": [90], "heckman": [90, 30]}.get(kind, [120])
+    counts = [90] if kind == "wooldridge" else [120]
     found = blamed(build(kind, settled(a=0), "x + town"))
     assert [count for _, count in found] == counts
     assert all("the base level" in names for names, _ in found)

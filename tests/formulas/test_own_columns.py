@@ -151,8 +151,9 @@ def test_new_rows_may_be_the_first_to_overflow():
 
 
 def test_a_bin_that_single_precision_empties_draws_a_warning():
-    with pytest.warns(SpecificationWarning, match=r"\(0.0, 0.1\].*edges between the values"):
-        found = design("pd.cut(s, [0, 0.1, 0.5, 1])", OWN)
+    found = design("pd.cut(s, [0, 0.1, 0.5, 1])", OWN)
+    (caveat,) = found.formula.caveats
+    assert "(0.0, 0.1]" in caveat.text and "edges between the values" in caveat.advice
     assert_allclose(found.matrix[:, 1], OWN["s"] > 0.5)
 
 

@@ -3,6 +3,8 @@
 from itertools import product
 from operator import attrgetter
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -114,10 +116,9 @@ def test_with_many_clusters_it_agrees_with_the_limit(weights, keywords):
 def test_a_small_sample_is_sent_to_the_bootstrap(kind, units, cause):
     data = made_up(units=units).assign(n=5)
     test = build(kind, data).fit().score_test_incompleteness
-    with pytest.warns(ValueWarning, match=f"is small.*{cause}.*'bootstrap'"):
-        test("two-sided")
+    assert re.search(f"is small.*{cause}.*'bootstrap'", test("two-sided").summary().extra_txt)
     for found in (
         test("two-sided", pvalue_method="bootstrap", n_draws=19, rng=0),
         build(kind, data, freq_weights="n").fit().score_test_incompleteness("two-sided"),
     ):
-        assert not any("is small" in text for text in found.warnings)
+        assert "is small" not in found.summary().extra_txt

@@ -143,7 +143,8 @@ def test_only_ar1_shocks_have_that_profile():
 def test_a_row_of_a_diagnosis_keeps_the_rival():
     found = unions().refit(serial=None).diagnose()
     assert found.loc['serial="ar1"', "status"] == "doubtful"
-    assert any('serial="ar1"' in text and "ar1 = 0.76" in text for text in found.warnings)
+    notes = found.summary().extra_txt.split("\n\n")
+    assert any('serial="ar1" is in doubt' in text and "ar1 = 0.76" in text for text in notes)
 
 
 def test_an_interval_spans_the_rival_at_a_level_that_admits_it(capsys):

@@ -75,8 +75,7 @@ def test_suspect_periods(time, message):
     with pytest.warns(SpecificationWarning, match=message):
         results = build("panel", DATA.assign(t=time)).fit()
     if "uneven" in message:
-        with pytest.warns(SpecificationWarning, match=message):
-            results.score_test_incompleteness()
+        assert message in results.score_test_incompleteness().warnings[0]
 
 
 @interfaces
