@@ -20,11 +20,11 @@ from ..formulas.revision import Revision
 from ..formulas.variables import Variable, clean_variable, prepared
 from ..inputs import Data, Unchecked, Values, columns, containers
 from ..inputs.arguments import distinct_names
+from ..inputs.subsets import read_subset
 from ..numerics.arrays import Array
 from .design import Design
 from .reading import Reading, complete_rows, missing_flags, read_outcomes, read_structure
 from .sample import Sample
-from .subsets import read_subset
 
 
 class Recipe(NamedTuple):
@@ -49,7 +49,7 @@ def read_formulas(
     equations = [Equation.parse(text) for text in formulas]
     frame = containers.as_frame(data)
     source = reading.source(frame.index, containers.has_index(data), frame)
-    outside = ~read_subset(reading.subset, source, scope)
+    outside = ~read_subset(reading.subset, frame, source.by_label, scope)
     weights, panel, source = read_structure(source, reading)
 
     left = [equation.response for equation in equations if equation.response is not None]

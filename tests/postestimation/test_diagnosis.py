@@ -250,12 +250,12 @@ def test_no_refit_makes_an_instrument_of_a_covariate(named):
         assert abs(float(local)) < 3 * local.std_err.iloc[0], label
 
 
-def test_a_refit_in_doubt_has_its_test_and_a_warning():
+def test_a_refit_in_doubt_has_its_test_and_a_note():
     ruled_out = DATA.assign(y=DATA["y"] * (1 - DATA["d"] * DATA["e"]))
-    with pytest.warns(ConvergenceWarning, match="refit with y.d:e is in doubt: Perfect separation"):
-        found = build("triangular", ruled_out, "x + w + e").fit().diagnose()
+    found = build("triangular", ruled_out, "x + w + e").fit().diagnose()
     assert found.index[0] == "y.d:e" and found["status"].iloc[0] == "doubtful"
-    assert found["adjusted_pvalue"].iloc[0] < 1e-6 and "y.d:e is in doubt" in found.warnings[0]
+    assert found["adjusted_pvalue"].iloc[0] < 1e-6
+    assert "refit with y.d:e is in doubt: Perfect separation" in words(found)
 
 
 def test_a_failed_refit_keeps_its_test_and_says_nothing_of_the_rejection(monkeypatch):
@@ -267,20 +267,19 @@ def test_a_failed_refit_keeps_its_test_and_says_nothing_of_the_rejection(monkeyp
         return "It broke." if "x_mean" in model.parameters else search(model, start)
 
     monkeypatch.setattr(procedure, "_search", failing)
-    with pytest.warns(ConvergenceWarning, match="The refit with mundlak=True failed: It broke."):
-        found = results.diagnose("two-sided", alpha=0.99)
+    found = results.diagnose("two-sided", alpha=0.99)
+    assert "The refit with mundlak=True failed: It broke." in words(found)
     assert_allclose(found["adjusted_pvalue"], expected["adjusted_pvalue"])
     assert found.loc["mundlak=True", "status"] == "failed"
     assert "survives each" in words(expected) and "survives each" not in words(found)
     assert "Nothing is known of it under mundlak=True." in words(found)
     monkeypatch.setattr(procedure, "_search", lambda model, start: "It broke.")
-    with pytest.warns(ConvergenceWarning, match="It broke."):
-        assert "No refit has a result" in words(results.diagnose())
+    assert "No refit has a result" in words(results.diagnose())
 
 
 def test_without_any_test_nothing_is_concluded():
     model = build("panel", DATA, "bend(x)", mundlak=True, eval_env={"bend": lambda x: np.tanh(x)})
-    with pytest.warns(ConvergenceWarning, match="there is no test: The formula uses 'bend'"):
+    with pytest.warns(ConvergenceWarning, match="is missing: The formula uses 'bend'"):
         found = pickle.loads(pickle.dumps(model.fit())).diagnose()
     assert (found["status"] == "failed").all() and found["pvalue"].isna().all()
     assert "No departure could be tested" in words(found)
@@ -303,7 +302,8 @@ def test_the_clusters_must_be_as_many_as_a_test_of_fit_needs(count):
 def test_rows_that_take_up_rules_out_are_no_evidence():
     found = designs.lottery(np.random.default_rng(0)).diagnose()
     assert found.loc["d.z:(x + w)", "df"] == 0 and "d.z:(x + w) has no test" in words(found)
-    assert not found.warnings and found["adjusted_pvalue"].min() > 0.05
+    assert [text[:20] for text in found.warnings] == ["Take-up is one-sided"]
+    assert found["adjusted_pvalue"].min() > 0.05
 
 
 def test_period_dummies_are_of_the_time_that_was_given():

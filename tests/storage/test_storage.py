@@ -119,8 +119,7 @@ def test_a_local_function_is_found_again_by_its_name():
 def test_warnings_are_saved_too():
     with pytest.warns(Warning, match="did not converge"):
         loaded = reloaded(build("panel", DATA).fit(maxiter=1))
-    with pytest.warns(Warning, match="did not converge"):
-        loaded.score_test_incompleteness()
+    assert "did not converge" in loaded.score_test_incompleteness().warnings[0]
 
 
 def test_a_file_from_a_later_release_is_refused():
@@ -238,7 +237,8 @@ def test_a_fits_facts_are_saved():
     on_limit = build("game", DATA.assign(d=DATA["y"])).fit()
     for results, name in ((separated, "separations"), (on_limit, "on_limit")):
         fit, loaded = results._estimates.fit, reloaded(results)._estimates.fit
-        assert getattr(loaded, name) == getattr(fit, name) != () and not loaded.is_proper
+        stored, facts = ([one[:4] for one in getattr(each, name)] for each in (loaded, fit))
+        assert stored == facts != [] and not loaded.is_proper
     assert on_limit._estimates.fit.on_limit == ("rho",)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from statsmodels.base.wrapper import ResultsWrapper
+from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ...exceptions import DataError
 from ...inputs import Axes, Figure
@@ -14,12 +15,13 @@ from ...numerics.arrays import Array
 from ...report.axes import MARKERS, legend_beside, new_axes, plain_text
 from ...report.cells import format_number, format_pvalue
 from ...report.frames import SummarizedFrame
-from ...report.notes import Caveat, Note, Notes
+from ...report.notes import Caveat, Note, Notes, caveats_in
 from ...report.summary import Report
 from .protocol import Headline
 
 FITTED, DOUBTFUL, FAILED, NO_REFIT = "fitted", "doubtful", "failed", "no refit"
 SCORE = "score"
+_TEST = "The test of"
 _AFTER_A_SEARCH = (
     "An interval from a model that was chosen after this search is too short, since it ignores the "
     "choice. Report both models: the one that you began with, and the one that you chose."
@@ -77,7 +79,7 @@ class _About(NamedTuple):
     meaning: str
     is_test: bool
     refit: Callable[[Trial], ResultsWrapper]
-    troubles: tuple[str, ...] = ()
+    troubles: tuple[Note, ...] = ()
 
 
 class Diagnosis(SummarizedFrame):
@@ -86,7 +88,7 @@ class Diagnosis(SummarizedFrame):
     The columns are the score test's chi-square ``statistic``, ``df``, ``pvalue`` and Holm's
     ``adjusted_pvalue``, then the headline in the refit with that departure, and the ``status`` of
     that refit. It is ``"fitted"``, ``"no refit"`` if no model has the departure, or ``"doubtful"``
-    or ``"failed"``. The summary explains those two, and any row that has no test.
+    or ``"failed"``. The summary explains those two, and a warning any test that is missing.
 
     Attributes
     ----------
@@ -131,8 +133,8 @@ class Diagnosis(SummarizedFrame):
         frame = pd.DataFrame(values, index, columns, dtype=float)
         found = cls(frame.assign(status=[row.status for row in rows]))
         found.baseline, found.alpha = pd.Series(baseline, dtype=float), alpha
-        found.caveats, labelled = caveats, {row.label: row for row in rows}
-        troubles = tuple(_troubles(rows))
+        troubles, labelled = tuple(_troubles(rows)), {row.label: row for row in rows}
+        found.caveats = caveats + caveats_in(troubles)
         found._about = _About(
             labelled, title, headline.meaning, headline.is_pvalue, refit, troubles
         )
@@ -306,15 +308,15 @@ def no_such_departure(label: object, known: Iterable[str]) -> DataError:
     )
 
 
-def _troubles(rows: Iterable[Trial]) -> Iterator[str]:
-    """Give one note for all the rows that have the same trouble. No test depends on a refit."""
+def _troubles(rows: Iterable[Trial]) -> Iterator[Note]:
+    """Word each trouble once, for all its rows. A refit's is a note, as no test depends on it."""
     troubles: dict[tuple[str, str, str], list[str]] = {}
     for row in rows:
-        if row.untested and row.untested != row.reason:
-            troubles.setdefault(("The test of", "is missing", row.untested), []).append(row.label)
-        if row.status in (FAILED, DOUBTFUL):
+        if row.untested:
+            troubles.setdefault((_TEST, "is missing", row.untested), []).append(row.label)
+        if row.status in (FAILED, DOUBTFUL) and row.reason != row.untested:
             what = "is in doubt" if row.status == DOUBTFUL else "failed"
-            what += ", and there is no test" if row.untested == row.reason else ""
             troubles.setdefault(("The refit with", what, row.reason), []).append(row.label)
     for (part, what, reason), labels in troubles.items():
-        yield f"{part} {', '.join(labels)} {what}: {reason}"
+        text = f"{part} {', '.join(labels)} {what}: {reason}"
+        yield Caveat(text, "", ConvergenceWarning, cause=reason) if part == _TEST else Note(text)

@@ -1,9 +1,8 @@
 """The parametric bootstrap's short cuts, and the wild score bootstrap."""
 
+import re
 from itertools import product
 from operator import attrgetter
-
-import re
 
 import numpy as np
 import pytest

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..exceptions import DataError
-from ..inputs import Subset, Unchecked, containers
-from ..inputs.binary import NO_LABELS, binary_floats
 from ..numerics.arrays import Array
-from .sample import Source
+from . import Subset, Unchecked, containers
+from .binary import NO_LABELS, binary_floats
 
 _FORMS = (
     "Give a True or False for each row, as in subset=data['age'] > 17, the name of a column of 0 "
@@ -18,26 +17,27 @@ _FORMS = (
 )
 
 
-def read_subset(subset: Subset, source: Source, scope: Mapping[str, Unchecked]) -> Array:
+def read_subset(
+    subset: Subset, frame: pd.DataFrame, by_label: bool, scope: Mapping[str, Unchecked]
+) -> Array:
     """Flag the rows that ``subset`` chooses. A row for which it is missing is not chosen."""
     if subset is None:
-        return np.ones(len(source.index), dtype=bool)
+        return np.ones(len(frame.index), dtype=bool)
     if isinstance(subset, str):
-        assert source.frame is not None
-        column = _from_text(subset, source.frame, scope)
+        column = _from_text(subset, frame, scope)
     else:
         given = containers.as_columns(subset, "subset")
         if not (given.duplicated().any() or pd.api.types.is_bool_dtype(given.dtypes.iloc[0])):
             labels = pd.Index(subset)
-            unknown = labels[~labels.isin(source.index)].tolist()
+            unknown = labels[~labels.isin(frame.index)].tolist()
             if unknown:
                 raise DataError(f"subset holds {unknown[0]!r}, which is no row label. {_FORMS}")
-            return source.index.isin(labels)
-        if len(given) != len(source.index) and not containers.has_index(subset):
+            return frame.index.isin(labels)
+        if len(given) != len(frame.index) and not containers.has_index(subset):
             raise DataError(
-                f"subset has {len(given):,} rows and the data have {len(source.index):,}. {_FORMS}"
+                f"subset has {len(given):,} rows and the data have {len(frame.index):,}. {_FORMS}"
             )
-        column = containers.row_values(subset, "subset", None, source.index, source.by_label)
+        column = containers.row_values(subset, "subset", None, frame.index, by_label)
     try:
         return np.asarray(binary_floats(column, NO_LABELS) == 1)
     except DataError as error:
