@@ -32,11 +32,14 @@ class Evaluation(NamedTuple):
             float(self.value), self.gradient @ matrix, matrix.T @ self.hessian @ matrix
         )
 
-    def among(self, positions: Array, size: int) -> "Evaluation":
-        """Return the derivatives by ``size`` parameters, of which the function read only some."""
-        gradient, hessian = np.zeros(size), np.zeros((size, size))
-        gradient[positions], hessian[np.ix_(positions, positions)] = self.gradient, self.hessian
-        return Evaluation(float(self.value), gradient, hessian)
+    def embedded(self, positions: Array, size: int) -> "Evaluation":
+        """Return the derivatives by ``size`` parameters, of which those at ``positions`` were read.
+
+        A position may be repeated.
+        """
+        pairs = positions[:, None] * size + positions
+        hessian = np.bincount(pairs.ravel(), self.hessian.ravel(), size**2).reshape(size, size)
+        return Evaluation(float(self.value), np.bincount(positions, self.gradient, size), hessian)
 
 
 class Optimum(NamedTuple):

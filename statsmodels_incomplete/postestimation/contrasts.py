@@ -63,27 +63,41 @@ class JointTest(Verdict):
 
 
 def differences(
-    labels: list[str], quantities: Sequence[str], reference: str | None
-) -> pd.DataFrame:
-    """Return the weights that take a base row from each other row.
+    estimate: pd.Series, cov: pd.DataFrame, quantities: Sequence[str], reference: str | None
+) -> tuple[pd.Series, pd.DataFrame]:
+    """Take a base row from each other row, and return the differences with their covariance.
 
-    That is the ``reference``, or else the first of the rows that have the same quantity.
+    The base is the ``reference``, or else the first of the rows that have the same quantity.
     """
+    pairs = _pairs(list(estimate.index), quantities, reference)
+    (rows, bases), labels = np.array(list(pairs.values())).T, list(pairs)
+    values, before = estimate.to_numpy(), cov.to_numpy()
+    with_each = before[rows] - before[bases]
+    gaps, after = values[rows] - values[bases], with_each[:, rows] - with_each[:, bases]
+    # Two rows that are the same estimate differ by rounding, which must not pass for an effect.
+    same = np.diag(after) < _NO_VARIANCE * (np.diag(before)[rows] + np.diag(before)[bases])
+    gaps[same] = after[same] = after[:, same] = 0
+    return pd.Series(gaps, labels, name="estimate"), pd.DataFrame(after, labels, labels)
+
+
+def _pairs(
+    labels: list[str], quantities: Sequence[str], reference: str | None
+) -> dict[str, tuple[int, int]]:
+    """Map the label of each difference to the positions of its row and of its base."""
     if len(labels) < 2:
         raise DataError("There is one row, so nothing to compare. Ask for the effect with over=.")
     if reference is not None or len(set(quantities)) in (0, len(labels)):
         quantities = [""] * len(labels)
-    bases = {}
+    bases, pairs = {}, {}
     if reference is not None:
         bases[""] = labels.index(check_choice("reference", reference, labels))
-    rows, unit = {}, np.eye(len(labels))
     for j, (label, quantity) in enumerate(zip(labels, quantities, strict=True)):
         base = bases.setdefault(quantity, j)
         # What follows the quantity is " for " or " at ", and then the case.
         case = labels[base][len(quantity) :].split(maxsplit=1)[-1] if quantity else labels[base]
         if base != j:
-            rows[f"{label} vs {case}"] = unit[j] - unit[base]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=labels)
+            pairs[f"{label} vs {case}"] = j, base
+    return pairs
 
 
 def wald_test(
@@ -108,9 +122,3 @@ def wald_test(
         critical_value = float(special.fdtri(df, df_denom, 1 - alpha))
         verdict = statistic / df, pvalue, critical_value, pvalue <= alpha, alpha
     return JointTest(*verdict, None, df, df_denom, caveats=caveats)
-
-
-def without_rounding(weights: pd.DataFrame, cov: pd.DataFrame) -> pd.DataFrame:
-    """Set to 0 the weights of a difference between two rows that are the same estimate."""
-    variances = (weights @ cov * weights).sum(axis=1, skipna=False)
-    return weights.mul(~(variances < _NO_VARIANCE * weights.abs() @ np.diag(cov)), axis=0)

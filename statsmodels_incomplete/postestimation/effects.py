@@ -18,10 +18,11 @@ from ..numerics.newton import Objective
 from ..report.cells import Entry, Regressor, Section, Style, coefficient_table, column_headers
 from ..report.notes import Note, Notes, caveats_in, from_old_file
 from ..report.summary import Report, Summarized
-from .contrasts import JointTest, differences, wald_test, without_rounding
+from .contrasts import JointTest, differences, wald_test
+from .links import CENTRAL_STEP
 
-# In standard errors, so that the step suits every parameter's units.
-_STEP = 1e-4
+# The probit scale has no place for 0 or 1, and these are about as close as a float gets.
+_OPEN_UNIT_INTERVAL = 1e-300, 1 - 1e-16
 
 F = TypeVar("F", bound="Effects")
 
@@ -33,8 +34,8 @@ def error_components(
     if not np.isfinite(cov).all():
         yield np.full_like(function(params), np.nan)
         return
-    for step in _STEP * covariance_root(cov).T:
-        yield (function(params + step) - function(params - step)) / (2 * _STEP)
+    for step in CENTRAL_STEP * covariance_root(cov).T:
+        yield (function(params + step) - function(params - step)) / (2 * CENTRAL_STEP)
 
 
 class Linearized(NamedTuple):
@@ -70,7 +71,7 @@ def interval(
     quantile = two_sided_quantile(alpha, df)
     if not probabilities:
         return values - quantile * errors, values + quantile * errors
-    index = special.ndtri(np.clip(values, 1e-300, 1 - 1e-16))
+    index = special.ndtri(np.clip(values, *_OPEN_UNIT_INTERVAL))
     reach = quantile * errors * np.sqrt(2 * np.pi) * np.exp(index**2 / 2)
     lower, upper = special.ndtr(index - reach), special.ndtr(index + reach)
     return np.minimum(lower, values), np.where(errors == 0, values, np.maximum(upper, values))
@@ -228,11 +229,8 @@ class Effects(Summarized):
         >>> list(found.estimate.index), found.joint_test.df
         (['married for black=1 vs black=0'], 1)
         """
-        weights = differences(list(self.estimate.index), self._quantities, reference)
-        weights = without_rounding(weights, self.cov)
-        estimate = (weights @ self.estimate).rename("estimate")
+        estimate, cov = differences(self.estimate, self.cov, self._quantities, reference)
         title = f"Differences: {self._title[:1].lower()}{self._title[1:]}"
-        cov = weights @ self.cov @ weights.T
         return Contrasts(estimate, cov, title, self._notes, _df=self._df, caveats=self.caveats)
 
     def __float__(self) -> float:

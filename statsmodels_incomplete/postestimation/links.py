@@ -13,9 +13,11 @@ from ..numerics.columns import Columns, stack
 
 Function = Callable[[Array, Array], dict[Outcome, Array]]
 
-# Indices and the other parameters all have a scale of about 1.
-_STEP = 1e-4
-_NONE: Array = np.zeros(0, dtype=np.int64)
+# The step of a central difference, in units of whatever it moves: an index, a standard error or a
+# standard deviation. Its square is both the error of a slope and what a curvature is divided by, so
+# this leaves about eight digits in each.
+CENTRAL_STEP = 1e-4
+NO_POSITIONS: Array = np.zeros(0, dtype=np.int64)
 
 
 class Index(NamedTuple):
@@ -52,7 +54,7 @@ class Link(NamedTuple):
 
     function: Function
     indices: Sequence[Index] = ()
-    others: Array = _NONE
+    others: Array = NO_POSITIONS
     is_probit: bool = False
     quick: Function | None = None
 
@@ -95,17 +97,17 @@ class _Differences:
         self._link, self._params, self._values = link, params, link.values(params)
 
     def expansion(self, curved: bool) -> Expansion:
-        steps = _STEP * np.eye(len(self._values) + len(self._link.others))
+        steps = CENTRAL_STEP * np.eye(len(self._values) + len(self._link.others))
         centre, second = self._at(0 * steps[0]), []
         sides = [(self._at(step), self._at(-step)) for step in steps]
         bends = [high + low - 2 * centre for high, low in sides] if curved else []
         for j, k in combinations_with_replacement(range(len(bends)), 2):
             if j == k < len(self._values):
-                second.append((j, k, bends[j] / _STEP**2))
+                second.append((j, k, bends[j] / CENTRAL_STEP**2))
             elif j < len(self._values):
                 both = self._at(steps[j] + steps[k]) + self._at(-steps[j] - steps[k]) - 2 * centre
-                second.append((j, k, (both - bends[j] - bends[k]) / (2 * _STEP**2)))
-        return Expansion(centre, [(high - low) / (2 * _STEP) for high, low in sides], second)
+                second.append((j, k, (both - bends[j] - bends[k]) / (2 * CENTRAL_STEP**2)))
+        return Expansion(centre, [(high - low) / (2 * CENTRAL_STEP) for high, low in sides], second)
 
     def _at(self, step: Array) -> Array:
         params, count = self._params.copy(), len(self._values)

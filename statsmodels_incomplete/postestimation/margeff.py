@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -160,8 +160,11 @@ class _Dummy(NamedTuple):
     base: int | None = None
 
 
-def _change(design: Design, column: int, dummy: bool, count: bool) -> _Dummy | str:
-    """Return a dummy, or the word "count" or "slope"."""
+_Change = _Dummy | Literal["count", "slope"]
+
+
+def _change(design: Design, column: int, dummy: bool, count: bool) -> _Change:
+    """Say how a column changes: from 0 to 1, by one unit either way, or by a derivative."""
     values = design.column(column)
     if not ((values == 0) | (values == 1)).all():
         return "count" if count and (values % 1 == 0).all() and values.min() >= 0 else "slope"
@@ -204,7 +207,7 @@ class _Probit:
         self._index = coefficients @ points
         self._slope = self._curve(self._index)[1]
 
-    def effect(self, column: int, change: _Dummy | str) -> Array:
+    def effect(self, column: int, change: _Change) -> Array:
         """Return a column's effect, followed by its gradient in the coefficients."""
         own, unit = self._coefficients[column], np.eye(1, len(self._coefficients), column)[0]
         if change == "slope":

@@ -1,19 +1,17 @@
 """Average marginal effects by variable, through every term that the variable enters."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..estimation.covariance import Estimates
-from ..exceptions import DataError
+from ..exceptions import DataError, TooLargeError
 from ..inputs import Column, Options, Outcome
 from ..inputs.arguments import check_choice, check_keys
-from ..numerics.arrays import Array, distinct_rows
-from ..numerics.columns import Columns
-from ..numerics.describe import is_zero, keys
+from ..numerics.arrays import Array
+from ..numerics.describe import keys
 from ..report.cells import Regressor
 from ..report.notes import Note, Notes, warn
 from .averages import Averages
@@ -24,6 +22,8 @@ from .protocol import Predictive
 from .scenarios import Scenario
 
 TITLE = "Average marginal effects"
+# Their covariance then takes 7 GB.
+MAX_EFFECTS = 30_000
 
 
 class Averager(Protocol):
@@ -34,8 +34,8 @@ class Averager(Protocol):
     def level(self, scenario: Scenario, equations: Collection[int]) -> Array:
         """Average the predictions that depend on any of these equations."""
 
-    def slopes(self, scenario: Scenario, by_name: Mapping[str, list[Columns]]) -> list[Array]:
-        """Average the derivative by each of some variables, given that of the regressors."""
+    def slopes(self, scenario: Scenario, names: Sequence[str]) -> list[Array]:
+        """Average their derivative by each of some continuous variables."""
 
 
 class VariableEffects(NamedTuple):
@@ -72,7 +72,9 @@ def margins(
     groups = Groups.read(model, over)
     if model.sample.patterns is not None:
         observed, groups = _without_repeats(observed, groups)
-    averages = Averages(estimates, which, groups, observed.regressors)
+    averages = Averages(
+        estimates, lambda params, x: model.links(params, x, which), groups, observed.regressors
+    )
     effects, regressors, notes = by_variable(
         averages, groups, observed, names, at, variables is not None
     )
@@ -100,8 +102,10 @@ def by_variable(
     outcomes, notes = averages.outcomes, []
     rows: list[tuple[int, str, Linearized]] = []
     regressors: dict[str, Regressor] = {}
+    levels = {name: observed.levels(name) for name in names}
+    _refuse_many(len(groups) * sum(len(own) - 1 if own else 1 for own in levels.values()))
     for suffix, scenario in _scenarios(observed, at):
-        for name, contrasts in _contrasts(scenario, names, averages).items():
+        for name, contrasts in _contrasts(scenario, levels, averages).items():
             for contrast, (j, outcome) in product(contrasts, enumerate(outcomes)):
                 quantity = (f"{outcome}." if len(outcomes) > 1 else "") + contrast.label
                 for group, found in zip(groups.suffixes, contrast.average[j], strict=True):
@@ -122,8 +126,18 @@ def by_variable(
         raise DataError(
             notes[0].message if notes else "The model has no variable that could be changed."
         )
+    _refuse_many(len(rows))
     effects = {label: effect for _, label, effect in sorted(rows, key=lambda row: row[0])}
     return VariableEffects(effects, regressors, notes)
+
+
+def _refuse_many(count: int) -> None:
+    if count > MAX_EFFECTS:
+        raise TooLargeError(
+            f"These are at least {count:,} effects, whose covariance would not fit in memory. The "
+            f"limit is {MAX_EFFECTS:,}.",
+            "Name the variables that you need, as in margins(['x', 'w']), or use fewer groups.",
+        )
 
 
 def chosen_variables(observed: Scenario, variables: str | Sequence[str] | None) -> list[str]:
@@ -176,30 +190,29 @@ def _without_repeats(observed: Scenario, groups: Groups) -> tuple[Scenario, Grou
         return observed, groups
     columns = [key for regressors in observed.regressors for key in keys(regressors)]
     columns += [observed.values[name] for formula in formulas for name in formula.variables]
-    rows, inverse = distinct_rows([groups.codes, *columns])
-    weights = np.bincount(inverse, groups.weights)
-    return observed.take(rows), replace(groups, codes=groups.codes[rows], weights=weights)
+    rows, groups = groups.without_repeats(columns)
+    return observed.take(rows), groups
 
 
 def _contrasts(
-    scenario: Scenario, names: list[str], averages: Averager
+    scenario: Scenario, levels: Mapping[str, list[Hashable] | None], averages: Averager
 ) -> dict[str, list[_Contrast]]:
-    """Return each variable's effects. One that enters only through steps has none."""
-    found: dict[str, list[_Contrast]] = {name: [] for name in names}
-    slopes = {}
-    for name in names:
-        levels, equations = scenario.levels(name), scenario.equations_reading(name)
-        if levels is None:
-            own = scenario.slopes(name)
-            if not all(map(is_zero, own)) or not scenario.enters_by_steps(name):
-                slopes[name] = own
-            continue
-        base, *others = (averages.level(scenario.at(name, v), equations) for v in levels)
-        for level, average in zip(levels[1:], others, strict=True):
-            label = name if levels == [0, 1] else f"{name}[T.{level}]"
-            found[name].append(_Contrast(label, average - base, str(levels[0])))
-    for name, average in zip(slopes, averages.slopes(scenario, slopes), strict=True):
-        found[name].append(_Contrast(name, average))
+    """Return the effects of variables that have these ``levels``, or None if continuous.
+
+    One that enters only through steps has no effect.
+    """
+    found: dict[str, list[_Contrast]] = {name: [] for name in levels}
+    for name, own in levels.items():
+        if own is not None:
+            equations = scenario.equations_reading(name)
+            base, *others = (averages.level(scenario.at(name, v), equations) for v in own)
+            for level, average in zip(own[1:], others, strict=True):
+                label = name if own == [0, 1] else f"{name}[T.{level}]"
+                found[name].append(_Contrast(label, average - base, str(own[0])))
+    continuous = [name for name, own in levels.items() if own is None]
+    for name, average in zip(continuous, averages.slopes(scenario, continuous), strict=True):
+        if np.nan_to_num(average[..., 0]).any() or not scenario.enters_by_steps(name):
+            found[name].append(_Contrast(name, average))
     return found
 
 

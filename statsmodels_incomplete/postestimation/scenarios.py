@@ -18,7 +18,11 @@ from ..numerics.columns import Columns, Split, placed, repeated, replaced
 from ..numerics.describe import is_zero, keys, varying
 from .protocol import Predictive
 
-_STEP = 1e-5
+# The length of a secant, beside the scale on which a term may bend. It is shorter than a central
+# difference's, since a secant at the edge of the observed range is one-sided.
+_SECANT = 1e-5
+# That scale is taken to be within this factor of the variable's spread, or of its least value.
+_SCALES_APART = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -247,11 +251,11 @@ def _median_slope(along: Sequence[Split], points: Array) -> Split:
 
 def _points_around(values: Array, observed: Array) -> Array:
     """Return five close points about each value, within the range in which splines are known."""
-    spread = observed.std() or 1.0
-    low, high = np.minimum(values, observed.min()), np.maximum(values, observed.max())
+    spread, smallest = observed.std() or 1.0, observed.min()
+    low, high = np.minimum(values, smallest), np.maximum(values, observed.max())
     # Logarithms bend on the scale of the value itself, and log(1 + x) on that of 1.
-    least = min(spread / 100, 1.0, observed.min() * 100 if observed.min() > 0 else np.inf)
-    step = _STEP * np.clip(np.abs(values), least, spread)
+    least = min(spread / _SCALES_APART, 1.0, smallest * _SCALES_APART if smallest > 0 else np.inf)
+    step = _SECANT * np.clip(np.abs(values), least, spread)
     start = np.maximum(np.minimum(values - 2 * step, high - 4 * step), low)
     points = start + np.arange(5)[:, None] * step
     return np.asarray(np.where(high > low, np.minimum(points, high), points))

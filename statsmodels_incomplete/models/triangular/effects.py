@@ -13,11 +13,15 @@ from ...estimation.parameters import Parameters
 from ...formulas.expressions import Equation, references
 from ...numerics import normal
 from ...numerics.arrays import Array
-from ...numerics.chain import ChainRule
-from ...numerics.columns import Columns, placed, replaced, stack
-from ...numerics.newton import Evaluation
-from ...numerics.normal import mean_change
+from ...numerics.columns import Columns, placed, replaced
+from ...postestimation.links import NO_POSITIONS
+from ...postestimation.mean_effects import MeanEffect, Terms, probit_change
 from ...report.notes import Caveat
+
+# A rebuilt column that is this close to the observed one, beside its range, is the same column.
+_REBUILT_ERROR = 1e-6
+# So many rows tell most variables from the treatment, which spares reading the rest.
+_FIRST_ROWS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,45 +40,54 @@ class TreatmentEffects:
     fixed_rho: float
     caveats: tuple[Caveat, ...]
 
-    def on_all(self, params: Array) -> Evaluation:
-        """Return the mean of Φ(a₁) − Φ(a₀)."""
-        span, (low, high) = self.parameters.equations[0], self.regressors
-        return mean_change(high, low, self.sample.weights.values, params[span]).among(
-            span, len(params)
+    @property
+    def on_all(self) -> MeanEffect:
+        """The mean of Φ(a₁) − Φ(a₀)."""
+        return MeanEffect(
+            lambda params, indices, rows: probit_change(indices),
+            [self.parameters.equations[0]] * 2,
+            self.regressors,
+            NO_POSITIONS,
+            self.sample.weights.values,
         )
 
-    def given_treatment(self, params: Array, among: int | None = None) -> Evaluation:
-        """Return the mean effect given each row's own treatment, or only in rows that have one.
+    def given_treatment(self, only: int | None = None) -> MeanEffect:
+        """Return the mean effect given each row's own treatment, or ``only`` in rows that have one.
 
         For the treated it is [Φ₂(a₁, b; ρ) − Φ₂(a₀, b; ρ)] / Φ(b).
         """
-        parameters, treated = self.parameters, self.sample.outcomes[1]
-        counted = self.sample.weights.values > 0
-        rows = np.flatnonzero(counted if among is None else counted & (treated == among))
-        weights, z = self.sample.weights.values[rows], self.sample.designs[1].columns[:, rows]
-        cells, sides = np.array([np.ones(len(rows)), treated[rows]]), 2.0 * treated[rows] - 1
-        rho = correlation(parameters, params, self.fixed_rho)
-        outcome, treatment = parameters.equations
-        b = params[treatment] @ z
+        (outcome, treatment), sample = self.parameters.equations, self.sample
+        weights = sample.weights.values * (1 if only is None else sample.outcomes[1] == only)
+        return MeanEffect(
+            self._change_given_treatment,
+            [outcome, outcome, treatment],
+            [*self.regressors, sample.designs[1].columns],
+            self.parameters.others,
+            weights,
+        )
+
+    def _change_given_treatment(self, params: Array, indices: Array, rows: Array) -> Terms:
+        """Return the change given each row's treatment, with its derivatives by a₀, a₁, b and ρ."""
+        rho, b = correlation(self.parameters, params, self.fixed_rho), indices[2]
+        treated = self.sample.outcomes[1][rows]
+        cells, sides = np.array([np.ones(len(rows)), treated]), 2.0 * treated - 1
         log_own, mills = normal.log_cdf_and_mills(sides * b)
         mills = sides * mills
-        # Each parameter acts through one of a, b and ρ.
-        n_rho = parameters.n_extra()
-        rule = ChainRule(np.repeat([0, 1, 2], [len(outcome), len(treatment), n_rho]))
-        value, gradient, hessian = 0.0, np.zeros(len(params)), np.zeros((len(params), len(params)))
-        for sign, x in zip((-1, 1), (columns[:, rows] for columns in self.regressors), strict=True):
-            indices = np.array([params[outcome] @ x, b])
-            log_both, first = cell_terms(indices, cells, rho)
-            second = cell_curvature(indices, first, rho)
+        value, gradient, hessian = (np.zeros((*[4] * order, len(rows))) for order in range(3))
+        for state, sign in enumerate((-1, 1)):
+            pair, arguments = indices[[state, 2]], [state, 2, 3]
+            log_both, first = cell_terms(pair, cells, rho)
+            second = cell_curvature(pair, first, rho)
+            # Dividing by the chance of the row's own treatment changes the derivatives by b.
             second[1] -= mills * first
             second[:, 1] -= mills * first
             second[1, 1] += mills * (2 * mills + b)
             first[1] -= mills
-            terms = sign * weights / weights.sum() * np.exp(log_both - log_own)
-            chain = stack([x, z, np.ones((n_rho, len(rows)))])
-            slope, bend = rule.total(chain, terms, first, second)
-            value, gradient, hessian = value + terms.sum(), gradient + slope, hessian + bend
-        return Evaluation(float(value), gradient, hessian)
+            chance = sign * np.exp(log_both - log_own)
+            value += chance
+            gradient[arguments] += chance * first
+            hessian[np.ix_(arguments, arguments)] += chance * second
+        return Terms(value, gradient, hessian)
 
 
 class BothTreatments(NamedTuple):
@@ -97,7 +110,9 @@ def both_treatments(sample: Sample) -> BothTreatments:
     values[:, is_coding] = observed[is_coding][:, [treated.argmin(), treated.argmax()]].T[..., None]
     # A column that the treatment settles is unchanged in the rows that keep their treatment.
     errors = np.abs(np.where(treated, values[1], values[0]) - observed).max(axis=1)
-    settled = np.isfinite(values).all(axis=(0, 2)) & (errors <= 1e-6 * np.ptp(observed, axis=1))
+    settled = np.isfinite(values).all(axis=(0, 2)) & (
+        errors <= _REBUILT_ERROR * np.ptp(observed, axis=1)
+    )
     changes = (placed([(moving[settled], own[settled])], design.columns.shape) for own in values)
     held = [design.names[j] for j in moving[~settled]] + hand_made_columns(sample)
     return BothTreatments([replaced(design.columns, new) for new in changes], moving[settled], held)
@@ -110,8 +125,8 @@ def copies_of_treatment(sample: Sample) -> list[str]:
         return [design.names[j] for j in design.columns_coding(treated)]
     found = []
     for name in design.formula.variables:
-        codes = pd.factorize(sample.variables[name].iloc[:64])[0]
-        if np.array_equal(codes, treated[:64] != treated[0]):
+        codes = pd.factorize(sample.variables[name].iloc[:_FIRST_ROWS])[0]
+        if np.array_equal(codes, treated[:_FIRST_ROWS] != treated[0]):
             codes = pd.factorize(sample.variables[name])[0]
             if np.array_equal(codes, treated != treated[0]):
                 found.append(name)

@@ -12,8 +12,9 @@ from ...estimation.fitting import estimate
 from ...inputs import Column
 from ...inputs.arguments import check_choice, check_probability
 from ...numerics import normal
-from ...postestimation.effects import Effects, by_gradient
+from ...postestimation.effects import Effects
 from ...postestimation.groups import Groups
+from ...postestimation.mean_effects import average_effects
 from ...report.notes import warn
 from .bounds.comparison import Comparison
 from .bounds.ladder import EffectBounds
@@ -32,7 +33,7 @@ EFFECTS = {
     "treated": ("ATT", "Average effect on the treated"),
     "untreated": ("ATU", "Average effect on the untreated"),
 }
-_AMONG = {"treated": 1, "untreated": 0}
+_TREATMENT_OF = {"treated": 1, "untreated": 0}
 # The chance of an accident below which a group of one treatment was formed by the treatment.
 _ACCIDENT = 1e-3
 _GIVEN_TREATMENT = (
@@ -200,24 +201,20 @@ def average_effect(
 ) -> Effects:
     """Average the effect over those whom ``on`` names, without warning."""
     spec, (label, title) = estimates.model, EFFECTS[on]
-    treated = spec.sample.outcomes[1]
-    groups = Groups.read(spec, over, treated == _AMONG[on] if on in _AMONG else None, given=1)
-    chosen = on in _AMONG or _follow_treatment(groups, estimates)
-    found = {}
-    for suffix, sample in groups.samples(spec.sample):
-        means = replace(spec.treatment_effects, sample=sample)
-        found[label + suffix] = by_gradient(
-            means.given_treatment if chosen else means.on_all, estimates
-        )._replace(quantity=label)
-    notes = [*groups.notes, _GIVEN_TREATMENT] if chosen and on == "all" else groups.notes
+    counted = None if on == "all" else spec.sample.outcomes[1] == _TREATMENT_OF[on]
+    groups = Groups.read(spec, over, counted, conditioned_on=1)
+    follow = on == "all" and _follow_treatment(groups, estimates)
+    effect = spec.treatment_effects.given_treatment() if follow else spec.effects()[label]
+    found = average_effects({label: effect}, estimates, groups)
+    notes = [*groups.notes, _GIVEN_TREATMENT] if follow else groups.notes
     return Effects.of(found, estimates, title, [*notes, spec.effect_assumption])
 
 
 def _follow_treatment(groups: Groups, estimates: Estimates[TreatedSpecification]) -> bool:
     """Say whether some group has a single treatment, which its regressors do not explain."""
-    sample, count = estimates.model.sample, len(groups.suffixes)
-    treated, shares = sample.outcomes[1], groups.means(1.0 * sample.outcomes[1])
+    sample = estimates.model.sample
+    treated = sample.outcomes[1]
     log_chances = normal.log_cdf((2.0 * treated - 1) * estimates.model.indices(estimates.params)[1])
     totals = np.bincount(groups.codes, log_chances * sample.weights.copies * (groups.weights > 0))
-    alike = np.isclose(shares, shares.round(), 0, 1e-12)
-    return bool((alike & (totals < np.log(_ACCIDENT / count))).any())
+    alike = (groups.means(1.0 * np.array([treated == 0, treated == 1])) == 0).any(axis=0)
+    return bool((alike & (totals < np.log(_ACCIDENT / len(groups)))).any())

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -21,8 +21,8 @@ from ...inputs import Values
 from ...numerics.arrays import Array
 from ...numerics.columns import Columns
 from ...numerics.linalg import varies_apart_from
-from ...numerics.newton import Objective
 from ...postestimation.links import Index, Link, probit_link
+from ...postestimation.mean_effects import MeanEffect
 from ...report.notes import Caveat
 from .effects import TreatmentEffects, both_treatments, carriers_of_treatment, hand_made_columns
 from .goodness import check_pairs
@@ -94,10 +94,10 @@ class TreatedSpecification(Specification, partial=True):
         """Return the correlation of the shocks, where it is no parameter."""
         return 0.0
 
-    def effects(self) -> dict[str, Objective]:
+    def effects(self) -> dict[str, MeanEffect]:
         """Return the average effects on all, on the treated and on the untreated."""
         means = self.treatment_effects
-        treated, untreated = (partial(means.given_treatment, among=d) for d in (1, 0))
+        treated, untreated = means.given_treatment(only=1), means.given_treatment(only=0)
         return {"ATE": means.on_all, "ATT": treated, "ATU": untreated}
 
     @cached_property

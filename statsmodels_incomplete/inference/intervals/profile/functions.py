@@ -14,8 +14,9 @@ from ..counterfactual import Counterfactual
 from ..targets import Target
 from .protocol import Completion, Completions
 
-# Steps of first and second differences, in units that move an index by about 1.
-_STEP, _WIDER_STEP = 1e-6, 1e-4
+# In units that move an index by about 1. Rounding is divided by a step for a gradient and by its
+# square for a Hessian, so the second must be wider.
+_GRADIENT_STEP, _HESSIAN_STEP = 1e-6, 1e-4
 
 
 def objective_of(
@@ -34,7 +35,7 @@ def objective_of(
     labels, units = pd.Index(member.names)[shown], member.model.likelihood.transform[shown]
     value = partial(_called, target, labels, family.why_unidentified)
     by_shown = partial(_by_differences, value, np.linalg.norm(units, axis=1))
-    return lambda params: by_shown(params[shown]).among(shown, len(params))
+    return lambda params: by_shown(params[shown]).embedded(shown, len(params))
 
 
 def _linear(weights: Array, params: Array) -> Evaluation:
@@ -60,14 +61,16 @@ def _called(target: Target, labels: pd.Index, why_not_others: str, params: Array
 def _by_differences(value: Callable[[Array], float], units: Array, params: Array) -> Evaluation:
     size, hessian = len(params), np.zeros((len(params), len(params)))
     with np.errstate(invalid="ignore"):
-        gradient = numdiff.approx_fprime(params, value, _STEP * units, centered=True).ravel()
+        gradient = numdiff.approx_fprime(
+            params, value, _GRADIENT_STEP * units, centered=True
+        ).ravel()
         # Most functions read few parameters.
         used = np.flatnonzero(gradient)
         moves = np.eye(size)[:, used]
         hessian[np.ix_(used, used)] = numdiff.approx_hess3(
             np.zeros(len(used)),
             lambda step: value(params + moves @ step),
-            _WIDER_STEP * units[used],
+            _HESSIAN_STEP * units[used],
         )
     found = Evaluation(value(params), gradient, hessian)
     return found if all(np.isfinite(part).all() for part in found) else Evaluation.outside(size)

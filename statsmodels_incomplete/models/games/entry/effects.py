@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,20 +16,13 @@ from ....numerics.describe import keys
 from ....numerics.newton import Evaluation, Objective
 from ....numerics.normal import mean_change
 from ....postestimation.margins import chosen_variables
+from ....postestimation.mean_effects import Terms as Terms
 from ....postestimation.protocol import Predictive
 from ....postestimation.scenarios import Scenario
 from .markets import MARKETS_PER_BLOCK, MarketLaw
 
 # The error of each chance in a mean, which needs fewer digits than a likelihood does.
 _TOLERANCE = 1e-7
-
-
-class Terms(NamedTuple):
-    """A value in each market, with its derivatives by each index, each β and ρ."""
-
-    value: Array
-    gradient: Array
-    hessian: Array
 
 
 # Takes the indices, β, and ρ or None.
@@ -54,7 +46,7 @@ def distinct_markets(sample: Sample) -> tuple[list[Array], Array]:
 def interaction(matrix: Array, shares: Array, positions: Array, params: Array) -> Evaluation:
     """Return the mean of Φ(a + β) − Φ(a). ``positions`` are those of the coefficients, and of β."""
     high, low = (np.vstack([matrix.T, np.full(len(matrix), rival)]) for rival in (1, 0))
-    return mean_change(high, low, shares, params[positions]).among(positions, len(params))
+    return mean_change(high, low, shares, params[positions]).embedded(positions, len(params))
 
 
 def sum_over_markets(

@@ -1,8 +1,11 @@
 """The rates at which units enter and leave the state, and the share that they settle at."""
 
+from functools import partial
+
 import numpy as np
 
 from ....estimation.covariance import Estimates
+from ....estimation.parameters import Parameters
 from ....inputs import Outcome
 from ....numerics import normal
 from ....numerics.arrays import Array
@@ -11,7 +14,7 @@ from ....postestimation.averages import Averages
 from ....postestimation.effects import Linearized
 from ....postestimation.groups import Groups
 from ....postestimation.links import Index, Link
-from .specification import Dynamic, LaterRows
+from .specification import Dynamic
 
 NOTE = (
     "entry is the chance of a 1 after a 0, persistence that of a 1 after a 1, and exit is one less "
@@ -27,38 +30,30 @@ _STEP_IN_INDEX, _STEP_IN_EFFECT, _REACH = 0.25, 0.5, 6.0
 _LARGEST_INDEX = 12.0
 
 
-class _Chain(LaterRows):
-    """Predicts from the regressors after a 0 and after a 1, and then under each whole history."""
-
-    def links(self, params: Array, regressors: list[Columns], which: str) -> list[Link]:
-        span, sigma = self.parameters.equations[0], self.parameters.position("sigma")
-        indices = [Index(span, columns, (0,)) for columns in regressors]
-        step = min(_STEP_IN_EFFECT, _STEP_IN_INDEX / max(params[sigma], 1e-9))
-        nodes = step * np.arange(-np.ceil(_REACH / step), np.ceil(_REACH / step) + 1)
-
-        def rates(params: Array, index: Array) -> dict[Outcome, Array]:
-            entry, persistence = normal.cdf(index / np.hypot(1, params[sigma]))
-            return {"entry": entry, "exit": 1 - persistence, "persistence": persistence}
-
-        def long_run(params: Array, index: Array) -> dict[Outcome, Array]:
-            shares = (normal.pdf(a) * step * _settled(index + params[sigma] * a) for a in nodes)
-            return {"long-run share": sum(shares, np.zeros(index.shape[1]))}
-
-        others = np.array([sigma])
-        return [Link(rates, indices[:2], others), Link(long_run, indices[2:], others)]
-
-
 def transitions(estimates: Estimates[Dynamic], groups: Groups) -> dict[str, Linearized]:
     """Average them in each group. The estimates' model has later rows only."""
     spec = estimates.model
     regressors = [compact(spec.at_lags(values).T) for values in [(0,), (1,), *spec.histories]]
-    chain = _Chain(spec.sample, spec.options, spec.derived)
-    averages = Averages(estimates.of(chain), "mean", groups, regressors)
-    return {
-        f"{name}{suffix}": Linearized(row[0], row[1:], str(name))
-        for name, rows in zip(averages.outcomes, averages.mean(regressors, [0]), strict=True)
-        for suffix, row in zip(groups.suffixes, rows, strict=True)
-    }
+    return Averages(estimates, partial(_links, spec.parameters), groups, regressors).as_observed()
+
+
+def _links(parameters: Parameters, params: Array, regressors: list[Columns]) -> list[Link]:
+    """Predict from the regressors after a 0 and after a 1, and then under each whole history."""
+    span, sigma = parameters.equations[0], parameters.position("sigma")
+    indices = [Index(span, columns, (0,)) for columns in regressors]
+    step = _STEP_IN_INDEX / max(params[sigma], _STEP_IN_INDEX / _STEP_IN_EFFECT)
+    nodes = step * np.arange(-np.ceil(_REACH / step), np.ceil(_REACH / step) + 1)
+
+    def rates(params: Array, index: Array) -> dict[Outcome, Array]:
+        entry, persistence = normal.cdf(index / np.hypot(1, params[sigma]))
+        return {"entry": entry, "exit": 1 - persistence, "persistence": persistence}
+
+    def long_run(params: Array, index: Array) -> dict[Outcome, Array]:
+        shares = (normal.pdf(a) * step * _settled(index + params[sigma] * a) for a in nodes)
+        return {"long-run share": sum(shares, np.zeros(index.shape[1]))}
+
+    others = np.array([sigma])
+    return [Link(rates, indices[:2], others), Link(long_run, indices[2:], others)]
 
 
 def _settled(index: Array) -> Array:

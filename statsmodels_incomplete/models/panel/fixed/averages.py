@@ -4,7 +4,7 @@ An effect has a value at each node. Averaged with the masses that a piece's outc
 values have the right mean whatever the law is, as far as the data can show it.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from ....inputs import Outcome
 from ....numerics.arrays import Array
-from ....numerics.columns import Columns, dummies
+from ....numerics.columns import Columns
 from ....postestimation.groups import Groups
 from ....postestimation.scenarios import Scenario
 from .differencing import Differencing, IndexSlopes
@@ -63,11 +63,11 @@ class FixedAverages:
 
         return self._averages([term_of])[0]
 
-    def slopes(self, scenario: Scenario, by_name: Mapping[str, list[Columns]]) -> list[Array]:
-        """Average its derivative by each of some variables."""
+    def slopes(self, scenario: Scenario, names: Sequence[str]) -> list[Array]:
+        """Average its derivative by each of some continuous variables."""
         histories = self._spec.by_history(scenario)
         regressors = [one.regressors[0] for one in histories]
-        slopes = ([one.slopes(name)[0] for one in histories] for name in by_name)
+        slopes = ([one.slopes(name)[0] for one in histories] for name in names)
         return self._averages([partial(self._slope, regressors, own) for own in slopes])
 
     def _chance(self, regressors: list[Columns], batch: Batch, grid: Grid) -> _Term:
@@ -95,8 +95,8 @@ class FixedAverages:
         if not terms:
             return []
         groups, weights = self._groups, self._spec.sample.unit_weights.values
-        count, size = len(groups.suffixes), len(self._theta)
-        gradients = np.zeros((len(terms), 2, count, size))
+        count, size = len(groups), len(self._theta)
+        gradients = np.zeros((len(terms), 2, size, count))
         sums = np.zeros((len(terms), count, len(weights)))
         for batch, grid, x, paths in self._equations.differenced(self._theta):
             rows, period = batch.rows[:, batch.tree.period], batch.tree.period
@@ -106,16 +106,16 @@ class FixedAverages:
                 term, codes = term_of(batch, grid), groups.codes[rows]
                 np.add.at(own, (codes, batch.units[:, None]), states.values(term) * counted)
                 if self._has_gradients:
-                    found = states.gradients(term) * (counted * batch.weights[:, None])[..., None]
-                    members = dummies(codes.ravel(), count)
-                    gradient += [members @ version.reshape(-1, size) for version in found]
+                    found = states.gradients(term)[:, counted]
+                    gradient += [groups.means(version.T, rows[counted]) for version in found]
 
         rows_by_unit = np.zeros(sums.shape[1:])
         np.add.at(rows_by_unit, (groups.codes, self._spec.panel.units), groups.weights > 0)
-        totals = (rows_by_unit @ weights)[:, None]
+        totals = groups.totals[:, None]
         values = (sums @ weights)[..., None] / totals
-        noise = gradients[:, 0], gradients[:, 1], sums - values * rows_by_unit
-        return list(np.concatenate([values, *(part / totals for part in noise)], axis=2)[:, None])
+        influences = (sums - values * rows_by_unit) / totals
+        working, implied = gradients.transpose(1, 0, 3, 2)
+        return list(np.concatenate([values, working, implied, influences], axis=2)[:, None])
 
 
 class _States:

@@ -58,10 +58,7 @@ class FixedEffectsAverager:
         def at(theta: Array | None) -> Array:
             return FixedAverages(solution, groups, theta).change(low, high)[0]
 
-        found = {
-            label + suffix: Linearized(row[0], row[1:], label)
-            for suffix, row in zip(groups.suffixes, at(None), strict=True)
-        }
+        found = groups.labelled(label, at(None))
         note = "The state dependence is curved in beta, so its own interval is not symmetric."
         effects = self._collected(found, "Average state dependence", [*groups.notes, note])
 
@@ -104,9 +101,9 @@ class FixedEffectsAverager:
                 f"over={groups.outcomes[0]!r} forms groups by an outcome, and the effects' law "
                 "within those is not estimated. Use at= to set a lag."
             )
-        if len(groups.suffixes) * n_units > max(MAX_GROUPS_TIMES_UNITS, n_units):
+        if len(groups) * n_units > max(MAX_GROUPS_TIMES_UNITS, n_units):
             raise TooLargeError(
-                f"over makes {len(groups.suffixes)} groups. With fixed effects, groups times units "
+                f"over makes {len(groups)} groups. With fixed effects, groups times units "
                 f"are limited to {MAX_GROUPS_TIMES_UNITS:,}.",
                 "Use fewer groups at a time, by leaving the others' labels missing.",
             )
@@ -118,7 +115,8 @@ class FixedEffectsAverager:
         values, noise, quantities = zip(*found.values(), strict=True)
         first, second, own = np.split(np.array(noise), [size, 2 * size], axis=1)
         (working, implied), doubts = self.solution.covariances(np.array([first, second]), own)
-        factors = np.sqrt(np.maximum(np.diag(working) / np.maximum(np.diag(implied), 1e-300), 1))
+        ratios = np.diag(working) / np.maximum(np.diag(implied), np.finfo(float).tiny)
+        factors = np.sqrt(np.maximum(ratios, 1))
         cov = pd.DataFrame(implied * np.outer(factors, factors), names, names)
         said = (*caveats_in(self.notes), *doubts, *notes, *self.notes)
         said = tuple(dict.fromkeys(said))
