@@ -62,9 +62,31 @@ class Approach(NamedTuple):
 Objective = Callable[[Array], Evaluation]
 Callback = Callable[[Array], object]
 
+# In squared standard errors, so a search is close within a ten-thousandth of one.
 TOLERANCE = 1e-8
-_SADDLE_STEP = 0.05
+# A decrement this far below the tolerance needs no further step.
+_FAR_BELOW = 1e-6
+# The square of a shorter step is lost in rounding, and so is any change in the Hessian over it.
 _NEGLIGIBLE_STEP = 1e-7
+# A limit within this share of a step is too near for a gain on the way to show.
+_AT_HAND = 1e-4
+# Long enough to leave a saddle in a few steps, and short enough for the curvature to hold.
+_SADDLE_STEP = 0.05
+# Beside the largest curvature, less than the first is rounding, and a curvature of the wrong sign
+# must pass the second to be more than the error of a Hessian.
+_FLAT, _CONVEX = 1e-14, 1e-9
+# It keeps a Hessian of zeros from dividing by 0.
+_LEAST_CURVATURE = 1e-200
+# No step exceeds the largest parameter by more, since a probit is flat a few units out.
+_LONGEST_STEP = 2
+# The usual share of the gain that the slope promises, which a step must bring (Armijo's rule).
+_SUFFICIENT_GAIN = 1e-4
+# The error of a likelihood by quadrature can hide a gain below this.
+_HIDDEN_GAIN = 1e-2
+# So many halvings leave a step of about 1e-12. A stand-in is not worth as many.
+_HALVINGS, _ROUGH_HALVINGS = 40, 5
+# Points that differ by more than this share in any parameter are not the same maximum.
+_NEAR = 0.1
 
 
 def maximize(
@@ -94,7 +116,7 @@ def maximize(
             last = Evaluation(current.value + decrement / 2, gradient, current.hessian)
             point = point + step if limits is None else (point + step).clip(*limits)
             return Optimum(point, last, True, iteration)
-        if close and (was_close or decrement < 1e-6 * tolerance):
+        if close and (was_close or decrement < _FAR_BELOW * tolerance):
             return Optimum(point, current, True, iteration)
         if iteration >= maxiter:
             break
@@ -113,7 +135,7 @@ def is_near(point: Array, maximum: Array, hessian: Array, within: float) -> bool
     It must be close in each coordinate too, since the function may be flat.
     """
     gap = point - maximum
-    close = (np.abs(gap) < 0.1 * (1 + np.abs(maximum))).all()
+    close = (np.abs(gap) < _NEAR * (1 + np.abs(maximum))).all()
     return bool(close and abs(gap @ hessian @ gap) < within)
 
 
@@ -131,7 +153,9 @@ def approach(
         step, concave = _direction(current)
         close = concave and current.gradient @ step < tolerance and np.abs(step).max() < longest
         found = (
-            (point + step, current) if close else _line_search(objective, point, current, step, 5)
+            (point + step, current)
+            if close
+            else _line_search(objective, point, current, step, _ROUGH_HALVINGS)
         )
         if found is None:
             break
@@ -145,12 +169,12 @@ def approach(
 
 def _direction(current: Evaluation) -> tuple[Array, bool]:
     """Return an ascent direction, and whether the function is concave here."""
-    if (solve := regular_solver(-current.hessian, 1e-14)) is not None:
+    if (solve := regular_solver(-current.hessian, _FLAT)) is not None:
         return solve(current.gradient), True
     values, vectors = np.linalg.eigh(-current.hessian)
-    largest = max(abs(values[0]), abs(values[-1]), 1e-200)
-    lengths = current.gradient @ vectors / np.maximum(np.abs(values), 1e-14 * largest)
-    concave = bool(values[0] > -1e-9 * largest)
+    largest = max(abs(values[0]), abs(values[-1]), _LEAST_CURVATURE)
+    lengths = current.gradient @ vectors / np.maximum(np.abs(values), _FLAT * largest)
+    concave = bool(values[0] > -_CONVEX * largest)
     if not concave:
         # At a saddle the gradient vanishes, and only the curvature shows the way out.
         lengths[0] = np.copysign(max(abs(lengths[0]), _SADDLE_STEP), lengths[0])
@@ -180,10 +204,10 @@ def _line_search(
     point: Array,
     current: Evaluation,
     step: Array,
-    tries: int = 40,
+    tries: int = _HALVINGS,
     limits: Array | None = None,
 ) -> tuple[Array, Evaluation] | None:
-    longest = 2 + np.abs(point).max()
+    longest = _LONGEST_STEP + np.abs(point).max()
     step = step * (longest / max(np.abs(step).max(), longest))
     end = point + step
     if limits is not None and not np.array_equal(end, end.clip(*limits)):
@@ -191,17 +215,17 @@ def _line_search(
         limit, crossing = end.clip(*limits), end != end.clip(*limits)
         shares = np.where(crossing, (limit - point) / np.where(crossing, step, 1), np.inf)
         end = np.where(shares == shares.min(), limit, point + shares.min() * step).clip(*limits)
-        if current.gradient @ (end - point) < _NEGLIGIBLE_STEP and shares.min() < 1e-4:
+        if current.gradient @ (end - point) < _NEGLIGIBLE_STEP and shares.min() < _AT_HAND:
             return end, objective(end)
         step = end - point
     for _ in range(tries):
         trial = objective(end)
         if trial.finite:
             slope = current.gradient @ step
-            gained = trial.value >= current.value + 1e-4 * slope
+            gained = trial.value >= current.value + _SUFFICIENT_GAIN * slope
             # Next to the maximum the gain is lost in rounding, while the slope is still accurate.
-            flattened = slope < 1e-2 and abs(trial.gradient @ step) < 0.5 * slope
-            if gained or (flattened and trial.value > current.value - 1e-2):
+            flattened = slope < _HIDDEN_GAIN and abs(trial.gradient @ step) < 0.5 * slope
+            if gained or (flattened and trial.value > current.value - _HIDDEN_GAIN):
                 return end, trial
         step = step / 2
         end = point + step
