@@ -70,6 +70,14 @@ def test_every_familys_effects_have_contrasts(kind, call):
     assert_allclose(effects.contrast().estimate, np.diff(effects.estimate)[::2], atol=1e-12)
 
 
+def test_rows_that_differ_only_by_rounding_do_not_differ():
+    root = np.array([[1.0, 0.3], [1 + 1e-7, 0.3], [0.2, 1.0]])
+    found = effects_of([0.5, 0.5 + 1e-7, 2.0], root @ root.T).contrast()
+    assert_allclose(found.estimate, [0, 1.5])
+    assert_allclose(found.cov, [[0, 0], [0, 0.8**2 + 0.7**2]])
+    assert found.joint_test.df == 1
+
+
 def test_refusals():
     with pytest.raises(smi.DataError, match="one row.*over="):
         effects_of([1.0], [[1.0]]).contrast()
