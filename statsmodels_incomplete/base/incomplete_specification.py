@@ -31,7 +31,8 @@ from ..report.notes import Note, Notes
 from .specification import Specification
 
 S = TypeVar("S", bound="IncompleteSpecification")
-_MANY_UNITS = 1000
+# With more kinds of unit, their laws may fill the memory, so a few are tried first.
+_MANY_UNITS, _UNITS_TRIED = 1000, 8
 
 
 class IncompleteSpecification(Specification, partial=True):
@@ -165,7 +166,9 @@ class IncompleteSpecification(Specification, partial=True):
         if len(kinds.rows) > _MANY_UNITS:
             # A few units show how many outcomes are linked, before the laws of all are held.
             panel = model.sample.panel
-            few = np.arange(8) if panel is None else np.argsort(panel.lengths)[-8:]
+            few = np.arange(_UNITS_TRIED)
+            if panel is not None:
+                few = np.argsort(panel.lengths)[-_UNITS_TRIED:]
             probe = model.with_sample(model.sample.take_units(few))
             with suppress(ModelError):  # A user's function may work on the whole sample only.
                 refuse_large_pair([probe.law(*null), probe.law(*alternative)], len(kinds.rows))

@@ -60,7 +60,7 @@ def in_bins(indices: Mapping[str, Array], copies: Array, part: str = "") -> Grou
     cells = sorted_cells(list(bins))
     examples, counts = bins[:, np.unique(cells, return_index=True)[1]], bins.max(axis=1) + 1
     labels = [", ".join(map(bin_label, indices, row, counts)) for row in examples.T]
-    return Grouping(cells, labels.copy, [part] * len(labels))
+    return Grouping.labelled(cells, labels, [part] * len(labels))
 
 
 def named_indices(sample: Sample, indices: Array) -> dict[str, Array]:
@@ -129,7 +129,7 @@ def check_by_chances(
         return Chances(joint[:, rows], slopes[..., rows], ones[:, rows])
 
     # Each parameter is an argument of its own.
-    outcomes = Outcomes(len(labels), observed, of_rows, np.arange(len(theta)))
+    outcomes = Outcomes(len(labels), observed, of_rows, [1] * len(theta))
     spreads = joint.std(axis=1).round(_DIGITS)
     chosen = np.argsort(-spreads, kind="stable")[: min(len(labels) - 1, 2)]
     indices = {f"chance of {labels[j]}": joint[j] for j in chosen}

@@ -12,6 +12,7 @@ from ..estimation.protocol import Estimable
 from ..inputs import Axes, Figure
 from ..numerics.arrays import Array, distinct_rows
 from ..report.axes import MARKERS, legend_beside, new_axes, plain_text
+from .residuals import LEAST_CHANCE
 
 _BIN_NAMES = {
     1: ("of any size",),
@@ -33,6 +34,11 @@ class Grouping(NamedTuple):
     cells: Array
     labels: Callable[[], Sequence[str]]
     parts: Sequence[str]
+
+    @classmethod
+    def labelled(cls, cells: Array, labels: Sequence[str], parts: Sequence[str]) -> "Grouping":
+        """Return a grouping whose labels are at hand."""
+        return cls(cells, lambda: labels, parts)
 
     @property
     def n_cells(self) -> int:
@@ -58,7 +64,7 @@ def count_table(
         for rows, inverse in overlaps:
             sums = np.bincount(inverse, weights.values * (flags - chances))
             variance = np.maximum(variance, np.bincount(cells[rows], sums**2))
-        z = (observed - expected) / np.sqrt(np.maximum(variance, 1e-12))
+        z = (observed - expected) / np.sqrt(np.maximum(variance, LEAST_CHANCE))
         found[:, number] = np.column_stack([observed, expected, z])
     index = pd.MultiIndex.from_product([labels, list(outcomes)], names=["cell", "outcome"])
     table = pd.DataFrame(found.reshape(-1, 3), index, ["observed", "expected", "z"])

@@ -42,8 +42,8 @@ class FitTestResult(Verdict):
         difference. It allows for weights and clusters, but not for the fitting, so it errs small.
     parts : DataFrame or None
         Where the misfit lies: the ``statistic``, ``df`` and ``pvalue`` of each part of the test by
-        itself, such as a panel's rows with one history. These do allow for the fitting. Parts
-        overlap, so their statistics do not add up. It is None for a test of one part.
+        itself, such as a panel's rows with one history. These do allow for the fitting, and they
+        do not add up to the whole. It is None for a test of one part.
     """
 
     label = "Fit"

@@ -1,6 +1,6 @@
 """Sums of residuals, freed of what a model's parameters can fit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,9 @@ RowChoice = slice | Array
 # A chance is raised to this before anything is divided by it.
 LEAST_CHANCE = 1e-12
 # A row's information about something, such as σ at 0, on which nothing depends but for rounding.
-_ROUNDING = 1e-20
+ROUNDING = 1e-18
+# The share of a sum's variance below which the fitted parameters explain all of it.
+EXPLAINED = 1e-9
 # No array of a block of rows takes over 16 MB. Smaller blocks would be slow with many dummies,
 # since each adds to the whole information matrix.
 _ELEMENTS_PER_BLOCK = 2**21
@@ -40,16 +42,21 @@ class Chances(NamedTuple):
 class Outcomes(NamedTuple):
     """A fit's chances of its outcomes, and the position of each row's among them.
 
-    Each parameter acts through one of the ``arguments``, which come in runs. If only some
-    directions of the parameters were fitted, they are the columns of ``lift``. In a panel a row's
-    chances are given the unit's earlier outcomes, so that its residuals are still uncorrelated.
+    ``widths`` says how many parameters act through each argument. If only some directions of the
+    parameters were fitted, they are the columns of ``lift``. In a panel a row's chances are given
+    the unit's earlier outcomes, so that its residuals are still uncorrelated.
     """
 
     n_outcomes: int
     observed: Array
     chances: Callable[[RowChoice], Chances]
-    arguments: Array
+    widths: Sequence[int]
     lift: Array | None = None
+
+    @property
+    def arguments(self) -> Array:
+        """The number of each parameter's argument."""
+        return np.repeat(np.arange(len(self.widths)), self.widths)
 
     def fitted_slopes(self, chances: Chances) -> Array:
         """Return the derivatives in the fitted directions. They are dense, so rows must be few."""
@@ -120,7 +127,7 @@ def sum_residuals(
 
 
 def _regression(information: Array, between: Array, weights: Weights) -> Array:
-    live = np.diag(information) > _ROUNDING * weights.nobs
+    live = np.diag(information) > ROUNDING * weights.nobs
     slopes = np.zeros(between.shape)
     slopes[live] = nuisance_slopes(information[np.ix_(live, live)], between[live])
     return slopes

@@ -9,25 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import special
 
 from ..estimation.covariance import Estimates, sum_rows_by
 from ..estimation.likelihood import multinomial_loglike
 from ..estimation.protocol import Estimable
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, distinct_rows
 from ..report.evidence import STRONG_EVIDENCE
 from ..report.notes import Caveat
 from .across_clusters import across_clusters
 from .counts import Grouping, count_table
 from .goodness import FitCheck, FitTestResult, too_few_clusters, untestable_caveats
-from .residuals import LEAST_CHANCE, Outcomes, Residuals, sum_residuals
+from .residuals import EXPLAINED, LEAST_CHANCE, ROUNDING, Outcomes, Residuals, sum_residuals
 from .verdict import chi_square
 
 # The one rule for rare counts: a contrast of counts, of length 1, is left out if its variance is
 # below this. A single case then moves no contrast that is kept by much over a standard deviation.
 _LEAST_VARIANCE = 1.0
-# The share of a sum's variance below which the fitted parameters explain all of it.
-_EXPLAINED = 1e-9
 # Slopes below this fit nothing. It is above the error of those that come from differences.
 _LEAST_SLOPE = 1e-6
 
@@ -36,16 +34,18 @@ class Tally(NamedTuple):
     """Events to count in each cell of a ``grouping``.
 
     ``events`` numbers the event that holds each outcome, and ``shown`` names those in the table.
+    If it has a name, ``merged`` is one more part of the test, in which each part is a single cell.
     """
 
     grouping: Grouping
     events: Array
     shown: Mapping[int, str]
+    merged: str = ""
 
     @classmethod
-    def of_outcomes(cls, grouping: Grouping, labels: Sequence[str]) -> "Tally":
+    def of_outcomes(cls, grouping: Grouping, labels: Sequence[str], merged: str = "") -> "Tally":
         """Count every outcome by itself."""
-        return cls(grouping, np.arange(len(labels)), dict(enumerate(labels)))
+        return cls(grouping, np.arange(len(labels)), dict(enumerate(labels)), merged)
 
 
 class Probe(NamedTuple):
@@ -125,11 +125,12 @@ class _Sums:
             for number, tally in enumerate(tallies)
             for cell, event in np.ndindex(tally.grouping.n_cells, tally.events.max() + 1)
         ]
-        self._owners, self._cells, _ = np.array(counted).T
+        self._owners, self._cells, self._events = np.array(counted).T
         self._flags = np.array([tallies[j].events == event for j, _, event in counted], float).T
         self._parts = np.array([tallies[j].grouping.parts[cell] for j, cell, _ in counted])
         size = len(counted) + (probe.size if probe else 0)
-        self._counts, self._probed = np.split(np.arange(size), [len(counted)])
+        # A chi-square is of some combinations of the sums, which are given in columns.
+        self._counts, self._probed = np.hsplit(np.eye(size), [len(counted)])
         self._scores, self._raw_cov, self.joint = sum_residuals(
             outcomes, self._residuals, size, self._sample.weights, by_row=not self._plain
         )
@@ -137,17 +138,17 @@ class _Sums:
     def overall(self) -> tuple[float, int]:
         """Return the chi-square of everything, and its degrees of freedom."""
         pooled = self._probe is not None and self._probe.pooled
-        return self._chi_square(self._counts, self._probed if pooled else self._probed[:0])
+        probed = [self._probe_basis] if pooled else []
+        return self._chi_square(np.hstack([self._common(self._counts), *probed]))
 
     def by_part(self) -> pd.DataFrame | None:
         """Test each part alone, if there are several."""
-        names = list(dict.fromkeys(self._parts.tolist()))
-        if len(names) == 1 and self._probe is None:
+        parts = dict(self._counts_by_part())
+        if len(parts) == 1 and self._probe is None:
             return None
-        none = self._probed[:0]
-        found = {name: self._chi_square(self._counts[self._parts == name], none) for name in names}
+        found = {name: self._chi_square(self._common(counts)) for name, counts in parts.items()}
         if self._probe is not None:
-            found[self._probe.name] = self._of_probe
+            found[self._probe.name] = self._chi_square(self._probe_basis)
         rows = {name: (x, df, special.chdtrc(df, x)) for name, (x, df) in found.items() if df}
         index = pd.Index(list(rows), name="part")
         return pd.DataFrame(rows.values(), index, ["statistic", "df", "pvalue"]) if rows else None
@@ -155,13 +156,18 @@ class _Sums:
     def probe_caveats(self) -> Iterator[Caveat]:
         """Word what the probe found, if the evidence is strong."""
         if self._probe is not None:
-            statistic, df = self._of_probe
+            statistic, df = self._chi_square(self._probe_basis)
             if df and (pvalue := special.chdtrc(df, statistic)) <= STRONG_EVIDENCE:
                 yield self._probe.caveat(statistic, df, pvalue)
 
-    @cached_property
-    def _of_probe(self) -> tuple[float, int]:
-        return self._chi_square(self._counts[:0], self._probed)
+    def _counts_by_part(self) -> Iterator[tuple[str, Array]]:
+        for name in dict.fromkeys(self._parts.tolist()):
+            yield name, self._counts[:, self._parts == name]
+        for number, tally in enumerate(self._tallies):
+            if tally.merged:
+                own = self._owners == number
+                kinds = distinct_rows([self._parts[own], self._events[own]]).inverse
+                yield tally.merged, self._counts[:, own] @ np.eye(kinds.max() + 1)[kinds]
 
     def _residuals(self, block: slice, joint: Array) -> Array:
         cells = np.column_stack([tally.grouping.cells[block] for tally in self._tallies])
@@ -171,28 +177,30 @@ class _Sums:
             return np.asarray(values)
         return np.concatenate([values, self._probe.residuals(block, joint)], axis=2)
 
-    def _chi_square(self, counts: Array, probed: Array) -> tuple[float, int]:
-        places = np.r_[counts, probed]
-        whitening = self._whitening(counts, probed)
-        if not whitening.size or too_few_clusters(self._covariance):
-            return 0.0, 0
-        if self._plain:
-            total = self._scores.total[places] @ whitening
-            return float(total @ total), len(total)
-        return across_clusters(self._by_unit[:, places] @ whitening, self._covariance)
+    def _common(self, counts: Array) -> Array:
+        """Return the contrasts of some counts that are not rare, scaled to a variance of 1."""
+        variances, contrasts = np.linalg.eigh(counts.T @ self._raw_cov @ counts)
+        common = variances >= _LEAST_VARIANCE
+        return np.asarray(counts @ contrasts[:, common] / np.sqrt(variances[common]))
 
-    def _whitening(self, counts: Array, probed: Array) -> Array:
-        """Return what turns some sums into ones that the model makes standard normal."""
-        variances, contrasts = np.linalg.eigh(self._raw_cov[np.ix_(counts, counts)])
-        common, spreads = variances >= _LEAST_VARIANCE, np.sqrt(self._scores.raw_variance[probed])
-        basis = linalg.block_diag(
-            contrasts[:, common] / np.sqrt(variances[common]),
-            np.diag(1 / np.where(spreads > 0, spreads, np.inf)),
-        )
-        places = np.r_[counts, probed]
-        shares, axes = np.linalg.eigh(basis.T @ self._scores.cov[np.ix_(places, places)] @ basis)
-        kept = shares > _EXPLAINED
-        return np.asarray(basis @ axes[:, kept] / np.sqrt(shares[kept]))
+    @cached_property
+    def _probe_basis(self) -> Array:
+        """The probe's sums, on that scale too."""
+        variances = self._scores.raw_variance @ self._probed
+        live = variances > ROUNDING * self._sample.nobs
+        return np.asarray(self._probed[:, live] / np.sqrt(variances[live]))
+
+    def _chi_square(self, basis: Array) -> tuple[float, int]:
+        """Test what the fit leaves of some combinations that are on that scale."""
+        shares, axes = np.linalg.eigh(basis.T @ self._scores.cov @ basis)
+        kept = shares > EXPLAINED
+        if not kept.any() or too_few_clusters(self._covariance):
+            return 0.0, 0
+        whitening = basis @ axes[:, kept] / np.sqrt(shares[kept])
+        if self._plain:
+            total = self._scores.total @ whitening
+            return float(total @ total), len(total)
+        return across_clusters(self._by_unit @ whitening, self._covariance)
 
     @cached_property
     def _by_unit(self) -> Array:

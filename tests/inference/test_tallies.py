@@ -4,6 +4,7 @@ import tracemalloc
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from statsmodels.tools.numdiff import approx_fprime
@@ -11,8 +12,11 @@ from statsmodels.tools.numdiff import approx_fprime
 import statsmodels_incomplete as smi
 from statsmodels_incomplete.estimation.bivariate_probit import all_cell_terms
 from statsmodels_incomplete.inference import residuals
+from statsmodels_incomplete.models.panel.forecasts import forecasts
+from statsmodels_incomplete.postestimation.diagnosis.procedure import diagnose
 from support import diagnosis_designs as designs
 from support import levels, many_players
+from support.datasets import case_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
 PEOPLE = levels.draw(np.random.default_rng(1), 900, 5)
@@ -147,3 +151,39 @@ def test_a_panels_parts_name_the_history_that_misfits():
     assert "shows in 'no earlier period'" in " ".join(test.summary().as_text().split())
     for other in (replace(test, reject=False), replace(test, parts=test.parts.assign(pvalue=0.02))):
         assert "shows in" not in " ".join(other.summary().as_text().split())
+
+
+def test_history_alone_is_the_score_test_of_a_dummy_for_each_in_the_chance():
+    results = designs.panel(np.random.default_rng(0), "static", ar1=0.5)
+    spec, fit = results.model.data.specification, results._estimates.fit
+    (chance, slopes), y = forecasts(spec, fit.theta), pd.Series(spec.sample.outcomes[0] * 1.0)
+    past = [y.groupby(spec.panel.units).shift(k).fillna(2) for k in (1, 2)]
+    spread = np.sqrt(chance * (1 - chance))
+    cells = pd.get_dummies(3 * past[0] + past[1]).to_numpy().T
+    regressors, errors = np.vstack([cells * spread, slopes[1:] / spread]).T, (y - chance) / spread
+    expected = ((regressors @ np.linalg.lstsq(regressors, errors, rcond=None)[0]) ** 2).sum()
+    found = results.goodness_of_fit().parts.loc["history alone"]
+    assert_allclose(found[["statistic", "df"]], [expected, 7], rtol=1e-4)
+
+
+def second_lag_row(results):
+    rows = diagnose(results.departures_class(results._estimates), None, 0.05)
+    return min(rows, key=lambda row: row.pvalue), {row.label: row for row in rows}["lags=2"]
+
+
+def test_a_second_lag_is_found_beside_serial_shocks():
+    options = {"units": 400, "periods": 7, "serial": "ar1", "ar1": -0.4}
+    results = designs.panel(np.random.default_rng(0), "heckman", beta2=1.0, **options)
+    first, row = second_lag_row(results)
+    assert first is row and row.df == 1 and row.pvalue < 1e-3 and "without serial=" in row.remedy
+
+
+@pytest.mark.slow
+def test_the_psid_asks_for_a_second_lag_and_both_tools_say_so():
+    formula = "LFP ~ KID1 + KID2 + KID3 + np.log(INCH) + AGE + I(AGE**2) + C(TIME) + lag:AGE"
+    results = smi.DynamicProbit.from_formula(
+        formula, case_data("labour"), groups="ID", time="TIME", initial="heckman", serial="ar1"
+    ).fit()
+    test, (first, row) = results.goodness_of_fit(), second_lag_row(results)
+    assert test.reject and test.parts["pvalue"].idxmin() == "history alone"
+    assert first is row and row.pvalue < 1e-6

@@ -271,9 +271,8 @@ class Game(PlayersSpecification, IncompleteSpecification):
             return Chances(joint, scores * joint, chain)
 
         widths = [*(len(design.names) for design in designs), n_rho]
-        arguments = np.repeat(np.arange(len(widths)), widths)
         lift = self.likelihood.lift if isinstance(self.likelihood, Tied) else None
-        return Outcomes(2 ** len(designs), self.sample.joint_outcomes, chances, arguments, lift)
+        return Outcomes(2 ** len(designs), self.sample.joint_outcomes, chances, widths, lift)
 
     def supplies(self) -> tuple[Supply, ...]:
         if not self.options.correlated:

@@ -139,6 +139,12 @@ class PanelSpecification(Specification, partial=True):
         index = self.indices(estimates.params).sum(axis=0)
         return check_forecasts(estimates, self._histories(), index, alpha, self.noun)
 
+    def second_lag(self) -> Array:
+        """Return each row's outcome two periods back less its mean, or 0 where it is unknown."""
+        earlier, weights = self._histories()[1], self.sample.weights.values
+        known = earlier != UNKNOWN
+        return np.asarray(known * (earlier - np.average(earlier, weights=weights * known)))
+
     def _histories(self) -> Array:
         """Return each row's outcomes one and two periods back, as far as they are known."""
         histories = np.full((2, self.sample.n_rows), UNKNOWN)

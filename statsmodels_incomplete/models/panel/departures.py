@@ -14,6 +14,7 @@ from ...estimation.protocol import Estimable
 from ...estimation.request import Change
 from ...formulas.expressions import code_of
 from ...inference.methods import EFFICIENT
+from ...inference.residuals import LEAST_CHANCE, ROUNDING
 from ...inference.score.scores import Information, Scores, from_factors, project_scores
 from ...numerics.arrays import Array
 from ...numerics.columns import Columns, stack
@@ -46,10 +47,10 @@ class ForecastScoring:
 
     def _projected(self, chance: Array, tested: Columns, own: Columns) -> Scores:
         sample = self._fit.model.sample
-        errors, chance = sample.outcomes[0] - chance, chance.clip(1e-12, 1 - 1e-12)
+        errors, chance = sample.outcomes[0] - chance, chance.clip(LEAST_CHANCE, 1 - LEAST_CHANCE)
         precision = (np.abs(errors) > SETTLED_CHANCE) / (chance * (1 - chance))
         # At σ = 0 the slope by σ is 0 but for rounding.
-        every = stack([tested, own[squares(own, np.ones(len(chance))) > 1e-20 * len(chance)]])
+        every = stack([tested, own[squares(own, np.ones(len(chance))) > ROUNDING * len(chance)]])
 
         def terms(block: slice) -> tuple[Columns, Information]:
             slopes = every[:, block]

@@ -43,11 +43,8 @@ class _Piece(NamedTuple):
 
 def forecasts(spec: Estimable, theta: Array, added: Array | None = None) -> Forecasts:
     """Forecast each row in use. ``added`` are further regressors, in rows."""
-    likelihood, spans, others = (
-        spec.likelihood,
-        spec.parameters.coefficients,
-        spec.parameters.others,
-    )
+    likelihood = spec.likelihood
+    spans, others = spec.parameters.coefficients, spec.parameters.others
     assert isinstance(likelihood, PanelProbit)
     columns = likelihood.rows.expand(likelihood.columns)
     index = theta[spans] @ columns
@@ -57,6 +54,7 @@ def forecasts(spec: Estimable, theta: Array, added: Array | None = None) -> Fore
         pieces = list(_from_shorter_paths(spec, likelihood, theta, columns))
     else:
         pieces = list(_by_filtering(spec, likelihood, theta, columns, index))
+        # The slope by the correlation comes first.
         spans, others = 1 + spans, np.append(0, 1 + others)
     rows, chances, by_coefficients, by_others = zip(*pieces, strict=True)
     order = np.argsort(np.concatenate(rows))
@@ -84,15 +82,11 @@ def _from_shorter_paths(
             values, scores = np.empty(rows.shape), np.zeros((periods + len(others), *rows.shape))
             for period in range(periods):
                 path = rows[: period + 1] if inverse is None else inverse[rows[: period + 1]]
-                values[period], by_theta, scores[: period + 1, period] = likelihood.paths(
-                    theta, path
-                )
-                scores[periods:, period] = by_theta[others]
+                values[period], by_theta, by_index = likelihood.paths(theta, path)
+                scores[: period + 1, period], scores[periods:, period] = by_index, by_theta[others]
             observed = np.exp(np.diff(values, axis=0, prepend=0))
-            observed, ones = (
-                observed.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE),
-                spec.sample.outcomes[0, rows],
-            )
+            observed = observed.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
+            ones = spec.sample.outcomes[0, rows]
             slopes = (2.0 * ones - 1) * observed * np.diff(scores, axis=1, prepend=0)
             yield _Piece(
                 rows.ravel(),

@@ -33,9 +33,9 @@ def check_forecasts(
         own = joint[:, rows]
         return Chances(own, np.broadcast_to(_SIGNS, (1, *own.shape)), by_fitted[:, rows])
 
-    outcomes = Outcomes(2, sample.outcomes[0], chances, np.zeros(count, dtype=np.int64))
+    outcomes = Outcomes(2, sample.outcomes[0], chances, [count])
     labels = [f"{sample.outcome_names[0]}={y}" for y in (0, 1)]
-    tallies = [Tally.of_outcomes(_by_history(sample, histories, index), labels)]
+    tallies = [Tally.of_outcomes(_by_history(sample, histories, index), labels, "history alone")]
     cells, probe = "the last two outcomes and the index", None
     if "ar1" not in estimates.model.parameters:
         cells, probe = f"{cells}, and the score for AR(1) shocks", _serial(variable(slopes, 0))
@@ -54,7 +54,7 @@ def _by_history(sample: Sample, histories: Array, index: Array) -> Grouping:
         cells[rows] = len(labels) + bins.cells
         labels += bins.labels()
         parts += bins.parts
-    return Grouping(cells, labels.copy, parts)
+    return Grouping.labelled(cells, labels, parts)
 
 
 def _serial(slope: Array) -> Probe:

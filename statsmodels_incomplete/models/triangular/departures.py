@@ -27,6 +27,8 @@ from .request import OUTCOME, TREATMENT, TreatedRequest
 from .treatment import TreatedSpecification
 
 T = TypeVar("T", bound=TreatedSpecification)
+# One row has every instrument times every covariate, so it may be wider than other terms.
+_MOST_PRODUCTS = 4 * MOST_COLUMNS
 _NOT_NORMAL = (
     "A term that is left out makes this reject too, so first add those that other rows ask for. If "
     "it stays, report effect_bounds(), which hold for any law of the shocks."
@@ -45,7 +47,7 @@ class TreatedDepartures(Departures[T]):
         # Without its only instrument, a model would rest on the shocks' shape alone.
         for instrument in instruments if len(instruments) > 1 else ():
             yield from self.adding(instrument.code, [OUTCOME])
-        if 0 < _width(instruments) * _width(covariates) <= 4 * MOST_COLUMNS:
+        if 0 < _width(instruments) * _width(covariates) <= _MOST_PRODUCTS:
             yield from self.adding(f"{_sum(instruments)}:{_sum(covariates)}", [TREATMENT])
 
     def is_eligible(self, regressor: Regressor, number: int) -> bool:

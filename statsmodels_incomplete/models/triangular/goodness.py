@@ -71,8 +71,7 @@ class _Pairs:
         widths = [*map(len, parameters.equations), parameters.n_extra(), len(moving)]
         lift = np.eye(sum(widths), len(parameters))
         lift[len(parameters) :, parameters.equations[0]] = self._sample.designs[0].transform[moving]
-        arguments = np.repeat(np.arange(len(widths)), widths)
-        return Outcomes(4, self._sample.joint_outcomes, self._chances, arguments, lift)
+        return Outcomes(4, self._sample.joint_outcomes, self._chances, widths, lift)
 
     def by_cumulants(self, block: slice, joint: Array) -> Array:
         """Return each pair's scores for the cumulants, as `Residuals`."""

@@ -25,6 +25,7 @@ from ...numerics.arrays import Array
 from .protocol import D, Diagnosable, Headline
 from .scores import RowScoring, Scoring
 
+# So many have 1,225 products, each of which is scored on every row.
 MOST_REGRESSORS = 50
 # A factor with more levels is a set of fixed effects, which no one would multiply or move.
 MOST_COLUMNS = 50
@@ -76,7 +77,7 @@ class Departure:
 
 
 class ShockDeparture(Departure, ABC):
-    """Another law of the shocks, which no regressor stands for."""
+    """One that no wider model's regressors stand for, such as another law of the shocks."""
 
     @abstractmethod
     def scores(self, given: Estimates) -> OwnScores:

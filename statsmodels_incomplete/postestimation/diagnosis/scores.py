@@ -12,6 +12,7 @@ from ...estimation.covariance import outer_product, sum_rows_by
 from ...estimation.fitting import Fit
 from ...estimation.protocol import Estimable
 from ...inference.methods import EFFICIENT
+from ...inference.residuals import EXPLAINED, ROUNDING
 from ...inference.score.scores import Information, Scores, project_scores
 from ...numerics.arrays import Array
 from ...numerics.chain import ChainRule
@@ -20,10 +21,6 @@ from ...numerics.columns import Columns, stack
 # A row that is this sure of its outcome, and right, has no information but for rounding. That is
 # the chance at an index of 4.5, which every separated row is beyond, and the information there.
 SETTLED_CHANCE, _SETTLED_INFORMATION = 3.4e-6, 7.5e-5
-# The information about something, such as the selection at β = 0, on which nothing depends.
-_ROUNDING = 1e-18
-# The share of a score's variance below which the fitted parameters explain all of it.
-_EXPLAINED = 1e-9
 # Where a term rests on a few rare events, the information is too small if one occurs, and the
 # outer product is if none does. So each counts as at least this share of the other.
 _LEAST_SHARE = 0.5
@@ -52,7 +49,7 @@ class RowScoring:
             np.c_[: len(first)] < len(self._sample.designs),
         )
         settled = is_index & (own < _SETTLED_INFORMATION) & (np.abs(first) < 1)
-        live = ~settled & ((own > _ROUNDING) | is_index)
+        live = ~settled & ((own > ROUNDING) | is_index)
         self._first, self._information = first * live, information * live * live[:, None]
 
     def __call__(self, added: Added) -> Scores:
@@ -94,7 +91,7 @@ class ScoreStatistics:
         places = places[scores.raw_variance[places] > 0]
         scale = np.sqrt(scores.raw_variance[places])
         shares, axes = np.linalg.eigh(scores.cov[np.ix_(places, places)] / np.outer(scale, scale))
-        kept = shares > _EXPLAINED
+        kept = shares > EXPLAINED
         if not kept.any():
             return 0.0, 0
         # In these directions, the model gives the sums a variance of 1.

@@ -13,7 +13,7 @@ from ..players import PlayersSpecification
 from .likelihood import LawLikelihood
 from .search import EntryLikelihood
 
-# A chance with this relative error moves no count of under a billion by a twentieth of its spread.
+# This relative error in the chances moves no count under a billion by a twentieth of its spread.
 _TOLERANCE = 1e-6
 
 
@@ -27,30 +27,20 @@ def market_events(estimates: Estimates[PlayersSpecification]) -> Outcomes:
     model, theta = estimates.model, estimates.fit.theta
     sample, likelihood = model.sample, model.likelihood
     assert isinstance(likelihood, EntryLikelihood) and isinstance(likelihood.apart, LawLikelihood)
-    apart, point, indices = (
-        likelihood.apart,
-        likelihood.lift @ theta,
-        model.indices(estimates.params),
-    )
+    apart, point = likelihood.apart, likelihood.lift @ theta
     law, rho = apart.market.law, float(point[apart.rho[0]]) if apart.rho else None
-    n_others = len(apart.betas) + len(apart.rho)
+    indices, n_others = model.indices(estimates.params), len(apart.betas) + len(apart.rho)
 
     def chances(rows: RowChoice) -> Chances:
         log_q, scores = law.of_each_event(indices[:, rows], point[apart.betas], rho, _TOLERANCE)
-        joint, regressors = (
-            special.softmax(log_q, axis=0),
-            [d.whitened(rows) for d in sample.designs],
-        )
+        joint = special.softmax(log_q, axis=0)
+        regressors = [design.whitened(rows) for design in sample.designs]
         chain = stack([*regressors, np.ones((n_others, joint.shape[1]))])
         return Chances(joint, scores * joint, chain)
 
     widths = [*(len(design.names) for design in sample.designs), *[1] * n_others]
-    arguments, observed = (
-        np.repeat(np.arange(len(widths)), widths),
-        law.events[sample.joint_outcomes],
-    )
-    lift = fitted_directions(likelihood, theta, len(arguments))
-    return Outcomes(law.events.max() + 1, observed, chances, arguments, lift)
+    lift = fitted_directions(likelihood, theta, sum(widths))
+    return Outcomes(law.events.max() + 1, law.events[sample.joint_outcomes], chances, widths, lift)
 
 
 def check_events(

@@ -45,6 +45,14 @@ class SerialShocks(ShockDeparture):
         return OwnScores(ForecastScoring(fit).of_serial_correlation(), fit.model, covariance)
 
 
+class LagBesideSerialShocks(ShockDeparture):
+    """A second lag under AR(1) shocks. No form has both, but its score needs no such model."""
+
+    def scores(self, given: Estimates[Dynamic]) -> OwnScores:
+        found = ForecastScoring(given.fit)({0: given.model.second_lag()[None]})
+        return OwnScores(found, given.model, given.covariance)
+
+
 class DynamicDepartures(PanelDepartures[Dynamic]):
     """Those of a dynamic probit."""
 
@@ -54,9 +62,8 @@ class DynamicDepartures(PanelDepartures[Dynamic]):
 
     def own(self) -> Iterator[Departure]:
         yield from super().own()
-        # No form has both more lags and AR(1) shocks.
+        yield from self._next_lag()
         if not self.model.options.serial:
-            yield from self._next_lag()
             yield from self._serial_shocks()
         present = self.model.options.lag_terms
         for regressor in self.regressors[0]:
@@ -91,9 +98,14 @@ class DynamicDepartures(PanelDepartures[Dynamic]):
     def _next_lag(self) -> Iterator[Departure]:
         count = self.model.options.lags + 1
         longest = np.bincount(self.model.by_effect.units[self.explained_rows]).max()
-        if count <= MAX_LAGS and longest > 2:
-            label, change = f"lags={count}", Change(options={"lags": count})
-            yield NextLag(label, f'Pass {label}, with initial="wooldridge".', change, near=False)
+        if count > MAX_LAGS or longest <= 2:
+            return
+        label, change = f"lags={count}", Change(options={"lags": count})
+        remedy = f'Pass {label}, with initial="wooldridge"'
+        if self.model.options.serial:
+            yield LagBesideSerialShocks(label, f"{remedy} and without serial=.", None)
+        else:
+            yield NextLag(label, f"{remedy}.", change, near=False)
 
     def _serial_shocks(self) -> Iterator[Departure]:
         # It takes three outcomes in the likelihood to tell AR(1) shocks from the unit's effect.

@@ -54,7 +54,7 @@ def _of_players(sample: Sample, actions: Array, indices: Array) -> Iterator[Tall
 def _of_pairs(sample: Sample, actions: Array) -> Iterator[Tally]:
     one_cell, names = np.zeros(sample.n_rows, dtype=np.int64), sample.outcome_names
     for j, k in combinations(range(len(actions)), 2):
-        grouping = Grouping(one_cell, [f"{names[j]} and {names[k]}"].copy, ["pairs of players"])
+        grouping = Grouping.labelled(one_cell, [f"{names[j]} and {names[k]}"], ["pairs of players"])
         yield Tally(grouping, 2 * actions[j] + actions[k], {3: "both in"})
 
 

@@ -29,6 +29,7 @@ from .entrants import law_of_numbers
 from .goodness import check_markets
 from .likelihood import SHARED_RHO, ManyPlayerLikelihood
 
+# So many pairs of an outcome and a market keep a block's arrays to a few megabytes.
 _OUTCOMES_PER_BLOCK = 2**15
 
 

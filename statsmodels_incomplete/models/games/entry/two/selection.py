@@ -21,6 +21,7 @@ from ..likelihood import INSTEAD_OF_WALD
 from ..orders import ANY, RANDOM, is_order, read_order
 from .multiplicity import roles_of
 
+# A test of fit has a parameter for each cell, and factors their information.
 MAX_CELLS = 2000
 _RULES = ("constant", "cells", "logit", "flexible")
 # A logit gains from noise as the region of multiplicity grows, which drags β outwards. So a fit
@@ -30,6 +31,10 @@ _COST_ALONG_PAYOFFS = 0.5
 _COST_ELSEWHERE = 50.0
 # Keeps the intercept finite where the chance of selection is 0 or 1, or has no effect.
 _RIDGE = 1e-5
+# A row this near a cell, as a share of each regressor's range, is in it.
+_SAME_CELL = 2e-3
+# Loadings have a scale of about 1, so a direction this short is only rounding.
+_NO_LENGTH = 1e-8
 
 
 class Choice:
@@ -214,7 +219,7 @@ class Cells(Choice):
         scale, values = np.ptp(self.patterns, axis=0), np.hstack(matrices)[:, self.regressors]
         scale = np.where(scale > 0, scale, 1)
         distances, cells = spatial.KDTree(self.patterns / scale).query(values / scale)
-        if distances.max(initial=0) > 2e-3:
+        if distances.max(initial=0) > _SAME_CELL:
             row = dict(zip(self.names, values[distances.argmax()].tolist(), strict=True))
             raise DataError(
                 f"No fitted market has the covariates {row}, so its chance of selection is "
@@ -280,12 +285,12 @@ def has_few_cells(sample: Sample) -> bool:
 
 
 def _number_of_cells(sample: Sample) -> int:
-    return len(distinct_rows(list(_side_by_side(sample).T)).rows)
+    return len(distinct_rows(sample.keys).rows)
 
 
 def _basis(matrix: Array) -> Array:
     vectors, lengths, _ = np.linalg.svd(matrix, full_matrices=False)
-    return np.asarray(vectors[:, lengths > 1e-8])
+    return np.asarray(vectors[:, lengths > _NO_LENGTH])
 
 
 def _side_by_side(sample: Sample) -> Array:

@@ -111,16 +111,16 @@ class TwoPlayerEntry(EntrySpecification):
         return UncontestedLikelihood(*game, self.invariant_law)
 
     def _check_outcomes_fit(self, estimates: Estimates["TwoPlayerEntry"], alpha: float) -> FitCheck:
-        sample, outcomes = self.sample, self.outcomes(estimates.fit.theta)
+        sample, outcomes = self.sample, self._outcomes(estimates.fit.theta)
         indices, labels = named_indices(sample, self.indices(estimates.params)), pair_labels(sample)
         return check_in_cells(estimates, outcomes, labels, indices, alpha, own_cells=self.n_cells)
 
-    def outcomes(self, theta: Array) -> Outcomes:
+    def _outcomes(self, theta: Array) -> Outcomes:
         """Return each outcome's chance, by the indices, both β, ρ and the index of selection."""
         params, designs = self.likelihood.transform @ theta, self.sample.designs
         (link,) = self.links(params, [design.columns for design in designs], "joint")
         indices, beta = link.values(params), self.beta(params)
-        rho, n_others = correlation(self.parameters, params), 2 + self.options.correlated
+        rho, n_rho = correlation(self.parameters, params), int(self.options.correlated)
         selecting = self._columns_of_selection()
 
         def of_rows(rows: RowChoice) -> Chances:
@@ -129,13 +129,15 @@ class TwoPlayerEntry(EntrySpecification):
             s, by_index = self._selection(params, own, alone, either)
             joint, slopes = _with_slopes(own[:2], beta, rho, self.sign, s)
             slopes[-1] *= by_index
-            regressors, ones = [d.whitened(rows) for d in designs], np.ones((n_others, len(either)))
+            regressors, ones = (
+                [d.whitened(rows) for d in designs],
+                np.ones((2 + n_rho, len(either))),
+            )
             return Chances(joint, slopes, stack([*regressors, ones, selecting[:, rows]]))
 
-        widths = [*(len(d.names) for d in designs), 1, 1, self.options.correlated, len(selecting)]
-        arguments = np.repeat(np.arange(len(widths)), widths)
-        lift = fitted_directions(self.likelihood, theta, len(arguments))
-        return Outcomes(4, self.sample.joint_outcomes, of_rows, arguments, lift)
+        widths = [*(len(d.names) for d in designs), 1, 1, n_rho, len(selecting)]
+        lift = fitted_directions(self.likelihood, theta, sum(widths))
+        return Outcomes(4, self.sample.joint_outcomes, of_rows, widths, lift)
 
     def _columns_of_selection(self) -> Columns:
         """Return columns that span those by which the selection was fitted."""
