@@ -1,15 +1,18 @@
-"""Size and power of the tests of fit at 5%, under clusters and sampling weights.
+"""Size and power of the tests of fit at 5%.
 
-The games have 2,000 markets, β = -0.8, and a fair coin for selection, which the model knows. To
-save time their fits start from the truth. The panels have 600 units of 4 periods and β = 0.8. The
-wrong models leave out a square, and get few samples.
+The part `rates` is for clusters and sampling weights. The games have 2,000 markets, β = -0.8, and a
+fair coin for selection, which the model knows. To save time their fits start from the truth. The
+panels have 600 units of 4 periods and β = 0.8. The wrong models leave out a square, and get few
+samples.
+
+The part `families` has every kind of model, each true and with faults that are found only at times.
 """
 
 from functools import partial
 
 from benchmarks.common import run, show
-from benchmarks.journal import simulate
-from tests.support.fit_designs import SQUARE, game_test, panel_test
+from benchmarks.journal import rate, simulate
+from tests.support.fit_designs import SQUARE, family_designs, game_test, panel_test
 
 SAMPLING = {
     "independent": {},
@@ -50,5 +53,18 @@ def rates(options):
     show("Tests of fit", rows)
 
 
+def _rejects(fit, rng):
+    return {"rejects": int(fit(rng).goodness_of_fit().reject)}
+
+
+def families(options):
+    fits = {name: fit for name, fit in family_designs().items() if options.only in name}
+    designs = {f"families: {name}": partial(_rejects, fit) for name, fit in fits.items()}
+    found = simulate(designs, dict.fromkeys(designs, options.replications // 2), options.file)
+    rows = [{"Design": name, "Rejects": rate(frame.rejects)} for name, frame in found.items()]
+    show("Every family", rows)
+
+
 if __name__ == "__main__":
-    run(__doc__, {"rates": rates}, replications=1000, only="", file="build/fit_tests.jsonl")
+    parts = {"rates": rates, "families": families}
+    run(__doc__, parts, replications=1000, only="", file="build/fit_tests.jsonl")

@@ -1,4 +1,4 @@
-"""Margins beside the fit, and models with many dummies beside statsmodels, in one run.
+"""Margins and the test of fit beside the fit, and models with many dummies beside statsmodels.
 
 A fit here includes building the model from its formulas.
 """
@@ -72,6 +72,18 @@ def peak(work):
     return found / 1e6
 
 
+def goodness(options):
+    data, rows = draw(500, options.rows), []
+    for name in designs.MODELS:
+        if options.only in name:
+            of_fit, results = fastest(partial(fitted, name, data), 1 if name in SLOW else 2)
+            seconds = fastest(results.goodness_of_fit, 2)[0]
+            row = {"Model": name, "Fit (s)": f"{of_fit:.2f}", "Test (s)": f"{seconds:.2f}"}
+            row["Ratio"] = f"{seconds / of_fit:.2f}"
+            rows.append(row | {"MB": f"{peak(results.goodness_of_fit):.0f}"})
+    show(f"The test of fit with 500 levels in each equation, and {options.rows:,} rows", rows)
+
+
 def against_statsmodels(options):
     data, rows = draw(500), []
 
@@ -129,4 +141,4 @@ SLOW = ("ar1", "entry", "entry of three")
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     parts = {"margins": margins, "peer": against_statsmodels, "growth": growth, "profile": profile}
-    run(__doc__, parts, only="")
+    run(__doc__, parts | {"goodness": goodness}, only="", rows=ROWS)

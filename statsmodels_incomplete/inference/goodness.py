@@ -110,8 +110,8 @@ class FitTestResult(Verdict):
         if not self.reject:
             return how
         if not failing:
-            return f"{how} Given their number, none rejects, so the misfit is spread over them."
-        return f"{how} Given their number, the misfit shows in {', '.join(failing)}."
+            return f"{how} After Bonferroni's correction, none of them rejects."
+        return f"{how} After Bonferroni's correction, the misfit shows in {', '.join(failing)}."
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw the z of each count, over the band in which a true model keeps most of them.

@@ -61,7 +61,7 @@ def many_levels(rng, square=0.0):
 _SURVEY = {"clusters": 50, "weighted": True}
 _GAME, _STATIC = partial(drawn.game, beta=0.0), partial(drawn.panel, form="static")
 _THREE = partial(drawn.three_players, beta=0.0)
-# Each true model, and then faults of sizes that are found about half of the time.
+# Each true model, and then faults that are small enough to be missed at times.
 FAMILIES = {
     "Game": (_GAME, {"square": -0.3}, {"rival": 0.3}),
     "Game of 250": (partial(_GAME, n=250), {"square": -0.5}),
