@@ -18,6 +18,10 @@ from ..numerics.newton import Evaluation
 from .effects import Linearized
 from .groups import Groups, Slope
 
+# A short block's terms stay in the processor's cache. But each block also fills a Hessian, so with
+# many parameters it has as many rows as that has entries, as far as memory allows.
+_ROWS_PER_BLOCK = 2**12, 2**15
+
 
 class Terms(NamedTuple):
     """A value in each row, with its derivatives by each argument. The rows are the last axis."""
@@ -104,7 +108,8 @@ class MeanEffect:
     def _blocks(self, rows: Array, groups: Groups) -> Iterator[_Block]:
         """Leave out the rows without weight, whose terms need not even be finite."""
         counted = np.flatnonzero(groups.weights)
-        for block in blocks(len(counted)):
+        size = np.clip(sum(map(len, self.spans)) ** 2, *_ROWS_PER_BLOCK)
+        for block in blocks(len(counted), int(size)):
             own = rows[counted[block]]
             yield _Block(own, [take(x, own) for x in self.regressors], counted[block])
 

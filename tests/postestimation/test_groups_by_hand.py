@@ -15,7 +15,6 @@ from scipy.stats import norm
 from statsmodels.tools.numdiff import approx_fprime
 
 import statsmodels_incomplete as smi
-from statsmodels_incomplete.numerics.arrays import BLOCK_SIZE
 from statsmodels_incomplete.numerics.columns import Split
 from statsmodels_incomplete.postestimation import margins
 from support import levels
@@ -56,7 +55,7 @@ def both_below(a, b, rho):
 
 @cache
 def treatment(name):
-    data, terms = (sample(600), "x") if name == "recursive" else (sample(BLOCK_SIZE + 208), LARGE)
+    data, terms = (sample(600), "x") if name == "recursive" else (sample(8400), LARGE)
     kind = smi.RecursiveProbit if name == "recursive" else smi.TriangularProbit
     model = kind.from_formula(
         f"t ~ d + {terms} + d:x", data, treatment=f"d ~ z + {terms}", sampling_weights="weight"
