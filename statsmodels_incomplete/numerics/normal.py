@@ -6,8 +6,6 @@ import numpy as np
 from scipy import special
 
 from .arrays import Array
-from .columns import Columns, cross
-from .newton import Evaluation
 
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 
@@ -121,14 +119,3 @@ def _cdf_and_pdf(z: Array) -> tuple[Array, Array]:
     work *= density
     cdf += work
     return cdf, density
-
-
-def mean_change(high: Columns, low: Columns, weights: Array, coefficients: Array) -> Evaluation:
-    """Return the weighted mean of Φ(b'``high``) − Φ(b'``low``), with its derivatives by b."""
-    sides, shares = [], weights / weights.sum()
-    for columns in (high, low):
-        index = coefficients @ columns
-        density = shares * pdf(index)
-        bend = -cross(columns * (density * index), columns)
-        sides.append((float(shares @ special.ndtr(index)), columns @ density, bend))
-    return Evaluation(*(first - second for first, second in zip(*sides, strict=True)))

@@ -14,7 +14,6 @@ from ..estimation.protocol import Estimable
 from ..inputs import Plain
 from ..numerics.arrays import Array
 from ..numerics.linalg import covariance_root
-from ..numerics.newton import Objective
 from ..report.cells import Entry, Regressor, Section, Style, coefficient_table, column_headers
 from ..report.notes import Note, Notes, caveats_in, from_old_file
 from ..report.summary import Report, Summarized
@@ -55,12 +54,6 @@ def by_differences(
     """Linearise each element of a function."""
     errors = np.array(list(error_components(function, estimates.params, estimates.cov)))
     return list(map(Linearized, function(estimates.params), errors.T))
-
-
-def by_gradient(function: Objective, estimates: Estimates[Estimable]) -> Linearized:
-    """Linearise a function that brings its own derivatives."""
-    value, gradient, _ = function(estimates.params)
-    return Linearized(value, gradient @ covariance_root(estimates.cov))
 
 
 def interval(

@@ -1,6 +1,6 @@
 """The groups of rows that ``over=`` names, and the one way to average within them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ..data.clusters import read_row_labels
-from ..estimation.covariance import Estimates
 from ..exceptions import DataError
 from ..inputs import Column
 from ..inputs.columns import MISSING_CODE, read_labels
 from ..numerics.arrays import Array, distinct_rows
 from ..numerics.columns import Columns, cross, dummies
-from .effects import Linearized, by_gradient
-from .protocol import Predictive, WithEffects
+from .effects import Linearized
+from .protocol import Predictive
 
 # More labels than this are likelier a continuous variable, or an identifier, than groups.
 MAX_GROUPS = 200
@@ -153,22 +152,6 @@ class Groups:
             return (columns @ weighted.T).T[:, None]
         members = dummies(self.codes[rows], len(self))
         return np.array([cross(members * own, columns) for own in weighted])
-
-
-def average_effects(
-    estimates: Estimates[WithEffects], names: Mapping[str, str], groups: Groups
-) -> dict[str, Linearized]:
-    """Evaluate some of a model's effects in each group. ``names`` maps them to their labels."""
-    model, found = estimates.model, {}
-    for number, suffix in enumerate(groups.suffixes):
-        weights = replace(model.sample.weights, given=groups.weights * (groups.codes == number))
-        own = model.with_sample(replace(model.sample, weights=weights)) if suffix else model
-        found[suffix] = own.effects()
-    return {
-        label + suffix: by_gradient(effects[name], estimates)._replace(quantity=label)
-        for name, label in names.items()
-        for suffix, effects in found.items()
-    }
 
 
 def _are_names(over: Column) -> bool:

@@ -1,6 +1,6 @@
 """What post-estimation needs of a model."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Protocol
 
 import pandas as pd
@@ -10,7 +10,6 @@ from ..estimation.protocol import Estimable
 from ..inputs import Outcome, Values
 from ..numerics.arrays import Array
 from ..numerics.columns import Columns
-from ..numerics.newton import Objective
 from ..report.notes import Caveat
 from .links import Link
 
@@ -55,10 +54,3 @@ class Predictive(Estimable, Protocol):
 
     def effect_caveats(self, equations: slice) -> Iterable[Caveat]:
         """Return reasons why these equations' variables cannot be changed one at a time."""
-
-
-class WithEffects(Predictive, Protocol):
-    """A model that has average effects of its own."""
-
-    def effects(self) -> Mapping[str, Objective]:
-        """Return functions of the reported parameters, each with its two derivatives."""

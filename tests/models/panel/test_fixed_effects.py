@@ -156,7 +156,7 @@ def test_slopes_under_the_implied_law_equal_finite_differences(link):
     def averages(theta):
         found, observed = FixedAverages(solution, groups, theta), spec.observed
         change = found.change(observed.at("lag", 0), observed.at("lag", 1))
-        return np.vstack([change[0], found.slopes(observed, {"x": []})[0][0]])
+        return np.vstack([change[0], found.slopes(observed, ["x"])[0][0]])
 
     slopes = approx_fprime(theta, solution.equations.total, 1e-4, centered=True)
     assert_allclose(solution.moments.slopes[1], -slopes, atol=0.01 * np.abs(slopes).max())

@@ -1,77 +1,95 @@
-"""An entry game's means over markets, as functions of its parameters with two derivatives."""
+"""An entry game's means over markets, as functions of its parameters."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ....data.sample import Sample
+from ....estimation.covariance import Estimates
 from ....estimation.parameters import Parameters
+from ....estimation.protocol import Estimable
 from ....inference.intervals.counterfactual import Counterfactual
+from ....inputs import Outcome
 from ....inputs.arguments import check_keys
-from ....numerics.arrays import Array, blocks, distinct_rows
-from ....numerics.chain import ChainRule
-from ....numerics.columns import Columns, stack, take
+from ....numerics.arrays import Array, distinct_rows
+from ....numerics.columns import Columns, take
 from ....numerics.describe import keys
 from ....numerics.newton import Evaluation, Objective
-from ....numerics.normal import mean_change
+from ....postestimation.averages import Averages
+from ....postestimation.effects import Linearized
+from ....postestimation.groups import Groups
+from ....postestimation.links import Index, Link
 from ....postestimation.margins import chosen_variables
-from ....postestimation.mean_effects import Terms as Terms
+from ....postestimation.mean_effects import MeanEffect, Terms, probit_change
 from ....postestimation.protocol import Predictive
 from ....postestimation.scenarios import Scenario
-from .markets import MARKETS_PER_BLOCK, MarketLaw
+from .markets import MarketLaw
 
+MULTIPLICITY = "multiplicity"
 # The error of each chance in a mean, which needs fewer digits than a likelihood does.
 _TOLERANCE = 1e-7
 
-
-# Takes the indices, β, and ρ or None.
+# Takes the indices, β, and ρ or None. The derivatives are by each index, each β and ρ.
 InMarkets = Callable[[Array, Array, float | None], Terms]
 
 
 def effect_names(players: Sequence[str]) -> tuple[str, ...]:
     """Name each player's interaction effect and, for two, the share with multiplicity."""
-    return (*(f"interaction.{name}" for name in players), *["multiplicity"] * (len(players) == 2))
+    names = tuple(f"interaction.{name}" for name in players)
+    return (*names, MULTIPLICITY) if len(players) == 2 else names
 
 
-def distinct_markets(sample: Sample) -> tuple[list[Array], Array]:
-    """Return each player's regressors, less any frequent repeats, and the markets' shares."""
-    matrices = [design.matrix for design in sample.designs]
-    shares = sample.weights.values / sample.weights.values.sum()
-    if sample.patterns is None:
-        return matrices, shares
-    return [m[sample.patterns.rows] for m in matrices], np.bincount(sample.patterns.inverse, shares)
+def interaction(sample: Sample, player: int, span: Array, beta: int) -> MeanEffect:
+    """Return a player's mean of Φ(a + β) − Φ(a), from the positions of its coefficients and β."""
+
+    def terms(params: Array, indices: Array, rows: Array) -> Terms:
+        value, first, second = probit_change(indices + [[0], [params[beta]]])
+        # The index moves both arguments, and β only the second.
+        moves = np.array([[1.0, 1.0], [0.0, 1.0]])
+        return Terms(value, moves @ first, np.einsum("aj,bk,jkr->abr", moves, moves, second))
+
+    regressors, weights = [sample.designs[player].columns], sample.weights.values
+    return MeanEffect(terms, [span], regressors, np.array([beta]), weights, _kinds(sample))
 
 
-def interaction(matrix: Array, shares: Array, positions: Array, params: Array) -> Evaluation:
-    """Return the mean of Φ(a + β) − Φ(a). ``positions`` are those of the coefficients, and of β."""
-    high, low = (np.vstack([matrix.T, np.full(len(matrix), rival)]) for rival in (1, 0))
-    return mean_change(high, low, shares, params[positions]).embedded(positions, len(params))
+def mean_over_markets(in_markets: InMarkets, sample: Sample, parameters: Parameters) -> MeanEffect:
+    """Return the mean of a value in each market."""
+    count, spans = len(sample.designs), parameters.equations
+    # Each player's β follows the coefficients, whether it is common or not, and then comes any ρ.
+    others = parameters.places[sum(map(len, spans)) :][: count + ("rho" in parameters)]
+
+    def terms(params: Array, indices: Array, rows: Array) -> Terms:
+        rho = parameters.value(params, "rho") if "rho" in parameters else None
+        return in_markets(indices, params[others[:count]], rho)
+
+    regressors = [design.columns for design in sample.designs]
+    return MeanEffect(terms, spans, regressors, others, sample.weights.values, _kinds(sample))
 
 
-def sum_over_markets(
-    terms: InMarkets,
-    regressors: Sequence[Columns],
-    shares: Array,
-    parameters: Parameters,
-    params: Array,
-) -> Evaluation:
-    """Weight a value in each market by its share. Derivatives are by the reported parameters."""
-    count, correlated = len(regressors), "rho" in parameters
-    widths = [*map(len, regressors), *[1] * count, correlated]
-    rule = ChainRule(np.repeat(np.arange(2 * count + 1), widths))
-    size, places = len(rule.arguments), parameters.places[: len(rule.arguments)]
-    shared = params[places[rule.arguments >= count]]
-    rho = float(shared[-1]) if correlated else None
-    value, gradient, hessian = 0.0, np.zeros(size), np.zeros((size, size))
-    for block in blocks(len(shares), MARKETS_PER_BLOCK):
-        columns, weights = [x[:, block] for x in regressors], shares[block]
-        indices = [params[s] @ x for s, x in zip(parameters.equations, columns, strict=True)]
-        found = terms(np.array(indices), shared[:count], rho)
-        chain = stack([*columns, np.ones((len(shared), len(weights)))])
-        slope, bend = rule.total(chain, weights, found.gradient, found.hessian)
-        value, gradient, hessian = value + weights @ found.value, gradient + slope, hessian + bend
-    return Evaluation(float(value), gradient, hessian).through(np.eye(len(params))[places])
+def multiplicity_by_differences(
+    chance: Callable[[Array, Array], Array], estimates: Estimates[Estimable], groups: Groups
+) -> dict[str, Linearized]:
+    """Average a ``chance``, of the parameters and the indices, that has no exact derivatives."""
+    sample, parameters = estimates.model.sample, estimates.model.parameters
+
+    def labelled(params: Array, indices: Array) -> dict[Outcome, Array]:
+        return {MULTIPLICITY: chance(params, indices)}
+
+    def links(params: Array, regressors: list[Columns]) -> list[Link]:
+        indices = [Index.of(span, regressors, j) for j, span in enumerate(parameters.equations)]
+        return [Link(labelled, indices, parameters.others)]
+
+    regressors = [design.columns for design in sample.designs]
+    if (kinds := _kinds(sample)) is not None:
+        rows, groups = groups.without_repeats([kinds])
+        regressors = [take(x, rows) for x in regressors]
+    return Averages(estimates, links, groups, regressors).as_observed()
+
+
+def _kinds(sample: Sample) -> Array | None:
+    return None if sample.patterns is None else sample.patterns.inverse
 
 
 def change_in_entrants(model: Predictive, law: MarketLaw, change: Counterfactual) -> Objective:
@@ -85,15 +103,14 @@ def change_in_entrants(model: Predictive, law: MarketLaw, change: Counterfactual
             if callable(value)
             else changed.at(name, observed.read(name, value))
         )
-    shares = model.sample.weights.values / model.sample.weights.values.sum()
     numbers = np.arange(law.events.max() + 1)
     # Counting from 1 changes no difference, and spares the chance that takes the longest.
     worth = numbers - 1.0 if change.which == "mean_entrants" else 1.0 * (numbers == 0)
-    terms, means = partial(_expected, law, worth), []
+    mean = mean_over_markets(partial(_expected, law, worth), model.sample, model.parameters)
+    means = []
     for scenario in (changed, observed):
-        rows, inverse = distinct_rows([key for x in scenario.regressors for key in keys(x)])
-        markets = [take(x, rows) for x in scenario.regressors], np.bincount(inverse, shares)
-        means.append(partial(sum_over_markets, terms, *markets, model.parameters))
+        kinds = distinct_rows([key for x in scenario.regressors for key in keys(x)]).inverse
+        means.append(replace(mean, regressors=scenario.regressors, kinds=kinds))
     after, before = means
 
     def difference(params: Array) -> Evaluation:

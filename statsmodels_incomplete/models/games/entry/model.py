@@ -27,10 +27,12 @@ from ....inputs.arguments import check_probability
 from ....numerics.arrays import Array
 from ....postestimation.diagnosis.protocol import Headline
 from ....postestimation.effects import Effects
-from ....postestimation.groups import Groups, average_effects
+from ....postestimation.groups import Groups
+from ....postestimation.mean_effects import average_effects
 from ....report.notes import warn
 from ..departures import PlayersDepartures
 from ..players import as_formulas, read_game
+from .effects import effect_names
 from .many.specification import ManyPlayerEntry
 from .sensitivity import SelectionSensitivity, sensitivity
 from .specification import EntryOptions, EntrySpecification
@@ -92,9 +94,9 @@ class EntryResults(CompleteResults[EntrySpecification]):
         ['huswork', 'inlf']
         """
         spec, groups = self._spec, Groups.read(self._spec, over)
-        found = average_effects(
-            self._estimates, {f"interaction.{n}": n for n in spec.players}, groups
-        )
+        effects, names = spec.effects(), effect_names(spec.players)
+        by_player = {player: effects[names[j]] for j, player in enumerate(spec.players)}
+        found = average_effects(by_player, self._estimates, groups)
         rival = "its rival" if len(spec.players) == 2 else "a first rival"
         title = f"Change in each player's chance of entering when {rival} is in"
         return Effects.of(found, self._estimates, title, [*groups.notes, *spec.notes(self.params)])

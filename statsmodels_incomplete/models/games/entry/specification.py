@@ -29,11 +29,12 @@ from ....numerics.newton import Objective
 from ....postestimation.effects import Linearized
 from ....postestimation.groups import Groups
 from ....postestimation.links import Index, Link
+from ....postestimation.mean_effects import MeanEffect
 from ....report.notes import Notes, caveats_in
 from ..common import BETA
 from ..equilibria import profiles
 from ..players import PlayersOptions, PlayersSpecification, check_players
-from .effects import change_in_entrants, distinct_markets, effect_names, interaction
+from .effects import change_in_entrants, effect_names, interaction
 from .events import check_events
 from .exclusions import exclusion_notes, exclusion_strengths
 from .likelihood import INSTEAD_OF_WALD, GameLikelihood
@@ -271,19 +272,12 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
         """Return each player's effect."""
         return params[self._beta_places]
 
-    def effects(self) -> dict[str, Objective]:
+    def effects(self) -> dict[str, MeanEffect]:
         """Return each player's interaction effect."""
-        matrices, shares = distinct_markets(self.sample)
-        parts = zip(
-            effect_names(self.players),
-            matrices,
-            self.parameters.equations,
-            self._beta_places,
-            strict=False,
-        )
+        names, spans = effect_names(self.players), self.parameters.equations
         return {
-            name: partial(interaction, x, shares, np.append(span, beta))
-            for name, x, span, beta in parts
+            names[player]: interaction(self.sample, player, spans[player], beta)
+            for player, beta in enumerate(self._beta_places)
         }
 
     def counterfactual(self, change: Counterfactual) -> Objective:

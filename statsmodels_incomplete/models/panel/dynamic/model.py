@@ -13,7 +13,8 @@ from ....formulas.names import caller_scope
 from ....inputs import Column, Data, Environment, Mundlak, Subset, Values
 from ....numerics.arrays import Array
 from ....postestimation.effects import Effects
-from ....postestimation.groups import Groups, average_effects
+from ....postestimation.groups import Groups
+from ....postestimation.mean_effects import average_effects
 from ....report.notes import Notes, warn
 from ..fixed.offer import LeadsToFixedEffects
 from ..forecasts import forecasts
@@ -52,7 +53,8 @@ class DynamicResults(LeadsToFixedEffects[Dynamic], CompleteResults[Dynamic]):
         """
         estimates = self._for_margins()
         groups = Groups.read(estimates.model, over)
-        found = average_effects(estimates, {STATE_DEPENDENCE: "state dependence"}, groups)
+        effect = estimates.model.effects()[STATE_DEPENDENCE]
+        found = average_effects({"state dependence": effect}, estimates, groups)
         return Effects.of(found, estimates, "Average state dependence", self._effect_notes(groups))
 
     def transitions(self, *, over: Column = None) -> Effects:

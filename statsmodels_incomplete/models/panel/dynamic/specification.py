@@ -27,8 +27,8 @@ from ....inputs.arguments import check_choice, check_count
 from ....inputs.binary import NO_LABELS, binary_floats
 from ....inputs.columns import read_numbers
 from ....numerics.arrays import Array
-from ....numerics.columns import compact
-from ....numerics.newton import Objective
+from ....numerics.columns import Columns, compact, placed, replaced, take
+from ....postestimation.mean_effects import MeanEffect
 from ....report.notes import Caveat, Notes
 from ....report.summary import Facts
 from .. import hand_made
@@ -267,18 +267,18 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         found = {variable: column for variable, column in pairs if variable not in taken}
         return found | {name: name for name in self.derived.initials}
 
-    def at_lags(self, values: Sequence[int]) -> Array:
+    def at_lags(self, values: Sequence[int]) -> Columns:
         """Return the later rows' regressors with the first lags at these values, in every term."""
         names, design = lags.numbered(VARIABLE, len(values)), self.sample.designs[0]
-        matrix, first = np.array(design.matrix, order="F"), self.parameters.position(LAG)
-        formula, variables = design.formula, self.sample.variables
+        formula, variables, rows = design.formula, self.sample.variables, self.explained_rows()
+        columns, first = take(design.columns, rows), self.parameters.position(LAG)
+        lagged = np.outer(values, np.ones(len(rows)))
+        new: list[tuple[Array, Columns]] = [(first + np.arange(len(values)), lagged)]
         if self.options.lag_terms and formula is not None and variables is not None:
-            # First rows may have a level, such as their period, that the formula has not learnt.
-            rows = self.explained_rows()
             changed = variables.iloc[rows].assign(**dict(zip(names, values, strict=True)))
-            matrix[rows] = formula.reevaluate(matrix[rows], prepared(changed), names)
-        matrix[:, first : first + len(values)] = values
-        return matrix
+            built = formula.terms_reading(prepared(changed), names)
+            new.append((np.arange(len(built)), built))
+        return compact(replaced(columns, placed(new, columns.shape)))
 
     def _facts(self) -> Facts:
         given = self.sample.as_read
@@ -384,12 +384,11 @@ class Dynamic(PanelSpecification, CompleteSpecification):
             )
         return matrices, frame.index
 
-    def effects(self) -> dict[str, Objective]:
+    def effects(self) -> dict[str, MeanEffect]:
         """Return the average state dependence."""
-        rows = self.explained_rows()
-        high, low = (compact(self.at_lags([value])[rows].T) for value in (1, 0))
-        weights = self.sample.weights.values[rows]
-        return {STATE_DEPENDENCE: partial(state_dependence, high, low, weights, self.parameters)}
+        high, low = self.at_lags([1]), self.at_lags([0])
+        weights = self.sample.weights.values[self.explained_rows()]
+        return {STATE_DEPENDENCE: state_dependence(high, low, weights, self.parameters)}
 
     def later_rows_only(self) -> "Dynamic":
         """Return the model on the rows that have a lag, over which effects are averaged."""
@@ -400,7 +399,8 @@ class Dynamic(PanelSpecification, CompleteSpecification):
 
     def draw(self, params: Array, rng: np.random.Generator) -> Array:
         panel, count, span = self.by_effect, self.options.lags, self.parameters.equations[0]
-        indices = np.array([self.at_lags(values) @ params[span] for values in self.histories])
+        indices = np.zeros((len(self.histories), self.sample.n_rows))
+        indices[:, self.explained_rows()] = [params[span] @ self.at_lags(h) for h in self.histories]
         loadings = np.full(self.sample.n_rows, self.sigma(params))
         if self.initial.explains_first:
             indices[:, panel.first_rows] = self.indices(params)[1, panel.first_rows]

@@ -9,7 +9,7 @@ from ....estimation.parameters import Parameters
 from ....inputs import Outcome
 from ....numerics import normal
 from ....numerics.arrays import Array
-from ....numerics.columns import Columns, compact
+from ....numerics.columns import Columns
 from ....postestimation.averages import Averages
 from ....postestimation.effects import Linearized
 from ....postestimation.groups import Groups
@@ -33,7 +33,7 @@ _LARGEST_INDEX = 12.0
 def transitions(estimates: Estimates[Dynamic], groups: Groups) -> dict[str, Linearized]:
     """Average them in each group. The estimates' model has later rows only."""
     spec = estimates.model
-    regressors = [compact(spec.at_lags(values).T) for values in [(0,), (1,), *spec.histories]]
+    regressors = [spec.at_lags(values) for values in [(0,), (1,), *spec.histories]]
     return Averages(estimates, partial(_links, spec.parameters), groups, regressors).as_observed()
 
 

@@ -14,11 +14,12 @@ from .....inference.goodness import FitCheck
 from .....inputs import EntrySelection
 from .....inputs.spelling import suggestion
 from .....numerics.arrays import Array, blocks
-from .....postestimation.effects import Linearized, by_differences
+from .....postestimation.effects import Linearized
 from .....postestimation.groups import Groups
 from .....report.notes import Note, Notes
 from .....report.summary import Facts
 from ...equilibria import profiles
+from ..effects import multiplicity_by_differences
 from ..events import market_events
 from ..markets import MarketLaw
 from ..orders import ANY, RANDOM, Turns, is_order, read_order
@@ -140,19 +141,15 @@ class ManyPlayerEntry(EntrySpecification):
     def multiplicity(
         self, estimates: Estimates["ManyPlayerEntry"], groups: Groups
     ) -> dict[str, Linearized]:
-        def shares(params: Array) -> Array:
-            point = self.indices(params), self.beta(params), self._rho(params)
-            return groups.means(counts.over_shock(counts.multiplicity, *point)[0])
+        def chance(params: Array, indices: Array) -> Array:
+            point = indices, self.beta(params), self._rho(params)
+            return counts.over_shock(counts.multiplicity, *point)[0]
 
         # Without two β the chance is a difference of equal terms, which rounding would leave.
         possible = np.count_nonzero(self.beta(estimates.params)) > 1
         return {
-            f"multiplicity{suffix}": Linearized(
-                max(value, 0.0) if possible else 0.0, errors, "multiplicity"
-            )
-            for suffix, (value, errors, _) in zip(
-                groups.suffixes, by_differences(shares, estimates), strict=True
-            )
+            label: share._replace(value=max(share.value, 0.0) if possible else 0.0)
+            for label, share in multiplicity_by_differences(chance, estimates, groups).items()
         }
 
     def _predict_entry(self, params: Array, indices: Array, which: str, quick: bool) -> Array:

@@ -3,12 +3,10 @@
 import numpy as np
 
 from .....estimation.bivariate_probit import LARGEST_CORRELATION, cell_curvature, cell_terms
-from .....estimation.parameters import Parameters
 from .....numerics import bivariate_normal
 from .....numerics.arrays import Array, blocks
-from .....numerics.newton import Evaluation
+from .....postestimation.mean_effects import Terms
 from ...equilibria import profiles
-from ..effects import Terms, sum_over_markets
 
 # An outcome is the only equilibrium on the union of the first two orthants that these changes in
 # the rivals' actions give. The third is their intersection.
@@ -90,19 +88,13 @@ def best_chance(alone: Array, either: Array, sign: float, shares: Array) -> Arra
     return np.clip(wanted / np.maximum(either, 1e-100), 0, 1)
 
 
-def mean_multiplicity(
-    matrices: list[Array], shares: Array, parameters: Parameters, sign: float, params: Array
-) -> Evaluation:
-    """Return the mean chance of two equilibria, with its derivatives by the reported parameters."""
-
-    def terms(indices: Array, beta: Array, rho: float | None) -> Terms:
-        contested = np.tile([[1], [int(sign > 0)]], indices.shape[1])
-        log_scale, _, shared = regions(indices, contested, beta, within_range(rho), sign)
-        value, gradient, hessian = (part * np.exp(log_scale) for part in shared)
-        # Where a β is 0 the chance is a difference of equal terms, which rounding would leave.
-        return Terms(np.maximum(value, 0) * beta.all(), gradient * beta.any(), hessian)
-
-    return sum_over_markets(terms, [x.T for x in matrices], shares, parameters, params)
+def multiplicity_terms(sign: float, indices: Array, beta: Array, rho: float | None) -> Terms:
+    """Return the chance of two equilibria, with its derivatives by each index, each β and ρ."""
+    contested = np.tile([[1], [int(sign > 0)]], indices.shape[1])
+    log_scale, _, shared = regions(indices, contested, beta, within_range(rho), sign)
+    value, gradient, hessian = (part * np.exp(log_scale) for part in shared)
+    # Where a β is 0 the chance is a difference of equal terms, which rounding would leave.
+    return Terms(np.maximum(value, 0) * beta.all(), gradient * beta.any(), hessian)
 
 
 def within_range(rho: float | None) -> float:

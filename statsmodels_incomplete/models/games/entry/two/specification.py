@@ -15,21 +15,21 @@ from .....inference.residuals import Chances, Outcomes, RowChoice
 from .....inputs import EntrySelection
 from .....numerics.arrays import Array
 from .....numerics.columns import Columns, dummies, merged, stack
-from .....numerics.newton import Objective
 from .....numerics.whitening import Whitening
 from .....postestimation.effects import Linearized
-from .....postestimation.groups import Groups, average_effects
+from .....postestimation.groups import Groups
 from .....postestimation.links import Index
+from .....postestimation.mean_effects import MeanEffect, average_effects
 from .....random_sets.selection import draw_categories
 from .....report.notes import Notes
 from .....report.summary import Facts
 from ...equilibria import profiles
-from ..effects import distinct_markets
+from ..effects import MULTIPLICITY, mean_over_markets
 from ..events import fitted_directions
 from ..markets import MarketLaw
 from ..specification import EntrySpecification, ReadRule
 from .likelihood import TwoPlayerLikelihood, UncontestedLikelihood
-from .multiplicity import LEAST_DIVISOR, best_chance, chances, mean_multiplicity, regions, roles_of
+from .multiplicity import LEAST_DIVISOR, best_chance, chances, multiplicity_terms, regions, roles_of
 from .selection import RULES, Cells, Choice, Logit, count_cells, read_rule
 from .uncontested import uncontested_law
 
@@ -160,17 +160,16 @@ class TwoPlayerEntry(EntrySpecification):
         else:
             yield from self.choice.notes(params)
 
-    def effects(self) -> dict[str, Objective]:
+    def effects(self) -> dict[str, MeanEffect]:
         """Return each player's interaction effect, and the share of markets with two equilibria."""
-        share = partial(
-            mean_multiplicity, *distinct_markets(self.sample), self.parameters, self.sign
-        )
-        return {**super().effects(), "multiplicity": share}
+        terms = partial(multiplicity_terms, self.sign)
+        share = mean_over_markets(terms, self.sample, self.parameters)
+        return {**super().effects(), MULTIPLICITY: share}
 
     def multiplicity(
         self, estimates: Estimates["TwoPlayerEntry"], groups: Groups
     ) -> dict[str, Linearized]:
-        return average_effects(estimates, {"multiplicity": "multiplicity"}, groups)
+        return average_effects({MULTIPLICITY: self.effects()[MULTIPLICITY]}, estimates, groups)
 
     def _entry_indices(self, params: Array, regressors: list[Columns], which: str) -> list[Index]:
         choice, players = self.choice, self.linear_indices(regressors)
