@@ -441,6 +441,7 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
         [0.21, 0.206]
         """
         data = Predictor(self._spec, exog, which, transform)
+        warn(data.caveats)
         return data.labelled(data(self._spec.parameters.read(params))).to_numpy()
 
 

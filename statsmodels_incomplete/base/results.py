@@ -302,6 +302,7 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         [0.21, 0.206]
         """
         predictor = Predictor(self._spec, exog, which, transform)
+        self._announce(predictor.caveats)
         return predictor.labelled(predictor(self.params))
 
     @announced
@@ -338,6 +339,7 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         predictor = Predictor(self._spec, exog, which, transform)
         return Prediction.of(predictor, self._for_predictions(), which, average)
 
+    @announced
     def margins(
         self,
         variables: str | Sequence[str] | None = None,
@@ -380,6 +382,7 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         """
         return margins(self._for_margins(), variables, at, which, over)
 
+    @announced
     def get_margeff(
         self,
         at: str = "overall",

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from ..data.clusters import CovarianceRequest, CovarianceSpec
 from ..data.new_data import read_new_data
@@ -26,6 +25,7 @@ from ..inputs.arguments import distinct_names
 from ..numerics.arrays import Array
 from ..numerics.columns import Columns
 from ..postestimation.links import Index, Link
+from ..postestimation.protocol import NewRows
 from ..report.notes import Caveat, Notes, distinct
 from ..report.summary import Facts
 from ..storage.earlier import upgraded_model
@@ -196,11 +196,9 @@ class Specification(ABC):
         """Say whose regressors a prediction needs."""
         return slice(None)
 
-    def new_matrices(
-        self, exog: Values, equations: slice, transform: bool
-    ) -> tuple[list[Array], pd.Index]:
-        """Return the regressors at a user's new rows, and the labels of those rows."""
-        return read_new_data(self.outline.designs, equations, exog, transform)
+    def new_rows(self, exog: Values, equations: slice, transform: bool) -> NewRows:
+        """Read a user's new rows."""
+        return NewRows(*read_new_data(self.outline.designs, equations, exog, transform))
 
     def index_scale(self, params: Array) -> float:
         """Return the s for which an outcome's probability is Φ(s × index)."""

@@ -1,6 +1,6 @@
 """Unit means of regressors, added so that the effect may be correlated with them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..inputs.arguments import check_keys
 from ..inputs.columns import MISSING_CODE, read_labels
 from ..numerics.arrays import Array
 from ..numerics.describe import differing
-from ..report.notes import Caveat, warn
+from ..report.notes import Caveat
 from .design import Design
 from .sample import Sample
 
@@ -80,6 +80,16 @@ def with_new_means(
     return replace(sample, designs=(wider,), origin=sample), kept
 
 
+def lost_means_caveats(sample: Sample, names: Sequence[str]) -> Iterator[Caveat]:
+    """Say if `means_of_new_rows` cannot know the means of the fitted units."""
+    if not sample.n_rows and sample.unit_columns is None:
+        yield Caveat(
+            "This file was saved by release 0.1 without its data, so it lacks the means of the "
+            "fitted units. Every unit gets the means of its new rows, unless you supply "
+            f"{[mean_name(name) for name in names]}."
+        )
+
+
 def means_of_new_rows(
     sample: Sample, names: Sequence[str], matrix: Array, frame: pd.DataFrame
 ) -> Array:
@@ -94,17 +104,7 @@ def means_of_new_rows(
     own[np.isnan(matrix).any(axis=1)] = np.nan
     found = means_by_row(own, units + 1) if len(own) else own
     fitted = sample.by_unit(wanted)
-    if fitted is None:
-        warn(
-            [
-                Caveat(
-                    "This file was saved by release 0.1 without its data, so it lacks the means of "
-                    "the fitted units. Every unit gets the means of its new rows, unless you "
-                    f"supply {wanted}."
-                )
-            ]
-        )
-    else:
+    if fitted is not None:
         known = np.append(fitted.index.get_indexer(labels), -1)[units]
         found[known >= 0] = fitted.to_numpy()[known[known >= 0]]
     found[units == MISSING_CODE] = np.nan

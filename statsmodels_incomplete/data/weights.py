@@ -10,8 +10,8 @@ from ..exceptions import UnsupportedError
 from ..numerics.arrays import Array, distinct_rows
 from ..report.notes import Caveat
 
-_LARGE_COUNT = 10
-_FEWEST_ROWS = 50
+# Counts that average less than this, or a table of fewer rows, are too plausible to question.
+_LARGE_COUNT, _FEWEST_ROWS = 10, 50
 
 
 @dataclass(frozen=True, eq=False)

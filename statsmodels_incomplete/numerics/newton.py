@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..progress import count_step
 from .arrays import Array
 from .linalg import regular_solver
 
@@ -124,6 +125,7 @@ def maximize(
         if found is None:
             return Optimum(point, current, close, iteration)
         (point, current), was_close, iteration = found, close, iteration + 1
+        count_step()
         if callback is not None:
             callback(point)
     return Optimum(point, current, False, iteration)

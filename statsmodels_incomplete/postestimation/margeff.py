@@ -16,7 +16,7 @@ from ..numerics import normal
 from ..numerics.arrays import Array
 from ..numerics.columns import Columns, compact, variable
 from ..numerics.describe import varying
-from ..report.notes import Caveat, Note, warn
+from ..report.notes import Caveat, Note
 from .effects import Effects, by_differences
 from .protocol import Predictive
 from .terms import regressors_of
@@ -132,7 +132,6 @@ def marginal_effects(
     what = f"{model.title}: effects on the probability of each equation's outcome, {_PLACES[at]}."
     found = dict(zip(labels, by_differences(tangents, estimates), strict=True))
     title, notes = f"Marginal effects: {_HEADINGS[method]}", (*caveats, Note(what), dummies)
-    warn(caveats)
     result = MarginalEffects.of(found, estimates, title, notes, regressors=regressors_of(model))
     return replace(result, _heading=_HEADINGS[method])
 
@@ -195,6 +194,7 @@ def _several_terms(designs: Sequence[Design]) -> Iterator[Caveat]:
             f"get_margeff changes one column at a time, which is not the effect of {list(names)}: "
             "each enters several terms, or a spline.",
             "Use margins(), which follows it through all.",
+            cause=f"{list(names)} are in several terms",
         )
 
 

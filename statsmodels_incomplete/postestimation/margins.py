@@ -13,7 +13,7 @@ from ..inputs.arguments import check_choice, check_keys
 from ..numerics.arrays import Array
 from ..numerics.describe import keys
 from ..report.cells import Regressor
-from ..report.notes import Note, Notes, warn
+from ..report.notes import Note, Notes
 from .averages import Averages
 from .effects import Effects, Linearized
 from .groups import Groups
@@ -79,7 +79,6 @@ def margins(
         averages, groups, observed, names, at, variables is not None
     )
     caveats = tuple(model.effect_caveats(equations))
-    warn(caveats)
     held = _held(model, names, at)
     said: Notes = (
         *caveats,

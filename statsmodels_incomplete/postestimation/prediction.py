@@ -14,7 +14,7 @@ from ..inputs.arguments import check_choice
 from ..numerics.arrays import Array
 from ..numerics.columns import Columns, compact
 from ..numerics.describe import keys
-from ..report.notes import Caveat, Warned, warn
+from ..report.notes import Caveat, Warned
 from .effects import error_components, interval
 from .protocol import Predictive
 
@@ -49,9 +49,8 @@ class Predictor(Warned):
             formulas = [
                 d.formula for d in model.outline.designs[equations] if d.formula and transform
             ]
-            self.caveats = tuple(c for formula in formulas for c in formula.new_data_caveats)
-            warn(self.caveats)
-            matrices, self.index = model.new_matrices(exog, equations, transform)
+            matrices, self.index, doubts = model.new_rows(exog, equations, transform)
+            self.caveats = (*(c for formula in formulas for c in formula.new_data_caveats), *doubts)
             regressors, self.weights = [compact(m.T) for m in matrices], Weights(len(self.index))
         refuse_large_prediction(which, regressors)
         self._complete = ~np.any([np.isnan(key) for x in regressors for key in keys(x)], axis=0)

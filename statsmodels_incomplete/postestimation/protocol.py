@@ -1,7 +1,7 @@
 """What post-estimation needs of a model."""
 
 from collections.abc import Iterable
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import pandas as pd
 
@@ -12,6 +12,14 @@ from ..numerics.arrays import Array
 from ..numerics.columns import Columns
 from ..report.notes import Caveat
 from .links import Link
+
+
+class NewRows(NamedTuple):
+    """Each equation's regressors at some rows, the rows' labels, and doubts about their reading."""
+
+    matrices: list[Array]
+    labels: pd.Index
+    caveats: tuple[Caveat, ...] = ()
 
 
 class Predictive(Estimable, Protocol):
@@ -32,10 +40,8 @@ class Predictive(Estimable, Protocol):
     def equations_for(self, which: str) -> slice:
         """Say whose regressors a prediction needs."""
 
-    def new_matrices(
-        self, exog: Values, equations: slice, transform: bool
-    ) -> tuple[list[Array], pd.Index]:
-        """Return the regressors at a user's new rows, and the labels of those rows."""
+    def new_rows(self, exog: Values, equations: slice, transform: bool) -> NewRows:
+        """Read a user's new rows."""
 
     def links(self, params: Array, regressors: list[Columns], which: str) -> list[Link]:
         """Say how the predictions follow from indices of these regressors."""

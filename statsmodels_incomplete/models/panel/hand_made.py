@@ -11,8 +11,11 @@ from ...exceptions import DataError
 from ...numerics.arrays import Array
 from ...report.notes import Caveat
 
+# A year of monthly data.
 _FURTHEST_LAG = 12
+# A column that matches a lag in so many rows is no accident, so further rows only cost time.
 _MOST_ROWS = 100_000
+# With fewer lags of either value, an unrelated dummy can equal them by chance.
 _FEWEST_MATCHES = 20
 
 

@@ -1,23 +1,26 @@
 """The columns by which new rows set what a model would otherwise construct, such as a lag."""
 
 from collections.abc import Collection, Hashable, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from ...inputs.containers import named_column
-from ...report.notes import Caveat, warn
+from ...report.notes import Caveat
 
 
-class Overrides(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Overrides:
     """A column of the new ``frame`` overrides the model's own only if the fitted frame lacked it.
 
     The others are the ``namesakes``. ``fitted`` is that frame, unless the data were removed.
+    The ``caveats`` grow as columns are asked for.
     """
 
     frame: pd.DataFrame
     namesakes: Collection[str]
     fitted: pd.DataFrame | None
+    caveats: list[Caveat] = field(default_factory=list)
 
     def column(self, titles: Sequence[str], needs: Collection[Hashable]) -> pd.Series | None:
         """Return a column by any of its ``titles``, or None if the model is to construct it.
@@ -34,11 +37,12 @@ class Overrides(NamedTuple):
         unused = f"The fitted data had a column {title!r} that the model did not use"
         if lacking:
             text = f"{unused}. These rows lack {lacking}, so it is taken for the model's own here."
-            warn([Caveat(text, "If it is another variable, add those columns.")])
+            self.caveats.append(Caveat(text, "If it is another variable, add those columns."))
             return named_column(self.frame, title)
         if self._was_changed(title):
             text = f"{unused}, so its new values are ignored."
-            warn([Caveat(text, f"To set the model's own {title}, fit without that column.")])
+            advice = f"To set the model's own {title}, fit without that column."
+            self.caveats.append(Caveat(text, advice))
         return None
 
     def _was_changed(self, title: str) -> bool:

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-import pandas as pd
 
 from ...base.incomplete_specification import IncompleteSpecification
 from ...base.specification import Prepared
@@ -25,6 +24,7 @@ from ...inference.score.small_samples import Supply, changing_units, rarer_outco
 from ...inputs import Outcome, Values
 from ...inputs.columns import read_numbers
 from ...numerics.arrays import Array, distinct_rows
+from ...postestimation.protocol import NewRows
 from ...random_sets.law import Law
 from ...random_sets.selection import Selection
 from ...report.notes import Caveat, Note, Notes
@@ -131,20 +131,22 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
             ("Gaps", gaps),
         ]
 
-    def new_matrices(
-        self, exog: Values, equations: slice, transform: bool
-    ) -> tuple[list[Array], pd.Index]:
+    def new_rows(self, exog: Values, equations: slice, transform: bool) -> NewRows:
         """Add the units' means, unless the new rows set them."""
-        (matrix,), index = super().new_matrices(exog, equations, transform)
+        (matrix,), index, _ = super().new_rows(exog, equations, transform)
         if matrix.shape[1] == len(self.outline.designs[0].names):
-            return [matrix], index
+            return NewRows([matrix], index)
         frame, needs = new_frame(exog), [self.outline.as_panel.group_name]
         own = cache(
             lambda: means.means_of_new_rows(self.outline, self.derived.means, matrix, frame)
         )
-        given = (self.overrides(frame).column([name], needs) for name in self.constructed_names())
+        overrides = self.overrides(frame)
+        given = [overrides.column([name], needs) for name in self.constructed_names()]
         found = [own()[:, j] if x is None else read_numbers(x) for j, x in enumerate(given)]
-        return [np.column_stack([matrix, *found])], index
+        caveats = list(overrides.caveats)
+        if any(column is None for column in given):
+            caveats += means.lost_means_caveats(self.outline, self.derived.means)
+        return NewRows([np.column_stack([matrix, *found])], index, tuple(caveats))
 
     def scores(self, theta: Array, method: Method, sides: Sides) -> Scores:
         self.panel.require_consecutive_rows()

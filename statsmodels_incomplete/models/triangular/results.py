@@ -5,6 +5,7 @@ from typing import TypeVar, cast
 
 import numpy as np
 
+from ...base.calls import announced
 from ...base.results import Results
 from ...base.specification import ModelOptions
 from ...estimation.covariance import Estimates, with_covariance
@@ -15,7 +16,6 @@ from ...numerics import normal
 from ...postestimation.effects import Effects
 from ...postestimation.groups import Groups
 from ...postestimation.mean_effects import average_effects
-from ...report.notes import warn
 from .bounds.comparison import Comparison
 from .bounds.ladder import EffectBounds
 from .bounds.local import LocalEffect, by_two_stages, from_groups
@@ -47,6 +47,7 @@ class TreatedResults(Results[T]):
 
     departures_class: type[TreatedDepartures] = TreatedDepartures
 
+    @announced
     def average_treatment_effect(self, on: str = "all", *, over: Column = None) -> Effects:
         """Return the mean change in the outcome's probability that the treatment causes.
 
@@ -74,9 +75,9 @@ class TreatedResults(Results[T]):
         0.1347
         """
         on, caveats = check_choice("on", on, list(EFFECTS)), self._spec.treatment_effects.caveats
-        warn(caveats)
         return average_effect(self._estimates.with_caveats(caveats), on, over)
 
+    @announced
     def effect_bounds(self, alpha: float = 0.05) -> EffectBounds:
         """Return bounds on the average effect that hold for any law of the shocks.
 
@@ -108,10 +109,9 @@ class TreatedResults(Results[T]):
         alpha, null = check_probability("alpha", alpha), self._as(Triangular, ModelOptions())
         recursive = self._as(Recursive, RecursiveOptions())
         effects = [average_effect(estimates, "all") for estimates in (recursive, null)]
-        bounds = EffectBounds.of(Comparison.of(null), alpha, recursive.model.assumption, *effects)
-        warn(bounds.caveats)
-        return bounds
+        return EffectBounds.of(Comparison.of(null), alpha, recursive.model.assumption, *effects)
 
+    @announced
     def local_average_effect(self, method: str = "groups") -> LocalEffect:
         """Return the average effect on those whom the instrument moves, for any law of the shocks.
 
@@ -146,12 +146,10 @@ class TreatedResults(Results[T]):
         0.14
         """
         if check_choice("method", method, ["groups", "2sls"]) == "2sls":
-            effect = by_two_stages(self._estimates)
-        else:
-            effect = from_groups(Comparison.of(self._as(Triangular, ModelOptions())))
-        warn(effect.caveats)
-        return effect
+            return by_two_stages(self._estimates)
+        return from_groups(Comparison.of(self._as(Triangular, ModelOptions())))
 
+    @announced
     def instrument_test(self, alpha: float = 0.05) -> InstrumentTestResult:
         """Test the inequalities that a valid instrument implies. They can refute it, and no more.
 
@@ -183,9 +181,7 @@ class TreatedResults(Results[T]):
         False
         """
         alpha = check_probability("alpha", alpha)
-        test = instrument_test(Comparison.of(self._as(Triangular, ModelOptions())), alpha)
-        warn(test.caveats)
-        return test
+        return instrument_test(Comparison.of(self._as(Triangular, ModelOptions())), alpha)
 
     def _as(self, kind: type[K], options: ModelOptions) -> Estimates[K]:
         """Return the fit of one of the two models to these rows, with this covariance."""

@@ -124,6 +124,7 @@ class TreatedSpecification(Specification, partial=True):
             f"{self.outline.outcome_names[1]!r}, but are held fixed in this effect.",
             "Write an interaction in a formula, with the treatment as one 0/1 column, as in 'd * "
             "x'.",
+            cause=f"{names} are held fixed",
         )
 
 

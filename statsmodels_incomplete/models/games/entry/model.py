@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
+from ....base.calls import announced
 from ....base.complete import CompleteModel, CompleteResults
 from ....data.clusters import CovarianceSpec
 from ....data.reading import Reading
@@ -29,7 +30,6 @@ from ....postestimation.diagnosis.protocol import Headline
 from ....postestimation.effects import Effects
 from ....postestimation.groups import Groups
 from ....postestimation.mean_effects import average_effects
-from ....report.notes import warn
 from ..departures import PlayersDepartures
 from ..players import as_formulas, read_game
 from .effects import effect_names
@@ -72,6 +72,7 @@ class EntryResults(CompleteResults[EntrySpecification]):
         """Schwarz's criterion, which counts each cell's chance of selection."""
         return float(super().bic + np.log(self.nobs) * self._spec.n_cells)
 
+    @announced
     def interaction_effects(self, *, over: Column = None) -> Effects:
         """Return the mean change in each player's chance of entering when a rival is in.
 
@@ -101,6 +102,7 @@ class EntryResults(CompleteResults[EntrySpecification]):
         title = f"Change in each player's chance of entering when {rival} is in"
         return Effects.of(found, self._estimates, title, [*groups.notes, *spec.notes(self.params)])
 
+    @announced
     def multiplicity(self, *, over: Column = None) -> Effects:
         """Return the share of markets that have more than one equilibrium.
 
@@ -125,6 +127,7 @@ class EntryResults(CompleteResults[EntrySpecification]):
         notes = [*groups.notes, *self._spec.notes(self.params)]
         return Effects.of(found, self._estimates, title, notes, probabilities=True)
 
+    @announced
     def sensitivity(
         self, alpha: float = 0.05, *, progress: bool | None = None
     ) -> SelectionSensitivity:
@@ -138,8 +141,7 @@ class EntryResults(CompleteResults[EntrySpecification]):
         ----------
         alpha : float
             One minus the level of the intervals in the plot.
-        progress : bool, optional
-            Show a bar. By default, after two seconds on a terminal or in a notebook.
+        {progress}
 
         Returns
         -------
@@ -152,9 +154,7 @@ class EntryResults(CompleteResults[EntrySpecification]):
         >>> estimated.sensitivity().index.tolist()
         ['a first', 'b first', 'c first', 'random', 'any']
         """
-        found = sensitivity(self._estimates, check_probability("alpha", alpha), progress)
-        warn(caveat for caveat in found.caveats if caveat not in self._estimates.caveats)
-        return found
+        return sensitivity(self._estimates, check_probability("alpha", alpha), progress)
 
     def _keep_what_needs_data(self) -> None:
         super()._keep_what_needs_data()

@@ -3,19 +3,21 @@
 import numpy as np
 import pandas as pd
 
+from ....base.calls import announced
 from ....base.complete import CompleteModel, CompleteResults
 from ....data.from_arrays import read_arrays
 from ....data.reading import Reading
 from ....estimation.covariance import Estimates
 from ....estimation.request import Request
 from ....exceptions import DataError, UnsupportedError
+from ....formulas.expressions import Equation
 from ....formulas.names import caller_scope
 from ....inputs import Column, Data, Environment, Mundlak, Subset, Values
 from ....numerics.arrays import Array
 from ....postestimation.effects import Effects
 from ....postestimation.groups import Groups
 from ....postestimation.mean_effects import average_effects
-from ....report.notes import Notes, warn
+from ....report.notes import Notes
 from ..fixed.offer import LeadsToFixedEffects
 from ..forecasts import forecasts
 from . import transitions
@@ -31,6 +33,7 @@ class DynamicResults(LeadsToFixedEffects[Dynamic], CompleteResults[Dynamic]):
 
     departures_class = DynamicDepartures
 
+    @announced
     def state_dependence(self, *, over: Column = None) -> Effects:
         """Return how much likelier the outcome is, on average, after a 1 than after a 0.
 
@@ -57,6 +60,7 @@ class DynamicResults(LeadsToFixedEffects[Dynamic], CompleteResults[Dynamic]):
         found = average_effects({"state dependence": effect}, estimates, groups)
         return Effects.of(found, estimates, "Average state dependence", self._effect_notes(groups))
 
+    @announced
     def transitions(self, *, over: Column = None) -> Effects:
         """Return the rates of entry, exit and persistence, and the long-run share in the state.
 
@@ -103,8 +107,7 @@ class DynamicResults(LeadsToFixedEffects[Dynamic], CompleteResults[Dynamic]):
 
         Parameters
         ----------
-        progress : bool, optional
-            Show a bar. By default, after two seconds on a terminal or in a notebook.
+        {progress}
 
         Returns
         -------
@@ -143,9 +146,8 @@ class DynamicResults(LeadsToFixedEffects[Dynamic], CompleteResults[Dynamic]):
         return (self._spec.indicators() - fitted) / np.sqrt(fitted * (1 - fitted))
 
     def _effect_notes(self, groups: Groups) -> Notes:
-        """Warn of any regressor that would not change with the lag, and say what is assumed."""
-        caveats = tuple(self._spec.effect_caveats(slice(0, 1)))
-        warn(caveats)
+        """Name any regressor that would not change with the lag, and say what is assumed."""
+        caveats = self._spec.effect_caveats(slice(0, 1))
         return [*caveats, *groups.notes, f"Assumed: {self._spec.assumption}"]
 
     def _dynamic_request(self) -> Request[Dynamic]:
@@ -315,10 +317,11 @@ class DynamicProbit(CompleteModel[Dynamic]):
         3815
         """
         scope = caller_scope(eval_env, depth=1)
-        formula, terms = split(formula, data, scope)
+        plain, terms = split(formula, data, scope)
         options = DynamicOptions(mundlak, initial, first, lags, serial, terms, gaps)
         reading = Reading(freq_weights, sampling_weights, missing, subset, (groups, time))
-        return cls._from_formulas([formula], data, eval_env, reading, options)
+        reading = reading._replace(caveats=Equation.parse(formula).caveats)
+        return cls._from_formulas([plain], data, eval_env, reading, options)
 
     @property
     def groups(self) -> Array:

@@ -29,6 +29,7 @@ from ....inputs.columns import read_numbers
 from ....numerics.arrays import Array
 from ....numerics.columns import Columns, compact, placed, replaced, take
 from ....postestimation.mean_effects import MeanEffect
+from ....postestimation.protocol import NewRows
 from ....report.notes import Caveat, Notes
 from ....report.summary import Facts
 from .. import hand_made
@@ -323,16 +324,16 @@ class Dynamic(PanelSpecification, CompleteSpecification):
             yield "sigma is estimated on its boundary at 0, where its z test does not hold."
         yield from super().notes(params)
 
-    def new_matrices(
-        self, exog: Values, equations: slice, transform: bool
-    ) -> tuple[list[Array], pd.Index]:
+    def new_rows(self, exog: Values, equations: slice, transform: bool) -> NewRows:
         """Build the lag and the units' columns, unless the new rows bring them."""
         designs, given = self.outline.designs, self.outline.origin
         assert given is not None
         by_name = containers.is_table(exog) or isinstance(exog, pd.Series)
         if not (transform and by_name):
             alone = not isinstance(exog, list | tuple) or np.ndim(exog[0]) < 2
-            return read_new_data(designs[:1] if alone else designs, equations, exog, False)
+            return NewRows(
+                *read_new_data(designs[:1] if alone else designs, equations, exog, False)
+            )
         frame, constructed = new_frame(exog), self.constructed_names()
         own = replace(designs[0], names=designs[0].names[: -len(constructed)])
         variables = {column: name for name, column in self.settable_columns().items()}
@@ -382,7 +383,7 @@ class Dynamic(PanelSpecification, CompleteSpecification):
             matrices[1][first] = self._new_first_rows(
                 frame[first], {n: c[first] for n, c in columns.items()}
             )
-        return matrices, frame.index
+        return NewRows(matrices, frame.index, tuple(overrides.caveats))
 
     def effects(self) -> dict[str, MeanEffect]:
         """Return the average state dependence."""

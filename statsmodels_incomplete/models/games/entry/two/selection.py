@@ -16,7 +16,7 @@ from .....numerics import normal
 from .....numerics.arrays import Array, distinct_rows
 from .....numerics.columns import cross
 from .....numerics.whitening import independent_columns, triangular_transform
-from .....report.notes import Caveat, Notes
+from .....report.notes import Note, Notes
 from ..likelihood import INSTEAD_OF_WALD
 from ..orders import ANY, RANDOM, is_order, read_order
 from .multiplicity import roles_of
@@ -177,7 +177,7 @@ class Logit(Choice):
         return penalty
 
     def notes(self, params: Array) -> Notes:
-        yield Caveat(
+        yield Note(
             "The logit for selection is hard to estimate, so Wald intervals for the effects can be "
             "too short, and under another selection the estimates are biased.",
             INSTEAD_OF_WALD,
