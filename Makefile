@@ -34,6 +34,7 @@ bench: $(VENV)/installed-bench
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.fixed_effects
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.many_players
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.levels
+	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.groups
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.bounds
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.diagnosis
 	$(ONE_THREAD) $(BIN)/python -m benchmarks.speed.own_models
