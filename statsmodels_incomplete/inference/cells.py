@@ -10,7 +10,7 @@ from ..data.sample import Sample
 from ..estimation.covariance import Estimates
 from ..estimation.protocol import Estimable
 from ..exceptions import TooLargeError
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, distinct_rows
 from ..numerics.columns import Columns
 from ..numerics.describe import keys
 from .counts import Grouping, bin_label, covariate_labels, sorted_cells
@@ -92,11 +92,12 @@ def check_in_cells(
     """
     sample = estimates.model.sample
     covariates = covariates or [design.columns for design in sample.designs]
-    cells = sorted_cells([key for columns in covariates for key in keys(columns)])
-    count = cells.max() + 1
+    values = [key for columns in covariates for key in keys(columns)]
+    count = len(distinct_rows(values).rows)
     full = count <= min(max(MOST_CELLS, own_cells), sample.nobs / _ROWS_FOR_RATIO)
     by_ratio = full and estimates.covariance.kind == "nonrobust"
     if by_ratio or count <= most_cells(sample.nobs):
+        cells = sorted_cells(values)
         grouping = Grouping(cells, partial(covariate_labels, sample, cells), [""] * count)
     else:
         grouping = in_bins(indices, sample.weights.copies)

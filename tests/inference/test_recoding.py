@@ -106,3 +106,11 @@ def test_a_tie_on_the_median_keeps_a_cell_of_its_own():
     game = partial(smi.BivariateProbitGame.from_formula, ["a ~ x", "b ~ z"])
     assert_same(game(data).fit(), game(flipped(data, "a")).fit())
     assert game(data).fit().goodness_of_fit().n_cells == 6
+
+
+def test_a_second_lag_only_changes_its_sign():
+    first, second = (
+        levels.build("ar1", data, "x").data.specification.second_lag()
+        for data in (PEOPLE, flipped(PEOPLE, "y"))
+    )
+    assert_allclose(first, -second)

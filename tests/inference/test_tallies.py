@@ -187,3 +187,13 @@ def test_the_psid_asks_for_a_second_lag_and_both_tools_say_so():
     test, (first, row) = results.goodness_of_fit(), second_lag_row(results)
     assert test.reject and test.parts["pvalue"].idxmin() == "history alone"
     assert first is row and row.pvalue < 1e-6
+
+
+@pytest.mark.parametrize("cov", [{}, {"cov_type": "cluster", "cov_kwds": {"groups": "h"}}])
+def test_frequency_weights_are_copies(cov):
+    data = PEOPLE.eval("copies = 1 + 4 * b")
+    weighted = levels.build("three", data, "x", freq_weights="copies").fit(**cov)
+    copied = levels.build("three", data.loc[data.index.repeat(data.copies)], "x").fit(**cov)
+    first, second = weighted.goodness_of_fit(), copied.goodness_of_fit()
+    assert_allclose(first.statistic, second.statistic, rtol=1e-6)
+    assert_allclose(first.parts, second.parts, rtol=1e-5)
