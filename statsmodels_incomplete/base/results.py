@@ -437,7 +437,8 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         Returns
         -------
         FitTestResult
-            With ``statistic``, ``df``, ``pvalue``, ``table``, ``summary()`` and ``plot()``.
+            With ``statistic``, ``df``, ``pvalue``, ``table``, ``parts``, ``summary()`` and
+            ``plot()``.
 
         Raises
         ------

@@ -80,8 +80,3 @@ def tied(apart: Likelihood, parameters: Parameters) -> Likelihood:
 def lifted(likelihood: Likelihood, theta: Array) -> Array:
     """Return θ for the parameters apart. It may be a matrix, with a θ in each column."""
     return likelihood.lift @ theta if isinstance(likelihood, Tied) else theta
-
-
-def lowered_slopes(likelihood: Likelihood, slopes: Array) -> Array:
-    """Turn derivatives by the parameters apart, which are on the first axis, into those by θ."""
-    return np.tensordot(likelihood.lift.T, slopes, 1) if isinstance(likelihood, Tied) else slopes

@@ -91,8 +91,10 @@ def sum_residuals(
     every_joint, terms = np.empty((outcomes.n_outcomes, weights.length)), []
     widest = max(outcomes.n_outcomes, len(used)) * max(size, len(used))
     for block in blocks(weights.length, _ELEMENTS_PER_BLOCK // widest):
-        every_joint[:, block], slopes, chain = outcomes.chances(block)
-        joint, weight = every_joint[:, block], weights.values[block]
+        joint, slopes, chain = outcomes.chances(block)
+        # A chance that is found as 1 less the others can round to below 0.
+        joint = every_joint[:, block] = joint.clip(0, 1)
+        weight = weights.values[block]
         values = residuals(block, joint)
         rows, observed = np.arange(len(weight)), outcomes.observed[block]
         scores = slopes / np.maximum(joint, LEAST_CHANCE)

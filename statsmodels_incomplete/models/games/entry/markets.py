@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ....estimation.likelihood import Likelihood, Rows
 from ....estimation.local import Local, expected_products
@@ -84,13 +83,6 @@ class MarketLikelihood(Likelihood):
         log_q, first, _ = self._observed(theta, slice(None))
         scores = self._rule.scores(self._chain(slice(None)), first)
         return self.rows.expand(log_q), self.rows.expand(scores)
-
-    def event_chances(self, theta: Array, markets: slice | Array) -> tuple[Array, Array]:
-        """Return each event's chance in some of the sample's markets, and its scores."""
-        block = markets if self.rows.inverse is None else self.rows.inverse[markets]
-        log_q, first = self._of_each_event(theta, block)
-        scores = np.asarray(self._chain(block))[:, None] * first[self._rule.arguments]
-        return special.softmax(log_q, axis=0), scores
 
     def local(self, theta: Array) -> Local:
         first = self._observed(theta, slice(None)).first

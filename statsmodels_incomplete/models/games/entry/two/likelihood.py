@@ -106,26 +106,6 @@ class TwoPlayerLikelihood(TwoPlayerShocks):
             scores = np.asarray(scores) - shift
         return self.rows.expand(log_q), self.rows.expand(scores)
 
-    def outcome_chances(self, theta: Array, markets: slice | Array) -> tuple[Array, Array]:
-        """Return each outcome's chance in some of the sample's markets, and its derivatives.
-
-        They are by each element of θ, and then by each cell's selection.
-        """
-        block = markets if self.rows.inverse is None else self.rows.inverse[markets]
-        outcomes, terms = np.array(profiles(2)), self._at_each_outcome(theta, block)
-        joint = np.exp([log_q for log_q, _ in terms])
-        first = np.stack([derivatives for _, derivatives in terms], axis=1)
-        scores = np.asarray(self._chain(block))[:, None] * first[self._arguments]
-        if self._cells is not None:
-            cells, roles = self._cells[block], roles_of(outcomes.T, self.sign)
-            # A selection that a limit keeps from its cell's share has fitted nothing.
-            share = joint[roles.argmax()] / np.maximum(np.abs(roles) @ joint, TINY)
-            fitted = np.abs(share - self._shares[cells]) < 1e-6
-            member = (cells == np.arange(self.choice.n_cells)[:, None]) & fitted
-            scores = np.vstack([scores, member[:, None] * first[5]])
-        # Where a β is 0, selection has no effect but for rounding.
-        return joint, np.where(np.abs(scores * joint) > 1e-9, scores * joint, 0)
-
     def local(self, theta: Array) -> Local:
         first, information = np.empty((6, len(self.rows))), np.empty((6, 6, len(self.rows)))
         free = np.empty(len(self.rows), dtype=bool)
