@@ -31,7 +31,7 @@ from ..report.notes import Note, Notes
 from .specification import Specification
 
 S = TypeVar("S", bound="IncompleteSpecification")
-# With more kinds of unit, their laws may fill the memory, so a few are tried first.
+# With more kinds of unit, a pair's size is checked on a few before the laws of all are held.
 _MANY_UNITS, _UNITS_TRIED = 1000, 8
 
 

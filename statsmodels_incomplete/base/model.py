@@ -17,6 +17,7 @@ from ..data.terms import Scope, term_notes
 from ..docstrings import Documented
 from ..estimation.covariance import Estimates, with_covariance
 from ..estimation.fitting import SCIPY_METHODS, Fit, estimate
+from ..estimation.likelihood import USUAL_MAXITER
 from ..estimation.request import Request
 from ..exceptions import refusal
 from ..formulas.names import caller_scope
@@ -396,7 +397,7 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
         545
         """
         check_choice("method", method, ("newton", *SCIPY_METHODS))
-        default_maxiter = 100 if method == "newton" else 10_000
+        default_maxiter = USUAL_MAXITER if method == "newton" else 10_000
         maxiter = check_count("maxiter", default_maxiter if maxiter is None else maxiter, least=0)
         spec, covariance = self._spec.with_clusters(cov_type, cov_kwds)
         start = None if start_params is None else spec.parameters.read(start_params, "start_params")

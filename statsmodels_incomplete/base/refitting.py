@@ -17,7 +17,8 @@ from ..report.notes import Announcer
 from .specification import Specification
 from .wrapper import ResultsWrapper, with_specification
 
-_SAME_VALUE = 1e-3
+# Log-likelihoods that differ by less belong to one maximum.
+_SAME_LOGLIKE = 1e-3
 
 
 def split_options(
@@ -66,7 +67,7 @@ def refit_row(
         raise UnsupportedError(f"{row.label!r} is a score test, and has no fit. {departure.remedy}")
     spec = built(departures, departure)[0]
     usable = row.params is not None and len(row.params) == len(spec.parameters)
-    missed = usable and estimate(spec).llf < row.llf - _SAME_VALUE
+    missed = usable and estimate(spec).llf < row.llf - _SAME_LOGLIKE
     announcer = model.data.announcer or Announcer(estimates.caveats)
     settings = {"start_params": row.params if missed else None}
     return fit_like(estimates, model, spec, settings, announcer)

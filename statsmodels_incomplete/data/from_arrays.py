@@ -11,7 +11,7 @@ from ..formulas.precision import rounding_of_columns
 from ..inputs import Values, columns, containers
 from ..inputs.arguments import distinct_names
 from ..inputs.binary import Labels, binary_floats
-from .design import Design
+from .design import LEADING_ROWS, Design
 from .reading import Reading, complete_rows, missing_flags, read_outcomes, read_structure
 from .sample import Sample
 
@@ -73,7 +73,9 @@ def _read_design(
             known = labels[str(treatment.name)]
         values = columns.read_numbers(column) if known is None else binary_floats(column, known)
         if not isinstance(name, str):
-            constant = "const" not in names and (values[:64] == 1).all() and (values == 1).all()
+            constant = (
+                "const" not in names and (values[:LEADING_ROWS] == 1).all() and (values == 1).all()
+            )
             name = "const" if constant else f"x{number + ('const' not in names)}"
         columns.refuse_infinity(values, name)
         matrix[:, number] = values

@@ -10,7 +10,7 @@ import pandas as pd
 from ..exceptions import DataError, IdentificationError
 from ..inputs.columns import MISSING_CODE, read_labels
 from ..inputs.periods import place_periods, times_of
-from ..numerics.arrays import Array, blocks
+from ..numerics.arrays import BLOCK_SIZE, Array, blocks
 
 NUMBER_THE_WAVES = (
     "The periods are the distinct times of all units together. If units are seen on other dates "
@@ -112,7 +112,7 @@ class Panel:
         spells[self.order] = np.cumsum(begins) - 1
         return replace(self, units=spells, labels=self.labels[self.units[self.order[begins]]])
 
-    def rectangles(self, max_rows: int = 8192) -> Iterator[tuple[Array, Array]]:
+    def rectangles(self, max_rows: int = BLOCK_SIZE) -> Iterator[tuple[Array, Array]]:
         """Yield units of equal length, with their rows as periods by units. Nothing is padded."""
         for length, members in self._by_length:
             for block in blocks(len(members), max_rows // length):

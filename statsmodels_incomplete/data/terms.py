@@ -18,7 +18,7 @@ from ..formulas.variables import Variable, clean_variable
 from ..inputs import containers
 from ..inputs.columns import read_labels, shown
 from ..inputs.spelling import suggestion
-from ..numerics.arrays import Array, distinct_rows
+from ..numerics.arrays import Array, distinct_rows, irregular
 from ..numerics.describe import variances
 from ..report.notes import Caveat, Note
 from .design import Design
@@ -220,7 +220,7 @@ def _check_fitted_columns(fitted: Design, wider: Design) -> None:
     spreads = np.sqrt(np.maximum(variances(fitted.columns, np.full(count, 1 / count)), 0))
     # Any irregular combination of them will do.
     mixture = np.zeros(len(spreads))
-    mixture[staying] = np.sin(np.arange(1, len(staying) + 1) ** 2)
+    mixture[staying] = irregular(len(staying))
     mixture /= np.where(spreads > 1e-9, spreads, np.inf)
     if wider.unexplained(mixture @ fitted.columns) is not None:
         raise DataError(

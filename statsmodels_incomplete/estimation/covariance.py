@@ -15,8 +15,8 @@ from ..data.weights import Weights
 from ..exceptions import UnsupportedError
 from ..inputs.arguments import check_probability
 from ..numerics import linalg
-from ..numerics.arrays import Array, distinct_rows
-from ..numerics.columns import Columns, cross, sums_by
+from ..numerics.arrays import TINY, Array, distinct_rows
+from ..numerics.columns import Columns, cross, group_sums_of_columns
 from ..numerics.describe import extremes
 from ..report.notes import Caveat
 from .facts import Rival
@@ -28,7 +28,7 @@ from .replication import replicated
 # Without any dependence the overlap is a half. Near 1, chance alone gives a huge test statistic.
 _MOST_OVERLAP = 0.75
 # A parameter counts as unknown if one standard error moves a probit's index by this much.
-_FLAT = 10.0
+_LARGEST_INDEX_ERROR = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,9 @@ def with_covariance(fit: Fit[E], spec: CovarianceSpec) -> Estimates[E]:
 
 def unpinned_names(model: Estimable, inverse_information: Array) -> tuple[str, ...]:
     """Name the parameters whose error, by the information, is too large to mean anything."""
-    flat = np.diag(inverse_information) > _FLAT**2 * (model.likelihood.transform**2).sum(axis=1)
+    flat = np.diag(inverse_information) > _LARGEST_INDEX_ERROR**2 * (
+        model.likelihood.transform**2
+    ).sum(axis=1)
     return tuple(compress(model.parameters.names, flat))
 
 
@@ -130,10 +132,12 @@ def variance_of_sum(
         return cross(scores * weights.for_squares, scores), ()
     weighted = scores * weights.values
     if spec.strata is not None:
-        return _within_strata(sums_by(spec.clusters, weighted), spec.strata, corrected), ()
+        return _within_strata(
+            group_sums_of_columns(spec.clusters, weighted), spec.strata, corrected
+        ), ()
 
     def one_way(clusters: Array) -> Array:
-        sums = sums_by(clusters, weighted)
+        sums = group_sums_of_columns(clusters, weighted)
         return sums.T @ sums * (len(sums) / (len(sums) - 1) if corrected else 1)
 
     if spec.second is None:
@@ -142,15 +146,15 @@ def variance_of_sum(
     return _two_way(both, one_way(distinct_rows(spec.groupings).inverse), most_overlap)
 
 
-def sum_rows_by(groups: Array, values: Array) -> Array:
+def group_sums(groups: Array, values: Array) -> Array:
     """Sum the rows of a matrix within groups that are numbered from 0."""
-    return sums_by(groups, values.T)
+    return group_sums_of_columns(groups, values.T)
 
 
 def _within_strata(sums: Array, strata: Strata, corrected: bool) -> Array:
     """Centre the clusters' sums in each stratum. A cluster without rows has a sum of 0."""
     of_cluster, sizes, _ = strata
-    means = sum_rows_by(of_cluster, sums) / sizes[:, None]
+    means = group_sums(of_cluster, sums) / sizes[:, None]
     centred, factors = sums - means[of_cluster], sizes / (sizes - corrected)
     empty = sizes - np.bincount(of_cluster)
     return (centred.T * factors[of_cluster]) @ centred + (means.T * (factors * empty)) @ means
@@ -158,7 +162,7 @@ def _within_strata(sums: Array, strata: Strata, corrected: bool) -> Array:
 
 def _two_way(both: Array, overlap: Array, most: float) -> tuple[Array, tuple[Caveat, ...]]:
     """Subtract what both groupings count, but not in a direction where too little is left."""
-    scale = np.sqrt(np.maximum(np.diag(both), 1e-300))
+    scale = np.sqrt(np.maximum(np.diag(both), TINY))
     values, vectors = np.linalg.eigh(both / np.outer(scale, scale))
     kept = values > 1e-12
     vectors, lengths = vectors[:, kept], np.sqrt(values[kept])

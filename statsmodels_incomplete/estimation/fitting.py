@@ -77,7 +77,7 @@ def estimate(
     model: E,
     start: Array | None = None,
     method: str = "newton",
-    maxiter: int = 100,
+    maxiter: int = USUAL_MAXITER,
     callback: Callback | None = None,
     widely: bool = False,
 ) -> Fit[E]:
@@ -213,5 +213,7 @@ def _search(
         callback=callback,
         options={"maxiter": maxiter},
     )
-    optimum = likelihood.maximize(found.x, min(max(maxiter - found.nit, 0), 100), callback)
+    optimum = likelihood.maximize(
+        found.x, min(max(maxiter - found.nit, 0), USUAL_MAXITER), callback
+    )
     return optimum._replace(iterations=found.nit + optimum.iterations)

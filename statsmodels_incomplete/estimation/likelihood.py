@@ -24,8 +24,11 @@ from .facts import Separation
 from .local import Local
 from .parameters import Parameters
 
+# After a Newton step this short in θ, the error is about its square, which suits a rough fit.
 _SHORT_STEP = 0.08
-_FLAT = 1e-11
+# A curvature below this share of the largest is only rounding.
+_LEAST_CURVATURE_SHARE = 1e-11
+# Newton's method needs far fewer steps wherever a maximum exists.
 USUAL_MAXITER = 100
 
 
@@ -84,10 +87,10 @@ class Likelihood(ABC):
     def flat_in(self, optimum: Optimum) -> list[str]:
         """Name the parameters that can move without changing the likelihood."""
         information = -optimum.evaluation.hessian
-        if not optimum.converged or regular_solver(information, _FLAT) is not None:
+        if not optimum.converged or regular_solver(information, _LEAST_CURVATURE_SHARE) is not None:
             return []
         curvature, directions = np.linalg.eigh(information)
-        free = self.transform @ directions[:, curvature < _FLAT * curvature[-1]]
+        free = self.transform @ directions[:, curvature < _LEAST_CURVATURE_SHARE * curvature[-1]]
         shares = np.linalg.norm(free, axis=1) / np.linalg.norm(self.transform, axis=1)
         return list(compress(self.parameters.names, shares > 1e-3 * shares.max()))
 

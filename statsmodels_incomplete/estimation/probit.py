@@ -7,7 +7,7 @@ import numpy as np
 
 from ..data.design import Design
 from ..numerics import newton, normal
-from ..numerics.arrays import Array, blocks
+from ..numerics.arrays import Array, blocks, irregular
 from ..numerics.columns import Columns, cross
 from ..numerics.describe import variances
 from ..numerics.linalg import exceeds
@@ -17,11 +17,12 @@ from .likelihood import Likelihood, Rows
 from .local import Local
 from .parameters import Parameters, coefficient_blocks
 
+# A large sample starts from a fit to about so many rows, which saves passes over all.
 _ROWS_FOR_START = 16384
 # From this squared distance in standard errors, a Newton step ends well within one.
-_NEAR = 200.0
+_ONE_STEP_DISTANCE = 200.0
 # A separated row has an index beyond this by the time that Newton's method stops.
-_CERTAIN = 4.5
+_SEPARATED_INDEX = 4.5
 # Fewer untreated rows than this may be so by chance, and not by design.
 _FEWEST_INELIGIBLE = 10
 
@@ -68,7 +69,7 @@ class Probits(Likelihood):
         start = self.start()
         if not start.any():
             return self.first_maximum.point
-        return newton.approach(self.evaluate, start, 8, None, _NEAR).point
+        return newton.approach(self.evaluate, start, 8, None, _ONE_STEP_DISTANCE).point
 
     def separations(self, optimum: Optimum) -> list[Separation]:
         found = []
@@ -105,7 +106,9 @@ class Probits(Likelihood):
         """Find what the uncertain rows leave free, and flag the rows that it settles."""
         rows, design = self.rows, self.rows.sample.designs[number]
         columns, used = rows.columns[number], rows.weights > 0
-        certain = (2.0 * rows.outcomes[rows.outcome_of(number)] - 1) * (theta @ columns) > _CERTAIN
+        certain = (2.0 * rows.outcomes[rows.outcome_of(number)] - 1) * (
+            theta @ columns
+        ) > _SEPARATED_INDEX
         gram, least = cross(columns * (1.0 * (used & ~certain)), columns), 1e-11 * len(rows)
         if not (certain & used).any() or exceeds(gram, least):
             return [], certain
@@ -167,7 +170,7 @@ def _levels(design: Design, involved: Sequence[int], ones: Array) -> Iterator[_C
         (block,) = term.blocks
         contrast = block.contrasts[term.name][:, list(block.kept or range(block.width))]
         # Any irregular combination of its columns tells a factor's levels apart.
-        mixture = np.sin(np.arange(1, len(span) + 1) ** 2)
+        mixture = irregular(len(span))
         marks, by_row = contrast @ mixture, mixture @ design.columns[np.array(span)]
         for level, mark, coding in zip(levels, marks, contrast, strict=True):
             if not _is_constant(ones[np.abs(by_row - mark) < 1e-9]):

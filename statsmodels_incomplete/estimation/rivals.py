@@ -11,9 +11,9 @@ from .facts import Rival
 from .protocol import Estimable
 
 # Half of the 99% quantile of chi-square(2).
-CLOSE = 4.6
+CLOSE_DROP = 4.6
 # The half-width of a 95% interval.
-_FAR = 1.96
+_WALD_HALF_WIDTH = 1.96
 _SAME_VALUE = 0.02
 
 
@@ -41,9 +41,9 @@ class Rivalry(NamedTuple):
         for optimum in optima:
             drop = fit.llf - likelihood.penalty_at(fit.theta) - likelihood.merit(optimum)
             other = (likelihood.transform @ optimum.point)[places]
-            reach = _SAME_VALUE if self.grave else _FAR * errors
+            reach = _SAME_VALUE if self.grave else _WALD_HALF_WIDTH * errors
             is_new = all((np.abs(other - known) > reach).any() for known in named)
-            is_higher, is_close = drop < -_SAME_VALUE, drop < CLOSE * estimates.design_effect
+            is_higher, is_close = drop < -_SAME_VALUE, drop < CLOSE_DROP * estimates.design_effect
             if is_higher or (is_new and is_close and optimum.converged):
                 values = dict(zip(self.names, other.tolist(), strict=True))
                 found.append(Rival(values, float(drop), bool(is_higher)))

@@ -25,7 +25,9 @@ from .names import with_lost_functions
 from .revision import Revision, respelt
 from .variables import Variable, check_categories, prepared
 
+# Each row that the weights stand for is held in memory.
 _MAX_REPEATED_ROWS = 10_000_000
+# A term is evaluated again on so many rows, to see whether it depends on the others.
 _PROBED_ROWS = 50
 # Python's own logic, and chained comparisons, need one truth value and not a column of them.
 _PYTHON_LOGIC = re.compile(r"\b(and|or|not|if)\b|[<>=]=?[^()<>=]+[<>]")

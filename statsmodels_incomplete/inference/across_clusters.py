@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..data.clusters import CovarianceSpec
-from ..estimation.covariance import sum_rows_by
+from ..estimation.covariance import group_sums
 from ..numerics.arrays import Array, distinct_rows
 
 
@@ -16,10 +16,10 @@ def across_clusters(residuals: Array, covariance: CovarianceSpec) -> tuple[float
     a chi-square, as Pearson's approximation does.
     """
     first, second = covariance.clusters, covariance.second
-    groupings = [(1, residuals if first is None else sum_rows_by(first, residuals))]
+    groupings = [(1, residuals if first is None else group_sums(first, residuals))]
     if first is not None and second is not None:
         both = distinct_rows([first, second]).inverse
-        groupings += [(1, sum_rows_by(second, residuals)), (-1, sum_rows_by(both, residuals))]
+        groupings += [(1, group_sums(second, residuals)), (-1, group_sums(both, residuals))]
     cov = np.sum([sign * sums.T @ sums for sign, sums in groupings], axis=0)
     excess = (residuals.sum(axis=0) ** 2).sum() - np.trace(cov)
 

@@ -11,7 +11,7 @@ from ..estimation.covariance import Estimates, two_sided_quantile
 from ..estimation.protocol import Estimable
 from ..inputs import Axes, Figure
 from ..numerics.arrays import Array, distinct_rows
-from ..report.axes import MARKERS, legend_beside, new_axes, plain_text
+from ..report.axes import MARKERS, legend_beside, new_axes
 from .residuals import LEAST_CHANCE
 
 _BIN_NAMES = {
@@ -21,7 +21,7 @@ _BIN_NAMES = {
     4: ("lowest", "low", "high", "highest"),
     5: ("lowest", "low", "middle", "high", "highest"),
 }
-# More labels than this do not fit on a page.
+# More labels would not be legible.
 _MOST_PLOTTED = 40
 
 
@@ -131,7 +131,7 @@ def plot_counts(table: pd.DataFrame, title: str, alpha: float, ax: Axes | None) 
     for number, (outcome, z) in enumerate(table["z"].groupby("outcome", sort=False)):
         values, marker = z.droplevel("outcome").reindex(shown), MARKERS[number % len(MARKERS)]
         (handles[outcome],) = ax.plot(values, range(len(shown)), marker, markersize=5)
-    ax.set_yticks(range(len(shown)), labels=map(plain_text, shown))
+    ax.set_yticks(range(len(shown)), labels=shown, parse_math=False)
     ax.grid(axis="y", color="0.85", linewidth=0.5)
     part = f": the {len(shown)} worst of {len(worst):,} cells" if len(shown) < len(worst) else ""
     ax.set(ylim=(len(shown) - 0.5, -0.5), title=title + part, axisbelow=True)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..estimation.covariance import Estimates, sum_rows_by
+from ..estimation.covariance import Estimates, group_sums
 from ..estimation.likelihood import multinomial_loglike
 from ..estimation.protocol import Estimable
 from ..numerics.arrays import Array, distinct_rows
@@ -206,7 +206,7 @@ class _Sums:
     def _by_unit(self) -> Array:
         by_row, panel = self._scores.by_unit(), self._sample.panel
         by_row *= self._sample.weights.values[:, None]
-        return by_row if panel is None else sum_rows_by(panel.units, by_row)
+        return by_row if panel is None else group_sums(panel.units, by_row)
 
 
 def _likelihood_ratio(

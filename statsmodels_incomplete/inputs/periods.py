@@ -28,7 +28,7 @@ _DATES = [
 _CLOCKS = ("", " %H %M", " %H %M %S", " %I %M %p", " %I %M %S %p")
 _SECONDS_IN_A_YEAR = 365.25 * 86_400
 # Months differ in length by a ninth, which is no unevenness.
-_EVEN = 1.15
+_MOST_STEP_RATIO = 1.15
 
 
 def uneven_step(times: pd.Series, steps: Array) -> str | None:
@@ -40,7 +40,7 @@ def uneven_step(times: pd.Series, steps: Array) -> str | None:
         return None
     readings = (np.diff(positions)[steps] for positions in _readings(_plain(times), times.name))
     lengths = min(readings, key=lambda found: found.max() / found.min())
-    if (ratio := lengths.max() / lengths.min()) <= _EVEN:
+    if (ratio := lengths.max() / lengths.min()) <= _MOST_STEP_RATIO:
         return None
     before, after = times.iloc[steps[lengths.argmax()] + np.arange(2)]
     return f"the step from {before} to {after} is {ratio:.3g} times the shortest"
@@ -72,8 +72,10 @@ def previous_periods(positions: Array, fitted: Array) -> Array:
     if not len(steps):
         return np.full(len(positions), MISSING_CODE)
     step = steps.min()
-    found = np.searchsorted(positions, positions - step * _EVEN)
-    previous = np.where((positions - positions[found]) * _EVEN >= step, found, MISSING_CODE)
+    found = np.searchsorted(positions, positions - step * _MOST_STEP_RATIO)
+    previous = np.where(
+        (positions - positions[found]) * _MOST_STEP_RATIO >= step, found, MISSING_CODE
+    )
     previous[fitted[1:]] = fitted[:-1]
     return previous
 

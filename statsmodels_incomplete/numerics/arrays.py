@@ -24,6 +24,11 @@ def rounding_error(spread: Array | float, size: Array | float) -> Array | float:
     return SINGLE_ROUNDING * spread + 1e-12 * size
 
 
+def irregular(count: int) -> Array:
+    """Return fixed numbers that follow no pattern, where any such combination will do."""
+    return np.sin(np.arange(1, count + 1) ** 2)
+
+
 def blocks(length: int, size: int = BLOCK_SIZE) -> Iterator[slice]:
     """Yield consecutive slices that cover ``range(length)``."""
     size = max(size, 1)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .arrays import Array
 from .linalg import least_distance
-from .newton import TOLERANCE, Callback, Evaluation, Objective, Optimum, is_near
+from .newton import TOLERANCE, Callback, Evaluation, Objective, Optimum, is_near, longest_step
 
 # Older pieces are dropped, which keeps each step's programme small.
 _MOST_PIECES = 8
@@ -98,7 +98,7 @@ class _Model:
         For one piece and no limit, that rise is Newton's decrement.
         """
         errors, slopes = (np.array(part) for part in zip(*map(self.linear, pieces), strict=True))
-        longest = 2 + np.abs(self._point).max()
+        longest = longest_step(self._point)
         room = np.abs(limits - self._point).clip(0, longest).ravel()
         whitened, size = slopes @ self._unwhiten, len(self._point)
         # With the rise at `top + spread * w`, the best step is the nearest (z, w) that is feasible.

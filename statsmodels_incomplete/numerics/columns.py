@@ -291,7 +291,7 @@ def side_by_side(pieces: Sequence[Columns]) -> Columns:
     return Split((len(pieces[0]), sum(piece.shape[1] for piece in pieces)), tuple(parts))
 
 
-def sums_by(groups: Array, columns: Columns) -> Array:
+def group_sums_of_columns(groups: Array, columns: Columns) -> Array:
     """Sum each variable within groups that are numbered from 0. The groups are in rows."""
     if isinstance(columns, np.ndarray):
         return np.array([np.bincount(groups, values) for values in columns]).T

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, optimize, sparse
 from scipy.sparse.linalg import splu
 
-from .arrays import Array, blocks
+from .arrays import Array, blocks, irregular
 from .columns import Columns, cross
 from .describe import squares
 
@@ -37,7 +37,7 @@ def regular_solver(matrix: Array, rcond: float) -> Solver | None:
     if solve is None:
         return None
     # Two inverse iterations find the least eigenvalue to within a small factor.
-    first = solve(np.sin(np.arange(1, len(matrix) + 1) ** 2))
+    first = solve(irregular(len(matrix)))
     least = np.linalg.norm(first) / np.linalg.norm(solve(first))
     return solve if least > 100 * rcond * matrix.diagonal().max() else None
 

@@ -63,15 +63,15 @@ class Approach(NamedTuple):
 Objective = Callable[[Array], Evaluation]
 Callback = Callable[[Array], object]
 
-# In squared standard errors, so a search is close within a ten-thousandth of one.
+# This squared distance is a ten-thousandth of a standard error.
 TOLERANCE = 1e-8
 # A decrement this far below the tolerance needs no further step.
 _FAR_BELOW = 1e-6
-# The square of a shorter step is lost in rounding, and so is any change in the Hessian over it.
+# The Hessian hardly changes over a shorter step.
 _NEGLIGIBLE_STEP = 1e-7
 # A limit within this share of a step is too near for a gain on the way to show.
 _AT_HAND = 1e-4
-# Long enough to leave a saddle in a few steps, and short enough for the curvature to hold.
+# The gradient vanishes at a saddle, so the step out of one is at least this long.
 _SADDLE_STEP = 0.05
 # Beside the largest curvature, less than the first is rounding, and a curvature of the wrong sign
 # must pass the second to be more than the error of a Hessian.
@@ -129,6 +129,11 @@ def maximize(
         if callback is not None:
             callback(point)
     return Optimum(point, current, False, iteration)
+
+
+def longest_step(point: Array) -> float:
+    """Return how far a step may move any parameter: a few units, or about its own size."""
+    return float(2 + np.abs(point).max())
 
 
 def is_near(point: Array, maximum: Array, hessian: Array, within: float) -> bool:

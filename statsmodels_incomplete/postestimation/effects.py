@@ -12,7 +12,7 @@ from scipy import special
 from ..estimation.covariance import Estimates, two_sided_quantile
 from ..estimation.protocol import Estimable
 from ..inputs import Plain
-from ..numerics.arrays import Array
+from ..numerics.arrays import TINY, Array
 from ..numerics.linalg import covariance_root
 from ..report.cells import Entry, Regressor, Section, Style, coefficient_table, column_headers
 from ..report.notes import Note, Notes, caveats_in, from_old_file
@@ -21,7 +21,7 @@ from .contrasts import JointTest, differences, wald_test
 from .links import CENTRAL_STEP
 
 # The probit scale has no place for 0 or 1, and these are about as close as a float gets.
-_OPEN_UNIT_INTERVAL = 1e-300, 1 - 1e-16
+_OPEN_UNIT_INTERVAL = TINY, 1 - 1e-16
 
 F = TypeVar("F", bound="Effects")
 

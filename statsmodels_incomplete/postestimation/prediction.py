@@ -20,6 +20,7 @@ from .protocol import Predictive
 
 Labelled: TypeAlias = pd.Series | pd.DataFrame
 
+# So many probabilities take 800 MB.
 MAX_JOINT_PROBABILITIES = 100_000_000
 # The kinds of prediction that are no probabilities.
 _UNBOUNDED = ("linear", "mean_entrants")

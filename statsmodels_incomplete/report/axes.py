@@ -33,9 +33,4 @@ def legend_beside(ax: Axes, handles: Mapping[str, Unchecked]) -> None:
     legend = ax.legend(handles.values(), [" "] * len(handles), **beside)
     # Given at once, a label that begins with an underscore is left out by some releases.
     for text, label in zip(legend.get_texts(), handles, strict=True):
-        text.set_text(plain_text(label))
-
-
-def plain_text(text: str) -> str:
-    """Keep matplotlib from reading a user's dollar signs as mathematics."""
-    return text.replace("$", r"\$")
+        text.set(text=label, parse_math=False)

@@ -26,6 +26,11 @@ def format_number(value: float) -> str:
     return f"{value:.4f}" if plain else f"{value:.3e}"
 
 
+def confidence_level(alpha: float) -> str:
+    """Show the level of an interval, such as 95%."""
+    return f"{100 * (1 - alpha):g}%"
+
+
 def coefficient_table(frame: pd.DataFrame) -> pd.DataFrame:
     """Format estimates, errors, z, p-values and limits for a summary."""
     # An exponent helps only in a row whose scale would hide the digits.

@@ -49,7 +49,7 @@ def test_every_operation_equals_the_dense_one(seed, levels):
         lambda x: c.scaled(x, factors, choices),
         lambda x: c.within_units(x, blocks),
         lambda x: c.side_by_side([x, x * weights]),
-        lambda x: c.sums_by(groups, x),
+        lambda x: c.group_sums_of_columns(groups, x),
         lambda x: describe.squares(x, weights),
         lambda x: describe.variances(x, weights / weights.sum()),
         lambda x: describe.differing(x, rows),

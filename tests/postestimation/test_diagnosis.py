@@ -106,7 +106,7 @@ def test_in_a_large_sample_the_score_is_near_the_likelihood_ratio(name):
     rows = diagnose(results.departures_class(results._estimates), None, 0.05)
     # With AR(1) shocks, only these two rows leave the first equation as it is.
     rows = [row for row in rows if row.label in ("lag:x", INDEX)] if name == "ar1" else rows
-    rows = [row for row in rows if row.among == 1 and "=" not in row.label and row.df < 9]
+    rows = [row for row in rows if row.n_candidates == 1 and "=" not in row.label and row.df < 9]
     for row in sorted(rows, key=lambda row: -row.statistic)[:3]:
         ratio = 2 * (results.refit(add=row.label).llf - results.llf)
         assert_allclose(row.statistic, ratio, rtol=0.15, atol=0.1, err_msg=row.label)

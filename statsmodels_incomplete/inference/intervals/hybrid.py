@@ -19,7 +19,7 @@ from ..score.scores import Scores
 from .result import HybridInterval, RobustInterval
 
 # Up to this inflation, a hybrid interval at 95% covers about 93% of the time at the worst β.
-_HARMLESS = 1.25
+_MOST_INFLATION = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +109,7 @@ def inflation_caveats(
     """Warn if β would inflate the variance of a target, given by weights on the parameters."""
     added = max(weights @ addition @ weights for addition in additions)
     inflation = 1 + added / (weights @ estimates.inverse_information @ weights)
-    if inflation > _HARMLESS:
+    if inflation > _MOST_INFLATION:
         yield Caveat(
             f"This Wald interval for {label} assumes {estimates.model.subject.null_text}, but "
             f"{label} moves with beta: freeing beta would make the interval "

@@ -140,8 +140,8 @@ class IntervalJob:
             try:
                 family, targets, notes = self._family_and_targets()
             except (UnsupportedError, NoEstimateError):
-                instead = self.estimates.model.subject.instead_of_moments
-                raise TooLargeError(too_large.reason, f"{too_large.remedy} {instead}") from None
+                advice = self.estimates.model.subject.instead_of_moments
+                raise TooLargeError(too_large.reason, f"{too_large.remedy} {advice}") from None
             note = (
                 f"No method was named, and this problem is too large for 'kms'. {too_large.reason}"
             )

@@ -9,7 +9,15 @@ import pandas as pd
 
 from ...inputs import Axes, Figure, Plain
 from ...report.axes import legend_above, new_axes
-from ...report.cells import ABSENT, Entry, Section, Style, format_number, format_pvalue
+from ...report.cells import (
+    ABSENT,
+    Entry,
+    Section,
+    Style,
+    confidence_level,
+    format_number,
+    format_pvalue,
+)
 from ...report.notes import Note
 from ...report.summary import Facts, Report, Summarized
 from ..score.result import IncompletenessTestResult
@@ -172,7 +180,7 @@ class Interval(Summarized):
 
     @property
     def _level(self) -> str:
-        return f"{100 * (1 - self.alpha):g}%"
+        return confidence_level(self.alpha)
 
     def summary(self) -> Report:
         """Show the interval, how it was found and what it assumes.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...inputs import Axes, Figure
-from ...report.cells import Entry, Style, format_number
+from ...report.cells import Entry, Style, confidence_level, format_number
 from ...report.frames import SummarizedFrame
 from ...report.notes import Caveat, Note
 from ...report.summary import Report
@@ -78,7 +78,7 @@ class IntervalTable(SummarizedFrame):
         if "Wald lower" in shown:
             null = "holds beta at 0" if first.null == AT_ZERO else f"assumes {first.null}"
             notes.append(f"The Wald limits are those of the fit, which {null}.")
-        title = f"{first.kind} {100 * (1 - first.alpha):g}% confidence intervals"
+        title = f"{first.kind} {confidence_level(first.alpha)} confidence intervals"
         return Report(title, first.shared_facts, [shown], notes)
 
     def plot(self, ax: Axes | None = None) -> Figure:  # type: ignore[override, unused-ignore]
@@ -91,4 +91,4 @@ class IntervalTable(SummarizedFrame):
         >>> figure = short.robust_conf_int(["married", "beta"], "profile").plot()
         """
         first, rows = next(iter(self.intervals.values())), [i.row for i in self.intervals.values()]
-        return forest(rows, f"{first.kind} ({first.method})", f"{100 * (1 - first.alpha):g}%", ax)
+        return forest(rows, f"{first.kind} ({first.method})", confidence_level(first.alpha), ax)

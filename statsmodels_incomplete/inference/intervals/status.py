@@ -22,7 +22,7 @@ _CLOSE = (
 # From the gravest on.
 STATUSES = ("not-converged", "rejected", "misfit", "at-bound", "unbounded", "unsteady", "ok")
 # The share of an interval's length by which chance may move an end without a warning.
-_STEADY = 0.1
+_MOST_NOISE_SHARE = 0.1
 
 
 class Advice(NamedTuple):
@@ -91,7 +91,7 @@ def interval_fields(
         found.append(("unbounded", Caveat(text, f"{advice.close} {advice.unbounded}")))
     if not {"not-converged", "misfit"}.intersection(status for status, _ in found):
         for name, end in ends.items():
-            if end.leeway > _STEADY * (upper.value - lower.value):
+            if end.leeway > _MOST_NOISE_SHARE * (upper.value - lower.value):
                 text = (
                     f"The {name} end for {label} is unsteady: the moments hardly change beyond it, "
                     f"so another rng could move it out by {end.leeway:.2g}."

@@ -25,7 +25,9 @@ from .bootstrap import Simulator
 from .cone import normal_points
 from .statistic import ScoreTest, Statistic, compute_statistic
 
+# A larger β settles a probit's outcome, so it adds no power.
 _LARGEST_EFFECT = 8.0
+# Each replication draws and fits so many units.
 _MOST_SIMULATED_UNITS = 1_000_000
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special
 
 from ...inputs import Axes, Figure
-from ...numerics.arrays import Array
+from ...numerics.arrays import TINY, Array
 from ...report.axes import new_axes
 from ...report.cells import Entry, Section, Style, format_number, format_pvalue
 from ...report.evidence import STRONG_EVIDENCE
@@ -170,7 +170,7 @@ class IncompletenessTestResult(Verdict):
             tails = np.array([self._rule.tail(edge**2) for edge in edges])
         else:
             tails = np.array([(self._draws > max(edge**2, 1e-12)).mean() for edge in edges])
-        density = np.maximum(-np.diff(tails) / np.diff(edges), 1e-300)
+        density = np.maximum(-np.diff(tails) / np.diff(edges), TINY)
         roots = np.concatenate([[0], (edges[1:] + edges[:-1]) / 2, [reach]])
         return roots, np.pad(density, 1, mode="edge"), float(1 - tails[0])
 

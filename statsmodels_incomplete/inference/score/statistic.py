@@ -9,7 +9,7 @@ from scipy import optimize, special
 
 from ...data.clusters import CovarianceSpec
 from ...data.weights import Weights
-from ...estimation.covariance import sum_rows_by, variance_of_sum
+from ...estimation.covariance import group_sums, variance_of_sum
 from ...estimation.fitting import Fit
 from ...exceptions import IdentificationError
 from ...numerics.arrays import Array
@@ -24,10 +24,12 @@ from .scores import Scores
 
 # The share of the raw score's variance below which a direction counts as carrying none.
 _NO_VARIANCE = 1e-9
+# This is the least determinant of a correlation matrix in Andrews and Barwick (2012).
 _ANDREWS_BARWICK = 0.012
-_NODES = 80
+# The trapezoid rule over the divisor's law has so many nodes.
+_CHI_SQUARE_NODES = 80
 # With more degrees of freedom, the limiting law misses a level of 5% by under 0.001.
-_MANY = 500
+_DEGREES_FOR_LIMIT = 500
 _NOT_IDENTIFIED = (
     "beta is not identified: in these data, a change in it looks exactly like a change in the "
     "other parameters. Add a covariate that shifts one equation or period alone, or estimate fewer "
@@ -113,7 +115,9 @@ class Rule:
         # The trapezoid rule in the chi-square's logarithm. A large statistic comes from a small
         # divisor, so the nodes shrink with it.
         df, shrink = self.degrees - self.rank + 1, 1 / (1 + statistic / self.degrees)
-        nodes = np.geomspace(special.chdtri(df, 1 - 1e-10), special.chdtri(df, 1e-10), _NODES)
+        nodes = np.geomspace(
+            special.chdtri(df, 1 - 1e-10), special.chdtri(df, 1e-10), _CHI_SQUARE_NODES
+        )
         weights = special.softmax(df / 2 * np.log(nodes) - nodes / 2)
         weights *= np.exp(df / 2 * np.log(shrink) + nodes / 2 * (1 - shrink))
         return float(weights @ [self._cone.tail(node * (1 - shrink)) for node in nodes])
@@ -221,10 +225,10 @@ def effective_degrees(
     of_cluster, sizes, _ = covariance.strata
     rank, rule = statistic.rule.rank, statistic.rule
     scores = rule.standardize(statistic.scores.by_unit()) * weights.values[:, None]
-    sums = sum_rows_by(covariance.clusters, scores)
-    totals = sum_rows_by(of_cluster, sums)
+    sums = group_sums(covariance.clusters, scores)
+    totals = group_sums(of_cluster, sums)
     products = np.stack(
-        [sum_rows_by(of_cluster, sums * column[:, None]) for column in sums.T], axis=1
+        [group_sums(of_cluster, sums * column[:, None]) for column in sums.T], axis=1
     )
     centred = products - totals[:, :, None] * totals[:, None] / sizes[:, None, None]
     shares = centred * (sizes / (sizes - 1))[:, None, None]
@@ -236,4 +240,4 @@ def effective_degrees(
     bias = (rank + 3) / (rank + 1)
     degrees = spread(shares.sum(axis=0)) / (spread(shares) / (sizes - 1 + bias)).sum() - bias
     degrees = float(max(min(degrees, (sizes - 1).sum()), rank))
-    return degrees if degrees < _MANY else None
+    return degrees if degrees < _DEGREES_FOR_LIMIT else None

@@ -8,12 +8,13 @@ from statsmodels.tools.sm_exceptions import ValueWarning
 
 from ...data.clusters import CovarianceSpec
 from ...data.weights import Weights
-from ...estimation.covariance import outer_product, sum_rows_by
+from ...estimation.covariance import group_sums, outer_product
 from ...estimation.fitting import attempt
 from ...numerics.arrays import Array, blocks, distinct_rows
 from ...report.notes import Caveat
 from .statistic import Rule, ScoreTest, Statistic, with_ridge
 
+# Blocks of so many signs bound the memory that the draws take.
 _SIGNS_PER_BLOCK = 2**20
 
 
@@ -52,7 +53,7 @@ def wild_draws(
     if covariance.strata is not None or covariance.second is not None:
         return _restudentised(statistic, test, scores, count, rng)
     if covariance.clusters is not None:
-        scores = sum_rows_by(covariance.clusters, scores)
+        scores = group_sums(covariance.clusters, scores)
     # No change of signs alters this variance, so the observed rule serves every draw.
     points = rule.standardize(scores)
     if _all_fit(len(points), count):
@@ -85,7 +86,7 @@ def _restudentised(
     """Estimate the variance afresh in each draw, since signs change it under these designs."""
     method, covariance, groupings = test.method, test.covariance, test.covariance.groupings
     first, cells = distinct_rows(groupings)
-    sums, covariance = sum_rows_by(cells, scores), covariance.take(first)
+    sums, covariance = group_sums(cells, scores), covariance.take(first)
     # Of two groupings, the coarser is flipped (MacKinnon, Nielsen and Webb 2021).
     flipped = min((grouping[first] for grouping in groupings), key=np.max)
     raw_variance, kinked = statistic.scores.raw_variance, statistic.scores.kinked

@@ -23,6 +23,7 @@ from ...report.notes import Caveat
 from .common import BETA, common_coefficients, read_common
 from .strength import Exclusions
 
+# The outcomes double with each player.
 MAX_PLAYERS = 10
 
 

@@ -40,6 +40,7 @@ from ...random_sets.selection import Selection, select
 from ...report.notes import Caveat, Notes
 from .common import BETA
 from .entry.effects import effect_names
+from .entry.likelihood import LARGEST_RHO
 from .entry.many.goodness import check_markets
 from .entry.profile import entry_family
 from .entry.specification import EntryOptions
@@ -167,7 +168,7 @@ class Game(PlayersSpecification, IncompleteSpecification):
         return EntryOptions(correlated=correlated, common=self.common)
 
     def search_bounds(self, params: Array) -> dict[str, tuple[float, float]]:
-        return {"rho": (-0.99, 0.99)} if self.options.correlated else {}
+        return {"rho": (-LARGEST_RHO, LARGEST_RHO)} if self.options.correlated else {}
 
     def rho(self, params: Array) -> float:
         """Return the correlation of the shocks."""

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from ...base.model import Model
 from ...base.results import Results
 from ...base.specification import ModelOptions, Prepared, Specification
 from ...data.panel import Panel
@@ -162,6 +163,20 @@ class PanelSpecification(Specification, partial=True):
         """The positions of what multiplies the unit's effect in each equation."""
         names = [name for name in ("sigma", "first.loading") if name in self.parameters]
         return np.array([self.parameters.position(name) for name in names])
+
+
+class PanelModel(Model[P]):
+    """What both models of a panel say of their units."""
+
+    @property
+    def groups(self) -> Array:
+        """The unit of each row in use."""
+        return self._spec.panel.labels.to_numpy()[self._spec.panel.units]
+
+    @property
+    def group_labels(self) -> pd.Index:
+        """The units, in the order of every result that has a value for each."""
+        return self._spec.sample.unit_labels
 
 
 class UnitEffectResults(Results[P]):

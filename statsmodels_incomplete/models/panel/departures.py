@@ -20,7 +20,7 @@ from ...numerics.arrays import Array
 from ...numerics.columns import Columns, stack
 from ...numerics.describe import squares
 from ...postestimation.diagnosis.departures import MOST_COLUMNS, Departure, Departures
-from ...postestimation.diagnosis.scores import SETTLED_CHANCE, Added
+from ...postestimation.diagnosis.scores import CERTAIN_WITHIN, Added
 from .common import PanelSpecification
 from .forecasts import forecasts
 
@@ -48,7 +48,7 @@ class ForecastScoring:
     def _projected(self, chance: Array, tested: Columns, own: Columns) -> Scores:
         sample = self._fit.model.sample
         errors, chance = sample.outcomes[0] - chance, chance.clip(LEAST_CHANCE, 1 - LEAST_CHANCE)
-        precision = (np.abs(errors) > SETTLED_CHANCE) / (chance * (1 - chance))
+        precision = (np.abs(errors) > CERTAIN_WITHIN) / (chance * (1 - chance))
         # At σ = 0 the slope by σ is 0 but for rounding.
         every = stack([tested, own[squares(own, np.ones(len(chance))) > ROUNDING * len(chance)]])
 

@@ -8,7 +8,7 @@ from scipy import special
 from ...data.mundlak import mean_name, varying_names
 from ...data.sample import Sample
 from ...data.trends import changing_with_time_alone
-from ...estimation.covariance import sum_rows_by
+from ...estimation.covariance import group_sums
 from ...report.evidence import STRONG_EVIDENCE
 from ...report.notes import Caveat
 
@@ -67,7 +67,7 @@ def leaving_statistic(sample: Sample) -> float:
     columns = np.column_stack(
         [leaves[telling], sample.outcomes[0, rows], regressors / np.where(spreads > 0, spreads, 1)]
     )
-    sums = sum_rows_by(cells, columns * weights[:, None])
+    sums = group_sums(cells, columns * weights[:, None])
     columns -= (sums / np.bincount(cells, weights)[:, None])[cells]
     moments = (columns.T * weights) @ columns / weights.sum()
     inverse = np.linalg.pinv(moments[2:, 2:] + 1e-9 * np.eye(len(spreads)), hermitian=True)

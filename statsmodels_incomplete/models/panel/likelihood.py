@@ -15,21 +15,34 @@ from ...estimation.parameters import Block, Parameters, Range
 from ...estimation.probit import Probits, correlation_start
 from ...numerics import newton, normal, quadrature
 from ...numerics.arrays import Array, blocks, distinct_rows
-from ...numerics.columns import Columns, merged, side_by_side, stack, sums_by, take, within_units
+from ...numerics.columns import (
+    Columns,
+    group_sums_of_columns,
+    merged,
+    side_by_side,
+    stack,
+    take,
+    within_units,
+)
 from ...numerics.linalg import pseudo_inverse
 from ...numerics.newton import Callback, Evaluation, Optimum
 from ...numerics.quadrature import Posterior
 from ...report.notes import Caveat
 from . import louis
 
+# The nodes of the quadrature grow with σ, which has no limit where outcomes hardly change.
 MAX_SIGMA = 50.0
 # The likelihood may rise for ever with the first row's loading. Here that row's latent value has a
 # correlation of 0.999 with the effect, so the search ends on this limit.
 MAX_LOADING = 20.0
+# The first steps of a search need each unit's chance only to this relative error.
 COARSE = 2e-3
 _LARGE_LOADING = 10.0
+# The likelihood is even in σ, so a search only nears 0. An estimate below this is set to 0.
 _ZERO_SIGMA = 1e-4
+# Blocks of so many rows bound the memory that a pass takes.
 _ROWS_PER_BLOCK = 2**16
+# With so few, applying the regressors at every node is quicker than going by periods.
 _FEW_REGRESSORS = 16
 # The likelihood is even in σ, so a search may pass through 0.
 SIGMA = Block(("sigma",), Range(-MAX_SIGMA, MAX_SIGMA))
@@ -93,7 +106,7 @@ class PanelProbit(Likelihood):
         if self.n_units == len(whole.labels):
             return values, scores
         owners = whole.units[self.panel.first_rows]
-        return np.bincount(owners, values), sums_by(owners, scores).T
+        return np.bincount(owners, values), group_sums_of_columns(owners, scores).T
 
     def unit_terms(self, theta: Array, tolerance: float) -> tuple[Array, Columns, Array]:
         """Return the log-likelihood of each unit of `panel`, and its scores by θ and by a shift."""
@@ -182,14 +195,14 @@ class PanelProbit(Likelihood):
         """With a weak effect, each sign of the first row's loading can have a maximum."""
         if len(self._loadings) == 1:
             return
-        if not (optimum.converged and self._is_sharp(optimum)):
+        if not (optimum.converged and self._has_precise_loadings(optimum)):
             for loadings in ((0.5, -0.7), (0.3, 1.5), (1.5, 0.3)):
                 yield self._start_with(np.array(loadings), optimum.point)
 
     def profile_limits(self) -> dict[str, tuple[float, float]]:
         return {"sigma": (0.0, MAX_SIGMA - 1), "first.loading": (-MAX_LOADING, MAX_LOADING)}
 
-    def _is_sharp(self, optimum: Optimum) -> bool:
+    def _has_precise_loadings(self, optimum: Optimum) -> bool:
         """Say whether the loadings are well known, given any further parameters."""
         free = [*self._loadings, *self._slopes]
         variances = np.diag(pseudo_inverse(-optimum.evaluation.hessian[np.ix_(free, free)]))

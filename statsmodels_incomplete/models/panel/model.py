@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from scipy import special
 
 from ...base.complete import Counterpart
@@ -32,7 +31,7 @@ from ...random_sets.plotting import plot_regions
 from ...report.notes import Note, Notes
 from ...report.summary import Report
 from . import paths
-from .common import PanelOptions
+from .common import PanelModel, PanelOptions
 from .departures import PanelDepartures
 from .dynamic.model import DynamicProbit
 from .dynamic.specification import Dynamic, DynamicOptions
@@ -113,7 +112,7 @@ class PanelResults(LeadsToFixedEffects[RandomEffects], IncompleteResults[RandomE
         return SigmaTestResult(*verdict, self.nobs, caveats=self._estimates.caveats)
 
 
-class RandomEffectsProbit(SetValuedModel[RandomEffects]):
+class RandomEffectsProbit(SetValuedModel[RandomEffects], PanelModel[RandomEffects]):
     """A binary panel whose outcome may depend on its own past.
 
     Y_t = 1{x_t'η + βY_{t−1} + σA + ε_t ≥ 0}. The outcome before a unit's first is not observed,
@@ -217,16 +216,6 @@ class RandomEffectsProbit(SetValuedModel[RandomEffects]):
         """
         reading = Reading(freq_weights, sampling_weights, missing, subset, (groups, time))
         return cls._from_formulas([formula], data, eval_env, reading, PanelOptions(mundlak))
-
-    @property
-    def groups(self) -> Array:
-        """The unit of each row in use."""
-        return self._spec.panel.labels.to_numpy()[self._spec.panel.units]
-
-    @property
-    def group_labels(self) -> pd.Index:
-        """The units, in the order of every result that has a value for each."""
-        return self._spec.sample.unit_labels
 
     def plot_regions(
         self, params: Vector, beta: Vector, unit: int = 0, ax: Axes | None = None

@@ -10,7 +10,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 from ...inference.methods import Method
 from ...inference.score.scores import Scores
 from ...numerics import newton
-from ...numerics.arrays import Array
+from ...numerics.arrays import TINY, Array
 from ...numerics.columns import Columns, cross, side_by_side, stack, within_units
 from ...numerics.describe import squares
 from ...numerics.newton import Evaluation
@@ -18,7 +18,9 @@ from ...report.notes import Caveat
 from .likelihood import PanelProbit, Rectangle
 
 _DAMPING = 1e-8
-_ROUGH = 2e-3
+# For each unit, a rough fit needs the least variance only to this accuracy.
+_ROUGH_TOLERANCE = 2e-3
+# The drift in σ is divided by σ, so it is taken no nearer to 0 than this.
 _SMALL_SIGMA = 0.01
 
 
@@ -42,9 +44,7 @@ class Paths(NamedTuple):
     def regress(self, values: Array) -> Array:
         """Return each unit's slope of ``values`` on the first period's derivative."""
         weighted = self.shares * self.initial
-        return (weighted * values).sum(axis=-2) / np.maximum(
-            (weighted * self.initial).sum(0), 1e-300
-        )
+        return (weighted * values).sum(axis=-2) / np.maximum((weighted * self.initial).sum(0), TINY)
 
 
 def panel_scores(likelihood: PanelProbit, theta: Array, method: Method) -> Scores:
@@ -78,7 +78,7 @@ def panel_scores(likelihood: PanelProbit, theta: Array, method: Method) -> Score
     if method.published:
         least = minus_half_variance(coefficients)
     else:
-        tolerance = _ROUGH * n_units if likelihood.rough else newton.TOLERANCE
+        tolerance = _ROUGH_TOLERANCE * n_units if likelihood.rough else newton.TOLERANCE
         optimum = newton.maximize(minus_half_variance, coefficients, tolerance=tolerance)
         coefficients, least = optimum.point, optimum.evaluation
         if not optimum.converged:

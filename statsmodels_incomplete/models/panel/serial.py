@@ -12,7 +12,7 @@ from statsmodels.tools.sm_exceptions import ConvergenceWarning
 
 from ...data.design import Design
 from ...data.sample import Sample
-from ...estimation.covariance import sum_rows_by
+from ...estimation.covariance import group_sums
 from ...estimation.facts import separation_caveats
 from ...estimation.likelihood import Rows
 from ...estimation.probit import Probits
@@ -39,7 +39,7 @@ _LARGEST_CORRELATION = 0.95
 # Beyond this index a row carries nothing, and its standardised residual would overflow.
 _LARGEST_INDEX = 30.0
 # The mean square that counts as none, in columns whose own is 1.
-_NONE = 1e-10
+_NO_VARIANCE = 1e-10
 _REMEDY = "Add a strictly exogenous regressor that moves differently over time in different units."
 
 
@@ -61,7 +61,7 @@ def serial_scores(sample: Sample) -> Scores:
     point = np.linalg.solve(transform, own.transform @ optimum.point)
     weights, units = sample.weights.values[rows], panel.units[rows]
     index, news = (x @ point).clip(-_LARGEST_INDEX, _LARGEST_INDEX), _rest(x_before, x)
-    if (news**2).mean(axis=0).max() < _NONE:
+    if (news**2).mean(axis=0).max() < _NO_VARIANCE:
         raise IdentificationError(
             "method='serial-robust' needs last period's regressors to say something that today's "
             "do not. Here none does: each is constant within units, a trend or a period effect, "
@@ -80,7 +80,7 @@ def serial_scores(sample: Sample) -> Scores:
 
     counts, correlation = np.bincount(units), _correlation(residuals, units, weights)
     shrinkage = correlation / (1 + (counts - 1) * correlation)
-    instruments = slopes - (shrinkage[:, None] * sum_rows_by(units, slopes))[units]
+    instruments = slopes - (shrinkage[:, None] * group_sums(units, slopes))[units]
     information = (instruments.T * weights) @ slopes
     fitted = np.linalg.lstsq(information[2:, 2:], information[2:, :2], rcond=1e-13)[0]
     efficient = (instruments[:, 0] - instruments[:, 2:] @ fitted[:, 0]) * residuals
@@ -114,16 +114,14 @@ def serial_scores(sample: Sample) -> Scores:
 
 def _consecutive_rows(sample: Sample) -> tuple[Array, Array]:
     """Return the rows whose previous period is observed, and those previous rows."""
-    panel = sample.as_panel
-    order, periods = panel.order, panel.require_periods()
-    follows = (np.diff(panel.units[order]) == 0) & (np.diff(periods[order]) == 1)
-    rows = order[1:][follows]
+    sample.as_panel.require_periods()
+    rows, previous = sample.as_panel.consecutive_pairs()
     if len(np.unique(sample.outcomes[0, rows])) < 2:
         raise IdentificationError(
             f"method='serial-robust' uses the rows whose previous period is observed. There are "
             f"{len(rows):,}, and the outcome does not vary in them. Check time=."
         )
-    return rows, order[:-1][follows]
+    return rows, previous
 
 
 def _pooled(sample: Sample, rows: Array) -> Probits:
@@ -151,7 +149,7 @@ def _opening_effects(
     relation = np.linalg.lstsq(matrix[rows][:, kept], matrix[rows], rcond=None)[0]
     unseen = matrix[previous] - matrix[previous][:, kept] @ relation
     vectors, lengths, _ = np.linalg.svd(unseen, full_matrices=False)
-    columns = vectors[:, lengths**2 > _NONE * len(rows)] * np.sqrt(len(rows))
+    columns = vectors[:, lengths**2 > _NO_VARIANCE * len(rows)] * np.sqrt(len(rows))
     sign, weights = 2.0 * sample.outcomes[0, previous] - 1, sample.weights.values[previous]
 
     def evaluate(point: Array) -> Evaluation:
@@ -179,8 +177,8 @@ def _strength(
 ) -> float:
     """Return the robust F statistic of the coefficients through which the past brings news."""
     values, vectors = np.linalg.eigh(news.T @ news / len(news))
-    carriers = vectors[:, values >= _NONE]
+    carriers = vectors[:, values >= _NO_VARIANCE]
     bread = np.linalg.pinv((slopes.T * sample.weights.values[rows]) @ slopes, hermitian=True)
-    sums = sum_rows_by(sample.as_panel.units[rows], slopes * residuals[:, None]) @ bread @ carriers
+    sums = group_sums(sample.as_panel.units[rows], slopes * residuals[:, None]) @ bread @ carriers
     cov, tested = (sums.T * sample.unit_weights.for_squares[: len(sums)]) @ sums, theta @ carriers
     return float(tested @ np.linalg.pinv(cov, hermitian=True) @ tested / len(tested))

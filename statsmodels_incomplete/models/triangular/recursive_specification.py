@@ -28,9 +28,9 @@ from .request import NO_INSTRUMENT
 from .treatment import TreatedSpecification
 
 _CORRELATIONS = (-0.98, -0.92, -0.8, -0.6, -0.3, 0.3, 0.6, 0.8, 0.92, 0.98)
-_DEEPEST = 200
+_DEEPEST_FALL = 200
 # With a larger standard error of ρ, the likelihood often has a second maximum.
-_SURE_OF_RHO = 0.03
+_LARGEST_RHO_ERROR = 0.03
 
 
 class RecursiveLikelihood(BivariateProbit):
@@ -64,11 +64,13 @@ class RecursiveLikelihood(BivariateProbit):
             return
         at = self.parameters.position("rho")
         variance = pseudo_inverse(-optimum.evaluation.hessian)[at, at]
-        precise = 0 < variance * self.rows.weights.sum() / self.rows.sample.nobs < _SURE_OF_RHO**2
+        precise = (
+            0 < variance * self.rows.weights.sum() / self.rows.sample.nobs < _LARGEST_RHO_ERROR**2
+        )
         if optimum.converged and precise and self._instrumented:
             return
         start = np.insert(self.margins.point, at, 0.0)
-        knots = ridge.trace(self.evaluate, start, at, _CORRELATIONS, 0.1, _DEEPEST)
+        knots = ridge.trace(self.evaluate, start, at, _CORRELATIONS, 0.1, _DEEPEST_FALL)
         yield from ridge.peaks(knots, at)
 
     def profile_limits(self) -> dict[str, tuple[float, float]]:

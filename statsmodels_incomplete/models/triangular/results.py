@@ -35,7 +35,7 @@ EFFECTS = {
 }
 _TREATMENT_OF = {"treated": 1, "untreated": 0}
 # The chance of an accident below which a group of one treatment was formed by the treatment.
-_ACCIDENT = 1e-3
+_CHANCE_OF_ACCIDENT = 1e-3
 _GIVEN_TREATMENT = (
     "The groups follow the treatment, so each effect is given its rows' own treatment, as the "
     "effects on the treated and on the untreated are."
@@ -213,4 +213,4 @@ def _follow_treatment(groups: Groups, estimates: Estimates[TreatedSpecification]
     log_chances = normal.log_cdf((2.0 * treated - 1) * estimates.model.indices(estimates.params)[1])
     totals = np.bincount(groups.codes, log_chances * sample.weights.copies * (groups.weights > 0))
     alike = (groups.means(1.0 * np.array([treated == 0, treated == 1])) == 0).any(axis=0)
-    return bool((alike & (totals < np.log(_ACCIDENT / len(groups)))).any())
+    return bool((alike & (totals < np.log(_CHANCE_OF_ACCIDENT / len(groups)))).any())

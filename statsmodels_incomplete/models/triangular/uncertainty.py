@@ -13,6 +13,7 @@ from ...inference.intervals.status import COMPLETE_ADVICE
 from ...inference.intervals.targets import Target
 from ...inputs import Axes, Figure
 from ...report.axes import new_axes
+from ...report.cells import confidence_level
 from ...report.frames import ResultFrame
 from ...report.notes import Caveat
 from .recursive_specification import Recursive
@@ -68,7 +69,7 @@ class Sensitivity(ResultFrame):
         >>> figure = school.fit_alternative().sensitivity([-0.5, 0, 0.5]).plot()
         """
         ax, rows = new_axes(ax), self.sort_index()
-        level = f"{100 * (1 - self._alpha):g}% interval"
+        level = f"{confidence_level(self._alpha)} interval"
         band = f"{level}, holding ρ fixed"
         ax.fill_between(rows.index, rows["ci_lower"], rows["ci_upper"], color="0.85", label=band)
         ax.plot(rows.index, rows["estimate"], "ko-", markersize=3, label="Estimate")

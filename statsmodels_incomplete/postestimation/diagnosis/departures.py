@@ -60,7 +60,7 @@ class Departure:
     """A ``change`` of what the user asked for, or None if no model has it.
 
     ``remedy`` says how a user fits it, and ``aliases`` are other labels that lead to it. The refit
-    starts from the narrower fit if it is ``near`` that. It may be the best ``among`` several.
+    starts from the narrower fit if it is ``near`` that. It is the best of ``n_candidates``.
     """
 
     label: str
@@ -68,7 +68,7 @@ class Departure:
     change: Change | None
     aliases: tuple[str, ...] = ()
     near: bool = True
-    among: int = 1
+    n_candidates: int = 1
 
     def tested_columns(self, fitted: Design, wider: Design) -> list[int]:
         """Return the columns that the new terms make, without any mean that they get."""

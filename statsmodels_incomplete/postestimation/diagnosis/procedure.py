@@ -59,7 +59,7 @@ def diagnose(
     rows = []
     for departure, evidence in tests.evidence().items():
         row = refits[departure].row if departure in refits else _row(departure, NO_REFIT)
-        pvalue = float(np.minimum(evidence.pvalue * departure.among, 1))
+        pvalue = float(np.minimum(evidence.pvalue * departure.n_candidates, 1))
         rows.append(row._replace(**evidence._asdict(), pvalue=pvalue))
     rows = by_evidence(rows)
     if headline is None or headline.is_pvalue:
@@ -90,7 +90,9 @@ def _fit_pvalue(departures: Departures[D], departure: Departure, fit: Fit, alpha
 
 
 def _row(departure: Departure, status: str, reason: str = "") -> Trial:
-    return Trial(departure.label, departure.remedy, departure.among, status=status, reason=reason)
+    return Trial(
+        departure.label, departure.remedy, departure.n_candidates, status=status, reason=reason
+    )
 
 
 def _tested(
@@ -140,7 +142,10 @@ def _refitted(
             reason = " ".join(caveat.text for caveat in fact_caveats(whole))
             found[departure] = _Refit(_row(departure, FAILED, reason))
             continue
-        doubts, values = [caveat.text for caveat in fact_caveats(_news(given.fit, whole))], {}
+        doubts, values = (
+            [caveat.text for caveat in fact_caveats(_with_new_faults(given.fit, whole))],
+            {},
+        )
         try:
             values = headline.compute(whole, covariance)
             if model.rivalry.grave and whole.others:
@@ -164,7 +169,7 @@ def _search(model: Diagnosable, start: Array | None) -> Fit[Diagnosable] | str:
     return replace(fit, model=cast(Diagnosable, None))
 
 
-def _news(given: Fit[Diagnosable], found: Fit[Diagnosable]) -> Fit[Diagnosable]:
+def _with_new_faults(given: Fit[Diagnosable], found: Fit[Diagnosable]) -> Fit[Diagnosable]:
     """Leave out of a refit's faults those that the first fit has too."""
     known = {name for one in given.separations for name in one.regressors}
     return replace(

@@ -12,7 +12,7 @@ from ...exceptions import DataError
 from ...inputs import Axes, Figure
 from ...inputs.spelling import suggestion
 from ...numerics.arrays import Array
-from ...report.axes import MARKERS, legend_beside, new_axes, plain_text
+from ...report.axes import MARKERS, legend_beside, new_axes
 from ...report.cells import format_number, format_pvalue
 from ...report.frames import SummarizedFrame
 from ...report.notes import Caveat, Note, Notes, caveats_in
@@ -43,7 +43,7 @@ class Trial(NamedTuple):
 
     label: str
     remedy: str
-    among: int = 1
+    n_candidates: int = 1
     statistic: float = np.nan
     df: float = np.nan
     pvalue: float = np.nan
@@ -219,7 +219,7 @@ class Diagnosis(SummarizedFrame):
             handles[f"{self.alpha:g}"] = ax.axvline(self.alpha, color="0.3", linestyle=":")
             ax.set_xscale("log")
         tails = self["adjusted_pvalue"].map(lambda p: "no test" if np.isnan(p) else f"p = {p:.2g}")
-        ax.set_yticks(heights, labels=[f"{plain_text(str(n))}  ({p})" for n, p in tails.items()])
+        ax.set_yticks(heights, [f"{n}  ({p})" for n, p in tails.items()], parse_math=False)
         ax.grid(axis="y", color="0.9", linewidth=0.5)
         ax.set(
             ylim=(max(len(self), 1) - 0.5, -0.5), title="What each departure does", axisbelow=True
@@ -256,8 +256,8 @@ class Diagnosis(SummarizedFrame):
         for row in rows.values():
             if row.df == 0:
                 yield f"{row.label} has no test, as these data cannot tell it from the model."
-            elif row.among > 1 and not row.untested:
-                yield f"{row.label} is the best of {row.among} products, and its p allows for that."
+            elif (count := row.n_candidates) > 1 and not row.untested:
+                yield f"{row.label} is the best of {count} products, and its p allows for that."
         if any(row.test != SCORE for row in rows.values()):
             yield _EARLIER_RELEASE
         yield _AFTER_A_SEARCH

@@ -8,7 +8,7 @@ from scipy import linalg
 
 from ...data.clusters import CovarianceSpec
 from ...data.sample import Sample
-from ...estimation.covariance import outer_product, sum_rows_by
+from ...estimation.covariance import group_sums, outer_product
 from ...estimation.fitting import Fit
 from ...estimation.protocol import Estimable
 from ...inference.methods import EFFICIENT
@@ -20,7 +20,7 @@ from ...numerics.columns import Columns, stack
 
 # A row that is this sure of its outcome, and right, has no information but for rounding. That is
 # the chance at an index of 4.5, which every separated row is beyond, and the information there.
-SETTLED_CHANCE, _SETTLED_INFORMATION = 3.4e-6, 7.5e-5
+CERTAIN_WITHIN, _LEAST_INFORMATION = 3.4e-6, 7.5e-5
 # Where a term rests on a few rare events, the information is too small if one occurs, and the
 # outer product is if none does. So each counts as at least this share of the other.
 _LEAST_SHARE = 0.5
@@ -48,7 +48,7 @@ class RowScoring:
             np.einsum("aar->ar", information),
             np.c_[: len(first)] < len(self._sample.designs),
         )
-        settled = is_index & (own < _SETTLED_INFORMATION) & (np.abs(first) < 1)
+        settled = is_index & (own < _LEAST_INFORMATION) & (np.abs(first) < 1)
         live = ~settled & ((own > ROUNDING) | is_index)
         self._first, self._information = first * live, information * live * live[:, None]
 
@@ -83,7 +83,7 @@ class ScoreStatistics:
     def __init__(self, scores: Scores, sample: Sample, covariance: CovarianceSpec) -> None:
         self._scores, self._weights = scores, sample.unit_weights
         self._covariance, by_row = covariance.without_strata(), scores.by_unit()
-        self._by_unit = by_row if sample.panel is None else sum_rows_by(sample.panel.units, by_row)
+        self._by_unit = by_row if sample.panel is None else group_sums(sample.panel.units, by_row)
 
     def __call__(self, places: Array) -> tuple[float, int]:
         """Return a statistic and its degrees of freedom, which are 0 if nothing is left to test."""

@@ -140,7 +140,7 @@ class DepartureTests(Generic[D]):
             if df
         ]
         if ranked:
-            yield replace(products[min(ranked)[-1]].departure, among=len(ranked))
+            yield replace(products[min(ranked)[-1]].departure, n_candidates=len(ranked))
 
     def add_columns(self, departure: Departure, wider: D, covariance: CovarianceSpec) -> bool:
         """Test the columns that a wider model adds, and say whether there are any."""

@@ -78,7 +78,7 @@ def test_a_small_alpha_gets_the_draws_that_it_needs():
 def test_the_leeway_of_an_end_is_what_a_larger_critical_value_gives(monkeypatch):
     results = game(markets(), correlated=False).fit()
     assert results.robust_conf_int("beta.a", rng=0).status == "ok"
-    monkeypatch.setattr(status, "_STEADY", 0.001)
+    monkeypatch.setattr(status, "_MOST_NOISE_SHARE", 0.001)
     with pytest.warns(SpecificationWarning, match="lower end for beta.a is unsteady"):
         interval = results.robust_conf_int("beta.a", rng=0)
     leeway = float(interval.warnings[0].partition("out by ")[2].split(". ")[0])

@@ -28,13 +28,14 @@ from .search import EndSearch
 from .surface import surfaces_within
 
 # A ratio this far below 0 shows that the fit had not found the highest maximum.
-_HIGHER = 0.02
+_LEAST_RATIO_GAIN = 0.02
+# After so many higher maxima, the interval is reported as not converged.
 _MOST_REFITS = 5
 # Maxima whose ratio exceeds this many cutoffs give no start.
-_WITHIN_REACH = 2.0
+_MOST_CUTOFFS_FOR_START = 2.0
 # An end is open once the target has moved a probit's index by this much. A user's function may grow
 # much faster than it does at the estimate, and the models' own effects are bounded.
-_FAR, _FAR_IF_CURVED = 30.0, 1000.0
+_OPEN_DISTANCE, _OPEN_IF_CURVED = 30.0, 1000.0
 _LIMITED = (
     "The likelihood is highest with {} on its limit, where the usual cutoff covers too seldom. So "
     "this one has more degrees of freedom."
@@ -161,7 +162,7 @@ class Profile:
         scale, error, unit = self._sizes(at_estimate.gradient)
         scale = self._largest_scale(jointly) if jointly else scale
         is_linear, is_users = target.combination is not None, callable(target.function)
-        far = unit * (_FAR if is_linear else _FAR_IF_CURVED if is_users else np.inf)
+        far = unit * (_OPEN_DISTANCE if is_linear else _OPEN_IF_CURVED if is_users else np.inf)
         searches: list[EndSearch] = []
 
         def end(sign: float, opposite: End | None = None) -> End:
@@ -172,7 +173,7 @@ class Profile:
                 searches.append(
                     EndSearch(surface, surface.along(function), is_linear, sign, *sizes)
                 )
-                floor = ceiling - _WITHIN_REACH * cutoff * scale / 2
+                floor = ceiling - _MOST_CUTOFFS_FOR_START * cutoff * scale / 2
                 points = [*local.points, *local.past(opposite)]
                 found.append(searches[-1].run([one for one in points if one.loglike > floor]))
             reached = [one for one in found if one is not None]
@@ -219,7 +220,7 @@ class Profile:
         found = False
         for search in searches:
             local = next(local for local in self.maxima if local.surface is search.surface)
-            level = search.highest + _HIGHER * search.scale / 2
+            level = search.highest + _LEAST_RATIO_GAIN * search.scale / 2
             above = [stop.point for stop in search.visited if stop.point.loglike > level]
             for start in (*above[:1], *search.branches[-1:]):
                 maximum = local.surface.maximize(start, search.scale)

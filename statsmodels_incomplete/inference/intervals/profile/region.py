@@ -16,7 +16,7 @@ from ....inputs.arguments import check_keys
 from ....numerics.arrays import Array
 from ....progress import progress_bar
 from ....report.axes import legend_above, new_axes
-from ....report.cells import format_number
+from ....report.cells import confidence_level, format_number
 from ....report.notes import Note
 from ....report.summary import Facts, Report, Summarized
 from ..status import STATUSES
@@ -25,13 +25,14 @@ from .protocol import Completions
 from .result import ProfileInterval
 from .surface import Surface
 
-_NODES = 21
+# Each node takes a search, and the root of the ratio is nearly linear between them.
+_NODES_PER_AXIS = 21
 # The grid reaches this share of the region's width beyond it, so that its edge can be drawn.
 _MARGIN = 0.06
 # Where the region is open, the grid ends once an index has moved by this much.
-_REACH = 3.0
+_REACH_IF_OPEN = 3.0
 # A ratio must fall by this much to count as that of another maximum.
-_BETTER = 0.02
+_LEAST_RATIO_GAIN = 0.02
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -116,7 +117,7 @@ class ProfileRegion(Summarized):
 
     @property
     def _level(self) -> str:
-        return f"{100 * (1 - self.alpha):g}%"
+        return confidence_level(self.alpha)
 
 
 def read_pair(params: Unchecked, names: Sequence[str], betas: Sequence[str]) -> list[str]:
@@ -173,7 +174,7 @@ class _Grid:
         self._names = [one.param for one in intervals]
         self._cutoff, self._scale = intervals[0].cutoff, intervals[0].scale
         self.axes = [_axis(one, profile.maxima[0].surface) for one in intervals]
-        self.ratios = np.full((_NODES, _NODES), np.inf)
+        self.ratios = np.full((_NODES_PER_AXIS, _NODES_PER_AXIS), np.inf)
 
     def flood(self, surface: Surface, ceiling: float, params: dict[str, float]) -> None:
         """Spread from a point, each node starting at its best neighbour, while ratios improve."""
@@ -186,13 +187,13 @@ class _Grid:
             node = heappop(queue)[1]
             ratio, theta = self._profile(surface, ceiling, node, starts[node])
             # A node on an axis belongs to the models of both signs, so a tie goes on from there.
-            better, is_first = ratio < self.ratios[node] - _BETTER, len(starts) == 1
+            better, is_first = ratio < self.ratios[node] - _LEAST_RATIO_GAIN, len(starts) == 1
             self.ratios[node] = min(ratio, self.ratios[node])
             if not (is_first or (better and ratio < self._cutoff)):
                 continue
             for step in product((-1, 0, 1), repeat=2):
                 near = node[0] + step[0], node[1] + step[1]
-                if near not in starts and 0 <= min(near) <= max(near) < _NODES:
+                if near not in starts and 0 <= min(near) <= max(near) < _NODES_PER_AXIS:
                     starts[near] = theta
                     heappush(queue, (ratio, near))
 
@@ -216,10 +217,10 @@ class _Grid:
 def _axis(interval: ProfileInterval, surface: Surface) -> Array:
     """Return values that span a parameter's ends, with one at 0, where the signs change."""
     row = surface.likelihood.transform[list(surface.names).index(interval.param)]
-    reach = interval.estimate + _REACH * np.linalg.norm(row) * np.array([-1, 1])
+    reach = interval.estimate + _REACH_IF_OPEN * np.linalg.norm(row) * np.array([-1, 1])
     ends = np.where(np.isfinite([*interval]), [*interval], reach)
     low, high = np.clip(ends + _MARGIN * np.diff(ends) * [-1, 1], *interval.bounds[interval.param])
-    values = np.linspace(low, high, _NODES)
+    values = np.linspace(low, high, _NODES_PER_AXIS)
     if low < 0 < high:
         values[np.abs(values[1:-1]).argmin() + 1] = 0
     return values

@@ -11,19 +11,21 @@ from ....estimation.likelihood import USUAL_MAXITER, maximize_in_ranges
 from ....estimation.local import Local
 from ....estimation.parameters import Parameters
 from ....estimation.ties import Tied
-from ....numerics.arrays import Array
-from ....numerics.linalg import with_known
-from ....numerics.many_starts import latin_hypercube
+from ....numerics.arrays import TINY, Array
+from ....numerics.linalg import LEAST_CURVATURE, with_known
+from ....numerics.many_starts import STARTS_PER_ROUND, latin_hypercube
 from ....numerics.newton import Callback, Evaluation, Optimum
 from ....report.evidence import STRONG_Z
 from ....report.notes import Caveat
 from .likelihood import SMALL_START, GameLikelihood
 
-_STARTS_PER_ROUND = 8
+# Random starts have β up to about this size, which all but settles a player's entry.
 _LARGE_START = 2.0
+# A scout needs only to tell maxima apart.
 _SCOUT_TOLERANCE = 2e-3
 # At β = 0 selection has no effect, yet a small β may pay under some selection.
 _SMALL_BETA = 0.03
+# Near this correlation two players' shocks make an ordered probit, which is a maximum of its own.
 _HIGH_RHO = 0.95
 
 
@@ -96,7 +98,7 @@ class EntryLikelihood(Tied):
     def random_starts(self, rng: np.random.Generator) -> list[Array]:
         """Return a Latin hypercube in the size of β, its split, and the selection."""
         rivals = len(self.apart.betas) - 1
-        size, *split, chance = latin_hypercube(_STARTS_PER_ROUND, rivals + 2, rng).T
+        size, *split, chance = latin_hypercube(STARTS_PER_ROUND, rivals + 2, rng).T
         shares = 0.5 + np.array([*split, 1 - np.mean(split, axis=0)])
         sizes = np.interp(size, (0, 1), (SMALL_START, _LARGE_START / np.sqrt(rivals))) * shares
         starts = [self.apart.start_at(*pair) for pair in zip(sizes.T, chance, strict=True)]
@@ -158,7 +160,7 @@ class EntryLikelihood(Tied):
             root = np.sqrt(weights.values)[:, None]
             own = scores[:, at_zero]
             own = own - rest @ np.linalg.lstsq(root * rest, root * own, rcond=1e-8)[0]
-            spread = np.sqrt(np.maximum(weights.for_squares @ own**2, 1e-300))
+            spread = np.sqrt(np.maximum(weights.for_squares @ own**2, TINY))
             if (-self.sign * optimum.evaluation.gradient[at_zero] > STRONG_Z * spread).any():
                 yield Caveat(
                     f"The fit holds {[self.parameters.names[j] for j in at_zero]} at 0, but the "
@@ -190,7 +192,7 @@ class EntryLikelihood(Tied):
         held = selection & (theta[self._betas] == 0).any()
         for more in (held, limited & selection, limited):
             held = held | more
-            result = with_known(hessian, held, 1e-4 * self.apart.weight_scale)
+            result = with_known(hessian, held, LEAST_CURVATURE * self.apart.weight_scale)
             if np.linalg.eigvalsh(result)[-1] < 0:
                 break
         return result

@@ -11,7 +11,8 @@ from ....estimation.request import Change
 from ....exceptions import IdentificationError
 from ....inputs import Axes, Figure
 from ....progress import progress_bar
-from ....report.axes import MARKERS, legend_beside, new_axes, plain_text
+from ....report.axes import MARKERS, legend_beside, new_axes
+from ....report.cells import confidence_level
 from ....report.frames import ResultFrame
 from ....report.notes import Caveat
 from .orders import ANY
@@ -66,12 +67,14 @@ class SelectionSensitivity(ResultFrame):
             f"{name}\n" + ("(assumes none)" if name == ANY else f"ln L = {llf:,.1f}")
             for name, llf in self["llf"].items()
         ]
-        ax.set_yticks(rows, labels=map(plain_text, labels))
+        ax.set_yticks(rows, labels=labels, parse_math=False)
         ax.set_yticks(rows[1:] - 0.5, minor=True)
         ax.tick_params(axis="y", which="both", length=0)
         ax.grid(axis="y", which="minor", color="0.85")
         ax.set(ylim=(len(self) - 0.5, -0.5), title="How β depends on the selection")
-        ax.set_xlabel(f"β, with {100 * (1 - self._alpha):g}% Wald intervals under that selection")
+        ax.set_xlabel(
+            f"β, with {confidence_level(self._alpha)} Wald intervals under that selection"
+        )
         if len(betas) > 1:
             legend_beside(ax, handles)
         return ax.figure

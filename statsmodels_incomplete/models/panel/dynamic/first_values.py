@@ -13,7 +13,7 @@ from scipy import special
 from ....base.specification import Specification
 from ....data.sample import Sample
 from ....data.trends import changing_with_time_alone
-from ....estimation.covariance import Estimates, outer_product, sum_rows_by
+from ....estimation.covariance import Estimates, group_sums, outer_product
 from ....numerics.arrays import Array
 from ....numerics.columns import cross
 from ....numerics.describe import varying
@@ -105,7 +105,7 @@ def _scoring_step(estimates: Estimates[Specification], added: Array) -> tuple[Ar
     fitted = (new @ step)[:, None]
     terms = ((1 - fitted) * new @ overlap.T + fitted * influence) @ likelihood.transform.T
     terms -= weights.mean(terms)
-    by_unit = sum_rows_by(sample.as_panel.units[openings], terms)
+    by_unit = group_sums(sample.as_panel.units[openings], terms)
     noise = np.sqrt(np.diag(outer_product(by_unit, sample.unit_weights, estimates.covariance)))
     return -likelihood.transform @ overlap @ step, noise
 

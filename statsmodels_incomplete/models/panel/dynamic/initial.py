@@ -9,7 +9,7 @@ import pandas as pd
 from ....base.specification import Specification
 from ....data.design import Design
 from ....data.sample import Sample
-from ....estimation.covariance import Estimates, sum_rows_by
+from ....estimation.covariance import Estimates, group_sums
 from ....exceptions import IdentificationError
 from ....numerics import normal
 from ....report.notes import Caveat, Notes
@@ -19,7 +19,7 @@ from .first_values import first_value_caveats
 from .lags import INITIAL, Spells
 
 # A standard error that is too small by this factor takes a 95% interval down to 90%.
-_TOO_SMALL = 1.2
+_MOST_ERROR_RATIO = 1.2
 
 
 class InitialCondition(ABC):
@@ -159,13 +159,13 @@ def _no_effect_caveats(estimates: Estimates[Specification]) -> Iterator[Caveat]:
     by_variance = np.bincount(units, residuals) ** 2 - np.bincount(
         units, residuals * (residuals + index)
     )
-    slopes = sum_rows_by(units, sample.designs[0].whitened().T * residuals[:, None])
+    slopes = group_sums(units, sample.designs[0].whitened().T * residuals[:, None])
     scores = np.column_stack([slopes, by_variance])
     information = (scores.T * sample.weights.values[spells.first_rows]) @ scores
     beta = spec.likelihood.transform[spec.parameters.position(lags.LAG)]
     free = beta @ np.linalg.pinv(information, hermitian=True) @ beta
     held = beta[:-1] @ np.linalg.pinv(information[:-1, :-1], hermitian=True) @ beta[:-1]
-    if (factor := np.sqrt(free / held)) > _TOO_SMALL:
+    if (factor := np.sqrt(free / held)) > _MOST_ERROR_RATIO:
         yield Caveat(
             "sigma is estimated at 0, and the standard errors take that as known. But these data "
             "can hardly tell the unit's effect from state dependence: allowing for sigma makes the "

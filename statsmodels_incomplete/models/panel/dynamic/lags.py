@@ -18,12 +18,12 @@ from ....exceptions import DataError, IdentificationError
 from ....formulas.expressions import Equation
 from ....inputs.arguments import distinct_names
 from ....numerics.arrays import Array
+from ....numerics.whitening import SPANNED_IN_SINGLE
 
 LAG = "beta"
 INITIAL = "initial"
+# The histories double with each lag.
 MAX_LAGS = 3
-# A mean and a first value of data that were written with seven digits can be spanned only to those.
-_SPANNED = 3e-7
 
 
 def numbered(stem: str, count: int) -> list[str]:
@@ -103,7 +103,9 @@ def later_equation(later: Sample, of_units: Mapping[str, Array], lagged: Array) 
     columns = {**of_units, **dict(zip(numbered(LAG, len(lagged)), 1.0 * lagged, strict=True))}
     distinct_names([*later.designs[0].names, *columns])
     optional = set(of_units) - set(numbered(INITIAL, len(lagged)))
-    return replace(later, designs=(later.designs[0].appended(columns, optional, _SPANNED),))
+    return replace(
+        later, designs=(later.designs[0].appended(columns, optional, SPANNED_IN_SINGLE),)
+    )
 
 
 def first_equation(given: Sample, spells: Spells, by_unit: pd.DataFrame) -> Design:
@@ -111,7 +113,9 @@ def first_equation(given: Sample, spells: Spells, by_unit: pd.DataFrame) -> Desi
     columns = {name: column.to_numpy() for name, column in by_unit.items()}
     design = given.designs[0]
     columns = dict(zip(design.names, design.matrix[spells.first].T, strict=True)) | columns
-    return Design(np.empty((len(spells.first), 0)), ()).appended(columns, columns, _SPANNED)
+    return Design(np.empty((len(spells.first), 0)), ()).appended(
+        columns, columns, SPANNED_IN_SINGLE
+    )
 
 
 def read_first_formula(

@@ -20,7 +20,7 @@ from ....report.notes import Note
 # name has its coefficient in each combination.
 Ties = Mapping[str, Sequence[float]]
 # A combination is at most 1 in the user's rows. Less than this is only rounding.
-_ROUNDING = 1e-3
+_TIE_TOLERANCE = 1e-3
 
 
 def without_spare_columns(
@@ -69,14 +69,14 @@ def unpredictable(rows: pd.DataFrame, later: Design, read: Design, ties: Ties) -
     if ties:
         matrix = read_new_data([read], slice(None), rows, True)[0][0]
         combinations = matrix[:, [*map(read.names.index, ties)]] @ np.array([*ties.values()])
-        flags |= (np.abs(combinations) > _ROUNDING).any(axis=1)
+        flags |= (np.abs(combinations) > _TIE_TOLERANCE).any(axis=1)
     if later.formula is None:
         return flags
     known = {} if read.formula is None else read.formula.factors
-    for code, level, among in later.formula.unknown_levels(variables_in(later, rows)):
+    for code, level, has_level in later.formula.unknown_levels(variables_in(later, rows)):
         # A level that was never read stays an error. Only later rows were read for a lag's terms.
         if code not in known or level in (known[code].levels or ()):
-            flags |= among
+            flags |= has_level
     return flags
 
 

@@ -13,11 +13,11 @@ from ....exceptions import DataError, UnsupportedError
 from ....formulas.expressions import Equation
 from ....formulas.names import caller_scope
 from ....inputs import Column, Data, Environment, Mundlak, Subset, Values
-from ....numerics.arrays import Array
 from ....postestimation.effects import Effects
 from ....postestimation.groups import Groups
 from ....postestimation.mean_effects import average_effects
 from ....report.notes import Notes
+from ..common import PanelModel
 from ..fixed.offer import LeadsToFixedEffects
 from ..forecasts import forecasts
 from . import transitions
@@ -157,7 +157,7 @@ class DynamicResults(LeadsToFixedEffects[Dynamic], CompleteResults[Dynamic]):
         return self._estimates.of(self._spec.later_rows_only())
 
 
-class DynamicProbit(CompleteModel[Dynamic]):
+class DynamicProbit(CompleteModel[Dynamic], PanelModel[Dynamic]):
     """A binary panel in which last period's outcome has the coefficient ``beta``.
 
     P(Y_t = 1 | past, A) = Φ(x_t'η + βy_{t−1} + σA), where A is the unit's standard normal effect.
@@ -322,13 +322,3 @@ class DynamicProbit(CompleteModel[Dynamic]):
         reading = Reading(freq_weights, sampling_weights, missing, subset, (groups, time))
         reading = reading._replace(caveats=Equation.parse(formula).caveats)
         return cls._from_formulas([plain], data, eval_env, reading, options)
-
-    @property
-    def groups(self) -> Array:
-        """The unit of each row in use."""
-        return self._spec.panel.labels.to_numpy()[self._spec.panel.units]
-
-    @property
-    def group_labels(self) -> pd.Index:
-        """The units, in the order of every result that has a value for each."""
-        return self._spec.sample.unit_labels

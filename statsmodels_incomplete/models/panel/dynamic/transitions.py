@@ -49,14 +49,14 @@ def _links(parameters: Parameters, params: Array, regressors: list[Columns]) -> 
         return {"entry": entry, "exit": 1 - persistence, "persistence": persistence}
 
     def long_run(params: Array, index: Array) -> dict[Outcome, Array]:
-        shares = (normal.pdf(a) * step * _settled(index + params[sigma] * a) for a in nodes)
+        shares = (normal.pdf(a) * step * _long_run_share(index + params[sigma] * a) for a in nodes)
         return {"long-run share": sum(shares, np.zeros(index.shape[1]))}
 
     others = np.array([sigma])
     return [Link(rates, indices[:2], others), Link(long_run, indices[2:], others)]
 
 
-def _settled(index: Array) -> Array:
+def _long_run_share(index: Array) -> Array:
     """Return the long-run chance of a 1, given the index under each history."""
     count = len(index)
     sides = normal.both_sides(index.clip(-_LARGEST_INDEX, _LARGEST_INDEX))[0]

@@ -21,7 +21,7 @@ from .solution import Solution
 # Each effect has an influence from each unit in each group.
 MAX_GROUPS_TIMES_UNITS = 5_000_000
 # How many standard errors β is moved either way, to see how an effect bends.
-_SPAN = 2.0
+_ERRORS_MOVED = 2.0
 _ABSORBED = "The fixed effects absorb what has no variation of its own within spells"
 
 
@@ -65,10 +65,12 @@ class FixedEffectsAverager:
         # In short panels a larger β also puts more units near the margin, which bends the effect.
         beta = spec.within.transform[spec.parameters.position(LAG)]
         direction = solution.theta_cov[0] @ beta
-        direction *= _SPAN / np.sqrt(beta @ direction)
+        direction *= _ERRORS_MOVED / np.sqrt(beta @ direction)
         above, below = (at(solution.theta + step)[:, 0] for step in (direction, -direction))
-        bends = (above + below - 2 * effects.estimate.to_numpy()) / (2 * _SPAN**2)
-        due_to_beta = np.minimum(((above - below) / (2 * _SPAN)) ** 2 / np.diag(effects.cov), 1)
+        bends = (above + below - 2 * effects.estimate.to_numpy()) / (2 * _ERRORS_MOVED**2)
+        due_to_beta = np.minimum(
+            ((above - below) / (2 * _ERRORS_MOVED)) ** 2 / np.diag(effects.cov), 1
+        )
         return CurvedEffects(**vars(effects), _bends=tuple(bends * due_to_beta))
 
     def margins(

@@ -23,7 +23,7 @@ Y, D = np.array([0.0, 0, 1, 1]), np.array([0.0, 1, 0, 1])
 TRY_2SLS = "local_average_effect(method='2sls') extrapolates there, by a linear model."
 # A group is absent where its chance is below the first, and below the second times its mean. An
 # instrument that is rare for everyone is thus absent for nobody.
-_ABSENT, _FAINT = 0.02, 0.25
+_LEAST_CHANCE, _LEAST_SHARE_OF_MEAN = 0.02, 0.25
 MOST_LEFT_OUT = 0.5
 # The usual rule for a regression: with fewer rows, its residuals understate the noise by a tenth.
 _ROWS_PER_COVARIATE = 10
@@ -156,7 +156,7 @@ def _terms(cells: Array, groups: TwoGroups, weights: Array) -> tuple[Array, Arra
     high = _logit_index(members[0], controls, shares)
     low = -high if members.any(axis=0).all() else _logit_index(members[1], controls, shares)
     propensities = special.expit([high, low])
-    least = np.minimum(_ABSENT, _FAINT * members @ shares)
+    least = np.minimum(_LEAST_CHANCE, _LEAST_SHARE_OF_MEAN * members @ shares)
     compared = (propensities >= least[:, None]).all(axis=0)
     compared &= (members & compared).any(axis=1).all()
     terms = np.tile(indicators, 3)

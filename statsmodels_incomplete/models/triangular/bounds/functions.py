@@ -29,8 +29,8 @@ class Functions:
         parts = [block for _, block in parts_of(covariates.columns)]
         self._dense = np.vstack([block for block in parts if isinstance(block, np.ndarray)])
 
-    def include(self, column: Array) -> bool:
-        """Say if it is a function of the discrete covariates, or a plain one of a few others."""
+    def include(self, column: Array, rest: Array) -> bool:
+        """Say if a column, with the residual ``rest``, is a plain function of the covariates."""
         slack = SINGLE_ROUNDING * np.abs(column).max()
         if self._cells is not None and (np.abs(column - column[self._cells]) <= slack).all():
             return True
@@ -39,8 +39,6 @@ class Functions:
         is_high = column == column.max()
         if (is_high | (column == column.min())).all():
             return _is_box(self._searched, is_high) or _is_box(self._searched, ~is_high)
-        rest = self._covariates.unexplained(column)
-        assert rest is not None
         rows = _searched_rows(np.arange(len(column)), rest)
         is_product = _is_product(self._searched[:, rows], column[rows], slack)
         return is_product or self._is_surface(column, rest, rows)

@@ -9,7 +9,7 @@ from ....inputs import Axes, Figure
 from ....numerics.arrays import Array
 from ....postestimation.effects import Effects
 from ....report.axes import legend_above, new_axes
-from ....report.cells import ABSENT, Entry, Section, Style
+from ....report.cells import ABSENT, Entry, Section, Style, confidence_level
 from ....report.frames import SummarizedFrame
 from ....report.notes import Caveat, Note, caveats_in
 from ....report.summary import Report
@@ -144,7 +144,7 @@ class EffectBounds(SummarizedFrame):
 
     @property
     def _level(self) -> str:
-        return f"{100 * (1 - self.alpha):g}%"
+        return confidence_level(self.alpha)
 
 
 def _rows(comparison: Comparison, alpha: float) -> dict[str, Array]:

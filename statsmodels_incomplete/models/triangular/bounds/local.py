@@ -9,7 +9,7 @@ import pandas as pd
 
 from ....estimation.covariance import Estimates, variance_of_sum
 from ....exceptions import IdentificationError
-from ....numerics.arrays import Array
+from ....numerics.arrays import TINY, Array
 from ....numerics.columns import variable
 from ....postestimation.effects import Effects, shown
 from ....report.evidence import WEAK_F
@@ -116,8 +116,8 @@ def by_two_stages(estimates: Estimates[TreatedSpecification]) -> LocalEffect:
         step = f"one unit of {roles.first_instrument}"
     else:
         instrument, step = roles.first_stage(), "one standard deviation of the fitted first stage"
-        instrument /= max(np.sqrt(shares @ instrument**2), 1e-300)
-    lever = instrument / max(shares @ instrument**2, 1e-300)
+        instrument /= max(np.sqrt(shares @ instrument**2), TINY)
+    lever = instrument / max(shares @ instrument**2, TINY)
     untreated = np.array([y * (1 - d), 1 - d])
     outcomes = roles.residuals(np.array([d, y, untreated[0]]))
     slopes, means = outcomes @ (shares * lever), untreated @ shares

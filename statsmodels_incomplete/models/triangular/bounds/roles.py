@@ -10,7 +10,7 @@ from ....data.clusters import CovarianceSpec
 from ....data.design import Design
 from ....data.sample import Sample
 from ....estimation.covariance import variance_of_sum
-from ....numerics.arrays import Array
+from ....numerics.arrays import TINY, Array
 from ....numerics.columns import Columns, cross, stack
 from ....numerics.describe import varying
 from ....numerics.linalg import pseudo_inverse
@@ -47,13 +47,13 @@ class Roles:
         outcome, design = sample.designs
         found = np.flatnonzero(varying(design.columns)).tolist()
         found = [j for j in found if not outcome.columns_equal_to(design.column(j))]
-        found = [j for j in found if covariates.unexplained(design.column(j)) is not None]
-        own = found
+        rests = {j: x for j in found if (x := covariates.unexplained(design.column(j))) is not None}
+        own = found = list(rests)
         if design.formula is not None:
             names = [name for name in design.formula.variables if not outcome.reads(name)]
             own = sorted(set(found) & set(design.columns_reading(names)))
         known = Functions(covariates, sample.weights.copies)
-        hand_made = [j for j in own if known.include(design.column(j))]
+        hand_made = [j for j in own if known.include(design.column(j), rests[j])]
         excluded = [j for j in own if j not in hand_made]
         functions = [j for j in found if j not in excluded]
         return cls(sample, covariates, excluded, functions, hand_made, effects.held)
@@ -108,7 +108,7 @@ class Roles:
         own = np.linalg.qr(self._all.transform[count:].T)[0].T
         precision = pseudo_inverse(own @ inverse @ own.T)
         noise = np.trace(precision @ own @ inverse @ meat @ inverse @ own.T)
-        return float(own @ slopes @ precision @ own @ slopes / max(noise, 1e-300))
+        return float(own @ slopes @ precision @ own @ slopes / max(noise, TINY))
 
     def caveats(self, covariance: CovarianceSpec) -> Iterator[Caveat]:
         """Say what is not adjusted for, and if several instruments are mostly fitted to noise."""

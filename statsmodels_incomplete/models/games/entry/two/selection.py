@@ -13,7 +13,7 @@ from .....exceptions import DataError
 from .....inference.discrete import most_cells
 from .....inputs.arguments import check_choice
 from .....numerics import normal
-from .....numerics.arrays import Array, distinct_rows
+from .....numerics.arrays import TINY, Array, distinct_rows
 from .....numerics.columns import cross
 from .....numerics.whitening import independent_columns, triangular_transform
 from .....report.notes import Note, Notes
@@ -21,7 +21,7 @@ from ..likelihood import INSTEAD_OF_WALD
 from ..orders import ANY, RANDOM, is_order, read_order
 from .multiplicity import roles_of
 
-# A test of fit has a parameter for each cell, and factors their information.
+# Each cell adds a row and a column to the covariance of predictions.
 MAX_CELLS = 2000
 _RULES = ("constant", "cells", "logit", "flexible")
 # A logit gains from noise as the region of multiplicity grows, which drags β outwards. So a fit
@@ -29,7 +29,7 @@ _RULES = ("constant", "cells", "logit", "flexible")
 # elsewhere.
 _COST_ALONG_PAYOFFS = 0.5
 _COST_ELSEWHERE = 50.0
-# Keeps the intercept finite where the chance of selection is 0 or 1, or has no effect.
+# This keeps the intercept finite where the chance of selection is 0 or 1, or has no effect.
 _RIDGE = 1e-5
 # A row this near a cell, as a share of each regressor's range, is in it.
 _SAME_CELL = 2e-3
@@ -247,7 +247,7 @@ def count_cells(sample: Sample, regressors: list[int], sign: float) -> dict[str,
     if weights.sampling:  # Count the unweighted markets that would be as precise.
         errors = (roles != 0) * ((roles > 0) - shares[cells])
         squares = np.bincount(cells, weights.for_squares * errors**2)
-        counts = shares * (1 - shares) * counts**2 / np.maximum(squares, 1e-300)
+        counts = shares * (1 - shares) * counts**2 / np.maximum(squares, TINY)
     return {"patterns": values[first], "shares": shares, "counts": counts}
 
 

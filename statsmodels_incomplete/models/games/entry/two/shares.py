@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from .....data.weights import Weights
-from .....estimation.covariance import Estimates, sum_rows_by, variance_of_sum
+from .....estimation.covariance import Estimates, group_sums, variance_of_sum
 from .....numerics.arrays import TINY, Array, distinct_rows
 from ..specification import EntrySpecification
 from .multiplicity import roles_of
@@ -34,7 +34,7 @@ def share_covariance(estimates: Estimates[EntrySpecification]) -> Array:
     first, blocks = distinct_rows(covariance.groupings)
     influence = np.hstack(
         [
-            sum_rows_by(blocks, weights[:, None] * scores) @ estimates.inverse_information,
+            group_sums(blocks, weights[:, None] * scores) @ estimates.inverse_information,
             sparse.coo_array((errors, (blocks, cells))).toarray(),
         ]
     )

@@ -13,7 +13,7 @@ from .....inference.cells import check_in_cells, named_indices, pair_labels
 from .....inference.goodness import FitCheck
 from .....inference.residuals import Chances, Outcomes, RowChoice
 from .....inputs import EntrySelection
-from .....numerics.arrays import Array
+from .....numerics.arrays import TINY, Array
 from .....numerics.columns import Columns, dummies, merged, stack
 from .....numerics.whitening import Whitening
 from .....postestimation.effects import Linearized
@@ -231,7 +231,7 @@ class TwoPlayerEntry(EntrySpecification):
         entry = actions @ joint
         if which == "mean_entrants":
             return entry.sum(axis=0, keepdims=True)
-        return joint[3] / np.maximum(entry[::-1], 1e-300) if which == "conditional" else entry
+        return joint[3] / np.maximum(entry[::-1], TINY) if which == "conditional" else entry
 
     def draw(self, params: Array, rng: np.random.Generator) -> Array:
         (link,) = self.links(params, [design.columns for design in self.sample.designs], "joint")

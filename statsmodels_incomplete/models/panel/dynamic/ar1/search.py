@@ -9,7 +9,7 @@ import numpy as np
 from .....estimation.covariance import Estimates
 from .....estimation.parameters import Parameters
 from .....estimation.protocol import Estimable
-from .....estimation.rivals import CLOSE
+from .....estimation.rivals import CLOSE_DROP
 from .....numerics import newton, ridge
 from .....numerics.arrays import Array
 from .....numerics.newton import Evaluation, Optimum
@@ -23,14 +23,14 @@ _GRID = (-0.92, -0.85, -0.75, -0.6, -0.4, -0.2, 0.2, 0.4, 0.6, 0.75, 0.85, 0.92)
 _FINE_GRID = (*np.arange(-9, 7) / 10, 0.65, 0.7, 0.75, 0.8, 0.83, 0.86, 0.88, 0.9, 0.92)
 # For each unit: how far from the profile a knot may stop, and the fall at which a side is given up.
 # In three real panels, the valleys between maxima are at most 0.03 deep.
-_KNOT_TOLERANCE, _DEEPEST = 3e-3, 0.1
+_KNOT_TOLERANCE, _DEEPEST_FALL = 3e-3, 0.1
 _SCOUT_TOLERANCE, _FINE_TOLERANCE = 0.02, 0.3
 # Points that differ by less than this in every θ lie on the same branch.
-_NEAR = 0.1
+_SAME_BRANCH = 0.1
 # Values of σ and first.loading.
 _OTHER_BRANCH = (0.4, 1.1)
 # With a standard error of ar1 above this, Wald intervals were found to be too short.
-_LOOSE = 0.07
+_LARGEST_AR1_ERROR = 0.07
 
 
 class _OnRidgeError(Exception):
@@ -44,7 +44,10 @@ class SerialProbit(AR1Likelihood):
     def _knots(self) -> list[ridge.Knot]:
         """The coarse profile over ar1, in `Angles`, traced out from the maximum without ar1."""
         start = np.insert(self._independent.maxima.best.point, self._ar1, 0.0)
-        tolerance, depth = max(_KNOT_TOLERANCE * self._total, 1), max(_DEEPEST * self._total, 30)
+        tolerance, depth = (
+            max(_KNOT_TOLERANCE * self._total, 1),
+            max(_DEEPEST_FALL * self._total, 30),
+        )
         place = self._angles.place(start)
         return ridge.trace(self._coarsely, place, self._ar1, _GRID, tolerance, depth)
 
@@ -60,7 +63,9 @@ class SerialProbit(AR1Likelihood):
         for theta in (maximum.point for maximum in maxima):
             if not any(self._is_on(branch, theta) for branch in branches):
                 place = self._angles.place(theta)
-                branches.append(ridge.trace(objective, place, self._ar1, _FINE_GRID, 1, 2 * CLOSE))
+                branches.append(
+                    ridge.trace(objective, place, self._ar1, _FINE_GRID, 1, 2 * CLOSE_DROP)
+                )
         found = [(maximum.evaluation.value, maximum.point) for maximum in maxima]
         for branch, rho in product(branches, _FINE_GRID):
             if branch[0].point[self._ar1] <= rho <= branch[-1].point[self._ar1]:
@@ -75,7 +80,7 @@ class SerialProbit(AR1Likelihood):
     def other_starts(self, optimum: Optimum) -> Iterator[Array]:
         """Yield each other peak of the profile, and starts with other loadings."""
         for peak in map(self._theta, ridge.peaks(self._knots, self._ar1)):
-            if np.abs(peak - optimum.point).max() > _NEAR:
+            if np.abs(peak - optimum.point).max() > _SAME_BRANCH:
                 yield peak
         # Where ar1 leaves the effect little, a small and a large first loading give the first
         # outcome the same correlation with later ones. The profile follows only one of them.
@@ -91,7 +96,7 @@ class SerialProbit(AR1Likelihood):
         rhos, values = zip(*((k.point[self._ar1], k.value) for k in self._knots), strict=True)
 
         def check(place: Array) -> None:
-            is_low = np.interp(place[self._ar1], rhos, values) < max(values) - CLOSE
+            is_low = np.interp(place[self._ar1], rhos, values) < max(values) - CLOSE_DROP
             if from_elsewhere and is_low and self._is_on(self._knots, self._theta(place)):
                 raise _OnRidgeError
 
@@ -106,7 +111,7 @@ class SerialProbit(AR1Likelihood):
 
     def profile_starts(self, optimum: Optimum, widely: bool) -> Iterator[Array]:
         """Follow the profile both ways from here, and yield the last knots close to its top."""
-        floor, rho = max(knot.value for knot in self._knots) - CLOSE, optimum.point[self._ar1]
+        floor, rho = max(knot.value for knot in self._knots) - CLOSE_DROP, optimum.point[self._ar1]
         for side in (-1, 1):
             beyond = [k for k in self._knots[::side] if side * (k.point[self._ar1] - rho) > 0]
             close = list(takewhile(lambda knot: knot.value > floor, beyond))
@@ -132,7 +137,7 @@ class SerialProbit(AR1Likelihood):
 
     def _is_on(self, branch: list[ridge.Knot], theta: Array) -> bool:
         traced = self._theta(ridge.point_at(branch, self._ar1, theta[self._ar1]))
-        return bool(np.abs(traced - theta).max() < _NEAR)
+        return bool(np.abs(traced - theta).max() < _SAME_BRANCH)
 
     def _coarsely(self, place: Array) -> Evaluation:
         return self._angles.evaluate(partial(self._evaluate, tolerance=COARSE), place)
@@ -142,7 +147,7 @@ def ridge_caveats(estimates: Estimates[Estimable]) -> Iterator[Caveat]:
     """Say if β, σ and ar1 can trade off so far that the likelihood is nothing like a quadratic."""
     places = [estimates.model.parameters.position(name) for name in ("sigma", "ar1")]
     of_sigma, of_ar1 = np.sqrt(np.diag(estimates.cov)[places])
-    if of_ar1 > _LOOSE or estimates.params[places[0]] < 3 * of_sigma:
+    if of_ar1 > _LARGEST_AR1_ERROR or estimates.params[places[0]] < 3 * of_sigma:
         yield Caveat(
             "These data hardly tell state dependence, the unit's effect and AR(1) shocks apart. "
             "Wald intervals for beta and ar1 are then too short: in panels of four periods, 95% "
