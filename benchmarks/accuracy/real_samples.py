@@ -158,7 +158,7 @@ def warped(make_model, rng):
 def mapped(make_model, rng):
     """Return the asymptotic p-value, and whether the test said that the sample is small."""
     test = make_model(rng).fit().score_test_incompleteness()
-    return {"asymptotic": test.pvalue, "warned": any("is small" in text for text in test.warnings)}
+    return {"asymptotic": test.pvalue, "warned": "is small" in test.summary().extra_txt}
 
 
 SERIAL = {

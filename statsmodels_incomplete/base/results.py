@@ -140,7 +140,7 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         """The records behind ``warnings``."""
         return distinct(caveats_in(self._notes))
 
-    def table_part(self, style: Style) -> Iterator[Entry]:
+    def table_part(self, style: Style) -> Iterator[Entry | Note]:
         """Yield the rows that stand for this in a table."""
         yield from style.estimates(
             Section.COEFFICIENTS, self._frame(0.05), regressors_of(self._spec)

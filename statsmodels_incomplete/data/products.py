@@ -18,7 +18,7 @@ from .sample import Sample
 
 # A column is reported if the chance of an accident, over all columns, is below the first. A refusal
 # stops the user, so it needs the second.
-_CHANCE_TO_REPORT, _CHANCE_TO_REFUSE = 1e-3, 1e-9
+CHANCE_OF_ACCIDENT, _CHANCE_TO_REFUSE = 1e-3, 1e-9
 
 
 class Product(NamedTuple):
@@ -68,7 +68,7 @@ def find_products(
             found[names[j]] = product
     for j, k in _alike_on_both_sides(probes, np.flatnonzero(varies.all(axis=0))):
         chance = search.chance_of_lines(columns[names[k]][rows], columns[names[j]][rows])
-        if chance * count < _CHANCE_TO_REPORT:
+        if chance * count < CHANCE_OF_ACCIDENT:
             found[names[k]] = Product(names[k], columns[names[k]], chance < _CHANCE_TO_REFUSE)
     return sorted(found.values(), key=lambda product: (not product.certain, not product.plain))
 
@@ -116,7 +116,7 @@ class _Search:
             factors = chain(columns.values(), self._other_columns())
             exact = min(self.chance_of_lines(values, factor[self._rows]) for factor in factors)
             chance, certain = min(chance, exact), exact < _CHANCE_TO_REFUSE
-        if chance * count >= _CHANCE_TO_REPORT:
+        if chance * count >= CHANCE_OF_ACCIDENT:
             return None
         return Product(
             name, column, bool(certain), moves[other_side].all() and np.ptp(values[moves]) == 0

@@ -14,7 +14,9 @@ from .local import Local, expected_products
 from .parameters import CORRELATION, Block, Parameters
 from .probit import Probits, correlation_start
 
+# At ±1 itself the density is not finite.
 LARGEST_CORRELATION = 1 - 1e-10
+# A search that is on its way to ±1 slows down, and can stop anywhere beyond this.
 _AT_BOUNDARY = 0.999
 # A likelihood can rise all the way to a perfect correlation. A search can rest on these limits.
 RHO_LIMITS = (-0.9995, 0.9995)

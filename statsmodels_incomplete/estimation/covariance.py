@@ -99,9 +99,8 @@ def with_covariance(fit: Fit[E], spec: CovarianceSpec) -> Estimates[E]:
 
 def unpinned_names(model: Estimable, inverse_information: Array) -> tuple[str, ...]:
     """Name the parameters whose error, by the information, is too large to mean anything."""
-    flat = np.diag(inverse_information) > _LARGEST_INDEX_ERROR**2 * (
-        model.likelihood.transform**2
-    ).sum(axis=1)
+    per_index = (model.likelihood.transform**2).sum(axis=1)
+    flat = np.diag(inverse_information) > _LARGEST_INDEX_ERROR**2 * per_index
     return tuple(compress(model.parameters.names, flat))
 
 
@@ -132,9 +131,8 @@ def variance_of_sum(
         return cross(scores * weights.for_squares, scores), ()
     weighted = scores * weights.values
     if spec.strata is not None:
-        return _within_strata(
-            group_sums_of_columns(spec.clusters, weighted), spec.strata, corrected
-        ), ()
+        sums = group_sums_of_columns(spec.clusters, weighted)
+        return _within_strata(sums, spec.strata, corrected), ()
 
     def one_way(clusters: Array) -> Array:
         sums = group_sums_of_columns(clusters, weighted)

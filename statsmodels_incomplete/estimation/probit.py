@@ -106,9 +106,8 @@ class Probits(Likelihood):
         """Find what the uncertain rows leave free, and flag the rows that it settles."""
         rows, design = self.rows, self.rows.sample.designs[number]
         columns, used = rows.columns[number], rows.weights > 0
-        certain = (2.0 * rows.outcomes[rows.outcome_of(number)] - 1) * (
-            theta @ columns
-        ) > _SEPARATED_INDEX
+        signs = 2.0 * rows.outcomes[rows.outcome_of(number)] - 1
+        certain = signs * (theta @ columns) > _SEPARATED_INDEX
         gram, least = cross(columns * (1.0 * (used & ~certain)), columns), 1e-11 * len(rows)
         if not (certain & used).any() or exceeds(gram, least):
             return [], certain

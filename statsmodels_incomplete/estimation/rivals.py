@@ -14,6 +14,7 @@ from .protocol import Estimable
 CLOSE_DROP = 4.6
 # The half-width of a 95% interval.
 _WALD_HALF_WIDTH = 1.96
+# Maxima are found loosely, so parameters or log-likelihoods that are this close count as equal.
 _SAME_VALUE = 0.02
 
 

@@ -23,7 +23,7 @@ from .evaluation import Evaluator, Memory
 from .expressions import Codes, Equation, declares_categories, plain_column, references
 from .names import with_lost_functions
 from .revision import Revision, respelt
-from .variables import Variable, check_categories, prepared
+from .variables import MOST_NUMERIC_LEVELS, Variable, check_categories, prepared
 
 # Each row that the weights stand for is held in memory.
 _MAX_REPEATED_ROWS = 10_000_000
@@ -114,7 +114,8 @@ class Formula:
             computed = plain_column(code, through_c=True) is None
             if computed and levels[code] and not declares_categories(code):
                 text = [level for level in levels[code] or () if isinstance(level, str)]
-                if len(text) > 10 or not isinstance(per_row(value).dtype, pd.CategoricalDtype):
+                is_categorical = isinstance(per_row(value).dtype, pd.CategoricalDtype)
+                if len(text) > MOST_NUMERIC_LEVELS or not is_categorical:
                     columns.refuse_numeric_text(pd.Series(text, name=code, dtype=object))
                 if any(frame[n].dtype == np.float32 for n in references(code)[0] if n in frame):
                     caveats += _empty_bin_caveats(code, per_row(value), levels[code] or [])

@@ -13,7 +13,8 @@ from ..inputs.binary import NO_LABELS, Labels, binary_floats
 from ..numerics.arrays import Array
 from ..report.notes import Caveat
 
-_MOST_NUMERIC_LEVELS = 10
+# A column with more distinct numbers than this is seldom meant as categories.
+MOST_NUMERIC_LEVELS = 10
 _KINDS = {"b": "flag", "i": "integer", "u": "integer", "f": "float"}
 
 
@@ -125,10 +126,10 @@ def check_categories(column: pd.Series) -> Iterator[Caveat]:
         return
     levels = list(column.dropna().unique())
     text = [level for level in levels if isinstance(level, str)]
-    if sum(map(columns.looks_numeric, text)) > _MOST_NUMERIC_LEVELS:
+    if sum(map(columns.looks_numeric, text)) > MOST_NUMERIC_LEVELS:
         columns.refuse_numeric_text(pd.Series(text, name=column.name, dtype=object))
     count = sum(columns.as_number(level) is not None for level in levels)
-    if count <= _MOST_NUMERIC_LEVELS:
+    if count <= MOST_NUMERIC_LEVELS:
         return
     yield Caveat(
         f"{column.name!r} holds {count:,} numbers as categories, so it enters as one dummy a "

@@ -21,9 +21,10 @@ from .tallies import Tally, check_tallies
 
 # In emptier cells, G² rejects a true model too often.
 _ROWS_FOR_RATIO = 100
-# An index has two bins. A third lets it show a curve, and comes once that leaves each cell so many
-# rows. A fourth costs power against most faults, so it comes only where there is power to spare.
-_ROWS_PER_CELL_OF_THREE_BINS = 50
+# An index has two bins. A third lets it show a curve, and comes once that leaves so many rows for
+# each count, with two actions to an index.
+_ROWS_PER_COUNT = 12.5
+# A fourth bin costs power against most faults, so it comes only where there is power to spare.
 _ROWS_FOR_FOUR_BINS = 2400
 # Indices that are this close differ only by rounding.
 _DIGITS = 9
@@ -36,7 +37,7 @@ _STEP = 1e-5
 def quantile_bins(indices: Array, copies: Array) -> Array:
     """Number the bins from 0 for each row of ``indices``, which will be crossed with each other."""
     total = copies.sum()
-    count = 2 + (total >= _ROWS_PER_CELL_OF_THREE_BINS * 3 ** len(indices))
+    count = 2 + (total >= _ROWS_PER_COUNT * (3 * 2) ** len(indices))
     count += total >= _ROWS_FOR_FOUR_BINS
     return np.array([_bins(index, copies, count) for index in indices])
 

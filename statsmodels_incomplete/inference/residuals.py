@@ -19,8 +19,6 @@ RowChoice = slice | Array
 LEAST_CHANCE = 1e-12
 # A row's information about something, such as σ at 0, on which nothing depends but for rounding.
 ROUNDING = 1e-18
-# The share of a sum's variance below which the fitted parameters explain all of it.
-EXPLAINED = 1e-9
 # No array of a block of rows takes over 16 MB. Smaller blocks would be slow with many dummies,
 # since each adds to the whole information matrix.
 _ELEMENTS_PER_BLOCK = 2**21

@@ -20,7 +20,8 @@ from ..report.notes import Caveat
 from .across_clusters import across_clusters
 from .counts import Grouping, count_table
 from .goodness import FitCheck, FitTestResult, too_few_clusters, untestable_caveats
-from .residuals import EXPLAINED, LEAST_CHANCE, ROUNDING, Outcomes, Residuals, sum_residuals
+from .residuals import LEAST_CHANCE, ROUNDING, Outcomes, Residuals, sum_residuals
+from .score.scores import LEAST_SHARE_LEFT
 from .verdict import chi_square
 
 # The one rule for rare counts: a contrast of counts, of length 1, is left out if its variance is
@@ -193,7 +194,7 @@ class _Sums:
     def _chi_square(self, basis: Array) -> tuple[float, int]:
         """Test what the fit leaves of some combinations that are on that scale."""
         shares, axes = np.linalg.eigh(basis.T @ self._scores.cov @ basis)
-        kept = shares > EXPLAINED
+        kept = shares > LEAST_SHARE_LEFT
         if not kept.any() or too_few_clusters(self._covariance):
             return 0.0, 0
         whitening = basis @ axes[:, kept] / np.sqrt(shares[kept])

@@ -24,10 +24,12 @@ from .checkpoint import Checkpoint
 from .study import Study
 
 _NULL_ONLY = (None,)
+# A file that is too old to describe its study is checked by repeating so many replications.
 _REPLAYED = 40
 # Where only its replications show a file's settings, more are repeated. A change of alpha from 0.05
 # to 0.1 then goes unseen in fewer than one of 10,000 studies of size.
 _REPLAYED_FOR_SETTINGS = 200
+# A value with no more digits than this was typed, and is no estimate.
 _TYPED_DIGITS = 8
 
 

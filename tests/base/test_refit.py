@@ -144,7 +144,7 @@ def test_collinear_columns_are_dropped_and_named():
     assert_allclose(found.refit(drop="t").params, dummies.params, atol=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:The equation of|The columns")
+@pytest.mark.filterwarnings("ignore:The equation of")
 def test_many_sparse_dummies_can_lose_some():
     data = (
         made_up(units=3000).eval("town = id % 120").assign(late=lambda rows: 1 * (rows.town > 60))

@@ -16,7 +16,7 @@ from statsmodels_incomplete.models.panel.forecasts import forecasts
 from statsmodels_incomplete.postestimation.diagnosis.procedure import diagnose
 from support import diagnosis_designs as designs
 from support import levels, many_players
-from support.datasets import case_data
+from support.datasets import build, case_data, made_up
 
 pytestmark = pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
 PEOPLE = levels.draw(np.random.default_rng(1), 900, 5)
@@ -197,3 +197,10 @@ def test_frequency_weights_are_copies(cov):
     first, second = weighted.goodness_of_fit(), copied.goodness_of_fit()
     assert_allclose(first.statistic, second.statistic, rtol=1e-6)
     assert_allclose(first.parts, second.parts, rtol=1e-5)
+
+
+def test_a_forecast_that_rounds_to_above_1_leaves_the_test_finite():
+    data = made_up(seed=3)
+    far = data.index[(data["y"] == 1) & (data["t"] > 2000)][:40]
+    data.loc[far, "x"] = np.linspace(20, 40, len(far))
+    assert 0 < build("panel", data).fit().goodness_of_fit().pvalue < 1

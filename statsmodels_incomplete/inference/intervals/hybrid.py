@@ -15,7 +15,7 @@ from ..methods import EFFICIENT
 from ..protocol import Testable
 from ..score.procedure import score_test
 from ..score.result import IncompletenessTestResult
-from ..score.scores import Scores
+from ..score.scores import LEAST_SHARE_LEFT, Scores
 from .result import HybridInterval, RobustInterval
 
 # Up to this inflation, a hybrid interval at 95% covers about 93% of the time at the worst β.
@@ -129,5 +129,5 @@ def added_covariances(
         assert scores.drift is not None
         drift = scores.drift @ model.likelihood.transform[:, : scores.drift.shape[1]].T
         # If the data cannot tell β from the other parameters, their variance has no bound.
-        information = scores.cov + 1e-9 * np.diag(scores.raw_variance)
+        information = scores.cov + LEAST_SHARE_LEFT * np.diag(scores.raw_variance)
         yield drift.T @ np.linalg.pinv(information, hermitian=True) @ drift

@@ -15,6 +15,9 @@ from ..methods import Method
 # Beside the largest eigenvalue of an information, one that is this small is only rounding.
 _RCOND = 1e-13
 
+# A score carries nothing where the other parameters leave less than this share of its variance.
+LEAST_SHARE_LEFT = 1e-9
+
 # Sums the expected information of some rows, given their weights.
 Information = Callable[[Array], Array]
 # For a block of rows: the observed scores, β above δ with one column for each row, and the

@@ -20,10 +20,8 @@ from ..methods import Method
 from ..polyhedra import Generators
 from ..protocol import Testable
 from .cone import Cone, RayPair
-from .scores import Scores
+from .scores import LEAST_SHARE_LEFT, Scores
 
-# The share of the raw score's variance below which a direction counts as carrying none.
-_NO_VARIANCE = 1e-9
 # This is the least determinant of a correlation matrix in Andrews and Barwick (2012).
 _ANDREWS_BARWICK = 0.012
 # The trapezoid rule over the divisor's law has so many nodes.
@@ -56,13 +54,13 @@ class Rule:
         kinked: bool,
         directions: Array | None = None,
     ) -> None:
-        self.identified = np.diag(cov) > _NO_VARIANCE * np.maximum(raw_variance, 1e-200)
+        self.identified = np.diag(cov) > LEAST_SHARE_LEFT * np.maximum(raw_variance, 1e-200)
         if not self.identified.any():
             raise IdentificationError(_NOT_IDENTIFIED)
         scale = np.sqrt(raw_variance[self.identified])
         cov = cov[self.identified][:, self.identified]
         values, vectors = np.linalg.eigh(cov / np.outer(scale, scale))
-        kept = values > _NO_VARIANCE
+        kept = values > LEAST_SHARE_LEFT
         vectors, lengths = vectors[:, kept], np.sqrt(values[kept])
         self.rank = int(kept.sum())
         self._whiten = vectors / lengths / scale[:, None]
@@ -72,7 +70,7 @@ class Rule:
         directions = weights @ axes
         # Where the scores are collinear, some directions of a cone may move none of them.
         lengths, most = (np.linalg.norm(d, axis=1) for d in (directions, abs(weights) @ abs(axes)))
-        seen = lengths**2 > _NO_VARIANCE * most**2
+        seen = lengths**2 > LEAST_SHARE_LEFT * most**2
         if not seen.any():
             raise IdentificationError(_NOT_IDENTIFIED)
         directions, signs = directions[seen], signs[seen]

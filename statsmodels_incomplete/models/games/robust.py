@@ -17,7 +17,14 @@ from ...estimation.probit import Probits
 from ...estimation.ties import lifted, tied
 from ...exceptions import IdentificationError
 from ...inference.methods import EFFICIENT, Method
-from ...inference.score.scores import Information, Scores, ScoreTerms, from_factors, project_scores
+from ...inference.score.scores import (
+    LEAST_SHARE_LEFT,
+    Information,
+    Scores,
+    ScoreTerms,
+    from_factors,
+    project_scores,
+)
 from ...numerics import normal
 from ...numerics.arrays import Array
 from ...numerics.columns import Columns, cross, stack
@@ -61,7 +68,7 @@ def robust_scores(rows: Rows, parameters: Parameters, links: Array) -> Scores:
 
     # The scores have the mean Aβ. Where A is not diagonal, each is freed of the other β.
     scale = np.sqrt(np.where(scores.raw_variance > 0, scores.raw_variance, 1.0))
-    inverse = linalg.pinvh(scores.cov / np.outer(scale, scale), atol=1e-9, rtol=0)
+    inverse = linalg.pinvh(scores.cov / np.outer(scale, scale), atol=LEAST_SHARE_LEFT, rtol=0)
     own = np.where(np.diag(inverse) > 0, np.diag(inverse), np.inf)
     freeing = inverse / own[:, None] * scale[:, None] / scale
     separated = separation_caveats(probits.separations(optimum), rows.sample)

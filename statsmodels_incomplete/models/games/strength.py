@@ -20,6 +20,7 @@ from ...numerics.linalg import pseudo_inverse
 from ...report.evidence import WEAK_F
 from ...report.notes import Caveat, Notes
 
+# A longer list of F statistics would bury its message.
 _MOST_LISTED = 4
 _LACKING = "No player has a covariate of its own."
 BY_SHAPE = "It is then the normal shape of the shocks that identifies beta apart from rho"

@@ -37,6 +37,7 @@ MAX_SIGMA = 50.0
 MAX_LOADING = 20.0
 # The first steps of a search need each unit's chance only to this relative error.
 COARSE = 2e-3
+# Here that correlation is 0.995, and the likelihood is already all but flat.
 _LARGE_LOADING = 10.0
 # The likelihood is even in σ, so a search only nears 0. An estimate below this is set to 0.
 _ZERO_SIGMA = 1e-4

@@ -17,6 +17,7 @@ from ...numerics.newton import Evaluation
 from ...report.notes import Caveat
 from .likelihood import PanelProbit, Rectangle
 
+# This keeps Newton's step finite where two nuisance scores are collinear.
 _DAMPING = 1e-8
 # For each unit, a rough fit needs the least variance only to this accuracy.
 _ROUGH_TOLERANCE = 2e-3

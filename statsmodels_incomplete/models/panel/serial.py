@@ -35,6 +35,7 @@ SERIAL_ROBUST = Method(
         "assumed about the initial condition, and power is not guaranteed."
     ),
 )
+# The working correlation of a unit's residuals is singular at 1.
 _LARGEST_CORRELATION = 0.95
 # Beyond this index a row carries nothing, and its standardised residual would overflow.
 _LARGEST_INDEX = 30.0

@@ -10,7 +10,7 @@ from ...numerics.arrays import Array
 from ...random_sets.plotting import plot_regions
 from .recursive_model import RecursiveProbit
 from .recursive_specification import Recursive, RecursiveOptions
-from .results import TreatedResults
+from .results import TreatedModel, TreatedResults
 from .specification import Triangular
 from .treatment import read_treated
 
@@ -22,7 +22,7 @@ class TriangularResults(TreatedResults[Triangular], IncompleteResults[Triangular
         return RecursiveProbit, Request(Recursive, self._spec.sample, RecursiveOptions())
 
 
-class TriangularProbit(SetValuedModel[Triangular]):
+class TriangularProbit(TreatedModel[Triangular], SetValuedModel[Triangular]):
     """A binary outcome and a binary treatment, linked by an unobserved V.
 
     Y = 1{αD + W'η + βV + U ≥ 0} and D = 1{Z'γ + V ≥ 0}. The treatment reveals only a half-line
@@ -116,16 +116,6 @@ class TriangularProbit(SetValuedModel[Triangular]):
         """
         reading = Reading(freq_weights, sampling_weights, missing, subset)
         return cls._from_formulas([formula, treatment], data, eval_env, reading)
-
-    @property
-    def treatment(self) -> Array:
-        """The treatment of the rows in use."""
-        return self._spec.sample.outcomes[1].astype(float)
-
-    @property
-    def exog_treatment(self) -> Array:
-        """The regressors of the treatment's equation."""
-        return self.exogs[1]
 
     def plot_regions(
         self, params: Vector, beta: Vector, unit: int = 0, ax: Axes | None = None

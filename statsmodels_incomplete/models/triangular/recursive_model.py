@@ -14,10 +14,9 @@ from ...estimation.request import Change
 from ...exceptions import DataError
 from ...inputs import Column, Data, Environment, Subset, Values, Vector
 from ...inputs.arguments import check_choice, check_probability
-from ...numerics.arrays import Array
 from .departures import RecursiveDepartures
 from .recursive_specification import Recursive, RecursiveOptions
-from .results import EFFECTS, TreatedResults, average_effect
+from .results import EFFECTS, TreatedModel, TreatedResults, average_effect
 from .treatment import read_treated
 from .uncertainty import EffectInterval, Sensitivity, effect_interval
 
@@ -107,7 +106,7 @@ class RecursiveResults(TreatedResults[Recursive], CompleteResults[Recursive]):
         return Sensitivity(frame, EFFECTS[on][1], alpha, spec.rho(self.params), caveats, limits)
 
 
-class RecursiveProbit(CompleteModel[Recursive]):
+class RecursiveProbit(TreatedModel[Recursive], CompleteModel[Recursive]):
     """A binary outcome and a binary treatment whose shocks are jointly normal.
 
     Y = 1{αD + W'η + U ≥ 0} and D = 1{Z'γ + V ≥ 0}, where U and V have the correlation ``rho``.
@@ -209,13 +208,3 @@ class RecursiveProbit(CompleteModel[Recursive]):
         reading = Reading(freq_weights, sampling_weights, missing, subset)
         options = RecursiveOptions(rho)
         return cls._from_formulas([formula, treatment], data, eval_env, reading, options)
-
-    @property
-    def treatment(self) -> Array:
-        """The treatment of the rows in use."""
-        return self._spec.sample.outcomes[1].astype(float)
-
-    @property
-    def exog_treatment(self) -> Array:
-        """The regressors of the treatment's equation."""
-        return self.exogs[1]

@@ -28,6 +28,7 @@ from .request import NO_INSTRUMENT
 from .treatment import TreatedSpecification
 
 _CORRELATIONS = (-0.98, -0.92, -0.8, -0.6, -0.3, 0.3, 0.6, 0.8, 0.92, 0.98)
+# The profile over ρ is not followed below this fall in the log-likelihood, to save steps.
 _DEEPEST_FALL = 200
 # With a larger standard error of ρ, the likelihood often has a second maximum.
 _LARGEST_RHO_ERROR = 0.03

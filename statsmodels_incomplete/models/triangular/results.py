@@ -1,4 +1,4 @@
-"""What the results of both models of a treatment offer."""
+"""What both models of a treatment, and their results, offer."""
 
 from dataclasses import replace
 from typing import TypeVar, cast
@@ -6,13 +6,16 @@ from typing import TypeVar, cast
 import numpy as np
 
 from ...base.calls import announced
+from ...base.model import Model
 from ...base.results import Results
 from ...base.specification import ModelOptions
+from ...data.products import CHANCE_OF_ACCIDENT
 from ...estimation.covariance import Estimates, with_covariance
 from ...estimation.fitting import estimate
 from ...inputs import Column
 from ...inputs.arguments import check_choice, check_probability
 from ...numerics import normal
+from ...numerics.arrays import Array
 from ...postestimation.effects import Effects
 from ...postestimation.groups import Groups
 from ...postestimation.mean_effects import average_effects
@@ -34,12 +37,24 @@ EFFECTS = {
     "untreated": ("ATU", "Average effect on the untreated"),
 }
 _TREATMENT_OF = {"treated": 1, "untreated": 0}
-# The chance of an accident below which a group of one treatment was formed by the treatment.
-_CHANCE_OF_ACCIDENT = 1e-3
 _GIVEN_TREATMENT = (
     "The groups follow the treatment, so each effect is given its rows' own treatment, as the "
     "effects on the treated and on the untreated are."
 )
+
+
+class TreatedModel(Model[T]):
+    """What both models of a treatment say of its equation."""
+
+    @property
+    def treatment(self) -> Array:
+        """The treatment of the rows in use."""
+        return self._spec.sample.outcomes[1].astype(float)
+
+    @property
+    def exog_treatment(self) -> Array:
+        """The regressors of the treatment's equation."""
+        return self.exogs[1]
 
 
 class TreatedResults(Results[T]):
@@ -213,4 +228,4 @@ def _follow_treatment(groups: Groups, estimates: Estimates[TreatedSpecification]
     log_chances = normal.log_cdf((2.0 * treated - 1) * estimates.model.indices(estimates.params)[1])
     totals = np.bincount(groups.codes, log_chances * sample.weights.copies * (groups.weights > 0))
     alike = (groups.means(1.0 * np.array([treated == 0, treated == 1])) == 0).any(axis=0)
-    return bool((alike & (totals < np.log(_CHANCE_OF_ACCIDENT / len(groups)))).any())
+    return bool((alike & (totals < np.log(CHANCE_OF_ACCIDENT / len(groups)))).any())

@@ -12,8 +12,8 @@ from ...estimation.covariance import group_sums, outer_product
 from ...estimation.fitting import Fit
 from ...estimation.protocol import Estimable
 from ...inference.methods import EFFICIENT
-from ...inference.residuals import EXPLAINED, ROUNDING
-from ...inference.score.scores import Information, Scores, project_scores
+from ...inference.residuals import ROUNDING
+from ...inference.score.scores import LEAST_SHARE_LEFT, Information, Scores, project_scores
 from ...numerics.arrays import Array
 from ...numerics.chain import ChainRule
 from ...numerics.columns import Columns, stack
@@ -91,7 +91,7 @@ class ScoreStatistics:
         places = places[scores.raw_variance[places] > 0]
         scale = np.sqrt(scores.raw_variance[places])
         shares, axes = np.linalg.eigh(scores.cov[np.ix_(places, places)] / np.outer(scale, scale))
-        kept = shares > EXPLAINED
+        kept = shares > LEAST_SHARE_LEFT
         if not kept.any():
             return 0.0, 0
         # In these directions, the model gives the sums a variance of 1.

@@ -35,7 +35,6 @@ def test_unused_columns_change_nothing(fitted):
     assert_allclose(pickle.loads(pickle.dumps(fit)).predict(CROWDED).dropna(), clean.predict())
 
 
-@pytest.mark.filterwarnings("ignore:The refit with serial")
 def test_the_index_of_a_diagnosis_has_the_models_first_outcome():
     row = "I(index**2) + I(index**3)"
     found, clean = (build("wooldridge", data).fit().diagnose() for data in (CROWDED, DATA))

@@ -27,8 +27,8 @@ from .result import ProfileInterval
 from .search import EndSearch
 from .surface import surfaces_within
 
-# A ratio this far below 0 shows that the fit had not found the highest maximum.
-_LEAST_RATIO_GAIN = 0.02
+# A ratio that is lower by this much is that of another maximum, and not the error of a search.
+LEAST_RATIO_GAIN = 0.02
 # After so many higher maxima, the interval is reported as not converged.
 _MOST_REFITS = 5
 # Maxima whose ratio exceeds this many cutoffs give no start.
@@ -220,7 +220,7 @@ class Profile:
         found = False
         for search in searches:
             local = next(local for local in self.maxima if local.surface is search.surface)
-            level = search.highest + _LEAST_RATIO_GAIN * search.scale / 2
+            level = search.highest + LEAST_RATIO_GAIN * search.scale / 2
             above = [stop.point for stop in search.visited if stop.point.loglike > level]
             for start in (*above[:1], *search.branches[-1:]):
                 maximum = local.surface.maximize(start, search.scale)

@@ -20,7 +20,7 @@ from ....report.cells import confidence_level, format_number
 from ....report.notes import Note
 from ....report.summary import Facts, Report, Summarized
 from ..status import STATUSES
-from .interval import Profile, ProfileRequest
+from .interval import LEAST_RATIO_GAIN, Profile, ProfileRequest
 from .protocol import Completions
 from .result import ProfileInterval
 from .surface import Surface
@@ -31,8 +31,6 @@ _NODES_PER_AXIS = 21
 _MARGIN = 0.06
 # Where the region is open, the grid ends once an index has moved by this much.
 _REACH_IF_OPEN = 3.0
-# A ratio must fall by this much to count as that of another maximum.
-_LEAST_RATIO_GAIN = 0.02
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -187,7 +185,7 @@ class _Grid:
             node = heappop(queue)[1]
             ratio, theta = self._profile(surface, ceiling, node, starts[node])
             # A node on an axis belongs to the models of both signs, so a tie goes on from there.
-            better, is_first = ratio < self.ratios[node] - _LEAST_RATIO_GAIN, len(starts) == 1
+            better, is_first = ratio < self.ratios[node] - LEAST_RATIO_GAIN, len(starts) == 1
             self.ratios[node] = min(ratio, self.ratios[node])
             if not (is_first or (better and ratio < self._cutoff)):
                 continue

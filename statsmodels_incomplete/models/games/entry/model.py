@@ -1,6 +1,6 @@
 """The entry game, and the effects that are reported from it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -30,12 +30,15 @@ from ....postestimation.diagnosis.protocol import Headline
 from ....postestimation.effects import Effects
 from ....postestimation.groups import Groups
 from ....postestimation.mean_effects import average_effects
+from ....report.cells import Entry, Style
+from ....report.notes import Note
 from ..departures import PlayersDepartures
 from ..players import as_formulas, read_game
 from .effects import effect_names
 from .many.specification import ManyPlayerEntry
 from .sensitivity import SelectionSensitivity, sensitivity
 from .specification import EntryOptions, EntrySpecification
+from .two.selection import HARD_TO_ESTIMATE
 from .two.shares import share_covariance
 from .two.specification import TwoPlayerEntry
 
@@ -155,6 +158,12 @@ class EntryResults(CompleteResults[EntrySpecification]):
         ['a first', 'b first', 'c first', 'random', 'any']
         """
         return sensitivity(self._estimates, check_probability("alpha", alpha), progress)
+
+    def table_part(self, style: Style) -> Iterator[Entry | Note]:
+        """Yield the rows that stand for this in a table, and what a reader must know of a logit."""
+        yield from super().table_part(style)
+        if HARD_TO_ESTIMATE in self._spec.notes(self.params):
+            yield HARD_TO_ESTIMATE
 
     def _keep_what_needs_data(self) -> None:
         super()._keep_what_needs_data()

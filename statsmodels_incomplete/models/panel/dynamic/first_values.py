@@ -14,6 +14,7 @@ from ....base.specification import Specification
 from ....data.sample import Sample
 from ....data.trends import changing_with_time_alone
 from ....estimation.covariance import Estimates, group_sums, outer_product
+from ....inference.score.scores import LEAST_SHARE_LEFT
 from ....numerics.arrays import Array
 from ....numerics.columns import cross
 from ....numerics.describe import varying
@@ -98,7 +99,9 @@ def _scoring_step(estimates: Estimates[Specification], added: Array) -> tuple[Ar
     new -= old @ overlap
     information, directions = np.linalg.eigh((new.T * weights.values) @ new)
     # A first value that the regressors already span has no information left.
-    directions = directions[:, information > 1e-9] / np.sqrt(information[information > 1e-9])
+    directions = directions[:, information > LEAST_SHARE_LEFT] / np.sqrt(
+        information[information > LEAST_SHARE_LEFT]
+    )
     new, overlap = new @ directions, overlap @ directions
     step = weights.values @ new
     # Both the step and the overlap are estimates.

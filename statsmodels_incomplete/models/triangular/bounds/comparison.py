@@ -24,6 +24,7 @@ TRY_2SLS = "local_average_effect(method='2sls') extrapolates there, by a linear 
 # A group is absent where its chance is below the first, and below the second times its mean. An
 # instrument that is rare for everyone is thus absent for nobody.
 _LEAST_CHANCE, _LEAST_SHARE_OF_MEAN = 0.02, 0.25
+# An effect in under half of the rows would not be that of the user's sample.
 MOST_LEFT_OUT = 0.5
 # The usual rule for a regression: with fewer rows, its residuals understate the noise by a tenth.
 _ROWS_PER_COVARIATE = 10

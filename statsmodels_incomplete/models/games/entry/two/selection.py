@@ -35,6 +35,11 @@ _RIDGE = 1e-5
 _SAME_CELL = 2e-3
 # Loadings have a scale of about 1, so a direction this short is only rounding.
 _NO_LENGTH = 1e-8
+HARD_TO_ESTIMATE = Note(
+    "The logit for selection is hard to estimate, so Wald intervals for the effects can be too "
+    "short, and under another selection the estimates are biased.",
+    INSTEAD_OF_WALD,
+)
 
 
 class Choice:
@@ -177,11 +182,7 @@ class Logit(Choice):
         return penalty
 
     def notes(self, params: Array) -> Notes:
-        yield Note(
-            "The logit for selection is hard to estimate, so Wald intervals for the effects can be "
-            "too short, and under another selection the estimates are biased.",
-            INSTEAD_OF_WALD,
-        )
+        yield HARD_TO_ESTIMATE
         yield (
             "A slight penalty keeps the logit from becoming a step, so its slopes are shrunk "
             "towards 0. It can have several maxima, and this is the best of many starts."

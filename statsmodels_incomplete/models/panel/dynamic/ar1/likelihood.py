@@ -25,6 +25,7 @@ _TOLERANCE = 1e-6
 _SERIES_PER_BLOCK = 1536
 # The effect's posterior is located on this grid, which has room for its widest window.
 _GRID = np.arange(-8.0, 9.0)
+# A grid that misses the posterior is moved, at most this often.
 _MOST_MOVES = 50
 # A coarse evaluation covers this much of the prior, at this tolerance. A thousand units together
 # are then off by a few hundredths.
