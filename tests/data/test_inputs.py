@@ -346,6 +346,7 @@ def test_misspellings_are_named(kind):
 @every_kind_slowly
 @interfaces
 @pytest.mark.parametrize("x", [(DATA.index == 7) * 1.0, DATA["y"] + 0.1 * DATA["x"]])
+@pytest.mark.filterwarnings("ignore:The rivals' own regressors")
 def test_separation_names_the_regressor(kind, make, x):
     data = DATA.assign(x=x)
     if family(kind) == "panel" or np.ptp(x) > 1:
@@ -394,6 +395,7 @@ def test_few_surprising_units():
         results.score_test_incompleteness()
 
 
+@pytest.mark.filterwarnings("ignore:The alternative is that")
 def test_an_outcome_pair_that_never_occurs():
     model = build("game", DATA.assign(d=DATA["d"] * DATA["y"]))
     with pytest.warns(Warning) as fitting:

@@ -67,8 +67,7 @@ def test_a_likely_product_draws_a_warning_from_every_effect():
     with pytest.warns(SpecificationWarning, match="'made' looks like .* the lagged outcome"):
         results = model.fit()
     for effect in (results.state_dependence, results.margins, results.get_margeff):
-        with pytest.warns(SpecificationWarning, match="'made' looks like"):
-            assert "Warning: 'made'" in str(effect().summary())
+        assert "Warning: 'made'" in str(effect().summary())
 
 
 def test_what_is_no_lag_passes():
@@ -107,10 +106,10 @@ def effects(results):
 @products
 def test_every_effect_says_that_it_holds_a_product_fixed(make, kind, product):
     results = with_column(make, kind, product(DATA["d"])).fit()
-    for effect in effects(results):
-        with pytest.warns(SpecificationWarning, match=r"\['made'\] .* held fixed"):
-            effect()
-    results.margins(which="treatment")
+    assert not results.margins(which="treatment").warnings
+    with pytest.warns(SpecificationWarning, match=r"\['made'\] .* held fixed") as raised:
+        found = [effect() for effect in effects(results)]
+    assert len(raised) == 1 and all(str(raised[0].message) in one.warnings for one in found)
 
 
 CODED = DATA.assign(

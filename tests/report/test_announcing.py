@@ -228,3 +228,14 @@ def test_the_advice_on_uneven_years_leads_to_no_other_warning(units):
     assert not build("wooldridge", filled, gaps="restart").fit().warnings
     waves = data.assign(t=data["t"].rank(method="dense"))
     assert not build("wooldridge", waves).fit().warnings
+
+
+def test_weak_exclusions_are_raised_by_the_test_and_not_again_by_the_estimate():
+    null = smi.BivariateProbitGame.from_formula(["y ~ x + w", "d ~ z + w + x"], DATA).fit()
+    results, raised = raised_by(
+        lambda: [null.score_test_incompleteness(), null.fit_alternative(selection=0.5)]
+    )
+    assert count("weak or absent", raised) == 1
+    assert [count("weak or absent", one.warnings) for one in (*results, smi.table(results))] == [
+        1
+    ] * 3

@@ -239,7 +239,7 @@ class Game(PlayersSpecification, IncompleteSpecification):
     ) -> Notes:
         strengths = self._strengths(fit, covariance)
         needed = list(compress(strengths, sides)) if self.options.correlated else []
-        harm = f"{BY_SHAPE}, and under another shape the test rejects too often."
+        harm = BY_SHAPE
         if method == CORRELATION_ROBUST:
             # This test leaves out a β that has no exclusion.
             needed = [name for name in compress(strengths, sides) if not np.isnan(strengths[name])]

@@ -23,7 +23,10 @@ from ...report.notes import Caveat, Notes
 # A longer list of F statistics would bury its message.
 _MOST_LISTED = 4
 _LACKING = "No player has a covariate of its own."
-BY_SHAPE = "It is then the normal shape of the shocks that identifies beta apart from rho"
+BY_SHAPE = (
+    "It is then the normal shape of the shocks that identifies beta apart from rho. Wald errors "
+    "fail, and under another shape the test rejects too often."
+)
 # Working columns have a mean square of 1, and leave less than this where others span them.
 _SPANNED = 1e-9
 

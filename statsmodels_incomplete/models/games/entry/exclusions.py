@@ -35,7 +35,7 @@ def exclusion_strengths(estimates: Estimates[PlayersSpecification]) -> Notes:
     theta, (_, _, hessian) = null.first_maximum[:2]
     strengths = model.exclusions.strengths(null, theta, hessian, estimates.covariance)
     needed = model.beta_names if game.apart.rho else ()
-    return strength_notes(strengths, needed, f"{BY_SHAPE}, and Wald errors fail.", INSTEAD_OF_WALD)
+    return strength_notes(strengths, needed, BY_SHAPE, INSTEAD_OF_WALD)
 
 
 def exclusion_notes(
