@@ -239,3 +239,9 @@ def test_weak_exclusions_are_raised_by_the_test_and_not_again_by_the_estimate():
     assert [count("weak or absent", one.warnings) for one in (*results, smi.table(results))] == [
         1
     ] * 3
+
+
+def test_separated_rows_are_counted_with_their_frequency_weights():
+    model = build("game", ONE_ROW.assign(n=2), "x + solo", freq_weights="n")
+    (message,) = raised_by(model.fit)[1]
+    assert "in 2 rows (row 1017)" in message and "on the 1,198 rows that remain" in message
