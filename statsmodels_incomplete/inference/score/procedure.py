@@ -18,7 +18,7 @@ from ...inputs.arguments import check_choice, check_count, check_probability
 from ...numerics.arrays import blocks
 from ...numerics.linalg import pseudo_inverse
 from ...report.cells import format_pvalue
-from ...report.evidence import STRONG_EVIDENCE
+from ...report.evidence import STRONG_EVIDENCE, USUAL_LEVEL
 from ...report.notes import Caveat, Note, caveats_in
 from .. import alternatives
 from ..alternatives import Sides
@@ -158,8 +158,9 @@ def cross_check(
     if other is None or other.reject:
         return
     doubt = check.doubt(format_pvalue(other.pvalue))
-    # Terms that the data do not ask for only cost the test some power.
-    if wider is fit or _pvalue_of_added_terms(fit, wider, covariance) <= STRONG_EVIDENCE:
+    # Terms that the data do not ask for only cost the test some power. They are judged at the usual
+    # level, since a true null seldom gets this far, and a slight correlation can make it reject.
+    if wider is fit or _pvalue_of_added_terms(fit, wider, covariance) <= USUAL_LEVEL:
         yield doubt
     else:
         yield Note(doubt.text, doubt.advice)
