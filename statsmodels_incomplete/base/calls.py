@@ -5,7 +5,8 @@ from functools import cached_property, wraps
 from typing import Concatenate, ParamSpec, TypeVar
 
 from ..progress import shows_progress
-from ..report.notes import Announcer, Caveat, Warned
+from ..report.announcing import Announcer
+from ..report.notes import Caveat, Warned
 
 Arguments = ParamSpec("Arguments")
 F = TypeVar("F", bound="Announcing")

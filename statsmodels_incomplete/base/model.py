@@ -27,7 +27,8 @@ from ..numerics.arrays import Array
 from ..numerics.newton import Evaluation
 from ..postestimation.prediction import Predictor
 from ..progress import progress_bar
-from ..report.notes import Announcer, Note, caveats_in, warn
+from ..report.announcing import Announcer, warn
+from ..report.notes import Note, caveats_in
 from ..report.summary import Report
 from ..storage import states
 from .results import Results

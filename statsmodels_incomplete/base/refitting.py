@@ -13,7 +13,7 @@ from ..inputs.arguments import check_keys
 from ..postestimation.diagnosis.procedure import built
 from ..postestimation.diagnosis.protocol import with_covariance_of
 from ..postestimation.diagnosis.result import Trial, no_such_departure
-from ..report.notes import Announcer
+from ..report.announcing import Announcer
 from .specification import Specification
 from .wrapper import ResultsWrapper, with_specification
 

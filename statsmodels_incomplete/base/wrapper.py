@@ -6,7 +6,7 @@ import pandas as pd
 from statsmodels.base.model import LikelihoodResultsWrapper
 
 from ..inputs import File, Unchecked
-from ..report.notes import Announcer
+from ..report.announcing import Announcer
 from .specification import S, Specification
 
 M = TypeVar("M")

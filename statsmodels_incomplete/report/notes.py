@@ -1,8 +1,6 @@
 """What is said below a result: notes, and the warnings among them."""
 
-import inspect
-import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import ClassVar, TypeVar
 
@@ -10,7 +8,6 @@ from statsmodels.tools.sm_exceptions import SpecificationWarning
 
 from ..docstrings import Documented
 
-_PACKAGE = __name__.partition(".")[0]
 N = TypeVar("N", bound="Note")
 
 
@@ -27,6 +24,11 @@ class Note:
         """The text with its advice."""
         return f"{self.text} {self.advice}".strip()
 
+    @property
+    def keys(self) -> set[str]:
+        """What identifies it. Two notes that share a key say the same."""
+        return {self.message}
+
 
 @dataclass(frozen=True)
 class Caveat(Note):
@@ -41,9 +43,9 @@ class Caveat(Note):
     cause: str = field(default="", compare=False)
     heading = "Warning: "
 
-    def repeats(self, other: "Caveat") -> bool:
-        """Say whether two caveats have the same words or the same cause."""
-        return self.message == other.message or bool(self.cause and self.cause == other.cause)
+    @property
+    def keys(self) -> set[str]:
+        return {self.message, self.cause or self.message}
 
 
 # Text alone stands for a note without advice.
@@ -70,10 +72,9 @@ def distinct(notes: Iterable[N]) -> tuple[N, ...]:
     """Keep the first note of each wording, and the first caveat of each cause."""
     seen, kept = set[str](), []
     for note in notes:
-        keys = {note.message, getattr(note, "cause", "")} - {""}
-        if seen.isdisjoint(keys):
+        if seen.isdisjoint(note.keys):
             kept.append(note)
-        seen |= keys
+        seen |= note.keys
     return tuple(kept)
 
 
@@ -83,31 +84,3 @@ def from_old_file(note: Note | str) -> Note:
         return note
     text = note.removeprefix(Caveat.heading)
     return Note(text) if text == note else Caveat(text)
-
-
-class Announcer:
-    """The causes that a study has announced. A fit shares it with every fit that is made from it.
-
-    It begins with the caveats that are ``known``. A saved caveat has lost its cause, so its text
-    stands for that too.
-    """
-
-    def __init__(self, known: Iterable[Caveat] = ()) -> None:
-        self._said = {key for caveat in known for key in (caveat.cause, caveat.text)}
-
-    def announce(self, caveats: Iterable[Caveat], inherited: Collection[Caveat] = ()) -> None:
-        """Raise those caveats that are neither ``inherited`` from a fit nor of a known cause."""
-        for caveat in distinct(caveats):
-            is_known = caveat.cause and not self._said.isdisjoint((caveat.cause, caveat.text))
-            if not is_known and caveat not in inherited:
-                warn([caveat])
-                self._said.add(caveat.cause)
-
-
-def warn(caveats: Iterable[Caveat]) -> None:
-    """Issue each distinct caveat as a warning that points at the user's line."""
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith(f"{_PACKAGE}."):
-        level, frame = level + 1, frame.f_back
-    for caveat in distinct(caveats):
-        warnings.warn(caveat.message, caveat.category, stacklevel=level)

@@ -264,5 +264,5 @@ def _shared_caveats(headings: list[str], caveats: list[list[Caveat]]) -> Iterato
     """Yield each warning once, with the columns that have it."""
     for caveat in distinct(caveat for own in caveats for caveat in own):
         pairs = zip(headings, caveats, strict=True)
-        where = [heading for heading, own in pairs if any(map(caveat.repeats, own))]
+        where = [heading for heading, own in pairs if any(caveat.keys & one.keys for one in own)]
         yield replace(caveat, text=f"[{', '.join(where)}] {caveat.text}")

@@ -19,7 +19,8 @@ from ..inference.score.procedure import PVALUE_METHODS
 from ..inputs import Alternative, Seed, SelectionRule, Unchecked, Vector
 from ..inputs.arguments import check_choice, check_count, check_probability
 from ..random_sets.selection import read_selection
-from ..report.notes import Caveat, warn
+from ..report.announcing import warn
+from ..report.notes import Caveat
 from .checkpoint import Checkpoint
 from .study import Study
 

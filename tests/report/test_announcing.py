@@ -12,8 +12,9 @@ from numpy.testing import assert_allclose
 from statsmodels.tools.sm_exceptions import ConvergenceWarning, PerfectSeparationWarning
 
 import statsmodels_incomplete as smi
+from statsmodels_incomplete.report.announcing import Announcer
 from statsmodels_incomplete.report.evidence import by_strength
-from statsmodels_incomplete.report.notes import Announcer, Caveat, Note
+from statsmodels_incomplete.report.notes import Caveat, Note
 from support.analyses import ANALYSES, raised_by
 from support.datasets import KINDS, build, build_from_arrays, made_up
 from support.diagnosis_designs import game

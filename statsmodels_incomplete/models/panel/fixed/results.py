@@ -16,8 +16,9 @@ from ....numerics.arrays import Array
 from ....numerics.shocks import SHOCKS
 from ....postestimation.effects import Effects
 from ....postestimation.terms import regressors_of
+from ....report.announcing import Announcer
 from ....report.cells import Entry, Section, Style, coefficient_table, column_headers
-from ....report.notes import Announcer, Note, Notes, caveats_in
+from ....report.notes import Note, Notes, caveats_in
 from ....report.summary import Facts, Report
 from ....storage import files, states
 from ..dynamic.request import DynamicOptions
