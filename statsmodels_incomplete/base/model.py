@@ -22,7 +22,7 @@ from ..estimation.request import Request
 from ..exceptions import refusal
 from ..formulas.names import caller_scope
 from ..inputs import Data, Environment, Options, Packed, Values, Vector
-from ..inputs.arguments import check_choice, check_count, check_flag, read_vector
+from ..inputs.arguments import check_choice, check_count, check_progress, read_vector
 from ..numerics.arrays import Array
 from ..numerics.newton import Evaluation
 from ..postestimation.prediction import Predictor
@@ -402,7 +402,7 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
         maxiter = check_count("maxiter", default_maxiter if maxiter is None else maxiter, least=0)
         spec, covariance = self._spec.with_clusters(cov_type, cov_kwds)
         start = None if start_params is None else spec.parameters.read(start_params, "start_params")
-        progress = progress if progress is None else check_flag("progress", progress)
+        progress = check_progress(progress)
         with progress_bar(None, "Iterations of the fit", progress):
             fit = estimate(spec, start, method, maxiter, callback)
             estimates, findings = _checked(fit, covariance)

@@ -21,6 +21,11 @@ def check_choice(name: str, value: object, allowed: Sequence[str]) -> str:
     return value
 
 
+def check_progress(progress: bool | None) -> bool | None:
+    """Read the ``progress`` of a call, where None leaves the choice to the bar."""
+    return None if progress is None else check_flag("progress", progress)
+
+
 def check_flag(name: str, value: object) -> bool:
     """Return ``value`` if it is a truth value; the text "False" would otherwise count as true."""
     if not isinstance(value, Integral | np.bool_) or value not in (0, 1):

@@ -27,4 +27,4 @@ def by_strength(pvalue: float, finding: Caveat) -> Iterator[Note]:
     if pvalue <= STRONG_EVIDENCE:
         yield finding
     elif pvalue <= USUAL_LEVEL:
-        yield Note(finding.text, finding.advice)
+        yield finding.as_note()

@@ -47,6 +47,10 @@ class Caveat(Note):
     def keys(self) -> set[str]:
         return {self.message, self.cause or self.message}
 
+    def as_note(self) -> Note:
+        """Return the same words, for a summary alone."""
+        return Note(self.text, self.advice)
+
 
 # Text alone stands for a note without advice.
 Notes = Iterable[Note | str]

@@ -11,7 +11,12 @@ from ...estimation.covariance import Estimates
 from ...estimation.replication import check_workers, read_rng
 from ...exceptions import DataError, NoEstimateError, TooLargeError, UnsupportedError
 from ...inputs import Combination, EntrySelection, Seed
-from ...inputs.arguments import check_choice, check_count, check_flag, check_probability
+from ...inputs.arguments import (
+    check_choice,
+    check_count,
+    check_probability,
+    check_progress,
+)
 from ...numerics.arrays import Array
 from ...report.notes import Note
 from ..protocol import Restricted, Testable
@@ -57,7 +62,7 @@ class IntervalJob:
             raise DataError("cells= has no effect with method='profile'. Leave it out.")
         self.alpha, self.n_jobs = check_probability("alpha", alpha), check_workers(n_jobs)
         self.n_draws = n_draws if n_draws is None else check_count("n_draws", n_draws, 1, MAX_DRAWS)
-        self.progress = progress if progress is None else check_flag("progress", progress)
+        self.progress = check_progress(progress)
         params, subject = estimates.model.parameters.names, estimates.model.subject
         self._variant = selection if serial is None else serial
         if serial is not None:

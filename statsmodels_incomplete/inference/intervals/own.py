@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ...estimation.covariance import Estimates
 from ...inputs import Combination, Options
-from ...inputs.arguments import check_flag, check_probability
+from ...inputs.arguments import check_probability, check_progress
 from .profile.interval import ProfileRequest, profile_intervals
 from .profile.protocol import Complete, Completions
 from .profile.region import ProfileRegion, profile_region, read_pair
@@ -55,5 +55,5 @@ def _read_request(
     limits = read_bounds(bounds, names, model.parameters)
     targets = read_targets(param, names, (), list(model.effects()))
     targets = free_targets(targets, names, limits, skip=param is None)
-    progress = progress if progress is None else check_flag("progress", progress)
+    progress = check_progress(progress)
     return ProfileRequest(targets, alpha, limits, (), progress, COMPLETE_ADVICE)

@@ -16,7 +16,7 @@ from ...inputs import SelectionRule, Vector
 from ...inputs.arguments import check_count
 from ...numerics.arrays import Array
 from ...report.evidence import FEWEST_FOR_NORMAL
-from ...report.notes import Caveat, Note, Warned
+from ...report.notes import Caveat, Note, Warned, distinct
 from .. import alternatives
 from ..methods import EFFICIENT
 from ..protocol import Subject, Testable
@@ -84,7 +84,7 @@ class PowerAnalysis:
         if not betas or not sizes:
             raise DataError("beta and n must each have at least one value.")
         powers = [[self.power(point, size) for size in sizes] for point in betas]
-        caveats = list(dict.fromkeys(c for row in powers for power in row for c in power.caveats))
+        caveats = list(distinct(c for row in powers for power in row for c in power.caveats))
         if not several and not np.iterable(n):
             return powers[0][0], caveats
         alike = all(np.ptp(point) == 0 for point in betas)

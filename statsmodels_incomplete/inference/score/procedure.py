@@ -163,7 +163,7 @@ def cross_check(
     if wider is fit or _pvalue_of_added_terms(fit, wider, covariance) <= USUAL_LEVEL:
         yield doubt
     else:
-        yield Note(doubt.text, doubt.advice)
+        yield doubt.as_note()
 
 
 def _pvalue_of_added_terms(

@@ -142,10 +142,8 @@ def _refitted(
             reason = " ".join(caveat.text for caveat in fact_caveats(whole))
             found[departure] = _Refit(_row(departure, FAILED, reason))
             continue
-        doubts, values = (
-            [caveat.text for caveat in fact_caveats(_with_new_faults(given.fit, whole))],
-            {},
-        )
+        faults = fact_caveats(_with_new_faults(given.fit, whole))
+        doubts, values = [caveat.text for caveat in faults], {}
         try:
             values = headline.compute(whole, covariance)
             if model.rivalry.grave and whole.others:

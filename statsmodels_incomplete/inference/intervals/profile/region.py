@@ -17,7 +17,7 @@ from ....numerics.arrays import Array
 from ....progress import progress_bar
 from ....report.axes import legend_above, new_axes
 from ....report.cells import confidence_level, format_number
-from ....report.notes import Note
+from ....report.notes import Note, distinct
 from ....report.summary import Facts, Report, Summarized
 from ..status import STATUSES
 from .interval import LEAST_RATIO_GAIN, Profile, ProfileRequest
@@ -161,7 +161,7 @@ def profile_region(
         request.alpha,
         [*first.shared_facts, *scale],
         first.explanation,
-        caveats=tuple(dict.fromkeys(first.caveats + second.caveats)),
+        caveats=distinct(first.caveats + second.caveats),
     )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from ....estimation.covariance import two_sided_quantile
 from ....exceptions import DataError, IdentificationError, TooLargeError
 from ....inputs import Column, Options
-from ....numerics.arrays import Array
+from ....numerics.arrays import TINY, Array
 from ....postestimation import margins
 from ....postestimation.effects import Effects, Linearized
 from ....postestimation.groups import Groups
@@ -117,7 +117,7 @@ class FixedEffectsAverager:
         values, noise, quantities = zip(*found.values(), strict=True)
         first, second, own = np.split(np.array(noise), [size, 2 * size], axis=1)
         (working, implied), doubts = self.solution.covariances(np.array([first, second]), own)
-        ratios = np.diag(working) / np.maximum(np.diag(implied), np.finfo(float).tiny)
+        ratios = np.diag(working) / np.maximum(np.diag(implied), TINY)
         factors = np.sqrt(np.maximum(ratios, 1))
         cov = pd.DataFrame(implied * np.outer(factors, factors), names, names)
         said = (*caveats_in(self.notes), *doubts, *notes, *self.notes)

@@ -13,7 +13,7 @@ from ....estimation.fitting import estimate
 from ....exceptions import IdentificationError
 from ....postestimation.contrasts import JointTest, wald_test
 from ....report.cells import format_number
-from ....report.notes import Caveat
+from ....report.notes import Caveat, distinct
 from ....report.summary import Report
 from .solution import Solution
 
@@ -91,6 +91,6 @@ def hausman_test(
     errors = np.sqrt(np.diag(cov))
     columns = {"fixed effects": ours, "Wooldridge": theirs, "difference": ours - theirs}
     table = pd.DataFrame(columns | {"std_err": errors, "z": (ours - theirs) / errors}, names)
-    said = tuple(dict.fromkeys([*caveats, *fitted.fit.caveats, *doubts]))
+    said = distinct([*caveats, *fitted.fit.caveats, *doubts])
     test = replace(wald_test(ours - theirs, cov, df, said, alpha), nobs=spec.sample.nobs)
     return HausmanTestResult(**vars(test), table=table, _means=tuple(other.derived.means))

@@ -10,7 +10,7 @@ from ....estimation.covariance import variance_of_sum
 from ....numerics.arrays import Array
 from ....numerics.linalg import upper_bound
 from ....numerics.shocks import Shock
-from ....report.notes import Caveat
+from ....report.notes import Caveat, distinct
 from .equations import Equations, ScoreSums
 from .separation import separating
 from .specification import FixedEffects
@@ -71,7 +71,7 @@ class Solution:
             cov, doubts = self.variance(own + slopes @ self.moments.by_unit.T)
             found.append(cov + slopes @ unseen @ slopes.T)
             caveats += doubts
-        return np.array(found), tuple(dict.fromkeys(caveats))
+        return np.array(found), distinct(caveats)
 
     def variance(self, influence: Array) -> tuple[Array, tuple[Caveat, ...]]:
         """Return the covariance of estimates whose ``influence`` has a column for each unit."""
