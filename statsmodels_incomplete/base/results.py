@@ -142,11 +142,13 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
 
     def table_part(self, style: Style) -> Iterator[Entry | Note]:
         """Yield the rows that stand for this in a table."""
+        spec, frame = self._spec, self._frame(0.05)
+        on_limit = {*self._estimates.fit.on_limit, *spec.parameters.at_an_end(self.params)}
         yield from style.estimates(
-            Section.COEFFICIENTS, self._frame(0.05), regressors_of(self._spec)
+            Section.COEFFICIENTS, frame, regressors_of(spec), on_limit, spec.holds_where()
         )
         yield Entry(Section.FIT, "Observations", f"{self.nobs:,}")
-        outcomes = frozenset(self._spec.outline.outcome_names)
+        outcomes = frozenset(spec.outline.outcome_names)
         basis = Basis(outcomes, self.nobs, frozenset(self._outcome_digests))
         yield Entry(Section.FIT, "Log-likelihood", f"{self.llf:.1f}", basis=basis)
         if self.cov_type != "nonrobust":

@@ -176,6 +176,10 @@ class Specification(ABC):
         """Return what a summary should say below the estimates."""
         return []
 
+    def holds_where(self) -> dict[str, str]:
+        """For each β that has interactions, say at what values it is the whole coefficient."""
+        return {}
+
     def nests_intercepts(self) -> bool:
         """Say whether the model of intercepts only is this one with all slopes at 0."""
         return self.digest.k_constant == len(self.outline.designs)

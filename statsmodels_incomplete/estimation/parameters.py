@@ -105,6 +105,11 @@ class Parameters:
         """Return one parameter's value."""
         return float(params[self.position(name)])
 
+    def at_an_end(self, params: Array) -> list[str]:
+        """Name the parameters whose value is an end of their range."""
+        pairs = zip(self.names, params, self.ranges, strict=True)
+        return [name for name, value, limits in pairs if value in (limits.low, limits.high)]
+
     def read(self, values: Vector, argument: str = "params") -> Array:
         """Read a user's values, which must lie in their ranges."""
         vector = read_vector(argument, values, self.names)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..exceptions import DataError
 from ..numerics.arrays import Array
-from ..report.cells import Regressor
+from ..report.cells import Regressor, term_key
 from .protocol import Predictive
 
 
@@ -36,7 +36,7 @@ def regressors_of(model: Predictive) -> dict[str, Regressor]:
             for column, name in enumerate(design.names):
                 prefix = parameters.names[span[column]].removesuffix(name)
                 own = {prefix + code: str(level) for code, level in bases.get(column, {}).items()}
-                found[prefix + name] = prefix + ":".join(sorted(name.split(":"))), own
+                found[prefix + name] = prefix + term_key(name), own
     return found
 
 

@@ -1,6 +1,6 @@
 """Numbers as text, and the rows that results offer to a table."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 _STARS = ((0.01, "***"), (0.05, "**"), (0.1, "*"))
 ABSENT = "none"
+_ON_LIMIT = "lies on a limit of its range, where its standard error gives no valid test."
 # Outside this range, four decimals hide a value or make it too wide, so it gets an exponent.
 _LEAST_PLAIN, _LARGEST_PLAIN = 1e-3, 1e6
 
@@ -56,6 +57,11 @@ class Section(IntEnum):
 Regressor = tuple[str, dict[str, str]]
 
 
+def term_key(name: str) -> str:
+    """Return a name under which ``a:b`` and ``b:a`` are the same."""
+    return ":".join(sorted(name.split(":")))
+
+
 class Basis(NamedTuple):
     """The data that a likelihood is of. Equal data share one of their ``digests``.
 
@@ -74,7 +80,12 @@ class Basis(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """One row's part of a column. ``below`` goes on a line of its own."""
+    """One row's part of a column. ``below`` goes on a line of its own.
+
+    An interval names the estimate that it is an ``interval_of``. ``remarks`` are sentences without
+    their subject, which become notes about the row under its label. A coefficient of a linear
+    model, which ``is_linear``, is a marginal effect too.
+    """
 
     section: Section
     name: str
@@ -82,6 +93,9 @@ class Entry(NamedTuple):
     below: str = ""
     regressor: Regressor | None = None
     basis: Basis | None = None
+    interval_of: str = ""
+    remarks: tuple[str, ...] = ()
+    is_linear: bool = False
 
 
 class Style(NamedTuple):
@@ -103,10 +117,22 @@ class Style(NamedTuple):
         return f"<{10.0**-digits:.{digits}f}" if pvalue < 10.0**-digits else f"{pvalue:.{digits}f}"
 
     def estimates(
-        self, section: Section, frame: pd.DataFrame, regressors: Mapping[str, Regressor]
+        self,
+        section: Section,
+        frame: pd.DataFrame,
+        regressors: Mapping[str, Regressor],
+        on_limit: Container[str] = (),
+        holds_where: Mapping[str, str] | None = None,
     ) -> Iterator[Entry]:
         """Yield each row of a frame that is laid out for `coefficient_table`."""
         for name, value, error, _, pvalue, *_ in frame.itertuples():
-            marks = next((marks for level, marks in _STARS if self.stars and pvalue < level), "")
+            starred = self.stars and name not in on_limit
+            marks = next((marks for level, marks in _STARS if starred and pvalue < level), "")
             text, below = self.number(value) + marks, f"({self.number(error)})"
-            yield Entry(section, str(name), text, below, regressors.get(name))
+            remarks = [_ON_LIMIT] if name in on_limit else []
+            if holds_where and name in holds_where:
+                remarks.append(
+                    f"has interactions, and is the coefficient where {holds_where[name]}."
+                )
+            regressor = regressors.get(name)
+            yield Entry(section, str(name), text, below, regressor, remarks=tuple(remarks))

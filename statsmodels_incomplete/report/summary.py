@@ -20,6 +20,8 @@ Facts = list[tuple[str, str]]
 Grid = list[list[str]]
 
 _WIDTH = 78
+# A longer label or fact does not widen the text. Where it lacks room, it gets lines of its own.
+_LONGEST_BESIDE = 36
 
 
 class Report(Warned, Summary):
@@ -66,11 +68,11 @@ class Report(Warned, Summary):
         """Return the summary as plain text."""
         grids = self._shown_grids()
         width = max([_WIDTH, *map(_least_width, grids)])
-        lines = [self._heading().center(width).rstrip(), "=" * width]
+        lines = [*_centred(self._heading(), width), "=" * width]
         for grid in grids:
             lines += [*_text_lines(grid, width), "=" * width]
         for note in self._paragraphs():
-            lines += ["", *textwrap.wrap(note, width, break_on_hyphens=False)]
+            lines += ["", *_wrapped(note, width)]
         return "\n".join(lines)
 
     def as_html(self) -> str:
@@ -144,7 +146,7 @@ class _Table(SimpleTable):
     def as_text(self, **_: object) -> str:
         grid = _grid_of(self)
         width = max(_WIDTH, _least_width(grid))
-        title = [self.title.center(width).rstrip()] if self.title else []
+        title = _centred(self.title, width) if self.title else []
         return "\n".join([*title, "=" * width, *_text_lines(grid, width), "=" * width])
 
     def as_csv(self, **_: object) -> str:
@@ -176,19 +178,48 @@ def _is_facts(grid: Grid) -> bool:
 
 
 def _least_width(grid: Grid) -> int:
-    return sum(_widths(grid)) + (6 if _is_facts(grid) else 2 * len(grid[0]))
+    if _is_facts(grid):
+        return sum(_widths(_without_long_facts(grid))) + 6
+    labels = [len(row[0]) for row in grid if len(row[0]) <= _LONGEST_BESIDE]
+    return max(labels, default=0) + sum(_widths(grid)[1:]) + 2 * len(grid[0])
+
+
+def _centred(title: str, width: int) -> list[str]:
+    return [line.center(width).rstrip() for line in _wrapped(title, width) or [""]]
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    return textwrap.wrap(text, width, break_on_hyphens=False)
 
 
 def _text_lines(grid: Grid, width: int) -> list[str]:
     if _is_facts(grid):
-        needed = _widths(grid)
-        left = sum(needed[:2]) + (width - 4 - sum(needed)) // 2
-        return [
-            f"{a}{b.rjust(left - len(a))}    {c}{d.rjust(width - 4 - left - len(c))}".rstrip()
-            for a, b, c, d in grid
-        ]
+        return _fact_lines(grid, width)
     first, *others = _aligned(grid, width)
     return [first, "-" * width, *others] if _has_header(grid) else [first, *others]
+
+
+def _without_long_facts(grid: Grid) -> Grid:
+    return [
+        [cell for fact in (row[:2], row[2:]) for cell in (["", ""] if _is_long(fact) else fact)]
+        for row in grid
+    ]
+
+
+def _is_long(fact: list[str]) -> bool:
+    return len(fact[1]) > _LONGEST_BESIDE
+
+
+def _fact_lines(grid: Grid, width: int) -> list[str]:
+    short, lines = _without_long_facts(grid), []
+    needed = _widths(short)
+    left = sum(needed[:2]) + (width - 4 - sum(needed)) // 2
+    for row, (a, b, c, d) in zip(grid, short, strict=True):
+        for fact in filter(_is_long, (row[:2], row[2:])):
+            lines += _wrapped(" ".join(fact), width)
+        line = f"{a}{b.rjust(left - len(a))}    {c}{d.rjust(width - 4 - left - len(c))}"
+        lines.append(line.rstrip())
+    return list(filter(None, lines))
 
 
 def _html_table(grid: Grid, caption: str | None = None) -> str:
@@ -217,13 +248,14 @@ def _widths(grid: Grid) -> list[int]:
 
 
 def _aligned(grid: Grid, width: int) -> list[str]:
-    widths = _widths(grid)
-    padding = (width - sum(widths)) // max(len(widths) - 1, 1)
-    first = width - sum(widths[1:]) - padding * (len(widths) - 1)
-    return [
-        row[0].ljust(first)
-        + "".join(
-            cell.rjust(size + padding) for cell, size in zip(row[1:], widths[1:], strict=True)
-        )
-        for row in grid
-    ]
+    _, *widths = _widths(grid)
+    room = width - sum(widths) - 2 * len(grid[0])
+    longest = max((len(row[0]) for row in grid if len(row[0]) <= room), default=0)
+    padding = (width - longest - sum(widths)) // max(len(widths), 1)
+    first, lines = width - sum(widths) - padding * len(widths), []
+    for label, *cells in grid:
+        values = (cell.rjust(size + padding) for cell, size in zip(cells, widths, strict=True))
+        if len(label) > room:
+            lines += _wrapped(label, width)
+        lines.append((label if len(label) <= room else "").ljust(first) + "".join(values))
+    return lines

@@ -3,9 +3,11 @@
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Protocol
+from typing import Protocol, cast
 
 import pandas as pd
+from statsmodels.base.model import Results
+from statsmodels.base.wrapper import ResultsWrapper
 
 from ..exceptions import DataError
 from ..inputs import Unchecked
@@ -13,6 +15,8 @@ from ..inputs.arguments import check_count, check_flag
 from . import latex
 from .cells import Basis, Entry, Section, Style
 from .notes import Caveat, Note, Notes, distinct
+from .plain_results import PlainResults
+from .rows import Row, arranged, chosen, rows_of, with_slopes_as_effects
 from .summary import Report
 
 
@@ -109,24 +113,31 @@ def table(
 ) -> Table:
     """Set fits, effects, tests and intervals side by side, for a paper.
 
+    Each estimate has its standard error below it, and then any interval that you pass for it.
+    The warnings of all the columns are listed once below the table.
+
     Parameters
     ----------
     columns : dict or list
-        What each column holds, by its heading: results, effects such as ``margins()``, a test, an
-        interval, a table of intervals, or a tuple of several of those.
+        What each column holds, by its heading. The columns of a list are numbered. A column is a
+        fit, effects such as ``margins()``, a test, an interval, a table of intervals, a fit from
+        statsmodels itself such as a linear probability model, or a tuple of several of those.
     title : str
         The caption.
     labels : dict, optional
-        Other names for rows. They stay text, unless you call ``as_latex(escape=False)``.
+        The label to show for a row, by the row's name. Terms that you give the same label share a
+        row, unless some column has both. Labels are printed as plain text, unless you call
+        ``as_latex(escape=False)``.
     keep : str or list of str
-        Show only the coefficients and the marginal effects whose names begin so. If it names none
-        of a column's effects, they are all shown.
+        Show only the coefficients and the marginal effects whose names begin with this text. If
+        it matches none of a column's effects, they are all shown.
     drop : str or list of str
-        Leave out the rows whose names begin so, such as ``"C(year)"`` or ``"first."``.
+        Leave out the rows whose names begin with this text, such as ``"C(year)"`` or ``"first."``.
     digits : int
         The number of decimals.
     stars : bool
-        Mark estimates by their p-values.
+        Mark the estimates whose p-values are below 0.1, 0.05 and 0.01. A parameter that lies on a
+        limit of its range has no valid z test, and gets no stars.
 
     Returns
     -------
@@ -149,28 +160,23 @@ def table(
         raise DataError("columns is empty. Give at least one fit, effect or test.")
     style = Style(check_count("digits", digits, 0, 15), check_flag("stars", stars))
     kept, dropped = ((names,) if isinstance(names, str) else tuple(names) for names in (keep, drop))
-    labels, headings = labels or {}, list(map(str, columns))
-    items = [_items(column) for column in columns.values()]
+    labels = {name: str(label) for name, label in (labels or {}).items()}
+    headings, items = list(map(str, columns)), [_items(column) for column in columns.values()]
     parts = [[part for item in own for part in item.table_part(style)] for own in items]
-    rows = _rows(headings, parts)
-    names = list(dict.fromkeys(entry.name for row in rows for entry in row.values()))
+    entries = [[part for part in own if isinstance(part, Entry)] for own in parts]
+    entries = with_slopes_as_effects(entries)
+    rows = rows_of(headings, entries)
+    names = list(dict.fromkeys(name for row in rows for name in row.names))
     unknown = [start for start in kept + dropped if not any(n.startswith(start) for n in names)]
     if unknown := unknown + [name for name in labels if name not in names]:
         raise DataError(f"No row is named {unknown[0]!r}. The rows are {names}.")
 
-    wanted = [_kept_entries(own, kept) for own in parts]
-    rows = [row for row in rows if _is_shown(row, wanted, dropped)]
+    rows = arranged(chosen(rows, entries, kept, dropped), labels)
     if not rows:
         raise DataError("drop leaves no row. Name fewer.")
     sections: dict[Section, list[list[str]]] = {}
     for row in rows:
-        first = next(iter(row.values()))
-        label = next((labels[e.name] for e in row.values() if e.name in labels), first.name)
-        cells = [row.get(j, Entry(first.section, "", "")) for j in range(len(headings))]
-        lines = sections.setdefault(first.section, [])
-        lines.append([str(label), *(cell.text for cell in cells)])
-        if first.below:
-            lines.append(["", *(cell.below for cell in cells)])
+        sections.setdefault(row.section, []).extend(row.lines(len(headings)))
     frames = [
         pd.DataFrame([line[1:] for line in lines], [line[0] for line in lines], headings)
         for lines in sections.values()
@@ -180,64 +186,44 @@ def table(
     caveats = [[caveat for item in own for caveat in item.caveats] for own in items]
     notes = [
         Note("Standard errors are in parentheses." + legend),
+        *_remarks(headings, rows),
         *_base_notes(headings, rows),
         *_likelihood_notes(headings, rows),
         *_shared_caveats(headings, caveats),
         *(part for own in parts for part in own if isinstance(part, Note)),
     ]
-    return Table(title, frames, notes, [*headings, *map(str, labels.values())])
+    return Table(title, frames, notes, [*headings, *labels.values()])
 
 
 def _items(column: Unchecked) -> list[Tabulable]:
-    items = list(column) if type(column) in (tuple, list) else [column]
-    for item in items:
-        if not hasattr(item, "table_part"):
-            raise DataError(
-                f"A column holds results, effects, tests or intervals, not {type(item).__name__}."
-            )
-    return items
+    return [_item(item) for item in (column if type(column) in (tuple, list) else [column])]
 
 
-def _rows(headings: list[str], parts: list[list[Entry | Note]]) -> list[dict[int, Entry]]:
-    """Return each row's entries by column. A new row goes before the next one of its column."""
-    rows: dict[tuple[Section, str], dict[int, Entry]] = {}
-    order: list[tuple[Section, str]] = []
-    for number, own in enumerate(parts):
-        place = len(order)
-        for entry in reversed([part for part in own if isinstance(part, Entry)]):
-            key = entry.section, entry.regressor[0] if entry.regressor else entry.name
-            if key not in rows:
-                order.insert(place, key)
-            if rows.setdefault(key, {}).setdefault(number, entry) is not entry:
-                raise DataError(
-                    f"The column {headings[number]!r} has two rows of one name. Use two columns."
-                )
-            place = order.index(key)
-    return [rows[key] for key in sorted(order, key=lambda key: key[0])]
+def _item(item: Unchecked) -> Tabulable:
+    if hasattr(item, "table_part"):
+        return cast(Tabulable, item)
+    if isinstance(item, Results | ResultsWrapper):
+        return PlainResults(item)
+    raise DataError(
+        f"A column holds results, effects, tests or intervals, not {type(item).__name__}."
+    )
 
 
-def _kept_entries(parts: list[Entry | Note], kept: tuple[str, ...]) -> set[tuple[Section, str]]:
-    """Return what ``keep`` leaves of a column. It chooses among effects only if it names one."""
-    entries = [part for part in parts if isinstance(part, Entry)]
-    sections = {Section.COEFFICIENTS, *(e.section for e in entries if e.name.startswith(kept))}
-    return {
-        (entry.section, entry.name)
-        for entry in entries
-        if not entry.regressor or entry.section not in sections or entry.name.startswith(kept)
-    }
+def _remarks(headings: list[str], rows: list[Row]) -> Iterator[Note]:
+    """Yield what is said of single rows, once for all the columns in which it holds."""
+    for row in rows:
+        columns: dict[str, list[str]] = {}
+        for number, entry in sorted(row.cells.items()):
+            for remark in entry.remarks:
+                columns.setdefault(remark, []).append(headings[number])
+        for remark, where in columns.items():
+            yield Note(f"[{', '.join(where)}] {row.label} {remark}")
 
 
-def _is_shown(
-    row: dict[int, Entry], wanted: list[set[tuple[Section, str]]], dropped: tuple[str, ...]
-) -> bool:
-    is_kept = any((entry.section, entry.name) in wanted[j] for j, entry in row.items())
-    return is_kept and not any(entry.name.startswith(dropped) for entry in row.values())
-
-
-def _base_notes(headings: list[str], rows: list[dict[int, Entry]]) -> Iterator[Note]:
+def _base_notes(headings: list[str], rows: list[Row]) -> Iterator[Note]:
     """Name the base levels of each factor whose rows do not mean the same in every column."""
     bases: dict[str, dict[int, str]] = {}
-    for number, entry in (cell for row in rows for cell in row.items()):
+    for number, entry in (cell for row in rows for cell in row.cells.items()):
         for factor, level in entry.regressor[1].items() if entry.regressor else ():
             bases.setdefault(factor, {})[number] = level
     for factor, levels in bases.items():
@@ -246,9 +232,9 @@ def _base_notes(headings: list[str], rows: list[dict[int, Entry]]) -> Iterator[N
             yield Note(f"The base level of {factor} differs: {each}.")
 
 
-def _likelihood_notes(headings: list[str], rows: list[dict[int, Entry]]) -> Iterator[Note]:
+def _likelihood_notes(headings: list[str], rows: list[Row]) -> Iterator[Note]:
     """Say which log-likelihoods are of other data than the rest."""
-    bases = {j: entry.basis for row in rows for j, entry in row.items() if entry.basis}
+    bases = {j: entry.basis for row in rows for j, entry in row.cells.items() if entry.basis}
     groups: dict[Basis, list[str]] = {}
     for number, basis in bases.items():
         groups.setdefault(next(filter(basis.matches, groups), basis), []).append(headings[number])

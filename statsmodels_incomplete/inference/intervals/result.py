@@ -170,7 +170,8 @@ class Interval(Summarized):
     def table_part(self, style: Style) -> Iterator[Entry | Note]:
         """Yield the rows and notes that stand for this in a table."""
         ends = ABSENT if np.isnan(self.lower) else f"[{', '.join(map(style.number, self))}]"
-        yield Entry(Section.TESTS, f"{self._level} interval for {self.param}", ends)
+        name = f"{self._level} interval for {self.param}"
+        yield Entry(Section.TESTS, name, ends, interval_of=self.param)
         yield from self.assumed
 
     @property

@@ -97,6 +97,26 @@ def namesake_caveats(formula: Formula) -> Iterator[Caveat]:
                 )
 
 
+def vanishing_point(formula: Formula, lag: str) -> str:
+    """Say at what values of the other variables every term that reads a ``lag`` is 0."""
+    conditions = []
+    for term in formula.terms:
+        if lag in names_read([term.codes]):
+            conditions += [_at_zero(formula, code) for code in term.codes if code != lag]
+    return " and ".join(dict.fromkeys(conditions))
+
+
+def _at_zero(formula: Formula, code: str) -> str:
+    levels = formula.factors[code].levels
+    if not levels:
+        return f"{code} = 0"
+    base = formula.base_level(code)
+    if base is None:
+        return f"the contrasts of {code} are 0"
+    level = levels[base]
+    return f"{code} is {level!r}" if isinstance(level, str) else f"{code} is {level}"
+
+
 def _reserved_in(code: str) -> list[str]:
     return [name for name in (*LAGS, *INITIALS) if name in references(code)[0]]
 

@@ -41,7 +41,7 @@ from .ar1.likelihood import AR1
 from .ar1.search import SerialProbit, ridge_caveats
 from .effects import STATE_DEPENDENCE, state_dependence
 from .initial import INITIAL_CONDITIONS, InitialCondition
-from .lag_terms import VARIABLE, namesake_caveats, with_lag_terms
+from .lag_terms import VARIABLE, namesake_caveats, vanishing_point, with_lag_terms
 from .lags import INITIAL, LAG, Spells
 from .request import DynamicOptions, DynamicRequest
 
@@ -293,20 +293,27 @@ class Dynamic(PanelSpecification, CompleteSpecification):
             ("Units left out", f"{given.unit_weights.nobs - units:,}"),
         ]
 
+    def holds_where(self) -> dict[str, str]:
+        formula, count = self.outline.designs[0].formula, self.options.lags
+        if formula is None or not self.options.lag_terms:
+            return {}
+        pairs = zip(lags.numbered(LAG, count), lags.numbered(VARIABLE, count), strict=True)
+        return {beta: said for beta, lag in pairs if (said := vanishing_point(formula, lag))}
+
     @property
     def lag_meaning(self) -> str:
         """What the lags' coefficients are, as a sentence without its full stop."""
-        count = self.options.lags
-        said = "beta is the coefficient of last period's outcome"
-        if self.options.lag_terms:
-            said += ", where the other terms with lag are 0"
-        if count > 1:
-            said += (
-                ", beta2 that of the one before, and so on"
-                if count > 2
-                else ", and beta2 that of the one before"
-            )
-        return said
+        count, where = self.options.lags, self.holds_where()
+        meanings = [
+            "is the coefficient of last period's outcome",
+            "that of the one before",
+            "that of the one before that",
+        ]
+        parts = [
+            f"{beta} {meaning}" + (f" where {where[beta]}" if beta in where else "")
+            for beta, meaning in zip(lags.numbered(LAG, count), meanings, strict=False)
+        ]
+        return ", and ".join(parts)
 
     def notes(self, params: Array) -> Notes:
         count, said, rest = self.options.lags, self.lag_meaning, "."

@@ -287,8 +287,10 @@ class FixedEffectsResults(Announcing):
 
     def table_part(self, style: Style) -> Iterator[Entry]:
         """Yield the rows that stand for this in a table."""
-        regressors = regressors_of(self._spec)
-        yield from style.estimates(Section.COEFFICIENTS, self._frame(0.05), regressors)
+        spec, frame = self._spec, self._frame(0.05)
+        yield from style.estimates(
+            Section.COEFFICIENTS, frame, regressors_of(spec), holds_where=spec.holds_where()
+        )
         yield Entry(Section.FIT, "Observations", f"{self.nobs:,}")
         yield Entry(Section.FIT, "Fixed effects", self.link)
         yield Entry(Section.FIT, "Spells that change", f"{self.n_informative:,}")
