@@ -50,7 +50,8 @@ def fit_like(
     settings = {"cov_type": given.covariance.kind, "use_t": given.df is not None, **settings}
     if settings["cov_type"] == given.covariance.kind and "cov_kwds" not in settings:
         spec, covariance = with_covariance_of(given, spec)
-        settings["cov_kwds"] = covariance.keywords(spec.sample)
+        # The model may need more than was given, as spells need clustering by unit.
+        settings |= {"cov_type": covariance.kind, "cov_kwds": covariance.keywords(spec.sample)}
     results: ResultsWrapper = with_specification(model, spec, announcer).fit(**settings)
     return results
 

@@ -95,3 +95,12 @@ def test_clusters_reach_the_units_that_only_a_later_spell_brings_in():
     assert_allclose(null.fit_alternative(gaps="restart").bse, direct.bse, rtol=1e-5)
     stopped = null.fit_alternative()
     assert_allclose(stopped.fit_fixed_effects().bse, null.fit_fixed_effects().bse, rtol=1e-9)
+
+
+@pytest.mark.parametrize("cov_type", ["nonrobust", "HC0"])
+def test_a_fit_without_clusters_leads_to_restarts_that_are_clustered_by_unit(cov_type):
+    null = smi.RandomEffectsProbit.from_formula("y ~ x", DATA, **PANEL).fit(cov_type=cov_type)
+    direct = smi.DynamicProbit.from_formula("y ~ x", DATA, **PANEL, gaps="restart").fit()
+    for fit in (null.fit_alternative(gaps="restart"), null.fit_alternative().refit(gaps="restart")):
+        assert fit.cov_type == "cluster"
+        assert_allclose(fit.bse, direct.bse, rtol=1e-5)
