@@ -32,7 +32,7 @@ from ..inputs import (
     Vector,
 )
 from ..inputs.arguments import check_count, check_probability
-from ..postestimation.diagnosis.protocol import Headline
+from ..postestimation.diagnosis.protocol import Headline, Reported
 from ..postestimation.diagnosis.result import Diagnosis
 from ..progress import shows_progress
 from ..report.notes import Note
@@ -160,14 +160,17 @@ class IncompleteResults(Results[S]):
         True
         """
 
-        def pvalue(fit: Fit[S], covariance: CovarianceSpec) -> dict[str, float]:
-            return {"score_pvalue": score_test(fit, covariance, alternative, method).pvalue}
+        def pvalue(fit: Fit[S], covariance: CovarianceSpec) -> dict[str, Reported]:
+            test = score_test(fit, covariance, alternative, method)
+            return {"score_pvalue": Reported(test.pvalue)}
 
         meaning = (
             f"score_pvalue is that of the test for {self._spec.subject.topic}. If there is some, a "
             "departure may only stand in for it, so diagnose the complete model too."
         )
-        return self._diagnosis(Headline(pvalue, meaning, is_pvalue=True), alpha, n_jobs, progress)
+        captions = {"score_pvalue": f"p-value of the test for {self._spec.subject.topic}"}
+        headline = Headline(pvalue, meaning, is_pvalue=True, captions=captions)
+        return self._diagnosis(headline, alpha, n_jobs, progress)
 
     def fit_alternative(self, **options: Unchecked) -> ResultsWrapper:
         """Estimate β, in the complete model that assumes how outcomes are selected.

@@ -25,7 +25,7 @@ from ..inputs import Column, Combination, File, Options, Seed, Terms, Unchecked,
 from ..inputs.arguments import check_choice, check_count, check_probability
 from ..numerics.arrays import Array
 from ..postestimation.diagnosis.departures import Departures
-from ..postestimation.diagnosis.procedure import diagnose
+from ..postestimation.diagnosis.procedure import diagnose, headline_of
 from ..postestimation.diagnosis.protocol import Headline
 from ..postestimation.diagnosis.result import Diagnosis
 from ..postestimation.effects import Effects
@@ -549,13 +549,15 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         alpha, estimates = check_probability("alpha", alpha), self._estimates
         if not self.converged:
             raise DataError("This fit did not converge, so it cannot be diagnosed. Raise maxiter.")
-        baseline = headline.compute(estimates.fit, estimates.covariance)
+        baseline = headline_of(
+            headline, estimates.fit, estimates.covariance, lambda: estimates, alpha
+        )
         refit = partial(
             refit_row, with_specification(self.model, self._spec, self._announcer), estimates
         )
         rows = diagnose(self.departures_class(estimates), headline, alpha, n_jobs, progress)
         return Diagnosis.of(
-            rows, baseline, headline, self._spec.title, alpha, refit, estimates.caveats
+            rows, *baseline, headline, self._spec.title, alpha, refit, estimates.caveats
         )
 
     def conf_int(self, alpha: float = 0.05) -> Array:

@@ -13,7 +13,7 @@ from ..exceptions import TooLargeError
 from ..numerics.arrays import Array, distinct_rows
 from ..numerics.columns import Columns
 from ..numerics.describe import keys
-from .counts import Grouping, bin_label, covariate_labels, sorted_cells
+from .counts import CHANCE, Grouping, bin_label, covariate_labels, sorted_cells
 from .discrete import MOST_CELLS, most_cells
 from .goodness import FitCheck
 from .residuals import Chances, Outcomes, RowChoice
@@ -134,7 +134,7 @@ def check_by_chances(
     outcomes = Outcomes(len(labels), observed, of_rows, [1] * len(theta))
     spreads = joint.std(axis=1).round(_DIGITS)
     chosen = np.argsort(-spreads, kind="stable")[: min(len(labels) - 1, 2)]
-    indices = {f"chance of {labels[j]}": joint[j] for j in chosen}
+    indices = {CHANCE + labels[j]: joint[j] for j in chosen}
     covariates = [*(design.columns for design in designs), joint.round(_DIGITS)]
     return check_in_cells(
         estimates, outcomes, labels, indices, alpha, model="model", covariates=covariates

@@ -11,7 +11,9 @@ from ..estimation.covariance import Estimates, two_sided_quantile
 from ..estimation.protocol import Estimable
 from ..inputs import Axes, Figure
 from ..numerics.arrays import Array, distinct_rows
-from ..report.axes import MARKERS, legend_beside, new_axes
+from ..report.axes import Panels
+from ..report.cells import confidence_level
+from ..report.forest import ForestRows, Marks, draw_forest, draw_zero
 from .residuals import LEAST_CHANCE
 
 _BIN_NAMES = {
@@ -23,6 +25,8 @@ _BIN_NAMES = {
 }
 # More labels would not be legible.
 _MOST_PLOTTED = 40
+# This begins the name of a cell that is a bin of an outcome's chance.
+CHANCE = "chance of "
 
 
 class Grouping(NamedTuple):
@@ -119,22 +123,25 @@ def without_mirror_images(table: pd.DataFrame) -> pd.DataFrame:
     return table.drop(outcomes[0], level="outcome") if len(outcomes) == 2 else table
 
 
-def plot_counts(table: pd.DataFrame, title: str, alpha: float, ax: Axes | None) -> Figure:
+def plot_counts(table: pd.DataFrame, title: str, alpha: float, given: Axes | None) -> Figure:
     """Draw each outcome's z in a row for each cell, or for the worst ones if there are many."""
     worst = table["z"].abs().groupby("cell", sort=False).max()
     shown = worst.index[worst.rank(method="first", ascending=False) <= _MOST_PLOTTED]
-    ax = new_axes(ax, height=1.6 + 0.26 * len(shown), width=8.5)
-    reach = two_sided_quantile(alpha, None)
-    ax.axvspan(-reach, reach, color="0.92")
-    ax.axvline(0, color="0.4", linewidth=0.8)
-    handles = {}
-    for number, (outcome, z) in enumerate(table["z"].groupby("outcome", sort=False)):
-        values, marker = z.droplevel("outcome").reindex(shown), MARKERS[number % len(MARKERS)]
-        (handles[outcome],) = ax.plot(values, range(len(shown)), marker, markersize=5)
-    ax.set_yticks(range(len(shown)), labels=shown, parse_math=False)
-    ax.grid(axis="y", color="0.85", linewidth=0.5)
+    outcomes = table["z"].groupby("outcome", sort=False)
+    # The legend names the variables of the outcome, so a cell need not repeat them for each chance.
+    variables = str(table.index.unique("outcome")[0]).rpartition("=")[0]
+    labels = ForestRows(str(cell).replace(f"{CHANCE}{variables}=", CHANCE) for cell in shown)
+    panels = Panels.of(given, 1, labels.height, labels.width + 0.6)
+    (ax,), reach = panels.axes, two_sided_quantile(alpha, None)
+    kinds = [
+        Marks(str(name), z.droplevel("outcome").reindex(shown)).among(j, 1)._replace(shift=0)
+        for j, (name, z) in enumerate(outcomes)
+    ]
+    handles = draw_forest(ax, len(shown), kinds)
+    band = f"{confidence_level(alpha)} range if the model is right"
+    handles[band] = ax.axvspan(-reach, reach, color="0.92", zorder=0)
+    draw_zero(ax)
+    labels.put_on(ax, "Cell")
+    ax.set_xlabel("z: observed minus expected count, in standard errors")
     part = f": the {len(shown)} worst of {len(worst):,} cells" if len(shown) < len(worst) else ""
-    ax.set(ylim=(len(shown) - 0.5, -0.5), title=title + part, axisbelow=True)
-    ax.set_xlabel("z of the observed count less the expected one")
-    legend_beside(ax, handles)
-    return ax.figure
+    return panels.finish(title + part, handles)

@@ -126,7 +126,7 @@ class FitTestResult(Verdict):
             raise UnsupportedError(
                 "This test was stored without its counts. Call goodness_of_fit() again."
             )
-        title = f"The {self._model}'s fit"
+        title = f"Test of fit of the {self._model}"
         return plot_counts(without_mirror_images(self.table), title, self.alpha, ax)
 
 

@@ -93,11 +93,15 @@ def _pairs(
         bases[""] = labels.index(check_choice("reference", reference, labels))
     for j, (label, quantity) in enumerate(zip(labels, quantities, strict=True)):
         base = bases.setdefault(quantity, j)
-        # What follows the quantity is " for " or " at ", and then the case.
-        case = labels[base][len(quantity) :].split(maxsplit=1)[-1] if quantity else labels[base]
+        case = case_of(labels[base], quantity) if quantity else labels[base]
         if base != j:
             pairs[f"{label} vs {case}"] = j, base
     return pairs
+
+
+def case_of(label: str, quantity: str) -> str:
+    """Return what a label adds to its quantity, after the " for " or " at " that joins them."""
+    return label[len(quantity) + 1 :].partition(" ")[2]
 
 
 def wald_test(

@@ -1,6 +1,6 @@
 """Functions of the estimates, with standard errors by the delta method."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
@@ -11,14 +11,25 @@ from scipy import special
 
 from ..estimation.covariance import Estimates, two_sided_quantile
 from ..estimation.protocol import Estimable
-from ..inputs import Plain
+from ..exceptions import DataError
+from ..inputs import Axes, Figure, Plain
+from ..inputs.arguments import check_keys
 from ..numerics.arrays import TINY, Array
 from ..numerics.linalg import covariance_root
-from ..report.cells import Entry, Regressor, Section, Style, coefficient_table, column_headers
+from ..report.cells import (
+    Entry,
+    Regressor,
+    Section,
+    Style,
+    coefficient_table,
+    column_headers,
+    confidence_level,
+)
 from ..report.notes import Note, Notes, caveats_in, from_old_file
 from ..report.summary import Report, Summarized
-from .contrasts import JointTest, differences, wald_test
+from .contrasts import JointTest, case_of, differences, wald_test
 from .links import CENTRAL_STEP
+from .plotting import plot_effects
 
 # The probit scale has no place for 0 or 1, and these are about as close as a float gets.
 _OPEN_UNIT_INTERVAL = TINY, 1 - 1e-16
@@ -48,6 +59,14 @@ class Linearized(NamedTuple):
     quantity: str = ""
 
 
+class CurvePoint(NamedTuple):
+    """An effect's place on a curve: the ``value`` of a ``variable``, and which curve that is."""
+
+    variable: str
+    value: float
+    case: str
+
+
 def by_differences(
     function: Callable[[Array], Array], estimates: Estimates[Estimable]
 ) -> list[Linearized]:
@@ -72,12 +91,17 @@ def interval(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Effects(Summarized):
-    """Labelled estimates with their covariance.
+    """Estimated effects, such as average marginal effects, with their standard errors.
+
+    Print it for a table, or call `plot`. If there is only one effect, ``float()`` gives its
+    estimate. The standard errors come from the delta method, with the fit's covariance type.
 
     Attributes
     ----------
     estimate : Series
+        The estimate of each effect, by its label.
     cov : DataFrame
+        The covariance matrix of the estimates.
     warnings : tuple of str
     """
 
@@ -91,6 +115,8 @@ class Effects(Summarized):
     _regressors: Mapping[str, Regressor] | None = None
     # What each row is a case of, as in `Linearized`.
     _quantities: tuple[str, ...] = field(default=(), kw_only=True)
+    # The place of each label, if ``at`` had several numbers for a variable.
+    _points: Mapping[str, CurvePoint] | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(
@@ -133,17 +159,19 @@ class Effects(Summarized):
 
     @property
     def tvalues(self) -> pd.Series:
-        """Each estimate over its standard error."""
+        """Each estimate divided by its standard error."""
         return self.estimate / self.std_err
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values for an effect of 0."""
+        """The two-sided p-value of the test that each effect is 0."""
         tail = -self.tvalues.abs()
         return 2 * (special.ndtr(tail) if self._df is None else special.stdtr(self._df, tail))
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the lower and upper limits, as columns 0 and 1.
+        """Return a confidence interval for each effect.
+
+        The interval of a probability is computed on the probit scale, so it stays between 0 and 1.
 
         Parameters
         ----------
@@ -152,7 +180,7 @@ class Effects(Summarized):
         Returns
         -------
         DataFrame
-            A row for each effect.
+            A row for each effect, with the lower limit in column 0 and the upper in column 1.
 
         Examples
         --------
@@ -166,7 +194,7 @@ class Effects(Summarized):
         return np.column_stack(limits)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the estimates, their errors, tests and limits.
+        """Return the estimates with their standard errors, p-values and confidence intervals.
 
         Parameters
         ----------
@@ -188,7 +216,7 @@ class Effects(Summarized):
         return pd.concat(columns, axis=1, keys=names)
 
     def summary(self, alpha: float = 0.05) -> Report:
-        """Return `summary_frame` as text, HTML or LaTeX.
+        """Return the table of `summary_frame`, with notes on what the effects assume.
 
         Parameters
         ----------
@@ -202,19 +230,74 @@ class Effects(Summarized):
         """
         return Report(self._title, [], [shown(self, alpha, self._df)], self._notes)
 
+    def plot(
+        self,
+        ax: Axes | Sequence[Axes] | None = None,
+        *,
+        alpha: float = 0.05,
+        rows: str | Sequence[str] | None = None,
+    ) -> Figure:
+        """Draw each estimate with its confidence interval.
+
+        Each effect has a row. After ``over=``, up to six groups share an effect's row. After a list
+        of numbers in ``at=``, each effect is a curve over those numbers in its own axes, as in
+        Stata's ``marginsplot``. If several variables have such a list, the longest list is on the
+        axis. Curves give way to rows past 12 effects or 10 curves for each. Past 60 rows, all are
+        drawn but only some are labelled.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or list of them, optional
+            Where to draw. Curves also take a list, with one axes for each effect. By default, a
+            new figure is made.
+        {level}
+        rows : str or list of str, optional
+            The labels of the rows to draw, in that order. By default, all are drawn.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the axes.
+
+        Examples
+        --------
+        >>> figure = union.margins(["married", "educ"], over="black").plot()
+        >>> union.margins("married", at={"exper": [2, 6, 10]}).plot().axes[0].get_xlabel()
+        'exper'
+        """
+        labels = list(self.estimate.index)
+        quantities = [
+            q or label for q, label in zip(self._quantities or labels, labels, strict=True)
+        ]
+        table = pd.DataFrame(self._limits(alpha), labels, ["lower", "upper"])
+        table = table.assign(estimate=self.estimate, quantity=quantities)
+        if self._points:
+            table = table.join(pd.DataFrame(list(self._points.values()), list(self._points)))
+        else:
+            table["case"] = list(map(case_of, labels, quantities))
+        if rows is not None:
+            chosen = [rows] if isinstance(rows, str) or not np.iterable(rows) else list(rows)
+            if not chosen:
+                raise DataError("rows is empty. Name at least one row, or leave it out.")
+            check_keys("rows", chosen, labels)
+            table = table.loc[list(dict.fromkeys(chosen))]
+        level = confidence_level(alpha)
+        return plot_effects(table, self._title, level, not self._probabilities, ax)
+
     def contrast(self, reference: str | None = None) -> "Contrasts":
-        """Return the differences between rows, with their errors and a test that all are 0.
+        """Return the differences between the effects, and a test that all of them are 0.
 
         Parameters
         ----------
         reference : str, optional
-            The label of the row to subtract from every other. By default that is the first row.
-            After ``over=`` or a list in ``at=``, each effect is set against its own first row.
+            The label of the row to subtract from every other. The default is the first row.
+            After ``over=`` or a list in ``at=``, the default compares each effect with the same
+            effect in the first group, or at the first value.
 
         Returns
         -------
         Contrasts
-            Effects that also have a ``joint_test``, with ``statistic``, ``df`` and ``pvalue``.
+            `Effects` that also have a ``joint_test``, with ``statistic``, ``df`` and ``pvalue``.
 
         Examples
         --------
@@ -235,7 +318,7 @@ class Effects(Summarized):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Contrasts(Effects):
-    """Differences between effects."""
+    """Differences between effects, as `Effects.contrast` returns them."""
 
     @property
     def joint_test(self) -> JointTest:
@@ -248,7 +331,7 @@ class Contrasts(Effects):
         yield from self.joint_test.table_part(style)
 
     def summary(self, alpha: float = 0.05) -> Report:
-        """Show the differences below their joint test.
+        """Return the table of the differences, headed by the test that all of them are 0.
 
         Parameters
         ----------

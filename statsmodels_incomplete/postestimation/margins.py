@@ -1,21 +1,24 @@
 """Average marginal effects by variable, through every term that the variable enters."""
 
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import product
+from numbers import Real
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..estimation.covariance import Estimates
 from ..exceptions import DataError, TooLargeError
-from ..inputs import Column, Options, Outcome
+from ..inputs import Column, Options, Outcome, Unchecked
 from ..inputs.arguments import check_choice, check_keys
 from ..numerics.arrays import Array
 from ..numerics.describe import keys
 from ..report.cells import Regressor
 from ..report.notes import Note, Notes
 from .averages import Averages
-from .effects import Effects, Linearized
+from .contrasts import case_of
+from .effects import CurvePoint, Effects, Linearized
 from .groups import Groups
 from .prediction import refuse_large_prediction
 from .protocol import Predictive
@@ -44,6 +47,7 @@ class VariableEffects(NamedTuple):
     effects: dict[str, Linearized]
     regressors: dict[str, Regressor]
     notes: list[Note]
+    points: dict[str, CurvePoint]
 
 
 class _Contrast(NamedTuple):
@@ -75,7 +79,7 @@ def margins(
     averages = Averages(
         estimates, lambda params, x: model.links(params, x, which), groups, observed.regressors
     )
-    effects, regressors, notes = by_variable(
+    effects, regressors, notes, points = by_variable(
         averages, groups, observed, names, at, variables is not None
     )
     caveats = tuple(model.effect_caveats(equations))
@@ -86,7 +90,9 @@ def margins(
         *groups.notes,
         *notes,
     )
-    return Effects.of(effects, estimates, TITLE, said, regressors=regressors)
+    return replace(
+        Effects.of(effects, estimates, TITLE, said, regressors=regressors), _points=points
+    )
 
 
 def by_variable(
@@ -101,9 +107,10 @@ def by_variable(
     outcomes, notes = averages.outcomes, []
     rows: list[tuple[int, str, Linearized]] = []
     regressors: dict[str, Regressor] = {}
+    points: dict[str, CurvePoint] = {}
     levels = {name: observed.levels(name) for name in names}
     _refuse_many(len(groups) * sum(len(own) - 1 if own else 1 for own in levels.values()))
-    for suffix, scenario in _scenarios(observed, at):
+    for suffix, point, scenario in _scenarios(observed, at):
         for name, contrasts in _contrasts(scenario, levels, averages).items():
             for contrast, (j, outcome) in product(contrasts, enumerate(outcomes)):
                 quantity = (f"{outcome}." if len(outcomes) > 1 else "") + contrast.label
@@ -113,6 +120,9 @@ def by_variable(
                     if np.nan_to_num(found).any() or len(outcomes) == 1:
                         rows.append((j, label, Linearized(found[0], found[1:], quantity)))
                         regressors[label] = label, {name: contrast.base} if contrast.base else {}
+                        if point is not None:
+                            case = ", ".join(filter(None, [point.case, case_of(group, "")]))
+                            points[label] = point._replace(case=case)
             if not contrasts:
                 advice = (
                     "Make the steps a column of their own, or compare get_prediction(average=True) "
@@ -127,7 +137,7 @@ def by_variable(
         )
     _refuse_many(len(rows))
     effects = {label: effect for _, label, effect in sorted(rows, key=lambda row: row[0])}
-    return VariableEffects(effects, regressors, notes)
+    return VariableEffects(effects, regressors, notes, points)
 
 
 def _refuse_many(count: int) -> None:
@@ -158,8 +168,10 @@ def chosen_variables(observed: Scenario, variables: str | Sequence[str] | None) 
     return names
 
 
-def _scenarios(observed: Scenario, at: Options | None) -> Iterator[tuple[str, Scenario]]:
-    """Yield each combination of the values in ``at``, with what tells its labels apart."""
+def _scenarios(
+    observed: Scenario, at: Options | None
+) -> Iterator[tuple[str, CurvePoint | None, Scenario]]:
+    """Yield each combination of the values in ``at``, with its labels' suffix and its place."""
     at = {} if at is None else at
     if not isinstance(at, Mapping):
         raise DataError(
@@ -167,19 +179,28 @@ def _scenarios(observed: Scenario, at: Options | None) -> Iterator[tuple[str, Sc
             "at the means of all columns, use get_margeff(at='mean')."
         )
     check_keys("at", at, observed.variables)
-    grid: dict[str, list[object]] = {}
+    grid: dict[str, list[Unchecked]] = {}
     for name, values in at.items():
         observed.refuse_relative_terms(name)
         grid[name] = list(dict.fromkeys(values)) if np.ndim(values) else [values]
         if not grid[name]:
             raise DataError(f"at has no value for {name!r}. Give one, or leave the name out.")
-    for point in product(*grid.values()):
-        scenario, shown = observed, []
-        for name, value in zip(grid, point, strict=True):
+    numeric = [name for name, values in grid.items() if _are_numbers(values)]
+    axis = max(numeric, key=lambda name: len(grid[name]), default=None)
+    for values in product(*grid.values()):
+        scenario, shown, given = observed, {}, dict(zip(grid, values, strict=True))
+        for name, value in given.items():
             scenario = scenario.at(name, observed.read(name, value))
             if len(grid[name]) > 1:
-                shown.append(f"{name}={value}")
-        yield f" at {', '.join(shown)}" if shown else "", scenario
+                shown[name] = f"{name}={value}"
+        others = ", ".join(text for name, text in shown.items() if name != axis)
+        point = None if axis is None else CurvePoint(axis, float(given[axis]), others)
+        yield f" at {', '.join(shown.values())}" if shown else "", point, scenario
+
+
+def _are_numbers(values: Sequence[object]) -> bool:
+    """Say whether some values can lie along an axis."""
+    return len(values) > 1 and all(isinstance(v, Real) and not isinstance(v, bool) for v in values)
 
 
 def _without_repeats(observed: Scenario, groups: Groups) -> tuple[Scenario, Groups]:

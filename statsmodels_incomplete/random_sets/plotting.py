@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ..inputs import Axes, Figure, Outcome
 from ..numerics.arrays import Array
-from ..report.axes import new_axes
+from ..report.axes import new_axes, wrapped
 from .law import outcomes_of, split_by_set
 
 # That is about one for each pixel of a figure of the default size.
@@ -63,7 +63,7 @@ def plot_regions(
         members = (", " if len("".join(names)) < 6 else ",\n").join(names)
         text = f"{{{members}}}" if outcomes else "none"
         ax.text(first[centre], second[centre], text, ha="center", va="center", parse_math=False)
-    ax.set_xlabel(labels[0], parse_math=False)
-    ax.set_ylabel(labels[1], parse_math=False)
-    ax.set_title("Predicted outcomes (dark: not exactly one)")
+    ax.set_xlabel(wrapped(labels[0], 60), parse_math=False)
+    ax.set_ylabel(wrapped(labels[1], 44), parse_math=False)
+    ax.set_title("Predicted outcomes (dark where there are several, or none)")
     return ax.figure

@@ -39,8 +39,8 @@ def plot_power_curve(rates: pd.DataFrame, ax: Axes | None = None) -> Figure:
             positions, rows["rejection_rate"], errors, fmt=look, label=method, ms=4, capsize=2
         )
     if "alpha" in rates.attrs:
-        ax.axhline(rates.attrs["alpha"], color="0.4", linewidth=0.8, label="nominal level")
+        ax.axhline(rates.attrs["alpha"], color="0.4", linewidth=0.8, label="Nominal level")
     ax.set(xlabel="True β", ylabel="Rejection rate", ylim=(0, 1.02))
-    ax.set_title("Power of the test, with two standard errors of simulation")
+    ax.set_title("Rejection rates, with bars of two simulation standard errors")
     ax.legend()
     return ax.figure

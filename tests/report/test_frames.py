@@ -82,5 +82,5 @@ def test_a_players_name_stays_text_in_every_plot_of_a_game():
         figure = found.plot()
         figure.canvas.draw()
         assert np.isfinite(figure.get_tightbbox().bounds).all()
-    legend = drawn[1].plot().axes[0].get_legend()
-    assert len(legend.get_texts()) == 4 and all("_d" in t.get_text() for t in legend.get_texts())
+    *outcomes, _ = drawn[1].plot().axes[0].get_legend().get_texts()
+    assert len(outcomes) == 4 and all("_d" in text.get_text() for text in outcomes)

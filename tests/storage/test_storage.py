@@ -213,6 +213,7 @@ def test_diagnoses_and_refits_of_format_5_go_on_working(tmp_path):
     data = data.assign(w=data["w"].mask((data["t"] == 2000) & (data["id"] % 3 == 0)))
     for found in saved["diagnoses"].values():
         assert "Release 0.4 made this diagnosis" in str(found.summary())
+        assert not any(ax.collections or ax.patches for ax in found.plot().axes)
     assert all("x:w" in f for f in saved["diagnoses"]["treatment"].refit("y.x:w").model.formula)
     for refit in saved["refits"].values():
         assert_allclose(refit.model.fit().llf, refit.llf)

@@ -18,12 +18,19 @@ from ...report.cells import (
     format_number,
     format_pvalue,
 )
+from ...report.forest import ForestRows, Marks, draw_forest, draw_zero
 from ...report.notes import Note
 from ...report.summary import Facts, Report, Summarized
 from ..score.result import IncompletenessTestResult
 from ..verdict import Verdict
 
 AT_ZERO = "beta = 0"
+_SHORT_NAMES = {
+    "kms": "calibrated projection",
+    "bcs": "subvector test",
+    "profile": "profile likelihood",
+    "wald": "Wald",
+}
 _PROCEDURES = {
     "kms": "calibrated projection (Kaido, Molinari and Stoye)",
     "bcs": "inverting the minimum-resampling test (Bugni, Canay and Shi)",
@@ -46,32 +53,25 @@ class Row(NamedTuple):
         return self.label if self.status == "ok" else f"{self.label} ({self.status})"
 
 
-def forest(rows: Sequence[Row], kind: str, level: str, ax: Axes | None) -> Figure:
+def forest(intervals: Sequence["Interval"], given: Axes | None) -> Figure:
     """Draw each interval in black, above its Wald interval in grey. An arrow marks an open end."""
-    ax = new_axes(ax, height=1.7 + 0.42 * len(rows))
-    values = np.array([value for row in rows for value in (*row.ends, *(row.wald or ()))])
-    values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
-    margin = 0.08 * (np.ptp(values) or 1.0)
-    edges = values.min() - margin, values.max() + margin
-    handles = {}
-    for height, row in enumerate(rows):
-        shift = 0.14 * (row.wald is not None)
-        ends, line = np.clip(row.ends, *edges), [height - shift] * 2
-        (handles[kind],) = ax.plot(ends, line, "k-", linewidth=2, solid_capstyle="butt")
-        for end, place, arrow in zip(row.ends, ends, "<>", strict=True):
-            ax.plot(place, line[0], color="k", marker=arrow if np.isinf(end) else "|")
-        if np.isfinite(row.estimate):
-            (handles["Estimate"],) = ax.plot(row.estimate, line[0], "ko", markersize=4, mfc="w")
-        if row.wald is not None:
-            null = "β = 0" if row.null == AT_ZERO else "the null"
-            (handles[f"Wald, assuming {null}"],) = ax.plot(
-                row.wald, [height + shift] * 2, "|-", color="0.6", linewidth=2
-            )
-    if edges[0] < 0 < edges[1]:
-        ax.axvline(0, color="0.4", linewidth=0.8, linestyle=":", zorder=0)
-
-    ax.set_yticks(range(len(rows)), [row.caption for row in rows], parse_math=False)
-    ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel="Value")
+    rows, first = [interval.row for interval in intervals], intervals[0]
+    kind, level = f"{first.kind} ({_SHORT_NAMES[first.method]})", confidence_level(first.alpha)
+    walds = [row.wald or (np.nan, np.nan) for row in rows]
+    shift = 0.16 * any(row.wald for row in rows)
+    null = "β = 0" if rows[0].null == AT_ZERO else "the null"
+    kinds = [
+        Marks(kind, limits=[row.ends for row in rows], shift=-shift),
+        Marks("Estimate", [row.estimate for row in rows], filled=False, shift=-shift),
+        Marks(f"Wald, assuming {null}", limits=walds, colour="0.6", shift=shift),
+    ]
+    labels = ForestRows((row.caption for row in rows), depth=2)
+    ax = new_axes(given, labels.height + 0.7, labels.width + 5.8)
+    handles = draw_forest(ax, len(rows), kinds)
+    if ax.get_xlim()[0] < 0 < ax.get_xlim()[1]:
+        draw_zero(ax)
+    labels.put_on(ax)
+    ax.set_xlabel("Value")
     legend_above(ax, f"{level} confidence interval{'s' if len(rows) > 1 else ''}", handles)
     return ax.figure
 
@@ -207,7 +207,7 @@ class Interval(Summarized):
         --------
         >>> figure = short.hybrid_conf_int("married", method="profile").plot()
         """
-        return forest([self.row], f"{self.kind} ({self.method})", self._level, ax)
+        return forest([self], ax)
 
     def _own_facts(self) -> Facts:
         return []

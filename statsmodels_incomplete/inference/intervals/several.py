@@ -90,5 +90,4 @@ class IntervalTable(SummarizedFrame):
         --------
         >>> figure = short.robust_conf_int(["married", "beta"], "profile").plot()
         """
-        first, rows = next(iter(self.intervals.values())), [i.row for i in self.intervals.values()]
-        return forest(rows, f"{first.kind} ({first.method})", confidence_level(first.alpha), ax)
+        return forest(list(self.intervals.values()), ax)

@@ -20,7 +20,7 @@ from ...postestimation.diagnosis.departures import (
     Regressor,
     ShockDeparture,
 )
-from ...postestimation.diagnosis.protocol import Headline
+from ...postestimation.diagnosis.protocol import Headline, Reported
 from .goodness import cumulant_scores
 from .recursive_specification import Recursive
 from .request import OUTCOME, TREATMENT, TreatedRequest
@@ -99,11 +99,13 @@ class RecursiveDepartures(TreatedDepartures[Recursive]):
         yield JointNormality("joint normality", _NOT_NORMAL, None)
 
     def headline(self) -> Headline:
-        return Headline(_effect, "ATE is the treatment's average effect on the chance of a 1.")
+        meaning = "ATE is the treatment's average effect on the chance of a 1."
+        return Headline(_effect, meaning, captions={"ATE": "Average treatment effect"})
 
 
-def _effect(fit: Fit[Recursive], covariance: CovarianceSpec) -> dict[str, float]:
-    return {"ATE": fit.model.treatment_effects.on_all(fit.params).value}
+def _effect(fit: Fit[Recursive], covariance: CovarianceSpec) -> dict[str, Reported]:
+    effect = fit.model.treatment_effects.on_all(fit.params)
+    return {"ATE": Reported(effect.value, effect.gradient)}
 
 
 def _width(regressors: Sequence[Regressor]) -> int:

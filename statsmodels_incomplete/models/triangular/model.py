@@ -149,4 +149,6 @@ class TriangularProbit(TreatedModel[Triangular], SetValuedModel[Triangular]):
             one = a - beta[0] * b + u >= 0
             return {0: ~one | (push < 0), 1: one | (push > 0)}
 
-        return plot_regions(predicted, ((-a - 3, -a + 3), (-3, 3)), ("u", "treatment index"), ax)
+        return plot_regions(
+            predicted, ((-a - 3, -a + 3), (-3, 3)), ("shock of the outcome", "treatment index"), ax
+        )

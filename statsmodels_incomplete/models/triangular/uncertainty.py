@@ -80,6 +80,6 @@ class Sensitivity(ResultFrame):
         if self._rho_limits and np.isfinite(self._rho_limits).all():
             ax.axvspan(*self._rho_limits, color="C0", alpha=0.15, lw=0, label=f"{level} for ρ")
         ax.set(xlabel="ρ, the correlation of the two equations' shocks", ylabel=self._label)
-        ax.set_title("How the effect depends on selection")
+        ax.set_title("How the effect depends on self-selection")
         ax.legend()
         return ax.figure

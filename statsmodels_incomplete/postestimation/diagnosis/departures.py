@@ -22,7 +22,7 @@ from ...formulas.index import FittedIndex, index_calls
 from ...formulas.revision import respelt
 from ...inference.score.scores import Scores
 from ...numerics.arrays import Array
-from .protocol import D, Diagnosable, Headline
+from .protocol import D, Diagnosable, Headline, Reported
 from .scores import RowScoring, Scoring
 
 # So many have 1,225 products, each of which is scored on every row.
@@ -115,7 +115,7 @@ class Departures(Generic[D]):
 
     def headline(self) -> Headline:
         """Say what to report under each departure."""
-        return Headline(lambda fit, _: {"llf": fit.llf}, "llf is the log-likelihood.")
+        return Headline(lambda fit, _: {"llf": Reported(fit.llf)}, "llf is the log-likelihood.")
 
     @property
     def explained_rows(self) -> Array | slice:

@@ -1,22 +1,31 @@
 """Testing each departure by its score, and refitting to see what it does to the headline."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from ...data.clusters import CovarianceSpec
-from ...estimation.covariance import Estimates, with_covariance
+from ...estimation.covariance import Estimates, two_sided_quantile, with_covariance
 from ...estimation.fitting import Fit, estimate, fact_caveats
 from ...estimation.replication import count_workers, in_parallel
 from ...exceptions import IncompleteModelError, UnsupportedError
 from ...numerics.arrays import Array, blocks
 from ...progress import progress_bar
 from .departures import Departure, Departures, ShockDeparture
-from .protocol import D, Diagnosable, Headline, with_covariance_of
-from .result import DOUBTFUL, FAILED, FITTED, MOST_EXPLAINED, NO_REFIT, Trial, by_evidence, holm
+from .protocol import (
+    DOUBTFUL,
+    FAILED,
+    FITTED,
+    NO_REFIT,
+    D,
+    Diagnosable,
+    Headline,
+    with_covariance_of,
+)
+from .result import MOST_EXPLAINED, Limits, Trial, by_evidence, holm
 from .testing import DepartureTests
 
 _FAILURES = (IncompleteModelError, np.linalg.LinAlgError)
@@ -53,7 +62,7 @@ def diagnose(
         for block in blocks(len(listed), 1 if workers == 1 else 4 * workers):
             models = dict(_tested(departures, listed[block], tests))
             if headline is not None:
-                refits |= _refitted(departures.estimates, models, headline, n_jobs)
+                refits |= _refitted(departures.estimates, models, headline, alpha, n_jobs)
             bar.update(block.stop - block.start)
 
     rows = []
@@ -77,6 +86,35 @@ def built(departures: Departures[D], departure: Departure) -> tuple[D, Covarianc
     assert departure.change is not None
     model = departures.request.changed(departure.change).build()
     return with_covariance_of(departures.estimates, model)
+
+
+def headline_of(
+    headline: Headline,
+    fit: Fit[D],
+    covariance: CovarianceSpec,
+    estimates: Callable[[], Estimates[D]],
+    alpha: float,
+) -> tuple[dict[str, float], Limits]:
+    """Return a fit's headline, and the Wald limits of those numbers that have any.
+
+    ``estimates`` adds the covariance to the fit, which a p-value does not need.
+    """
+    numbers, limits = headline.compute(fit, covariance), Limits()
+    # No standard error holds where a parameter is on its limit or the likelihood is flat.
+    for name, (value, gradient) in () if fit.on_limit or fit.flat else numbers.items():
+        if gradient is not None:
+            error = np.sqrt(max(gradient @ estimates().cov @ gradient, 0.0))
+            reach = float(two_sided_quantile(alpha, estimates().df) * error)
+            limits[name] = value - reach, value + reach
+    return {name: number.value for name, number in numbers.items()}, limits
+
+
+def _estimates_like(given: Estimates[D], fit: Fit[D], covariance: CovarianceSpec) -> Estimates[D]:
+    """Add a refit's covariance, with Student's t if the first fit has that."""
+    df = fit.model.sample.nobs - len(fit.params)
+    if covariance.n_clusters:
+        df = covariance.degrees_of_freedom
+    return replace(with_covariance(fit, covariance), df=None if given.df is None else df)
 
 
 def _fit_pvalue(departures: Departures[D], departure: Departure, fit: Fit, alpha: float) -> float:
@@ -122,6 +160,7 @@ def _refitted(
     given: Estimates[Diagnosable],
     models: dict[Departure, _Built],
     headline: Headline,
+    alpha: float,
     n_jobs: int | None,
 ) -> dict[Departure, _Refit]:
     known, jobs = dict(zip(given.model.parameters.names, given.params, strict=True)), {}
@@ -143,17 +182,18 @@ def _refitted(
             found[departure] = _Refit(_row(departure, FAILED, reason))
             continue
         faults = fact_caveats(_with_new_faults(given.fit, whole))
-        doubts, values = [caveat.text for caveat in faults], {}
+        doubts, values, limits = [caveat.text for caveat in faults], dict[str, float](), Limits()
+        estimates = cache(partial(_estimates_like, given, whole, covariance))
         try:
-            values = headline.compute(whole, covariance)
+            values, limits = headline_of(headline, whole, covariance, estimates, alpha)
             if model.rivalry.grave and whole.others:
-                rivals = model.rivalry.find(with_covariance(whole, covariance))
+                rivals = model.rivalry.find(estimates())
                 doubts += [note.text for note in model.rivalry.notes(rivals)]
         except _FAILURES as error:
             doubts.append(str(error))
         row = _row(departure, DOUBTFUL if doubts else FITTED, " ".join(doubts))
         found[departure] = _Refit(
-            row._replace(headline=values, params=fit.params, llf=fit.llf), fit
+            row._replace(headline=values, limits=limits, params=fit.params, llf=fit.llf), fit
         )
     return found
 

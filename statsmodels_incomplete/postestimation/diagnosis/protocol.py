@@ -1,8 +1,10 @@
 """What a diagnosis needs of a model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple, Protocol, TypeVar
+
+import numpy as np
 
 from ...data.clusters import CovarianceSpec
 from ...estimation.covariance import Estimates
@@ -12,16 +14,36 @@ from ...estimation.request import Request
 from ...estimation.rivals import Rivalry
 from ...inference.goodness import FitCheck
 from ...inputs import Options
+from ...numerics.arrays import Array
 
 D = TypeVar("D", bound="Diagnosable")
 
+FITTED, DOUBTFUL, FAILED, NO_REFIT = "fitted", "doubtful", "failed", "no refit"
+
+
+class Reported(NamedTuple):
+    """A number, with its gradient by the parameters if it has a Wald interval."""
+
+    value: float
+    gradient: Array | None = None
+
+    @classmethod
+    def parameter(cls, fit: Fit[Estimable], name: str) -> "Reported":
+        """Return the estimate of one parameter."""
+        position = fit.model.parameters.position(name)
+        return cls(float(fit.params[position]), np.eye(1, len(fit.params), position)[0])
+
 
 class Headline(NamedTuple):
-    """The numbers that a paper would report of a fit, and a sentence on what they are."""
+    """The numbers that a paper would report of a fit, and a sentence on what they are.
 
-    compute: Callable[[Fit, CovarianceSpec], dict[str, float]]
+    ``captions`` has the label of a number's axis, where that is not the number's name.
+    """
+
+    compute: Callable[[Fit, CovarianceSpec], dict[str, Reported]]
     meaning: str
     is_pvalue: bool = False
+    captions: Mapping[str, str] = {}
 
 
 class Diagnosable(Estimable, Protocol):

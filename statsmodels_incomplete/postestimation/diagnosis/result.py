@@ -12,14 +12,13 @@ from ...exceptions import DataError
 from ...inputs import Axes, Figure
 from ...inputs.spelling import suggestion
 from ...numerics.arrays import Array
-from ...report.axes import MARKERS, legend_beside, new_axes
 from ...report.cells import format_number, format_pvalue
 from ...report.frames import SummarizedFrame
 from ...report.notes import Caveat, Note, Notes, caveats_in
 from ...report.summary import Report
-from .protocol import Headline
+from .plotting import Column, plot_estimates, plot_pvalues
+from .protocol import DOUBTFUL, FAILED, Headline
 
-FITTED, DOUBTFUL, FAILED, NO_REFIT = "fitted", "doubtful", "failed", "no refit"
 SCORE = "score"
 _TEST = "The test of"
 _AFTER_A_SEARCH = (
@@ -31,7 +30,10 @@ _EARLIER_RELEASE = Caveat(
     "Diagnose the fit again.",
 )
 MOST_EXPLAINED = 3
-_LEAST_PLOTTED = 1e-30
+_UNKNOWN = np.nan, np.nan
+
+# The ends of the Wald interval, for each number of a headline that has one.
+Limits = dict[str, tuple[float, float]]
 
 
 class Trial(NamedTuple):
@@ -55,6 +57,7 @@ class Trial(NamedTuple):
     llf: float = np.nan
     fit_pvalue: float = np.nan
     untested: str = ""
+    limits: Limits = {}
 
 
 def by_evidence(rows: Iterable[Trial]) -> list[Trial]:
@@ -80,23 +83,34 @@ class _About(NamedTuple):
     is_test: bool
     refit: Callable[[Trial], ResultsWrapper]
     troubles: tuple[Note, ...] = ()
+    limits: Limits = {}
+    captions: Mapping[str, str] = {}
 
 
 class Diagnosis(SummarizedFrame):
-    """The departures from a model, most significant first. It is a DataFrame with three more calls.
+    """A DataFrame with a row for each departure from a model, the most significant first.
 
-    The columns are the score test's chi-square ``statistic``, ``df``, ``pvalue`` and Holm's
-    ``adjusted_pvalue``, then the headline in the refit with that departure, and the ``status`` of
-    that refit. It is ``"fitted"``, ``"no refit"`` if no model has the departure, or ``"doubtful"``
-    or ``"failed"``. The summary explains those two, and a warning any test that is missing.
+    A departure is one extension of the model, such as a squared regressor or a second lag. Each is
+    tested alone by a score test, and the model is then refitted with it. The columns are these:
+
+    - ``statistic``, ``df`` and ``pvalue`` are those of the departure's chi-square test.
+    - ``adjusted_pvalue`` allows for the number of departures tested, by Holm's method.
+    - The next columns have the main results of the refit. For a model that estimates β, they are β
+      or an average effect. For a null model, ``score_pvalue`` is the p-value of the test of β = 0.
+    - ``status`` is ``"fitted"``, ``"doubtful"`` if the refit has a problem that the first fit did
+      not have, ``"failed"`` if it found no estimate, or ``"no refit"`` if the departure can be
+      tested but not fitted.
+
+    `summary` says why a refit is doubtful or failed, and a warning says why a test is missing.
 
     Attributes
     ----------
     baseline : Series
-        The headline of the fit itself.
+        The main results of the first fit, which is the one that was diagnosed.
     remedies : Series
-        For each row, how to fit it.
+        For each departure, a sentence that says how to add it to the model.
     alpha : float
+        The significance level. The intervals in `plot` have the confidence level 1 − ``alpha``.
     warnings : tuple of str
     """
 
@@ -110,13 +124,17 @@ class Diagnosis(SummarizedFrame):
         cls,
         rows: Sequence[Trial],
         baseline: Mapping[str, float],
+        limits: Limits,
         headline: Headline,
         title: str,
         alpha: float,
         refit: Callable[[Trial], ResultsWrapper],
         caveats: tuple[Caveat, ...],
     ) -> "Diagnosis":
-        """Lay out sorted rows. ``refit`` fits one in full, and the ``caveats`` are the fit's."""
+        """Lay out sorted rows. ``refit`` fits one in full.
+
+        ``baseline``, its ``limits`` and the ``caveats`` are those of the first fit.
+        """
         names = list(dict.fromkeys([*baseline, *(name for row in rows for name in row.headline)]))
         values = [
             (
@@ -136,7 +154,14 @@ class Diagnosis(SummarizedFrame):
         troubles, labelled = tuple(_troubles(rows)), {row.label: row for row in rows}
         found.caveats = caveats + caveats_in(troubles)
         found._about = _About(
-            labelled, title, headline.meaning, headline.is_pvalue, refit, troubles
+            labelled,
+            title,
+            headline.meaning,
+            headline.is_pvalue,
+            refit,
+            troubles,
+            limits,
+            headline.captions,
         )
         return found
 
@@ -145,23 +170,24 @@ class Diagnosis(SummarizedFrame):
 
     @property
     def remedies(self) -> pd.Series:
-        """For each row, how to fit it."""
+        """For each departure, a sentence that says how to add it to the model."""
         return pd.Series(
             {label: row.remedy for label, row in self._about.rows.items()}, dtype=object
         )
 
     def refit(self, label: str) -> ResultsWrapper:
-        """Fit one row's model in full, with the first fit's weights and covariance.
+        """Fit the model with one departure, under the first fit's weights and covariance type.
 
         Parameters
         ----------
         label : str
-            A label of the index. For any other terms, use the results' own ``refit``.
+            The departure's label in the index. To add any other terms, use the ``refit`` method of
+            the results.
 
         Returns
         -------
         Results
-            Results like any other, so they can be tested and diagnosed in turn.
+            Ordinary results, which can be tested and diagnosed in turn.
 
         Raises
         ------
@@ -178,7 +204,7 @@ class Diagnosis(SummarizedFrame):
         return self._about.refit(self._about.rows.get(label, Trial(label, "")))
 
     def summary(self) -> Report:
-        """Say which departures the data ask for, what each does, and how to fit it.
+        """Say which departures are significant, how each changes the results, and how to fit it.
 
         {summary}
 
@@ -197,36 +223,48 @@ class Diagnosis(SummarizedFrame):
             f"Diagnosis: {self._about.title}", [], [shown], [*self.caveats, *self._notes()]
         )
 
-    def plot(self, ax: Axes | None = None) -> Figure:  # type: ignore[override, unused-ignore]
-        """Draw the headline under each departure. Those that the data ask for are filled.
+    def plot(self, ax: Axes | Sequence[Axes] | None = None) -> Figure:  # type: ignore[override, unused-ignore]
+        """Draw the main results of each refit, beside those of the first fit.
 
-        {plot}
+        If the model estimates β, each of its main results has its own axes. A row shows a refit's
+        estimate and Wald interval, with the first fit's covariance type, and a band shows the first
+        fit's interval. The row's label has the departure's ``adjusted_pvalue``. No interval is
+        drawn if a parameter is on a limit of its range or the likelihood is flat, since the
+        standard errors do not hold there.
+
+        For a null model, the plot shows the p-value of the test of β = 0 after each refit.
+
+        In both plots a filled mark is a departure that is significant after Holm's adjustment, and
+        a diamond is a doubtful refit.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or list of them, optional
+            Where to draw. Give one axes for each entry of ``baseline``, or one for them all. By
+            default, a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the axes.
 
         Examples
         --------
-        >>> figure = union.diagnose().plot()
+        >>> len(short.fit_alternative().diagnose().plot().axes)
+        2
         """
-        ax = new_axes(ax, height=1.6 + 0.28 * len(self), width=8.5)
-        heights, asked = np.arange(len(self)), (self["adjusted_pvalue"] <= self.alpha).to_numpy()
-        least, handles = _LEAST_PLOTTED if self._about.is_test else -np.inf, {}
-        for number, (name, value) in enumerate(self.baseline.items()):
-            values, colour = self[name].clip(least).to_numpy(), f"C{number}"
-            marker = MARKERS[number % len(MARKERS)]
-            ax.axvline(max(value, least), color=colour, linewidth=0.8)
-            (handles[name],) = ax.plot(values[asked], heights[asked], marker, color=colour)
-            ax.plot(values[~asked], heights[~asked], marker, color=colour, markerfacecolor="white")
+        columns = [self._column(name) for name in self.baseline.index]
         if self._about.is_test:
-            handles[f"{self.alpha:g}"] = ax.axvline(self.alpha, color="0.3", linestyle=":")
-            ax.set_xscale("log")
-        tails = self["adjusted_pvalue"].map(lambda p: "no test" if np.isnan(p) else f"p = {p:.2g}")
-        ax.set_yticks(heights, [f"{n}  ({p})" for n, p in tails.items()], parse_math=False)
-        ax.grid(axis="y", color="0.9", linewidth=0.5)
-        ax.set(
-            ylim=(max(len(self), 1) - 0.5, -0.5), title="What each departure does", axisbelow=True
-        )
-        ax.set_xlabel("Lines are the fit itself. Filled: significant by Holm's p.")
-        legend_beside(ax, handles)
-        return ax.figure
+            return plot_pvalues(self, columns[0], self.alpha, ax)
+        return plot_estimates(self, columns, self.alpha, ax)
+
+    def _column(self, name: str) -> Column:
+        about, values = self._about, self[name].to_numpy(float)
+        # An interval goes with its estimate, also after a user has renamed or reordered the rows.
+        known = {r.headline[name]: r.limits[name] for r in about.rows.values() if name in r.limits}
+        limits = np.reshape([known.get(value, _UNKNOWN) for value in values], (-1, 2))
+        first = self.baseline[name], np.array(about.limits.get(name, _UNKNOWN))
+        return Column(about.captions.get(name, name), *first, values, limits)
 
     def _format_headline(self, value: float) -> str:
         return format_pvalue(value) if self._about.is_test else format_number(value)

@@ -15,7 +15,7 @@ from ....inputs import Axes, Figure, Unchecked
 from ....inputs.arguments import check_keys
 from ....numerics.arrays import Array
 from ....progress import progress_bar
-from ....report.axes import legend_above, new_axes
+from ....report.axes import legend_above, new_axes, wrapped
 from ....report.cells import confidence_level, format_number
 from ....report.notes import Note, distinct
 from ....report.summary import Facts, Report, Summarized
@@ -106,8 +106,8 @@ class ProfileRegion(Summarized):
         ends = np.array([values[[0, -1]] for values in grid])
         across, up = ends + _MARGIN * np.diff(ends) * [-1, 1]
         ax.set(xlim=across, ylim=up)
-        ax.set_xlabel(first, parse_math=False)
-        ax.set_ylabel(second, parse_math=False)
+        ax.set_xlabel(wrapped(first, 60), parse_math=False)
+        ax.set_ylabel(wrapped(second, 44), parse_math=False)
         handles = {"Pairs that are not rejected": shaded.legend_elements()[0][0], "Estimate": point}
         doubt = "" if self.status == "ok" else f" ({self.status})"
         legend_above(ax, f"Joint {self._level} confidence region{doubt}", handles)

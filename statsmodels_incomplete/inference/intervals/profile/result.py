@@ -6,7 +6,7 @@ import numpy as np
 from scipy import interpolate
 
 from ....inputs import Axes, Figure
-from ....report.axes import new_axes
+from ....report.axes import new_axes, set_title, wrapped
 from ....report.cells import format_number
 from ....report.notes import Note
 from ....report.summary import Facts
@@ -85,13 +85,16 @@ class ProfileInterval(RobustInterval):
             roots = np.sign(values - self.estimate) * np.sqrt(ratios)
             grid = np.linspace(values[0], values[-1], 301)
             ax.plot(grid, interpolate.PchipInterpolator(values, roots)(grid) ** 2, "k-")
-        ax.plot(values, ratios, "ko", markersize=3, label="Likelihood ratio, all else maximised")
-        ax.axhline(self.cutoff, color="0.3", linestyle="--", label=f"Cutoff, {self.cutoff:.2f}")
+        ax.plot(values, ratios, "ko", markersize=3, label="Maximised over the other parameters")
+        ax.axhline(
+            self.cutoff, color="0.3", linestyle="--", label=f"Critical value, {self.cutoff:.2f}"
+        )
         ax.set_ylim(-0.03 * self.cutoff, 1.9 * self.cutoff)
-        ax.set_xlabel(self.param, parse_math=False)
-        ax.set_ylabel("Likelihood ratio" + ("" if self.scale == 1 else f" / {self.scale:.3g}"))
-
-        ax.set_title(f"Profile likelihood of {self.row.caption}", parse_math=False)
+        ax.set_xlabel(wrapped(self.param, 60), parse_math=False)
+        ax.set_ylabel(
+            "Likelihood-ratio statistic" + ("" if self.scale == 1 else f" / {self.scale:.3g}")
+        )
+        set_title(ax, f"Profile likelihood of {self.row.caption}")
         ax.legend(loc="upper center", framealpha=1)
         return ax.figure
 

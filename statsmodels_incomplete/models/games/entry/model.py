@@ -26,7 +26,7 @@ from ....inputs import (
 )
 from ....inputs.arguments import check_probability
 from ....numerics.arrays import Array
-from ....postestimation.diagnosis.protocol import Headline
+from ....postestimation.diagnosis.protocol import Headline, Reported
 from ....postestimation.effects import Effects
 from ....postestimation.groups import Groups
 from ....postestimation.mean_effects import average_effects
@@ -55,9 +55,10 @@ class EntryDepartures(PlayersDepartures[EntrySpecification]):
         return Headline(_betas, "Each beta is what a rival's entry adds to a player's payoff.")
 
 
-def _betas(fit: Fit[EntrySpecification], covariance: CovarianceSpec) -> dict[str, float]:
-    model = fit.model
-    return {name: model.parameters.value(fit.params, name) for name in model.beta_names}
+def _betas(fit: Fit[EntrySpecification], covariance: CovarianceSpec) -> dict[str, Reported]:
+    found = {name: Reported.parameter(fit, name) for name in fit.model.beta_names}
+    # A β that its assumed sign holds at 0 has no Wald interval.
+    return {name: beta if beta.value else Reported(0.0) for name, beta in found.items()}
 
 
 class EntryResults(CompleteResults[EntrySpecification]):

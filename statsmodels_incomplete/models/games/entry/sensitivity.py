@@ -11,8 +11,9 @@ from ....estimation.request import Change
 from ....exceptions import IdentificationError
 from ....inputs import Axes, Figure
 from ....progress import progress_bar
-from ....report.axes import MARKERS, legend_beside, new_axes
+from ....report.axes import Panels
 from ....report.cells import confidence_level
+from ....report.forest import ForestRows, Marks, draw_forest, draw_zero
 from ....report.frames import ResultFrame
 from ....report.notes import Caveat
 from .orders import ANY
@@ -44,7 +45,7 @@ class SelectionSensitivity(ResultFrame):
         self._alpha, self._df, self.caveats = alpha, df, caveats
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """Draw each β with its Wald interval, in a row for each selection.
+        """Draw each β with its Wald interval, in a row for each selection rule.
 
         {plot}
 
@@ -52,32 +53,24 @@ class SelectionSensitivity(ResultFrame):
         --------
         >>> figure = rivals.fit_alternative(common=["size", "beta"]).sensitivity().plot()
         """
-        betas = [name for name in self.columns if name.startswith("beta")]
-        ax = new_axes(ax, height=1.6 + len(self) * (0.35 + 0.12 * len(betas)))
-        rows, reach = np.arange(len(self)), two_sided_quantile(self._alpha, self._df)
-        handles = {}
-        for number, (name, marker) in enumerate(zip(betas, MARKERS, strict=False)):
-            heights = rows + 0.7 * (number - (len(betas) - 1) / 2) / len(betas)
-            errors = self[_error_column(name)].to_numpy()
-            # Matplotlib 3.7 cannot draw errors that are all missing.
-            widths = None if np.isnan(errors).all() else reach * errors
-            handles[name] = ax.errorbar(self[name], heights, xerr=widths, fmt=marker, ms=5, lw=1)
-        ax.axvline(0, color="0.4", linewidth=0.8)
-        labels = [
-            f"{name}\n" + ("(assumes none)" if name == ANY else f"ln L = {llf:,.1f}")
+        betas, kinds = [name for name in self.columns if name.startswith("beta")], []
+        reach = two_sided_quantile(self._alpha, self._df) * np.array([-1, 1])
+        for number, name in enumerate(betas):
+            limits = self[[name]].to_numpy() + self[[_error_column(name)]].to_numpy() * reach
+            kinds.append(Marks(name, self[name], limits).among(number, len(betas)))
+        texts = (
+            f"{name}\n" + ("(no rule assumed)" if name == ANY else f"log-likelihood {llf:,.1f}")
             for name, llf in self["llf"].items()
-        ]
-        ax.set_yticks(rows, labels=labels, parse_math=False)
-        ax.set_yticks(rows[1:] - 0.5, minor=True)
-        ax.tick_params(axis="y", which="both", length=0)
-        ax.grid(axis="y", which="minor", color="0.85")
-        ax.set(ylim=(len(self) - 0.5, -0.5), title="How β depends on the selection")
-        ax.set_xlabel(
-            f"β, with {confidence_level(self._alpha)} Wald intervals under that selection"
         )
-        if len(betas) > 1:
-            legend_beside(ax, handles)
-        return ax.figure
+        labels = ForestRows(texts, len(betas))
+        panels = Panels.of(ax, 1, labels.height, labels.width + 0.3)
+        (ax,) = panels.axes
+        handles = draw_forest(ax, len(self), kinds)
+        draw_zero(ax)
+        labels.put_on(ax, "Selection rule")
+        ax.set_xlabel(f"β and its {confidence_level(self._alpha)} Wald interval")
+        title = "How β depends on the equilibrium selection"
+        return panels.finish(title, handles if len(betas) > 1 else {})
 
 
 def sensitivity(

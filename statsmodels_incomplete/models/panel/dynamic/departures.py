@@ -15,7 +15,7 @@ from ....estimation.request import Change
 from ....formulas.index import FittedIndex
 from ....numerics.arrays import Array
 from ....postestimation.diagnosis.departures import Departure, OwnScores, ShockDeparture
-from ....postestimation.diagnosis.protocol import Headline, with_covariance_of
+from ....postestimation.diagnosis.protocol import Headline, Reported, with_covariance_of
 from ....postestimation.diagnosis.testing import converged_fit
 from ..departures import ForecastScoring, PanelDepartures
 from .effects import STATE_DEPENDENCE
@@ -79,7 +79,11 @@ class DynamicDepartures(PanelDepartures[Dynamic]):
             "beta is the coefficient of the lag, where any term that multiplies it is 0. "
             "state_dependence is the lag's average effect through all its terms."
         )
-        return Headline(_dependence, meaning)
+        captions = {
+            LAG: "β, the coefficient of the lag\n(with any interacted variable at 0)",
+            STATE_DEPENDENCE: "Average state dependence\n(a change in probability)",
+        }
+        return Headline(_dependence, meaning, captions=captions)
 
     def index(self, number: int) -> FittedIndex:
         found, model = super().index(number), self.model
@@ -118,7 +122,7 @@ class DynamicDepartures(PanelDepartures[Dynamic]):
         yield SerialShocks(_AR1, remedy, change, near=False)
 
 
-def _dependence(fit: Fit[Dynamic], covariance: CovarianceSpec) -> dict[str, float]:
-    model, params = fit.model, fit.params
-    effect = model.effects()[STATE_DEPENDENCE](params).value
-    return {LAG: model.parameters.value(params, LAG), STATE_DEPENDENCE: effect}
+def _dependence(fit: Fit[Dynamic], covariance: CovarianceSpec) -> dict[str, Reported]:
+    effect = fit.model.effects()[STATE_DEPENDENCE](fit.params)
+    beta = Reported.parameter(fit, LAG)
+    return {LAG: beta, STATE_DEPENDENCE: Reported(effect.value, effect.gradient)}

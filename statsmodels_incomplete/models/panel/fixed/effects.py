@@ -93,7 +93,7 @@ class FixedEffectsAverager:
         found = margins.by_variable(averages, groups, observed, names, at, named)
         said = [*margins.description(self.title, "mean", observed, at), *groups.notes, *notes]
         effects = self._collected(found.effects, margins.TITLE, [*said, *found.notes])
-        return replace(effects, _regressors=found.regressors)
+        return replace(effects, _regressors=found.regressors, _points=found.points)
 
     def _groups(self, over: Column) -> Groups:
         spec = self.solution.spec

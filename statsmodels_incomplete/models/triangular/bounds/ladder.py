@@ -10,6 +10,7 @@ from ....numerics.arrays import Array
 from ....postestimation.effects import Effects
 from ....report.axes import legend_above, new_axes
 from ....report.cells import ABSENT, Entry, Section, Style, confidence_level
+from ....report.forest import ForestRows, Marks, draw_forest, draw_zero
 from ....report.frames import SummarizedFrame
 from ....report.notes import Caveat, Note, caveats_in
 from ....report.summary import Report
@@ -117,7 +118,7 @@ class EffectBounds(SummarizedFrame):
         return Report(title, [], [shown], [*self.caveats, *self.explanation])
 
     def plot(self, ax: Axes | None = None) -> Figure:  # type: ignore[override, unused-ignore]
-        """Draw a ladder, from no assumption down to the recursive probit and the plain probit.
+        """Draw the bounds under each assumption, above the estimates of the two probit models.
 
         {plot}
 
@@ -126,15 +127,17 @@ class EffectBounds(SummarizedFrame):
         >>> figure = school.effect_bounds().plot()
         """
         rows, count = self._ladder, len(self)
-        ax, steps = new_axes(ax, height=1.7 + 0.42 * len(rows)), np.arange(len(rows))
-        bars = ax.hlines(steps[:count], self["lower"], self["upper"], "0.6", lw=9)
-        (dots,) = ax.plot(self.models["lower"], steps[count:], "ko", ms=4, mfc="w", zorder=3)
-        lines = ax.hlines(steps, rows["ci_lower"], rows["ci_upper"], "k", lw=1)
-        ax.plot(rows[["ci_lower", "ci_upper"]], steps, "k|")
-        ax.axvline(0, color="0.4", linewidth=0.8, linestyle=":", zorder=0)
-        ax.set_yticks(steps, [_CAPTIONS.get(n, n) for n in rows.index], parse_math=False)
-        ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel="Average treatment effect")
-        handles = {"Bounds": bars, "Estimate": dots, f"{self._level} interval": lines}
+        labels = ForestRows(_CAPTIONS.get(name, name) for name in rows.index)
+        ax = new_axes(ax, labels.height + 1.3, labels.width + 5)
+        bars = ax.hlines(range(count), self["lower"], self["upper"], "0.7", lw=9)
+        kinds = [
+            Marks("Estimate", [*[np.nan] * count, *self.models["lower"]], filled=False),
+            Marks(f"{self._level} confidence interval", limits=rows[["ci_lower", "ci_upper"]]),
+        ]
+        handles = {"Bounds": bars, **draw_forest(ax, len(rows), kinds)}
+        draw_zero(ax)
+        labels.put_on(ax)
+        ax.set_xlabel("Average treatment effect")
         legend_above(ax, "The effect under each assumption", handles)
         return ax.figure
 

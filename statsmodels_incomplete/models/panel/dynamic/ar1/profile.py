@@ -60,9 +60,14 @@ class AR1Profile(ResultFrame):
             label = f"ar1 = {rho:.2f}, β = {shown[LAG]:.2f}\n"
             label += f"state dependence {shown[STATE_DEPENDENCE]:.2f}"
             (handles[label],) = ax.plot(rho, row["llf"] - top, marker)
-        handles["95% cutoff"] = ax.axhline(-self.cutoff, color="0.4", linestyle="--", lw=0.8)
+        handles["Limit of the 95% interval"] = ax.axhline(
+            -self.cutoff, color="0.4", linestyle="--", lw=0.8
+        )
         ax.set(xlim=(-1, 1), ylim=(-depth, 0.08 * depth), title="Profile likelihood of ar1")
-        ax.set(xlabel="ar1, the shocks' correlation", ylabel="Log-likelihood less its maximum")
+        ax.set(
+            xlabel="ar1, the correlation of consecutive shocks",
+            ylabel="Log-likelihood minus its maximum",
+        )
         legend_beside(ax, handles)
         return ax.figure
 
