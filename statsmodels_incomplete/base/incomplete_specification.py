@@ -88,15 +88,16 @@ class IncompleteSpecification(Specification, partial=True):
     def local_power_basis(self, beta: Array, sides: Sides) -> str:
         """Say what the local power formula means here, or raise if it has no meaning."""
         raise UnsupportedError(
-            "This model has no power guarantee: some selection may hide any beta. Pass selection= "
-            "to simulate the power under one that you name."
+            "This model has no power guarantee: some selection rule may hide any beta. Pass "
+            "selection= to simulate the power under a rule that you name."
         )
 
     def family(self, sides: Sides, variant: Unchecked = None) -> Completions:
         """Return the complete models over which a profile interval maximises."""
         raise UnsupportedError(
-            "Profile intervals need a complete model, which only games and panels have. "
-            "Use method='kms' or 'bcs'."
+            "Profile intervals need a complete model, which only games and panels have. Use moment "
+            "inequalities: method='kms' (calibrated projection) or 'bcs' (an inverted subvector "
+            "test)."
         )
 
     def _draw(

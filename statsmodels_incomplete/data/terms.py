@@ -159,7 +159,7 @@ def term_notes(sample: Sample) -> Iterator[Note]:
         for call, name in index_calls(design.formula.namespace).items():
             if call in design.formula.text:
                 yield Note(
-                    f"In the equation of {outcome}, {name} is the index of the fit that was "
+                    f"In the equation of {outcome}, {name} is the linear index of the fit that was "
                     "diagnosed. It changes with its variables, and its coefficients are taken as "
                     "known."
                 )

@@ -111,7 +111,7 @@ def rho_on_limit(parameters: Parameters, optimum: Optimum) -> list[str]:
 def rho_caveat(rho: float, advice: str) -> Caveat:
     """Word the warning for such a ρ."""
     return Caveat(
-        f"rho is {rho:.4f}, and the likelihood does not keep it from the boundary at "
+        f"rho is {rho:.4f}, and the likelihood does not rule out the boundary at "
         f"{np.sign(rho):+.0f}, so standard errors and p-values are unreliable.",
         advice,
         ConvergenceWarning,

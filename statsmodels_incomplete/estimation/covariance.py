@@ -171,8 +171,8 @@ def _two_way(both: Array, overlap: Array, most: float) -> tuple[Array, tuple[Cav
     root = (scale[:, None] * vectors * lengths) @ directions
     message = (
         "The two-way clustered variance is negative or nearly 0 in some direction, as happens with "
-        "few clusters or with dummies for them. There the two one-way variances are added instead, "
-        "which errs on the safe side."
+        "few clusters or with dummies for them. In that direction the two one-way variances are "
+        "added instead, so the standard errors may be too large."
     )
     variance = (root * np.where(shares < most, 1 - shares, 1)) @ root.T
     return variance, (Caveat(message, "", ValueWarning, cause="two-way variance"),)

@@ -55,8 +55,8 @@ def _separated(group: Sequence[Separation], where: str, sample: Sample) -> tuple
         return f"{found}, which are all. No estimate or p-value means anything.", "Remove them."
     return (
         f"{found} ({where}). Their coefficients are infinite, and their own effects have no valid "
-        f"standard error. The other estimates and the tests stand, on the {nobs - count:,} rows "
-        "that remain.",
+        "standard error. The other estimates and the tests stay valid, and rest on the "
+        f"{nobs - count:,} rows that remain.",
         "Merge a small level with another, or remove the regressor or those rows.",
     )
 
@@ -67,8 +67,8 @@ def _one_sided(separation: Separation) -> str:
         f"Take-up is one-sided: {name} is {separation.take_up} in all {separation.n_rows:,} rows "
         f"that the instrument {separation.regressors} sets apart. In the equation of {name}, its "
         "coefficient (and perhaps the intercept) is infinite and has no standard error, but the "
-        "other estimates and the test stand. Those rows say nothing about who selects into "
-        "treatment, so the test concerns selection among the others, with those rows as the "
+        "other estimates and the test stay valid. Those rows say nothing about who selects into "
+        "treatment, so the test concerns self-selection among the others, with those rows as the "
         "comparison group."
     )
 

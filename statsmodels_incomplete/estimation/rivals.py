@@ -58,8 +58,8 @@ class Rivalry(NamedTuple):
         first, *others = rivals
         if first.is_higher:
             yield Caveat(
-                f"These estimates are not the highest maximum, which is {-first.drop:.2f} higher "
-                f"and has {first.place}.",
+                "These estimates are not the highest maximum, whose log-likelihood is "
+                f"{-first.drop:.2f} higher and which has {first.place}.",
                 "Call fit() again, without start_params.",
             )
             return

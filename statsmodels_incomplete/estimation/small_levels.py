@@ -23,7 +23,8 @@ def small_level_caveats(sample: Sample) -> Iterator[Caveat]:
                 "When levels are small, their dummies bias a probit: the other coefficients can be "
                 f"too large by {1 / size:.0%} or more, their intervals can miss, and tests can "
                 "reject too often.",
-                "Merge levels, or in a panel replace the units' dummies by mundlak=.",
+                "Merge levels, or in a panel replace the units' dummies by Mundlak terms "
+                "(mundlak=True).",
                 cause=f"{count} small levels",
             )
             return

@@ -119,8 +119,8 @@ def check_categories(column: pd.Series) -> Iterator[Caveat]:
         if other:
             raise DataError(
                 f"{column.name!r} holds values such as {columns.shown(other[0])}, which are "
-                f"neither numbers nor text. Convert it to a number, or write C({column.name}) for "
-                "one dummy a value."
+                f"neither numbers nor text. Convert it to a number, or write C({column.name}) to "
+                "get a dummy for each value."
             )
         columns.refuse_twins(column, columns.plain_text)
         return
@@ -132,8 +132,8 @@ def check_categories(column: pd.Series) -> Iterator[Caveat]:
     if count <= MOST_NUMERIC_LEVELS:
         return
     yield Caveat(
-        f"{column.name!r} holds {count:,} numbers as categories, so it enters as one dummy a "
-        "value.",
+        f"{column.name!r} holds {count:,} numbers as categories, so it enters with a dummy for "
+        "each value.",
         "For a slope, convert it with pandas.to_numeric, or read the file with "
         f"convert_categoricals=False. For the dummies, write C({column.name}).",
     )

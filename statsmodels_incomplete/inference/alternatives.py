@@ -18,8 +18,8 @@ _SIGNS = {"less": -1.0, "greater": 1.0, "two-sided": 0.0}
 _STRICT = {"less": "<", "greater": ">", "two-sided": "!=", None: "="}
 _WEAK = {**_STRICT, "less": "<=", "greater": ">="}
 SIDES_ALONE = (
-    "Of the alternative {}, only the side of each beta is imposed here. The score test uses all of "
-    "it."
+    "Of the alternative {}, only the sign of each beta is imposed here. The score test uses all "
+    "the inequalities."
 )
 
 

@@ -15,7 +15,9 @@ from ..report.summary import Report
 from .counts import plot_counts, without_mirror_images
 from .verdict import Verdict
 
-DIAGNOSE = "diagnose() says which departures from the model the data ask for."
+DIAGNOSE = "diagnose() tests extensions of the model, to find what it lacks."
+# A test that an earlier release pickled is worded when it is printed, and must print as it did.
+_AFTER_A_MISFIT = "diagnose() says which departures from the model the data ask for."
 
 # Fewer clusters have at most 256 patterns of signs, too few for a chi-square to stand for.
 FEWEST_CLUSTERS = 10
@@ -91,7 +93,7 @@ class FitTestResult(Verdict):
         >>> report = union.goodness_of_fit().summary()
         """
         facts = [("Degrees of freedom", str(self.df)), ("Kind", self.kind)]
-        notes, frames = [Note(self.conclusion, DIAGNOSE if self.reject else "")], []
+        notes, frames = [Note(self.conclusion, _AFTER_A_MISFIT if self.reject else "")], []
         if self.table is not None:
             table = without_mirror_images(self.table)
             worst = table.loc[table["z"].abs().nlargest(_WORST_SHOWN).index]
@@ -106,7 +108,7 @@ class FitTestResult(Verdict):
         """Name the parts that reject after Bonferroni's correction, with the worst first."""
         pvalues = parts["pvalue"].sort_values(kind="stable")
         failing = [repr(name) for name in pvalues.index[pvalues * len(parts) <= self.alpha]]
-        how = "Each part is also tested alone, allowing for the fitting."
+        how = "Each part is also tested alone, allowing for the estimated parameters."
         if not self.reject:
             return how
         if not failing:
@@ -157,5 +159,6 @@ def untestable_caveats(covariance: CovarianceSpec) -> Iterator[Caveat]:
         yield Caveat(
             f"The model's fit cannot be tested with fewer than {FEWEST_CLUSTERS} clusters, so a "
             "misfit would go unseen.",
-            "A fit without clusters has a test, which rejects too often if they matter.",
+            "A fit without clusters has a test, which rejects too often if rows within a cluster "
+            "are dependent.",
         )

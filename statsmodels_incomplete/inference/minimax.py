@@ -85,8 +85,8 @@ def minimax_test(
         raise DataError("The outcomes are impossible under both hypotheses. Check the two points.")
     if np.abs(pair.null - pair.alternative).max() < 1e-12:
         raise IdentificationError(
-            "The two hypotheses overlap: one law of the outcomes fits both, so no test has "
-            "guaranteed power. Choose points further apart."
+            "The two hypotheses overlap: one distribution of the outcomes fits both, so no test "
+            "has guaranteed power. Choose points further apart."
         )
     sizes = counts.sum(axis=1).astype(np.int64)
     exact_null = _exact_law(log_ratio, pair.null, sizes)

@@ -24,7 +24,7 @@ from .score.small_samples import Supply
 T = TypeVar("T", bound="Testable")
 R = TypeVar("R", bound="Restricted")
 
-SURVIVAL = "diagnose() shows whether that survives other forms of the model."
+SURVIVAL = "diagnose() shows whether the test still rejects when terms are added to the model."
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Subject:
     less: str
     greater: str
     methods: tuple[Method, ...] = (EFFICIENT, PUBLISHED)
-    after_rejection: str = "robust_conf_int() gives intervals that hold under any selection."
+    after_rejection: str = "robust_conf_int() gives intervals that hold under any selection rule."
     relaxations: str = ""
     effect_names: tuple[str, ...] = ()
     selections: tuple[str, ...] = ()

@@ -102,8 +102,8 @@ def refuse_numeric_text(column: pd.Series) -> None:
         raise DataError(
             f"{column.name!r} is text that holds numbers, such as "
             f"{shown((unreadable or numeric)[0])}. For a numeric variable, convert it with "
-            "pandas.to_numeric, or read the file with na_values=, decimal= or thousands=. "
-            f"For one dummy a value, write C({column.name}) in a formula."
+            "pandas.to_numeric, or read the file with na_values=, decimal= or thousands=. To get a "
+            f"dummy for each value, write C({column.name}) in a formula."
         )
 
 

@@ -90,8 +90,8 @@ class Groups:
         if outcomes := _outcomes_in(columns, model, used, conditioned_on):
             note += (
                 f" The groups are formed by {' and '.join(outcomes)}, which the model explains. "
-                "The unobserved terms keep the law that they have among all rows, so a row differs "
-                "from another by its regressors alone."
+                "The unobserved terms keep the distribution that they have among all rows, so a "
+                "row differs from another by its regressors alone."
             )
         if lost := int((counted & ~labelled).sum()):
             note += f" {lost:,} rows are in no group, since their label is missing."

@@ -21,7 +21,9 @@ def read_selection(selection: SelectionRule, named_rules: Sequence[str]) -> Sele
         return selection
     if isinstance(selection, Real):
         if not 0 <= float(selection) <= 1:
-            raise DataError(f"A number as selection is a probability, so it cannot be {selection}.")
+            raise DataError(
+                f"A number as selection= is a probability, so it cannot be {selection}."
+            )
         return float(selection)
     spelt = str(selection).replace("_", "-").replace("favourable", "favorable")
     if spelt == LEAST_FAVORABLE:

@@ -385,7 +385,7 @@ def test_outcomes_in_the_wrong_place():
 @pytest.mark.parametrize("kind", ["game", "triangular"])
 def test_identification_by_shape_alone(kind):
     results = build(kind, DATA, "I(2 * z + 1) + w").fit()
-    with pytest.warns(SpecificationWarning, match="the normal shape of the shocks"):
+    with pytest.warns(SpecificationWarning, match="the normality of the shocks"):
         results.score_test_incompleteness()
 
 

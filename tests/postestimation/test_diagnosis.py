@@ -331,7 +331,7 @@ def test_summary_plot_and_progress(capsys):
     figure = found.plot()
     figure.canvas.draw()
     assert len(figure.axes[0].get_yticklabels()) == len(found) == len(found.remedies)
-    assert "index is the index of the fit that was diagnosed" in words(found.refit(INDEX))
+    assert "is the linear index of the fit that was diagnosed" in words(found.refit(INDEX))
 
 
 def test_refusals():

@@ -131,7 +131,9 @@ def test_bootstrap_with_weights_and_workers():
 def test_failed_refits_are_counted():
     data = DATA[:60].assign(y=np.arange(60) < 2, d=np.arange(60) % 2)
     results = smi.BivariateProbitGame.from_formula(["y ~ 1", "d ~ z"], data, correlated=False).fit()
-    with pytest.warns(ConvergenceWarning, match=r"\d+ of 99 resampled fits failed.*p lies from"):
+    with pytest.warns(
+        ConvergenceWarning, match=r"\d+ of 99 resampled fits failed.*p-value lies from"
+    ):
         test = results.score_test_incompleteness(pvalue_method="bootstrap", n_draws=99, rng=0)
     assert abs(test.n_failed - 99 * (58 / 60) ** 60) < 11
     assert f"{test.n_failed} of 99" in str(test.summary())

@@ -112,9 +112,9 @@ def inflation_caveats(
     if inflation > _MOST_INFLATION:
         yield Caveat(
             f"This Wald interval for {label} assumes {estimates.model.subject.null_text}, but "
-            f"{label} moves with beta: freeing beta would make the interval "
-            f"{np.sqrt(inflation):.1f} times as long. At a beta too small for the test to see, "
-            "it often misses.",
+            f"{label} moves with beta: estimating beta too would make the interval "
+            f"{np.sqrt(inflation):.1f} times as long. If beta is too small for the test to detect, "
+            "this interval often misses the true value.",
             "Use robust_conf_int().",
         )
 

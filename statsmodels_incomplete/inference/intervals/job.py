@@ -148,7 +148,8 @@ class IntervalJob:
                 advice = self.estimates.model.subject.instead_of_moments
                 raise TooLargeError(too_large.reason, f"{too_large.remedy} {advice}") from None
             note = (
-                f"No method was named, and this problem is too large for 'kms'. {too_large.reason}"
+                "No method was named, and this problem is too large for 'kms' (calibrated "
+                f"projection), so this is a profile interval. {too_large.reason}"
             )
             return self._by_profile(family, targets, (*notes, note))
 
@@ -203,11 +204,11 @@ class IntervalJob:
             if not stopped or np.isinf(value) or (interval.param, value) == ("multiplicity", 0):
                 continue
             is_null = value == null.get(interval.param, 0)
-            how = "is an assumption, and no finding" if is_null else "rests on an assumption"
+            how = "is an assumption and not a finding" if is_null else "rests on an assumption"
             stops = " and ".join(dict.fromkeys(f"{null[name]:g}" for name in stopped))
             is_final = needs_sign or all(null[name] in own.get(name, ()) for name in stopped)
             yield Note(
                 f"The {end} end for {interval.param} {how}: there the assumed sign stops "
                 f"{' and '.join(stopped)} at {stops}.",
-                "" if is_final else "To let the data set it, pass alternative='two-sided'.",
+                "" if is_final else "To let the data set that end, pass alternative='two-sided'.",
             )

@@ -39,12 +39,14 @@ class Advice(NamedTuple):
 
 
 MOMENT_ADVICE = Advice(
-    "Try another rng, narrower bounds or fewer cells.",
-    "Few parameter values then pass, so a short interval for {} shows misfit and not precision.",
+    "Try another seed (rng=), narrower bounds (bounds=) or fewer cells (cells=).",
+    "Few parameter values are then accepted, so a short interval for {} shows misfit and not "
+    "precision.",
 )
 PROFILE_ADVICE = Advice(
-    "Try narrower bounds or fewer regressors.",
-    "A likelihood has a maximum all the same, so the interval describes only the nearest model.",
+    "Try narrower bounds (bounds=) or fewer regressors.",
+    "The interval then describes only the model that is nearest to the data, and may miss the true "
+    "value.",
 )
 # A complete model's fit has no alternative= and is itself what gets diagnosed.
 COMPLETE_ADVICE = PROFILE_ADVICE._replace(
@@ -86,17 +88,18 @@ def interval_fields(
         sides = "both ends" if len(unbounded) == 2 else f"the {unbounded[0]} end"
         text = (
             f"The model leaves {sides} for {label} open, so the interval is unbounded: however far "
-            "out the value, some selection from the predicted sets fits the data."
+            "out the value, some selection rule makes the model fit the data."
         )
         found.append(("unbounded", Caveat(text, f"{advice.close} {advice.unbounded}")))
     if not {"not-converged", "misfit"}.intersection(status for status, _ in found):
         for name, end in ends.items():
             if end.leeway > _MOST_NOISE_SHARE * (upper.value - lower.value):
                 text = (
-                    f"The {name} end for {label} is unsteady: the moments hardly change beyond it, "
-                    f"so another rng could move it out by {end.leeway:.2g}."
+                    f"The {name} end for {label} is unsteady: the moment inequalities hardly "
+                    "change beyond it, so another seed (rng=) could move it out by "
+                    f"{end.leeway:.2g}."
                 )
-                remedy = "Raise n_draws, and report the end with that margin."
+                remedy = "Raise n_draws, or report the end with that margin."
                 found.append(("unsteady", Caveat(text, remedy)))
     status, caveats = found[0][0] if found else "ok", (*known, *(caveat for _, caveat in found))
     fields: dict[str, Any] = {"param": label, "status": status, "caveats": caveats, "fit_test": fit}
@@ -120,9 +123,12 @@ def _at_bound(label: str, which: str, end: End) -> Caveat:
     )
     chosen = [name for name in end.limits if name not in end.on_own_limits]
     if not chosen:
-        return Caveat(f"{text} Those bounds are the model's own, in param_bounds.")
+        return Caveat(
+            f"{text} Those bounds are the model's own, in param_bounds, so report that end as an "
+            "assumption."
+        )
     what = "them" if len(chosen) == len(end.limits) else f"those on {chosen}"
-    return Caveat(text, f"Widen {what} with bounds= to see how far it goes.")
+    return Caveat(text, f"Widen {what} with bounds= to see how far the end moves.")
 
 
 def _no_interval(label: str, fit: FitTest | None) -> Caveat:

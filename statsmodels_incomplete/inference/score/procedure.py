@@ -96,7 +96,10 @@ def score_test(
             caveats += few_signs_caveats(covariance, alpha)
             if exact := is_exact(weights, covariance, n_draws):
                 n_draws = len(draws) + 1
-                remarks += (f"The p-value counts all {n_draws:,} patterns of signs, each once.",)
+                remarks += (
+                    f"The p-value is exact for the wild bootstrap: it counts all {n_draws:,} "
+                    "patterns of signs, each once.",
+                )
         else:
             entropy = draw_entropy(rng)
             draws = bootstrap.null_statistics(
@@ -108,7 +111,10 @@ def score_test(
             bootstrap.resampled_pvalue(statistic.value, np.where(failed, fill, draws))
             for fill in (0.0, np.inf)
         )
-        consequence = f"Whatever they would have given, p lies from {least:.3f} to {most:.3f}."
+        consequence = (
+            f"Whatever their statistics would have been, the p-value lies from {least:.3f} to "
+            f"{most:.3f}."
+        )
         caveats += failure_caveats(n_failed, n_draws, consequence)
         draws = draws[~failed]
         pvalue = bootstrap.resampled_pvalue(statistic.value, draws)
@@ -187,6 +193,6 @@ def _other_side_caveats(pvalue: float, sides: Sides, subject: Subject) -> Iterat
     where, what = ("to the other sign", "that sign") if by_signs else ("away from it", "that")
     yield Caveat(
         f"The alternative is that {stated}, but the data point strongly {where} (p = "
-        f"{format_pvalue(pvalue)}), which a one-sided test cannot see.",
+        f"{format_pvalue(pvalue)}), which a one-sided test cannot detect.",
         f"Unless theory rules {what} out, pass alternative='two-sided'.",
     )

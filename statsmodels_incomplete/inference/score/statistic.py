@@ -197,7 +197,7 @@ def compute_statistic(
     caveats += covariance.caveats
     if not rule.identified.all():
         lost = [name for name, found in zip(names, rule.identified, strict=True) if not found]
-        text = f"The data say nothing about {lost}, so the test covers only the rest."
+        text = f"The data say nothing about {lost}, so the test covers only the other betas."
         caveats.append(Caveat(text, cause=text))
     return Statistic(value, rule, names, cone, scores, cov, distinct(caveats))
 

@@ -35,8 +35,11 @@ from .search import PROFILE_INSTEAD, CompletedLikelihood
 from .space import Space
 
 ANY, RANDOM = "any", "random"
-_BY_MOMENTS = "robust_conf_int(method='kms') gives an interval under any selection."
-_SEE_THE_TABLE = "The table of the estimate's goodness_of_fit() shows where it misses."
+_BY_MOMENTS = (
+    "robust_conf_int(method='kms') gives an interval by calibrated projection, which holds under "
+    "any selection rule."
+)
+_SEE_THE_TABLE = "The table of the estimate's goodness_of_fit() shows where the model misfits."
 
 
 @dataclass(frozen=True)
@@ -103,7 +106,7 @@ class CompletedSpecification(CompleteSpecification):
             return f"each outcome in a predicted set is equally likely. {rest}"
         return (
             "nothing about which outcome is selected from a predicted set. The likelihood is of "
-            f"{self._listed_blocks()}, whose chances no selection changes. {rest}"
+            f"{self._listed_blocks()}, whose probabilities no selection rule changes. {rest}"
         )
 
     def _listed_blocks(self) -> str:
@@ -142,11 +145,12 @@ class CompletedSpecification(CompleteSpecification):
         mimicked = "a change in beta looks exactly like a change in the other parameters"
         if self.selects:
             return (
-                f"A random selection does not identify {', '.join(lost)}: {mimicked}. {_BY_MOMENTS}"
+                f"A random selection rule does not identify {', '.join(lost)}: {mimicked}. "
+                f"{_BY_MOMENTS}"
             )
         reason = (
-            f"Under any selection, the likelihood cannot identify {', '.join(lost)}. It has only "
-            f"{self._listed_blocks()}, and in their chances {mimicked}. {_BY_MOMENTS}"
+            f"Under any selection rule, the likelihood cannot identify {', '.join(lost)}. It has "
+            f"only {self._listed_blocks()}, and in their probabilities {mimicked}. {_BY_MOMENTS}"
         )
         try:
             self.request.changed(Change(options={"selection": RANDOM})).build()
@@ -154,7 +158,7 @@ class CompletedSpecification(CompleteSpecification):
             return reason
         return (
             f"{reason} fit_alternative(selection='random') gives an estimate that assumes a "
-            "selection."
+            "selection rule."
         )
 
     @cached_property

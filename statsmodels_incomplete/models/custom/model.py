@@ -52,7 +52,7 @@ class _UserModelResults(Results[S]):
     def _diagnosis(self, *arguments: object) -> NoReturn:
         raise UnsupportedError(
             "diagnose() cannot know how a model of your own reads its regressors. See where it "
-            "misses in goodness_of_fit().table, and test a term that you add by wald_test()."
+            "misfits in goodness_of_fit().table, and test a term that you add by wald_test()."
         )
 
     def _change(self, add: Terms, drop: Terms, options: Options, scope: Scope) -> Change:

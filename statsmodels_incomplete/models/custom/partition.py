@@ -33,8 +33,8 @@ class Partition:
             if self._linked and np.count_nonzero(split) > 1 and mass.max() > ROUNDING:
                 raise UnsupportedError(
                     f"The model predicts {set(outcomes)} at parameter values that the scan for "
-                    "linked outcomes did not meet, so the likelihood under any selection does not "
-                    "hold there. Rule those values out in param_bounds, or use "
-                    "robust_conf_int(method='kms')."
+                    "linked outcomes did not meet, so the likelihood under any selection rule does "
+                    "not hold there. Rule those values out in param_bounds, or use moment "
+                    "inequalities, by robust_conf_int(method='kms')."
                 )
         return shares @ masses

@@ -116,9 +116,9 @@ def numerical_scores(
     """Project the scores for β on those of the null likelihood."""
     if not derivatives.values.any():
         raise IdentificationError(
-            "beta is not identified: near the null, some selection reproduces it exactly "
-            "(Assumption 1(ii) of Chen and Kaido). Check that predicted_sets uses beta, and that "
-            "beta moves the probability of some set of one outcome."
+            "beta is not identified: near the null, some selection rule reproduces the null "
+            "exactly (Assumption 1(ii) of Chen and Kaido). Check that predicted_sets uses beta, "
+            "and that beta moves the probability of some set of one outcome."
         )
     density = likelihood.density(theta)
     stacked = np.concatenate([derivatives.values, likelihood.derivatives(theta)])

@@ -18,7 +18,7 @@ from ...random_sets.law import RANGE_REMEDY
 from ...report.notes import Caveat
 from .likelihood import HESSIAN_STEP, NumericalLikelihood
 
-PROFILE_INSTEAD = "In place of Wald errors, report the profile interval, robust_conf_int()."
+PROFILE_INSTEAD = "In place of Wald intervals, report the profile interval, robust_conf_int()."
 # This is near the square root of a float's rounding, which suits a forward difference.
 _FORWARD_STEP = 1e-7
 # These are squared distances from the maximum, in standard errors. A corner is only a start, a

@@ -113,7 +113,7 @@ def _absent_outcome_caveats(sample: Sample) -> Iterator[Caveat]:
         return
     yield Caveat(
         f"The outcome {divmod(int(counts.argmin()), 2)} of {sample.outcome_names} never occurs, so "
-        "the players' dependence is not pinned down and p-values are unreliable.",
+        "the players' dependence is not identified and p-values are unreliable.",
         cause="an outcome never occurs",
     )
 

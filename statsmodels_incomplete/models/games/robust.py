@@ -52,9 +52,10 @@ def robust_scores(rows: Rows, parameters: Parameters, links: Array) -> Scores:
     usable = links * _has_own_regressor(rows, links.sum(axis=0))
     if not usable.any():
         raise IdentificationError(
-            "The correlation-robust test needs a rival with a regressor of its own, which moves "
-            "that rival's choice and is not in the player's payoff. Here there is none, so nothing "
-            "tells interaction from a shock that is shared. Add such a regressor."
+            "The correlation-robust test needs a rival with a regressor of its own: an excluded "
+            "regressor, which moves that rival's choice and is not in the player's payoff. Here "
+            "there is none, so nothing tells interaction from a shock that is shared. Add such a "
+            "regressor."
         )
     links = links * usable.any(axis=(1, 2), keepdims=True)
     margins = Parameters(coefficient_blocks(rows.sample), parameters.common)
@@ -136,8 +137,9 @@ def _bias_caveats(
     shift = np.mean(bias[tested] ** 2 / signal[tested]) * weights.sum() / squared.sum()
     if shift > _MOST_BIAS:
         yield Caveat(
-            "The rivals' own regressors are weak, for their number: their fitted chances are "
-            "partly noise. The correlation-robust test may then reject too often.",
+            "The rivals' own regressors are weak, for their number: so many excluded regressors "
+            "make the rivals' fitted probabilities partly noise. The correlation-robust test may "
+            "then reject too often.",
             "Keep the strong ones, and put the others in every player's equation or in none.",
             cause="noisy chances of rivals",
         )

@@ -56,12 +56,14 @@ from .scores import independent_terms, two_player_terms, with_ties
 from .strength import BY_SHAPE, strength_notes
 
 _AFTER_TWO = (
-    "robust_conf_int(method='profile') gives intervals for beta that hold under any selection. "
-    "fit_alternative(alternative=...) estimates it, with the sign 'less' or 'greater'."
+    "if method='correlation-robust' rejects, robust_conf_int(method='profile') gives intervals for "
+    "beta that hold whichever equilibrium is played. Give it the alternative= of the test. "
+    "fit_alternative() estimates beta under a selection rule."
 )
 _AFTER_MANY = (
-    "robust_conf_int(method='profile') gives intervals for beta among substitutes that hold under "
-    "any order of entry. fit_alternative() estimates it, with a shock to the whole market."
+    "if method='correlation-robust' rejects, robust_conf_int(method='profile') gives intervals for "
+    "beta among substitutes that hold whichever equilibrium is played. fit_alternative() estimates "
+    "beta under an order of entry."
 )
 
 
@@ -108,8 +110,11 @@ class Game(PlayersSpecification, IncompleteSpecification):
                 f"are {shocks}. Nothing is assumed about which equilibrium is played."
             ),
             methods=(EFFICIENT, PUBLISHED, CORRELATION_ROBUST),
-            after_rejection=f"{SURVIVAL} {_AFTER_TWO if len(players) == 2 else _AFTER_MANY}",
-            relaxations="method='correlation-robust' allows any dependence between the shocks.",
+            after_rejection=f"{_AFTER_TWO if len(players) == 2 else _AFTER_MANY} {SURVIVAL}",
+            relaxations=(
+                "method='correlation-robust' allows any dependence between the shocks, and is the "
+                "test to report."
+            ),
             effect_names=effect_names(players),
             selections=players,
             takes_selection=True,
@@ -162,7 +167,7 @@ class Game(PlayersSpecification, IncompleteSpecification):
             raise UnsupportedError(
                 "With an effect for each pair among three players or more, a market may have no "
                 "equilibrium, so there is no complete model to estimate. Build the game without "
-                "pairwise=True, or use robust_conf_int(), which serves up to 4 players."
+                "pairwise=True, or use robust_conf_int(), which works with up to 4 players."
             )
         correlated = self.options.correlated or len(self.players) > 2
         return EntryOptions(correlated=correlated, common=self.common)
@@ -281,7 +286,7 @@ class Game(PlayersSpecification, IncompleteSpecification):
         return tuple(rarer_outcome(self.sample, player, needed=10) for player in (0, 1))
 
     def local_power_basis(self, beta: Array, sides: Sides) -> str:
-        return "local power, which is the same under every selection"
+        return "local power, which is the same under every selection rule"
 
     def law(self, params: Array, beta: Array) -> Law:
         return law_of_equilibria(self.indices(params), self.effects(beta), self.rho(params))

@@ -24,8 +24,9 @@ from ...report.notes import Caveat, Notes
 _MOST_LISTED = 4
 _LACKING = "No player has a covariate of its own."
 BY_SHAPE = (
-    "It is then the normal shape of the shocks that identifies beta apart from rho. Wald errors "
-    "fail, and under another shape the test rejects too often."
+    "Without a strong excluded regressor, which moves one player alone, only the normality of the "
+    "shocks tells beta from their correlation rho. Wald intervals then fail, and if the shocks are "
+    "not normal the test rejects too often."
 )
 # Working columns have a mean square of 1, and leave less than this where others span them.
 _SPANNED = 1e-9
@@ -74,11 +75,11 @@ def strength_notes(
         yield Caveat(text, remedy, cause=text)
     if not lacking:
         yield (
-            f"Exclusions: the regressors that only a rival has give {_listed(strengths)}. Below "
-            f"{WEAK_F:g} they are weak."
+            "Exclusion restrictions: the regressors that only a rival has give "
+            f"{_listed(strengths)}. They are weak if F is below {WEAK_F:g}."
         )
     elif not weak:
-        yield f"Exclusions: {_LACKING.lower()}"
+        yield f"Exclusion restrictions: {_LACKING.lower()}"
 
 
 def _listed(strengths: Mapping[str, float]) -> str:

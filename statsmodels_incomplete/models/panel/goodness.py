@@ -68,9 +68,8 @@ def _serial(slope: Array) -> Probe:
 
 def _serial_caveat(statistic: float, df: int, pvalue: float) -> Caveat:
     return Caveat(
-        "The data point to serially correlated shocks (score test, p = "
-        f"{format_pvalue(pvalue)}). A model with independent shocks takes that for state "
-        "dependence, so beta is biased.",
+        f"The data point to serially correlated shocks (score test, p = {format_pvalue(pvalue)}). "
+        "A model with independent shocks mistakes that for state dependence, so beta is biased.",
         "refit(initial='heckman', serial='ar1') allows for them in a dynamic fit, and "
-        f"serial='ar1' in a null fit's interval. {DIAGNOSE}",
+        f"robust_conf_int(serial='ar1') in an interval from the null model. {DIAGNOSE}",
     )

@@ -65,7 +65,7 @@ def _refusal(product: Product, distance: int) -> DataError:
     lag = "lag" if distance == 1 else f"lag{distance}"
     if distance > 1:
         remedy = (
-            "As a regressor, a further lag stands in for the unit's effect, and biases beta. "
+            "As a regressor, a further lag picks up the unit effect, and biases beta. "
             "DynamicProbit builds up to three lags itself, and conditions on as many first "
             f"outcomes: pass lags={min(distance, 3)}."
         )

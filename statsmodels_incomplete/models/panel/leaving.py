@@ -31,10 +31,11 @@ def spell_end_caveats(given: Sample) -> Iterator[Caveat]:
     finding, timed = _leaving_and_time(given, varying_names(given, True))
     if timed:
         yield Caveat(
-            f"{finding}. If the outcome itself makes them leave, and not their effect, then under "
-            f"fixed effects that passes for a trend. It biases the coefficients of {timed}, and "
-            "beta too.",
-            "Compare with a random-effects model without their means, which allows such leaving.",
+            f"{finding}. If the outcome itself makes them leave, and not their unit effect, then "
+            f"under fixed effects that looks like a trend. It biases the coefficients of {timed}, "
+            "and beta too.",
+            "Compare with a random-effects model without Mundlak terms for those regressors, which "
+            "allows for such attrition.",
             cause=f"leaving, and fixed effects with {timed}",
         )
 

@@ -232,9 +232,9 @@ class PanelProbit(Likelihood):
                 ConvergenceWarning,
             )
         return Caveat(
-            "first.loading is very large: the first outcome all but reveals the sign of the "
-            "unit's effect, and the first equation's scale is not pinned down. Standard errors "
-            "are unreliable.",
+            "first.loading is very large: the first outcome all but reveals the sign of the unit "
+            "effect, and the first equation's scale is hardly identified. Standard errors are "
+            "unreliable.",
             "Compare initial='wooldridge'.",
             ConvergenceWarning,
         )

@@ -84,7 +84,8 @@ def panel_scores(likelihood: PanelProbit, theta: Array, method: Method) -> Score
         coefficients, least = optimum.point, optimum.evaluation
         if not optimum.converged:
             message = (
-                "The search for the least favourable score stopped early. Distrust the p-value."
+                "The search for the least favourable score stopped early, so the p-value is "
+                "unreliable."
             )
             caveats.append(Caveat(message, category=ConvergenceWarning))
 

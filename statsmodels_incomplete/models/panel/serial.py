@@ -31,7 +31,7 @@ SERIAL_ROBUST = Method(
     own_null=(
         "each period's outcome is a probit in that period's regressors, with any dependence over "
         "time. The regressors are strictly exogenous, have no lagged effect of their own, and are "
-        "independent of the unit's effect unless their units' means allow for that. Nothing is "
+        "independent of the unit effect unless Mundlak terms (mundlak=) allow for that. Nothing is "
         "assumed about the initial condition, and power is not guaranteed."
     ),
 )
@@ -94,11 +94,11 @@ def serial_scores(sample: Sample) -> Scores:
         cause = (
             f"the regressors that vary over time hardly move the outcome (F = {strength:.1f})"
             if strength < WEAK_F
-            else "the regressors' past follows almost exactly from their present"
+            else "last period's regressors follow almost exactly from this period's"
         )
         message = (
             f"The serial-robust test is weak here: {cause}. It may have little power, and a "
-            "rejection may come from the probit's shape and not from state dependence."
+            "rejection may come from a wrong functional form and not from state dependence."
         )
         caveats.append(Caveat(message, _REMEDY, cause=cause))
 

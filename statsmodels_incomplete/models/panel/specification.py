@@ -54,13 +54,13 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
         less="negative state dependence (the outcome makes itself less likely next period)",
         greater="positive state dependence (the outcome makes itself more likely next period)",
         assumptions=(
-            "the unit's effect is normal and independent of the regressors, and the shocks are "
+            "the unit effect is normal and independent of the regressors, and the shocks are "
             "normal and serially independent. A failure of either can look like state dependence. "
             "Nothing is assumed about the initial condition."
         ),
         relaxations=(
-            "method='fixed-effects' does without the first assumption, and method='serial-robust' "
-            "is the check to run for the second."
+            "method='fixed-effects' does without the first assumption, and is the test to report. "
+            "method='serial-robust' is the check to run for the second."
         ),
         effect_names=(STATE_DEPENDENCE,),
         selections=paths.NAMED_STARTS,
@@ -68,8 +68,9 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
         serial_forms=("ar1",),
         methods=(EFFICIENT, PUBLISHED, SERIAL_ROBUST, FIXED_EFFECTS),
         after_rejection=(
-            f"{SURVIVAL} fit_alternative() estimates beta in a dynamic probit, and "
-            "fit_fixed_effects() does so under any law of the unit's effect."
+            "if method='fixed-effects' rejects, check with method='serial-robust' that serial "
+            "correlation is not the cause. Then fit_fixed_effects().state_dependence() estimates "
+            f"the effect, for any distribution of the unit effects. {SURVIVAL}"
         ),
     )
 
@@ -96,7 +97,7 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
         else:
             advice = "To test for that effect use lr_test_sigma(), and not the z of sigma."
             yield Note(
-                f"The unit's effect makes up {variance / (1 + variance):.1%} of the unexplained "
+                f"The unit effect makes up {variance / (1 + variance):.1%} of the unexplained "
                 "variance (the intraclass correlation).",
                 "" if self.outline.weights.sampling else advice,
             )
@@ -169,9 +170,10 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
             self.with_sample(sample, PanelOptions(names), replace(self.derived, means=names)),
             method,
             lambda pvalue: Caveat(
-                "This test takes the unit's effect to be independent of the regressors. With "
-                f"Mundlak terms, the units' means of {names}, it does not reject (p = {pvalue}). "
-                "What looks like state dependence may be an effect that is correlated with them.",
+                "This test takes the unit effect to be independent of the regressors. With Mundlak "
+                f"terms, the units' means of {names}, it does not reject (p = {pvalue}). What "
+                "looks like state dependence may be a unit effect that is correlated with the "
+                "regressors.",
                 f"Report the test with mundlak={names}, or method={FIXED_EFFECTS.name!r}.",
             ),
         )

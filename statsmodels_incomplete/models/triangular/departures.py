@@ -30,8 +30,9 @@ T = TypeVar("T", bound=TreatedSpecification)
 # One row has every instrument times every covariate, so it may be wider than other terms.
 _MOST_PRODUCTS = 4 * MOST_COLUMNS
 _NOT_NORMAL = (
-    "A term that is left out makes this reject too, so first add those that other rows ask for. If "
-    "it stays, report effect_bounds(), which hold for any law of the shocks."
+    "A term that is left out makes this reject too, so first add the terms of the other "
+    "significant rows. If it still rejects, report effect_bounds(), which hold for any "
+    "distribution of the shocks."
 )
 
 

@@ -144,15 +144,15 @@ class Recursive(TreatedSpecification, CompleteSpecification):
         remedy = "Add an instrument, or see how the effect depends on rho with sensitivity()."
         if not self.has_instrument():
             yield Caveat(
-                "No instrument is excluded from the outcome equation, so only the normal shape of "
-                "the shocks identifies rho and the treatment's effect.",
+                "No instrument is excluded from the outcome equation, so only the normality of the "
+                "shocks identifies rho and the treatment's effect.",
                 remedy,
                 cause=NO_INSTRUMENT,
             )
         elif (strength := self._instrument_strength()) < WEAK_F:
             yield Caveat(
                 f"The instruments are weak (F = {strength:.1f}), so rho and the treatment's effect "
-                "rest on the normal shape of the shocks, and Wald intervals can miss.",
+                "rest on the normality of the shocks, and Wald intervals can miss.",
                 remedy,
                 cause="weak instruments for rho",
             )

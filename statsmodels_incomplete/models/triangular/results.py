@@ -38,8 +38,8 @@ EFFECTS = {
 }
 _TREATMENT_OF = {"treated": 1, "untreated": 0}
 _GIVEN_TREATMENT = (
-    "The groups follow the treatment, so each effect is given its rows' own treatment, as the "
-    "effects on the treated and on the untreated are."
+    "The groups follow the treatment, so each effect is conditional on its rows' own treatment, as "
+    "the effects on the treated and on the untreated are."
 )
 
 

@@ -35,7 +35,9 @@ _ZERO, _ONE, _EITHER = frozenset([0]), frozenset([1]), frozenset([0, 1])
 GENERALIZED_RESIDUAL = Method("generalized-residual", alters_score=True)
 # Below this share of the units, a score that uses all of them is worth a mention.
 _SMALL_SHARE = 0.2
-_BOUNDS = "effect_bounds() gives finite bounds on the average effect, for any law of the shocks."
+_BOUNDS = (
+    "effect_bounds() gives finite bounds on the average effect, for any distribution of the shocks."
+)
 
 
 class Triangular(TreatedSpecification, IncompleteSpecification):
@@ -52,13 +54,15 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
         assumptions=(
             "both equations are probits, and their regressors other than the treatment are "
             "independent of the shocks. A misspecified outcome equation or an invalid instrument "
-            "can look like self-selection. Power is not guaranteed against every selection."
+            "can look like self-selection. Power is not guaranteed against every form of "
+            "self-selection."
         ),
         methods=(EFFICIENT, PUBLISHED, GENERALIZED_RESIDUAL, Method("least-favorable")),
         after_rejection=(
-            f"{SURVIVAL} {_BOUNDS} fit_alternative() estimates a recursive probit, which takes V "
-            "to be normal. Its average_treatment_effect() and sensitivity() give the effect, and "
-            "how it depends on the strength of selection."
+            "check the instrument with instrument_test(). effect_bounds() and "
+            "local_average_effect() then measure the treatment's effect, for any distribution of "
+            "the shocks. fit_alternative() fits a recursive probit, which assumes that they are "
+            f"jointly normal. {SURVIVAL}"
         ),
         selections=("normal",),
         instead_of_moments=_BOUNDS,
@@ -66,9 +70,10 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
 
     def family(self, sides: Sides, variant: None = None) -> Completions:
         raise UnsupportedError(
-            f"The triangular model has no profile interval, because V is unbounded. {_BOUNDS} "
-            "fit_alternative() fits a RecursiveProbit, which takes V to be normal, and its "
-            "sensitivity() shows how the effect depends on the strength of selection."
+            "The triangular model has no profile interval, because V, the treatment's shock, is "
+            f"unbounded. {_BOUNDS} fit_alternative() fits a RecursiveProbit, which takes V to be "
+            "normal, and its sensitivity() shows how the effect depends on the strength of "
+            "self-selection."
         )
 
     @cached_property
@@ -107,8 +112,8 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
         if by_residual or carriers >= max(_SMALL_SHARE * self.sample.nobs, FEWEST_FOR_NORMAL):
             return scores
         note = Note(
-            f"Only the {carriers:,} units whose treatment goes against its prediction carry this "
-            "score, so the test may have little power.",
+            f"Only the {carriers:,} units whose treatment is not the one that their regressors "
+            "predict carry this score, so the test may have little power.",
             "method='generalized-residual' uses every unit, and gains power by assuming that V, "
             "the treatment's shock, is normal and enters the outcome linearly.",
         )
@@ -120,8 +125,8 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
     def _score_caveats(self, carriers: int) -> Iterator[Caveat]:
         if not self.has_instrument():
             yield Caveat(
-                "No instrument is excluded from the outcome equation, so only the normal shape of "
-                "the shocks identifies beta.",
+                "No instrument is excluded from the outcome equation, so only the normality of the "
+                "shocks identifies beta.",
                 "Add a regressor to the treatment equation alone.",
                 cause=NO_INSTRUMENT,
             )
@@ -134,9 +139,10 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
 
     def local_power_basis(self, beta: Array, sides: Sides) -> str:
         raise UnsupportedError(
-            "The triangular model has no power guarantee: a selection of V can mimic the null with "
-            "another treatment effect. Pass selection='normal' to simulate the power with normal "
-            "V, after a fit without clusters. method='generalized-residual' then has the most."
+            "The triangular model has no power guarantee: some distribution of the treatment's "
+            "shock V can mimic the null with another treatment effect. Pass selection='normal' to "
+            "simulate the power with normal V, after a fit without clusters. "
+            "method='generalized-residual' then has the most."
         )
 
     def law(self, params: Array, beta: Array) -> Law:

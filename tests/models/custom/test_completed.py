@@ -136,7 +136,10 @@ def test_an_end_at_the_models_own_bound_says_so():
         param_bounds = {"beta.y": (-0.8, 0), "beta.d": (-3, 0)}
 
     fit = Mild.from_formula(FORMULAS, DATA).fit().fit_alternative()
-    with pytest.warns(Warning, match=r"lower end.*\['beta.y'\].*model's own, in param_bounds.$"):
+    with pytest.warns(
+        Warning,
+        match=r"lower end.*\['beta.y'\].*model's own, in param_bounds, so report.*assumption.$",
+    ):
         interval = fit.robust_conf_int("beta.y")
     assert (interval.lower, interval.status) == (-0.8, "at-bound")
     assert fit.robust_conf_int("y.x").status == "ok"
@@ -214,7 +217,9 @@ def test_a_problem_too_large_for_moments_is_not_sent_back_to_them():
 
 def test_a_beta_that_the_intercept_mimics_is_refused():
     null = Nudged.from_formula("y ~ e", made_up()).fit()
-    with pytest.raises(smi.IdentificationError, match="random selection does not identify beta"):
+    with pytest.raises(
+        smi.IdentificationError, match="random selection rule does not identify beta"
+    ):
         null.fit_alternative()
 
 

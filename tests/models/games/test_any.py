@@ -157,7 +157,7 @@ def test_the_test_of_fit_and_the_check_of_exclusions_find_their_faults():
     data, _ = two_markets(np.random.default_rng(0), 0.0, "coin", n=3000, minor=1, shared=0.8)
     with pytest.warns(ModelWarning) as caught:
         smi.EntryGame.from_formula(["a ~ x + w", "b ~ z + x1"], data, selection="any").fit()
-    assert any("some exclusion is wrong" in str(one.message) for one in caught)
+    assert any("exclusion restriction is wrong" in str(one.message) for one in caught)
 
 
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
@@ -166,7 +166,9 @@ def test_many_weak_exclusions_that_are_right_are_not_called_wrong():
     design = DESIGNS["seven weak regressors, -0.5, a coin"]
     nulls = (design.fit(np.random.default_rng(seed)) for seed in range(10))
     fits = (null.fit_alternative(selection="any") for null in nulls)
-    assert not any("some exclusion is wrong" in text for fit in fits for text in fit.warnings)
+    assert not any(
+        "exclusion restriction is wrong" in text for fit in fits for text in fit.warnings
+    )
 
 
 @pytest.mark.slow

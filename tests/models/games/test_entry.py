@@ -136,7 +136,7 @@ def test_effects_on_their_boundary():
     with pytest.warns(SpecificationWarning, match="other sign.*'greater'"):
         results = results.fit()
     assert results.converged and (results.params[["beta.a", "beta.b"]] == 0).all()
-    assert "selection is not identified" in " ".join(str(results.summary()).split())
+    assert "selection rule is not identified" in " ".join(str(results.summary()).split())
     null = smi.BivariateProbitGame.from_formula(
         FORMULAS, markets(0.15, 1000), correlated=False
     ).fit()

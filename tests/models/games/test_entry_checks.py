@@ -148,11 +148,11 @@ def exclusion_statistic(results):
 def test_a_wrong_exclusion_warns_at_the_fit_and_in_intervals():
     data = without_interaction()
     null = smi.BivariateProbitGame.from_formula(["a ~ x", "b ~ z"], data).fit()
-    with pytest.warns(SpecificationWarning, match="some exclusion is wrong"):
+    with pytest.warns(SpecificationWarning, match="exclusion restriction is wrong"):
         game = null.fit_alternative(selection=0.5)
     wide = smi.BivariateProbitGame.from_formula(["a ~ x + z", "b ~ x + z"], data).fit()
     assert_allclose(exclusion_statistic(game), 2 * (wide.llf - game.llf), atol=0.05)
-    with pytest.warns(SpecificationWarning, match="some exclusion is wrong"):
+    with pytest.warns(SpecificationWarning, match="exclusion restriction is wrong"):
         assert null.robust_conf_int("beta.a", "profile").status == "misfit"
 
 

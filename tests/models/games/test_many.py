@@ -330,9 +330,9 @@ def test_sensitivity_of_two_players_reports_a_selection_that_cannot_be_fitted():
     [
         ({"alternative": "greater"}, smi.UnsupportedError, "Complements need a game of two"),
         ({"alternative": "two-sided"}, smi.DataError, "mixed signs"),
-        ({"selection": "logit"}, smi.DataError, "selection is an order of entry"),
-        ({"selection": 0.5}, smi.DataError, "selection is an order of entry"),
-        ({"selection": {"a", "b", "c"}}, smi.DataError, "selection is an order of entry"),
+        ({"selection": "logit"}, smi.DataError, "selection= is an order of entry"),
+        ({"selection": 0.5}, smi.DataError, "selection= is an order of entry"),
+        ({"selection": {"a", "b", "c"}}, smi.DataError, "selection= is an order of entry"),
         ({"selection": ["a", "b"]}, smi.DataError, "must name each of"),
         ({"selection": ["a", "b", "b"]}, smi.DataError, "must name each of"),
         ({"selection": ["a", "b", "z"]}, smi.DataError, "'z'"),

@@ -31,7 +31,7 @@ def text(found):
 
 
 def strengths(found):
-    note = text(found).partition("Exclusions:")[2]
+    note = text(found).partition("Exclusion restrictions:")[2]
     return [float(f.replace(",", "")) for f in re.findall(r"F = ([\d,.]*\d)", note)]
 
 
@@ -97,7 +97,7 @@ def test_a_weak_entry_game_names_the_interval_which_then_does_not_warn_of_it():
         game = results.fit_alternative(selection="any")
     weak, limit = (next(w for w in game.warnings if part in w) for part in (WEAK, "boundary"))
     assert all(
-        "Wald errors" in w and "robust_conf_int(selection='any')" in w for w in (weak, limit)
+        "Wald intervals" in w and "robust_conf_int(selection='any')" in w for w in (weak, limit)
     )
     assert "correlated=False" not in text(game)
     interval = game.robust_conf_int("beta.a", selection="any")

@@ -380,7 +380,7 @@ def test_changes_from_the_first_period_alone_are_refused():
 
 def test_a_regressor_that_sorts_the_outcomes_within_spells_has_no_error():
     sorts = DATA["y"] * (DATA["id"] < 20) + DATA["id"] % 2
-    with pytest.warns(PerfectSeparationWarning, match=r"\['sorts'\] sort the outcomes"):
+    with pytest.warns(PerfectSeparationWarning, match=r"\['sorts'\] predict the outcomes"):
         results = fixed(DATA.assign(sorts=sorts), "x + sorts")
     assert list(results.bse.isna()) == [False, True, False]
 

@@ -78,7 +78,7 @@ def test_without_a_regressor_that_carries_it():
         robust(terms="z")
     steady = made_up(units=600).assign(age=lambda d: 20 + d["id"] % 30 + d["t"] - 2000)
     steady["y"] = steady["z"] + (steady["age"] - 36) / 6 > 0
-    with pytest.warns(SpecificationWarning, match="follows almost exactly"):
+    with pytest.warns(SpecificationWarning, match="follow almost exactly"):
         robust(steady, "np.log(age)")
 
 

@@ -91,7 +91,7 @@ def test_a_function_of_the_covariates_is_adjusted_for(code):
     by_formula = fit(data, covariates, f"made + z + {covariates}")
     for results in (by_formula, smi.TriangularProbit(data.y, exog, data.d, causes).fit()):
         assert_allclose(numbers(results), expected, atol=1e-8)
-    assert "are no instruments: made." in words(by_formula.local_average_effect("2sls"))
+    assert "are not used as instruments: made." in words(by_formula.local_average_effect("2sls"))
 
 
 @pytest.mark.parametrize(
@@ -100,7 +100,7 @@ def test_a_function_of_the_covariates_is_adjusted_for(code):
 def test_what_only_follows_the_covariates_stays_an_instrument(code):
     data = DATA.assign(made=eval(code, {}, DATA))
     said = words(fit(data, "x + w", "made + after + z + x + w").local_average_effect("2sls"))
-    assert "are no instruments" not in said
+    assert "are not used as instruments" not in said
 
 
 def test_an_instrument_of_sites_is_no_function_of_their_other_traits():
@@ -117,7 +117,7 @@ def test_a_trait_of_few_sites_stays_an_instrument_and_a_product_of_two_traits_do
     data["size"], data["wealth"], data["price"] = rng.normal(size=(3, 16))[:, data.index % 16]
     data["both"] = data["size"] * data["wealth"]
     results = fit(data, "size + wealth + x", "price + both + z + size + wealth + x")
-    assert "are no instruments: both." in words(results.local_average_effect("2sls"))
+    assert "are not used as instruments: both." in words(results.local_average_effect("2sls"))
 
 
 def test_a_product_is_the_same_by_hand_in_arrays_and_in_a_formula():
@@ -263,7 +263,7 @@ def test_with_defiers_the_instrument_row_is_manskis(counts):
 
 def test_only_a_breach_of_pearls_inequality_discredits_the_instrument_row():
     data = DATA.assign(d=1 * (DATA.w > -1), y=DATA.z ^ (DATA.site < 3))
-    with pytest.warns(SpecificationWarning, match="Only the bounds without it can be trusted"):
+    with pytest.warns(SpecificationWarning, match="Only the bounds without it"):
         fit(data, "1", "z").effect_bounds()
 
 
@@ -318,7 +318,7 @@ def test_other_groups_average_to_the_effect_on_all_and_outcomes_are_pointed_out(
     )
     assert "unobserved terms" not in words(found)
     for effects in (recursive.average_treatment_effect(over="y"), recursive.margins(over="d")):
-        assert "unobserved terms keep the law" in words(effects)
+        assert "unobserved terms keep the distribution" in words(effects)
 
 
 def test_sparse_dummies_give_the_same_groups(monkeypatch):
@@ -329,4 +329,4 @@ def test_sparse_dummies_give_the_same_groups(monkeypatch):
     results = fit(data, *formulas)
     assert isinstance(results.model.data.specification.sample.designs[0].columns, columns.Split)
     assert_allclose(numbers(results), dense, atol=1e-7)
-    assert "are no instruments: made." in words(results.local_average_effect())
+    assert "are not used as instruments: made." in words(results.local_average_effect())

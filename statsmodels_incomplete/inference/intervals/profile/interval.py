@@ -37,8 +37,8 @@ _MOST_CUTOFFS_FOR_START = 2.0
 # much faster than it does at the estimate, and the models' own effects are bounded.
 _OPEN_DISTANCE, _OPEN_IF_CURVED = 30.0, 1000.0
 _LIMITED = (
-    "The likelihood is highest with {} on its limit, where the usual cutoff covers too seldom. So "
-    "this one has more degrees of freedom."
+    "The likelihood is highest with {} on its limit, where an interval with the usual cutoff "
+    "misses too often. The cutoff therefore has more degrees of freedom."
 )
 
 

@@ -79,7 +79,10 @@ class ProfileRegion(Summarized):
         --------
         >>> report = duopoly.robust_conf_region().summary()
         """
-        ends = "The ends are those of the whole region, which is wider than either's own interval."
+        ends = (
+            "The ends are those of the whole region, so they are wider than each parameter's own "
+            "interval."
+        )
         notes = [*self.caveats, *self._explanation, ends]
         title = f"Joint {self._level} confidence region for {' and '.join(self.params)}"
         facts = [("Status", self.status), *self._facts]

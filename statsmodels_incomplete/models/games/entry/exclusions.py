@@ -52,7 +52,7 @@ def exclusion_notes(
     try:
         wider = _without_exclusions(estimates.model.request)
     except DataError as error:
-        yield Note(f"The game's exclusions could not be checked. {error}")
+        yield Note(f"The game's exclusion restrictions could not be checked. {error}")
         return
     rows = Rows(wider)
     apart = game.apart.without_interaction(rows)
@@ -74,8 +74,8 @@ def exclusion_notes(
     wrong = Caveat(
         "A model without any interaction fits better than this game, once every regressor is in "
         f"{'both' if len(sample.designs) == 2 else 'all'} players' equations: chi2({df}) = "
-        f"{ratio:.1f} and p = {format_pvalue(pvalue)}. So some exclusion is wrong, and that alone "
-        "can look like interaction.",
+        f"{ratio:.1f} and p = {format_pvalue(pvalue)}. So some exclusion restriction is wrong, and "
+        "that alone can look like interaction.",
         "Do not report beta until the rival's regressors that belong in each payoff are added. "
         + DIAGNOSE,
         cause=f"a wrong exclusion at a ratio of {ratio:.1f}",

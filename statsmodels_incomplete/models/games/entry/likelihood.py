@@ -21,7 +21,7 @@ SMALL_START = 0.1
 # gives a maximum. Many players and moment inequalities have this limit too.
 LARGEST_RHO = 0.99
 INSTEAD_OF_WALD = (
-    "In place of Wald errors, report the profile interval, robust_conf_int(selection='any')."
+    "In place of Wald intervals, report the profile interval, robust_conf_int(selection='any')."
 )
 
 

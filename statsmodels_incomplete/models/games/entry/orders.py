@@ -25,7 +25,7 @@ def read_order(selection: Unchecked, players: Sequence[str]) -> list[int]:
     check_keys("selection", names, players)
     if sorted(names) != sorted(players):
         raise DataError(
-            f"A list as selection is an order of entry, so it must name each of {list(players)} "
+            f"A list as selection= is an order of entry, so it must name each of {list(players)} "
             f"once, but it is {names}. One name by itself puts that player first."
         )
     return [players.index(name) for name in names]

@@ -31,7 +31,8 @@ def entry_family(
     if set(sides) >= set(_SIDES):
         raise UnsupportedError(
             "With effects of opposite signs some markets have no equilibrium in pure strategies, "
-            "so there is no complete model and no profile interval. Use method='kms'."
+            "so there is no complete model and no profile interval. Use moment inequalities, by "
+            "method='kms'."
         )
     options = replace(
         options, selection=_default_selection(sample) if selection is None else selection
@@ -50,7 +51,10 @@ def entry_family(
     if len(games) == 2 and not game.selects:
         pairs = zip(members, games, games[::-1], strict=True)
         members = [one._replace(against=_rival_loglike(own, other)) for one, own, other in pairs]
-        selected += " Each sign of beta has such a likelihood, and is also held against the other."
+        selected += (
+            " Each sign of beta has such a likelihood, which is also compared with a fit of the "
+            "other sign."
+        )
     assumption = f"{selected} {_describe_signs(betas, sides)}"
     if len(sample.outcomes) > 2:
         assumption += " The players' shocks have one correlation, from a shock to the whole market."

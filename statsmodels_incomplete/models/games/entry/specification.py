@@ -44,7 +44,7 @@ from .search import EntryLikelihood
 
 E = TypeVar("E", bound="EntrySpecification")
 _COUNTED = (
-    "The likelihood is of what all equilibria have in common, which among substitutes is the "
+    "The likelihood uses only what all equilibria have in common, which among substitutes is the "
     "number of entrants."
 )
 _ENDS = ("lowest", "highest")
@@ -188,8 +188,8 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
                 "EntryGame needs alternative='less' (substitutes) or 'greater' (complements), not "
                 f"{options.alternative!r}. It imposes one sign and no other inequality. With "
                 "effects of mixed signs, some markets have no equilibrium in pure strategies, so "
-                "no rule of selection completes the model. The null game's robust_conf_int() "
-                "allows any signs."
+                "no selection rule completes the model. The null game's robust_conf_int() allows "
+                "any signs."
             )
         side = str(side)
         rule, correlated = self._read_rule(side), check_flag("correlated", options.correlated)
@@ -228,8 +228,8 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
         if len(distinct_rows(thinned).rows) < needed and len(distinct_rows(columns).rows) < needed:
             raise IdentificationError(
                 f"The covariates take too few values to tell the game's {free} parameters apart. "
-                "Add a covariate that shifts one player alone, or fix the selection, or give the "
-                "players some coefficients in common."
+                "Add a covariate that shifts one player alone, or fix the selection rule, or give "
+                "the players some coefficients in common."
             )
 
     def intercepts_only_loglike(self) -> float:
@@ -284,8 +284,9 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
         if self.sign > 0:
             raise UnsupportedError(
                 "Among complements, the number of entrants depends on which equilibrium is played, "
-                "so a counterfactual has no interval. With alternative='less' it has. Otherwise, "
-                "compare the bounds that predict() gives after a fit with selection='any'."
+                "so a counterfactual has no interval. It has one with alternative='less'. "
+                "Otherwise, compare the bounds that predict() gives after a fit with "
+                "selection='any'."
             )
         return change_in_entrants(self, self.invariant_law, change)
 

@@ -61,7 +61,7 @@ class Wooldridge(InitialCondition):
     """Conditions on the first outcome, so the likelihood has only later rows."""
 
     assumption = (
-        "given the first outcome and the regressors, the unit's effect is normal, with a mean that "
+        "given the first outcome and the regressors, the unit effect is normal, with a mean that "
         "is linear in the terms above and one variance (Wooldridge 2005)."
     )
 
@@ -117,7 +117,7 @@ class Heckman(InitialCondition):
     """Gives the first outcome a probit of its own, which shares the unit's effect."""
 
     assumption = (
-        "the first outcome follows a probit of its own (first.*) that shares the unit's normal "
+        "the first outcome follows a probit of its own (first.*) that shares the normal unit "
         "effect, and its shock is independent of later shocks (Heckman 1981)."
     )
     explains_first = True
@@ -168,7 +168,7 @@ def _no_effect_caveats(estimates: Estimates[Specification]) -> Iterator[Caveat]:
     if (factor := np.sqrt(free / held)) > _MOST_ERROR_RATIO:
         yield Caveat(
             "sigma is estimated at 0, and the standard errors take that as known. But these data "
-            "can hardly tell the unit's effect from state dependence: allowing for sigma makes the "
+            "can hardly tell the unit effect from state dependence: allowing for sigma makes the "
             f"standard error of beta {factor:.1f} times as large.",
-            "Use that larger error, or more periods.",
+            "Use that larger standard error, or more periods.",
         )

@@ -19,16 +19,17 @@ from . import lags
 from .specification import Dynamic, DynamicOptions
 
 _ASSUMPTION = (
-    "Assumed about the initial condition: it may depend on the regressors and on the unit's "
-    "effect, but not on later shocks, and the first outcome's law is close to a probit in its own "
-    "regressors, the unit's means and the effect (Heckman). The interval need not hold otherwise. "
-    "It also assumes that the shocks are independent over time: serial correlation would look like "
-    "state dependence."
+    "Assumed about the initial condition: it may depend on the regressors and on the unit effect, "
+    "but not on later shocks, and the first outcome is close to a probit in the first period's "
+    "regressors, the unit's means of the regressors and the unit effect (Heckman's form). The "
+    "interval need not hold otherwise. It also assumes that the shocks are independent over time: "
+    "serial correlation would look like state dependence."
 )
 _WITH_AR1 = (
     "Assumed: all of a unit's shocks are one stationary AR(1), with any correlation within ±0.95. "
-    "The first outcome's law is close to a probit in its own regressors, the unit's means, the "
-    "effect and its shock (Heckman). The interval need not hold otherwise."
+    "The first outcome is close to a probit in the first period's regressors, the unit's means of "
+    "the regressors, the unit effect and the first shock (Heckman's form). The interval need not "
+    "hold otherwise."
 )
 _SIGNS = {
     "less": ((-np.inf, 0.0), " beta is taken to be at most 0."),

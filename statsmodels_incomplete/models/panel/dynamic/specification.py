@@ -48,7 +48,7 @@ from .request import DynamicOptions, DynamicRequest
 # Losing this share of the rows makes standard errors over a tenth longer.
 _MANY_LOST = 0.2
 _SERIAL = (
-    "the first outcome follows a probit of its own (first.*) that shares the unit's normal effect, "
+    "the first outcome follows a probit of its own (first.*) that shares the normal unit effect, "
     "and all of a unit's shocks are one stationary AR(1) with the correlation ar1 (Hyslop 1999, "
     "Stewart 2006)."
 )
@@ -187,8 +187,8 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         initial.check(later, options.lags)
         if options.serial and later.as_panel.spells.lengths.max() < 2:
             raise IdentificationError(
-                "No unit has three consecutive periods. With two, ar1 cannot be told from the "
-                "unit's effect. Leave serial= out."
+                "No unit has three consecutive periods. With two, ar1 cannot be told from the unit "
+                "effect. Leave serial= out."
             )
         if initial.in_index:
             later.check_outcomes_vary()
@@ -319,11 +319,19 @@ class Dynamic(PanelSpecification, CompleteSpecification):
         count, said, rest = self.options.lags, self.lag_meaning, "."
         if count > 1:
             initials = ", ".join(lags.numbered(INITIAL, count))
-            rest = f", and its first {count} rows only give lags and {initials}."
+            rest = (
+                f", and its first {count} rows only supply lags and the regressors {initials} (its "
+                "first outcomes)."
+            )
         elif not self.initial.explains_first:
-            rest = ", and its first row only gives initial and a lag."
+            rest = (
+                ", and its first row only supplies a lag and the regressor initial (its first "
+                "outcome)."
+            )
         if self.restarts:
-            yield f"{said}. Each spell, or run of consecutive periods, has its own effect{rest}"
+            yield (
+                f"{said}. Each spell, or run of consecutive periods, has its own unit effect{rest}"
+            )
             yield "Where a unit has several spells, the standard errors are clustered by unit."
         else:
             yield f"{said}. A unit is used up to its first gap{rest}"

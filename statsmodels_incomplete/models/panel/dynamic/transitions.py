@@ -17,9 +17,9 @@ from ....postestimation.links import Index, Link
 from .specification import Dynamic
 
 NOTE = (
-    "entry is the chance of a 1 after a 0, persistence that of a 1 after a 1, and exit is one less "
-    "persistence. Each is averaged over all rows and over the unit's effect, whatever a row's own "
-    "lag was. The long-run share is where a unit would settle if its regressors stayed as they "
+    "entry is the probability of a 1 after a 0, persistence that of a 1 after a 1, and exit is one "
+    "minus persistence. Each is averaged over all rows and over the unit effect, whatever a row's "
+    "own lag was. The long-run share is where a unit would settle if its regressors stayed as they "
     "are, averaged in the same way. Units differ, so that is not the share which the average rates "
     "imply, entry / (entry + exit)."
 )

@@ -59,7 +59,10 @@ class FixedEffectsAverager:
             return FixedAverages(solution, groups, theta).change(low, high)[0]
 
         found = groups.labelled(label, at(None))
-        note = "The state dependence is curved in beta, so its own interval is not symmetric."
+        note = (
+            "The state dependence is curved in beta, so its interval is not symmetric about the "
+            "estimate."
+        )
         effects = self._collected(found, "Average state dependence", [*groups.notes, note])
 
         # In short panels a larger β also puts more units near the margin, which bends the effect.
@@ -100,8 +103,8 @@ class FixedEffectsAverager:
         groups, n_units = Groups.read(spec, over, spec.pieces.used), len(spec.panel.labels)
         if groups.outcomes:
             raise DataError(
-                f"over={groups.outcomes[0]!r} forms groups by an outcome, and the effects' law "
-                "within those is not estimated. Use at= to set a lag."
+                f"over={groups.outcomes[0]!r} forms groups by an outcome, and the distribution of "
+                "the unit effects within those groups is not estimated. Use at= to set a lag."
             )
         if len(groups) * n_units > max(MAX_GROUPS_TIMES_UNITS, n_units):
             raise TooLargeError(

@@ -46,12 +46,13 @@ class HausmanTestResult(JointTest):
         """
         means = f" and in the means and first values of {list(self._means)}" if self._means else ""
         reading = (
-            "Wooldridge's estimates are then biased, unless what both fits assume fails too."
+            "Wooldridge's estimates are then biased, unless an assumption that both fits share is "
+            "what fails."
             if self.reject
-            else "That does not prove it, but the two fits agree within their noise."
+            else "That does not prove it, but the two fits agree within their sampling error."
         )
         notes = [
-            "Tested: the null that the unit's effect is normal, with a mean that is linear in the "
+            "Tested: the null that the unit effect is normal, with a mean that is linear in the "
             f"first outcome and the constant regressors{means}, as Wooldridge's model has it.",
             f"Conclusion: the null is {self._decision}. {reading}",
             "The differences' covariance comes from both fits' influence functions, so neither "

@@ -17,7 +17,7 @@ def assumption(link: str) -> str:
     return (
         f"Assumed: the shocks are {law} and serially independent, the regressors and the periods "
         "in which a unit is seen are strictly exogenous, and all units have the same coefficients. "
-        "Serial correlation would look like state dependence. Nothing is assumed about the unit's "
+        "Serial correlation would look like state dependence. Nothing is assumed about the unit "
         "effect or the first outcome."
     )
 
@@ -29,13 +29,13 @@ def doubts(solution: Solution) -> Iterator[Caveat]:
     if not solution.converged:
         yield Caveat(
             "The equations of the fit with fixed effects have no root that could be found, so its "
-            "estimates and errors mean nothing. Too few spells may change.",
+            "estimates and standard errors mean nothing. The outcome may change in too few spells.",
             "Use fewer regressors or lags, or more periods.",
             ConvergenceWarning,
         )
     if solution.unbounded.any():
         yield Caveat(
-            f"Perfect separation: {list(compress(names, solution.unbounded))} sort the outcomes "
+            f"Perfect separation: {list(compress(names, solution.unbounded))} predict the outcomes "
             "within spells exactly, so they have no finite coefficient and no standard error, and "
             "effects that depend on them are unreliable.",
             "Remove those regressors, or merge their levels. For a state that nobody leaves, "
@@ -56,8 +56,8 @@ def remarks(solution: Solution) -> Iterator[Note | str]:
     yield from lost_rows.spare_notes(spec.derived.spare)
     yield (
         f"{spec.lag_meaning}. A spell is a run of at least {2 * spec.options.lags + 2} consecutive "
-        "periods, and has its own effect. Only those whose outcome changes after the periods that "
-        "give the first lags carry information on the coefficients."
+        "periods, and has its own unit effect. Its first periods only supply lags, and only the "
+        "spells whose outcome changes after those periods carry information on the coefficients."
     )
     if constant := [name for name in compress(names, within.constant) if name in dropped]:
         listed = ", ".join(constant)

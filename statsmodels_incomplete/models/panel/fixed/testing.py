@@ -20,7 +20,7 @@ FIXED_EFFECTS = Method(
     own_null=(
         "the shocks are normal and serially independent, the regressors are strictly exogenous, "
         "and all units have the same slopes. A failure of these can look like state dependence. "
-        "Nothing is assumed about the unit's effect or about the initial condition."
+        "Nothing is assumed about the unit effect or about the initial condition."
     ),
 )
 # At β = 0, the order of two outcomes says nothing about the effect.
@@ -60,7 +60,8 @@ def fixed_effects_scores(sample: Sample) -> Scores:
         caveats=() if root.converged else (Caveat(message, category=ConvergenceWarning),),
         notes=(
             f"The test uses the {pieces.n_spells:,} spells of three consecutive periods or more, "
-            f"and rests on the {pieces.n_changing:,} that change after their first period.",
+            f"and rests on the {pieces.n_changing:,} whose outcome changes after their first "
+            "period.",
         ),
     )
 

@@ -122,7 +122,7 @@ class Comparison:
         if 0 < self.left_out < 1:
             yield (
                 f"In {self.left_out:.1%} of the rows, the covariates all but rule out one of the "
-                f"two groups. {consequence}"
+                f"instrument's two groups. {consequence}"
             )
 
 

@@ -133,7 +133,7 @@ def _describe_reversal(roles: Roles, high: Array, low: Array) -> str:
         backwards = min(forwards, weights.mean(high | low) - forwards)
         if backwards >= 0.005:  # Less would print as 0%.
             return (
-                f" The instrument works backwards in {backwards:.0%} of the rows, and is turned "
-                "round there."
+                f" The instrument works backwards in {backwards:.0%} of the rows, so its two "
+                "groups are exchanged there."
             )
-    return " An instrument that works backwards for some covariates is turned round there."
+    return " Where an instrument works backwards for some covariates, its two groups are exchanged."

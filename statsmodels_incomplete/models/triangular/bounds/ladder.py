@@ -32,7 +32,7 @@ _ASSUMPTIONS = {
     "instrument": "given the covariates, the instrument is independent of the potential outcomes.",
     "monotone": (
         "the instrument is also independent of the treatment's shock and moves nobody against its "
-        "direction, and the effect has one sign for everyone."
+        "direction (there are no defiers), and the effect has one sign for everyone."
     ),
 }
 
@@ -195,28 +195,32 @@ def _findings(comparison: Comparison, bounds: EffectBounds) -> Iterator[Note]:
     elif comparison.left_out == 1:
         yield Caveat(
             f"The covariates determine {roles.names(roles.excluded or roles.hand_made)}, so no "
-            "like rows can be compared, and every row has the bounds without an instrument.",
+            "rows with the same covariates can be compared, and every row of the table has the "
+            "bounds without an instrument.",
             TRY_2SLS,
         )
     elif refutes_independence(comparison):
         yield Caveat(
             "The data refute the instrument, even if it moves some people against its direction. "
-            "Only the bounds without it can be trusted.",
+            "Only the bounds without it, in the row 'none', can be trusted.",
             "See instrument_test().",
         )
     else:
         yield from refutation_notes(
-            comparison, "The monotone row assumes both, and the instrument row only the first."
+            comparison, "The monotone row assumes both, and the instrument row only independence."
         )
         if crossed := bounds.index[bounds["lower"] > bounds["upper"] + 1e-9].tolist():
-            yield Note(f"The bounds cross in the rows {crossed}.", "Read the intervals.")
+            yield Note(
+                f"The bounds cross in the rows {crossed}.",
+                "Report their confidence intervals instead.",
+            )
 
 
 def _remarks(comparison: Comparison, bounds: EffectBounds) -> Iterator[Note | str]:
     if comparison.groups is None or comparison.left_out == 1:
         return
     yield comparison.groups.description
-    yield from comparison.remarks("The instrument does not narrow their part of the bounds.")
+    yield from comparison.remarks("The instrument does not narrow the bounds for those rows.")
     if abs(z := comparison.z(change(Y))) <= comparison.quantile(bounds.alpha):
         yield (
             f"The instrument's effect on the outcome is not significant (z = {z:.2f}), so the sign "

@@ -78,8 +78,8 @@ def from_groups(comparison: Comparison) -> LocalEffect:
     if comparison.left_out > MOST_LEFT_OUT:
         raise IdentificationError(
             f"In {comparison.left_out:.0%} of the rows, the covariates rule out one of the "
-            "instrument's two groups, so no like rows can be compared. Use subset= to keep the "
-            f"rows in which the instrument varies. {TRY_2SLS}"
+            "instrument's two groups, so no rows with the same covariates can be compared. Use "
+            f"subset= to keep the rows in which the instrument varies. {TRY_2SLS}"
         )
     rows = [change(values) / (1 - comparison.left_out) for values in (D, Y, Y * (1 - D))]
     weights = np.array([*rows, among_all(Y * (1 - D)), among_all(1 - D)])
@@ -90,9 +90,10 @@ def from_groups(comparison: Comparison) -> LocalEffect:
         *refutation_notes(comparison, "This estimate rests on both."),
         f"{groups.description} The first stage and the reduced form are the differences between "
         "them in the treatment and in the outcome, given the covariates.",
-        *comparison.remarks("They are left out."),
+        *comparison.remarks("Those rows are left out."),
         "Assumed: given the covariates, the instrument is independent of the potential outcomes "
-        "and of the treatment's shock, and moves nobody against its direction.",
+        "and of the treatment's shock, and moves nobody against its direction (there are no "
+        "defiers).",
     )
     return _local_effect(steps, comparison.z(change(D)) ** 2, _TITLE, notes)
 
@@ -104,8 +105,8 @@ def by_two_stages(estimates: Estimates[TreatedSpecification]) -> LocalEffect:
     if not roles.excluded:
         roles = roles.with_functions_excluded()
         assumed = (
-            "the untreated outcome's mean is linear in the covariates. All rests on that, since "
-            "the instruments are functions of the covariates"
+            "the untreated outcome's mean is linear in the covariates. The estimate rests wholly "
+            "on that, since the instruments are functions of the covariates"
         )
     if not roles.excluded:
         raise no_instrument("local_average_effect()")
@@ -131,8 +132,8 @@ def by_two_stages(estimates: Estimates[TreatedSpecification]) -> LocalEffect:
         *roles.caveats(covariance),
         *doubts,
         f"Both equations are linear, and the instruments are {names}. The first stage and the "
-        f"reduced form are the effects on the treatment and on the outcome of {step}. Errors are "
-        f"robust to heteroskedasticity. {roles.adjusted}".strip(),
+        f"reduced form are the effects on the treatment and on the outcome of {step}. Standard "
+        f"errors are robust to heteroskedasticity. {roles.adjusted}".strip(),
         "Assumed: given the covariates, the instruments are independent of the potential outcomes "
         f"and move nobody against their direction, and {assumed}.",
     )
@@ -165,8 +166,8 @@ def _local_effect(steps: _Steps, strength: float, title: str, notes: Notes) -> L
     said = (
         *_weak_caveats(strength),
         *notes,
-        "LATE is the effect on the compliers, whom the instrument moves. It may differ from the "
-        "effect on all.",
+        "LATE is the effect on the compliers, whose treatment the instrument changes. It may "
+        "differ from the average effect on everyone.",
     )
     return LocalEffect(
         *collected({"LATE": ratio(unit[1], unit[0])}),

@@ -117,7 +117,7 @@ class Roles:
                 f"The regressors {self.held} seem to change with the treatment "
                 f"{self.sample.outcome_names[1]!r}, so they are not among the covariates that are "
                 "adjusted for.",
-                "If one is an interaction, see that its other variable is a regressor too.",
+                "If one is an interaction, make sure that its other variable is a regressor too.",
                 cause=f"{self.held} are not adjusted for",
             )
         if (count := len(self.instruments)) < 2:
@@ -127,7 +127,8 @@ class Roles:
         if strength < max(needed, WEAK_F):
             yield Caveat(
                 f"The {count} instruments are weak for their number (F = {strength:.1f}), so their "
-                "combination is partly fitted to noise. Selection can then pass for an effect.",
+                "combination is partly fitted to noise. Self-selection can then be mistaken for an "
+                "effect of the treatment.",
                 "Keep the strongest, or combine them into one column that was not fitted to "
                 "these rows' own treatments, such as a judge's rate in other cases.",
                 cause=f"{count} weak instruments",
@@ -140,7 +141,7 @@ class Roles:
             return ""
         return (
             "As functions of the covariates, these terms of the treatment's equation are adjusted "
-            f"for, and are no instruments: {self.names(self.functions)}."
+            f"for, and are not used as instruments: {self.names(self.functions)}."
         )
 
     @cached_property

@@ -94,7 +94,7 @@ def instrument_test(comparison: Comparison, alpha: float) -> InstrumentTestResul
             ),
         )
     verdict = statistic, pvalue, comparison.quantile(alpha / 2), pvalue <= alpha, alpha
-    groups = " ".join([found.description, *comparison.remarks("They are left out.")])
+    groups = " ".join([found.description, *comparison.remarks("Those rows are left out.")])
     return InstrumentTestResult(*verdict, sample.nobs, table, groups, caveats=caveats)
 
 

@@ -69,7 +69,7 @@ def test_the_default_is_cells_where_they_are_few_and_otherwise_any():
         [*results.fit_alternative(selection=0.5).robust_conf_int("beta.a", selection="any")],
     )
     logit = results.robust_conf_int("beta.a", selection="logit")
-    assert "need not hold under other selections" in logit.assumption
+    assert "need not hold under other selection rules" in logit.assumption
     assert "selection.x" in logit.lower_params
 
 

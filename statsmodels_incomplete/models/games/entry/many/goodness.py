@@ -77,9 +77,10 @@ def _response_to_rivals(sample: Sample, actions: Array) -> Probe:
 
 def _rivals_caveat(statistic: float, df: int, pvalue: float) -> Caveat:
     return Caveat(
-        "Players do not respond to their rivals' chances of entering as the estimated beta "
-        f"says: chi2({df}) = {statistic:.1f} and p = {format_pvalue(pvalue)}. So beta may be "
-        "badly biased. Shocks that are more correlated in some pairs than in others do that, "
-        "and so does a term that is left out.",
-        f"Add what those players share. The correlation-robust test allows such shocks. {DIAGNOSE}",
+        "Players do not respond to their rivals' chances of entering as the estimated beta says: "
+        f"chi2({df}) = {statistic:.1f} and p = {format_pvalue(pvalue)}. So beta may be badly "
+        "biased. The cause may be an omitted term, or shocks that are more correlated in some "
+        "pairs of players than in others.",
+        "Add the regressors that such players share. The correlation-robust test allows such "
+        f"shocks. {DIAGNOSE}",
     )

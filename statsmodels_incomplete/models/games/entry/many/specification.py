@@ -78,7 +78,7 @@ class ManyPlayerEntry(EntrySpecification):
             raise UnsupportedError(
                 "Complements need a game of two players. With more, equilibria differ in the "
                 "number of entrants, and no order of entry chooses among them. ProbitGame still "
-                "tests for them, and its robust_conf_int(alternative='greater') serves up to 4 "
+                "tests for them, and its robust_conf_int(alternative='greater') works with up to 4 "
                 "players."
             )
         if is_order(selection):
@@ -88,10 +88,10 @@ class ManyPlayerEntry(EntrySpecification):
         if selection == ANY:
             return ANY, 0.0, []
         raise DataError(
-            f"With three players or more, selection is an order of entry: {RANDOM!r}, a list of "
+            f"With three players or more, selection= is an order of entry: {RANDOM!r}, a list of "
             f"{list(players)} in that order, or the name of the one who goes first. Or it is "
-            f"{ANY!r}, which assumes none. It cannot be {selection!r}."
-            f"{suggestion(selection, (ANY, RANDOM, *players))}"
+            f"{ANY!r}, which assumes none. It cannot be "
+            f"{selection!r}.{suggestion(selection, (ANY, RANDOM, *players))}"
         )
 
     def other_selections(self) -> dict[str, EntrySelection]:
@@ -133,7 +133,7 @@ class ManyPlayerEntry(EntrySpecification):
         ):
             yield f"{at_zero}."
         if self.selects:
-            yield Note("", "sensitivity() shows how the estimates depend on the order.")
+            yield Note("", "sensitivity() shows how the estimates depend on the order of entry.")
 
     def _rho(self, params: Array) -> float:
         return self.parameters.value(params, "rho") if self.options.correlated else 0.0

@@ -36,8 +36,8 @@ _SAME_CELL = 2e-3
 # Loadings have a scale of about 1, so a direction this short is only rounding.
 _NO_LENGTH = 1e-8
 HARD_TO_ESTIMATE = Note(
-    "The logit for selection is hard to estimate, so Wald intervals for the effects can be too "
-    "short, and under another selection the estimates are biased.",
+    "The logit for equilibrium selection is hard to estimate, so Wald intervals for the effects "
+    "can be too short, and under another selection rule the estimates are biased.",
     INSTEAD_OF_WALD,
 )
 
@@ -53,7 +53,7 @@ class Choice:
     # Chances from which a second search may find another maximum.
     other_chances: tuple[float, ...] = ()
     # What a summary adds where a β is 0, so that there is nothing to select.
-    unused = ", so the selection is not identified."
+    unused = ", so the selection rule is not identified."
     label: str
     description: str
     # What a profile interval says of the rule, if the description will not do.
@@ -123,8 +123,8 @@ class Constant(Choice):
     def notes(self, params: Array) -> Notes:
         if params[-1] in (0, 1):
             yield (
-                "selection is estimated on its boundary, where its z test and Wald interval do not "
-                "hold."
+                "The parameter selection is estimated on its boundary, where its z test and Wald "
+                "interval do not hold."
             )
 
 
@@ -136,7 +136,7 @@ class Logit(Choice):
     for_profile = (
         "Assumed about selection: where there are two equilibria, the chance of each is close to a "
         "logit in the players' two indices, as a penalty keeps the other slopes near 0. The "
-        "interval need not hold under other selections."
+        "interval need not hold under other selection rules."
     )
 
     def blocks(self) -> list[Block]:
@@ -184,8 +184,8 @@ class Logit(Choice):
     def notes(self, params: Array) -> Notes:
         yield HARD_TO_ESTIMATE
         yield (
-            "A slight penalty keeps the logit from becoming a step, so its slopes are shrunk "
-            "towards 0. It can have several maxima, and this is the best of many starts."
+            "A penalty shrinks the logit's slopes towards 0, to keep them finite. The likelihood "
+            "can have several maxima, and this is the best of many starts."
         )
 
 
@@ -206,11 +206,12 @@ class Cells(Choice):
         )
         self.label = f"{self.n_cells:,} cells"
         self.description = (
-            f"is free in each of the {self.label} of covariates, which restricts nothing"
+            f"is estimated separately in each of the {self.label} of covariates, which restricts "
+            "nothing"
         )
         self.for_profile = (
-            "Nothing is assumed about which of two equilibria is played: that chance is free in "
-            f"each of the {self.label} of covariates."
+            "Nothing is assumed about which of two equilibria is played: the probability of each "
+            f"is estimated separately in each of the {self.label} of covariates."
         )
 
     def cells(self, matrices: Sequence[Array]) -> Array:
@@ -223,8 +224,9 @@ class Cells(Choice):
         if distances.max(initial=0) > _SAME_CELL:
             row = dict(zip(self.names, values[distances.argmax()].tolist(), strict=True))
             raise DataError(
-                f"No fitted market has the covariates {row}, so its chance of selection is "
-                "unknown. To predict there, fit with selection='logit' or 'constant'."
+                f"No fitted market has the covariates {row}, so the probability of each "
+                "equilibrium is unknown there. To predict at such covariates, fit with "
+                "selection='logit' or 'constant'."
             )
         return np.asarray(cells)
 
@@ -257,7 +259,9 @@ def read_rule(sample: Sample, selection: object, sign: float) -> tuple[str, floa
     players = sample.outcome_names
     if isinstance(selection, Real) and not isinstance(selection, bool):
         if not 0 <= float(selection) <= 1:
-            raise DataError(f"A number as selection is a probability, so it cannot be {selection}.")
+            raise DataError(
+                f"A number as selection= is a probability, so it cannot be {selection}."
+            )
         return "fixed", float(selection), []
     if is_order(selection):
         return "fixed", float(sign > 0 or read_order(selection, players)[0] == 0), []
@@ -273,9 +277,9 @@ def read_rule(sample: Sample, selection: object, sign: float) -> tuple[str, floa
         kind = "cells" if has_few_cells(sample) else "logit"
     if kind == "cells" and (count := _number_of_cells(sample)) > min(MAX_CELLS, sample.nobs / 2):
         raise DataError(
-            f"The covariates make {count:,} cells, each with a chance of selection to estimate. "
-            f"The limit is {MAX_CELLS:,}, and half the number of markets. Use selection='any', "
-            "or bin the covariates."
+            f"The covariates make {count:,} cells, each with a probability of equilibrium "
+            f"selection to estimate. The limit is {MAX_CELLS:,}, and half the number of markets. "
+            "Use selection='any', or bin the covariates."
         )
     return kind, 0.0, regressors
 

@@ -70,7 +70,7 @@ class AR1Likelihood(PanelProbit):
             return super().limit_caveat(name, value)
         return Caveat(
             f"ar1 ran to its limit of {value:g}, so standard errors and p-values are unreliable. "
-            "Shocks that persist so long are hard to tell from the unit's effect.",
+            "Shocks that persist so long are hard to tell from the unit effect.",
             "Compare the fit without serial=, or use more periods.",
             ConvergenceWarning,
         )
