@@ -5,11 +5,14 @@ from typing import NoReturn
 
 
 class IncompleteModelError(Exception):
-    """Base of every error that this package raises on purpose."""
+    """The base class of every error that this package raises on purpose."""
 
 
 class DataError(IncompleteModelError, ValueError):
-    """The data or an argument cannot be used as given."""
+    """The data or an argument cannot be used as given, or the problem is past a limit of size.
+
+    It is also a ``ValueError``.
+    """
 
 
 class TooLargeError(DataError):
@@ -21,7 +24,7 @@ class TooLargeError(DataError):
 
 
 class IdentificationError(IncompleteModelError):
-    """The data cannot tell a parameter from the others."""
+    """These data cannot identify what was asked for, such as β apart from the other parameters."""
 
 
 class NoEstimateError(IdentificationError):
@@ -29,7 +32,10 @@ class NoEstimateError(IdentificationError):
 
 
 class ModelError(IncompleteModelError, ValueError):
-    """A user's model breaks an assumption of the method."""
+    """A model of your own breaks a requirement, such as that its probabilities sum to 1.
+
+    It is also a ``ValueError``.
+    """
 
 
 class NoScoreError(ModelError):
@@ -37,7 +43,10 @@ class NoScoreError(ModelError):
 
 
 class UnsupportedError(IncompleteModelError, NotImplementedError):
-    """The call has no right answer for this model."""
+    """The call has no valid answer for this model or fit, such as AIC under sampling weights.
+
+    It is also a ``NotImplementedError``.
+    """
 
 
 class UnsupportedAttributeError(UnsupportedError, AttributeError):

@@ -99,7 +99,7 @@ class CompleteSpecification(Specification, partial=True):
 
 
 class CompleteResults(Results[C]):
-    """The results of a complete model."""
+    """What the fit of a complete model, which estimates β, adds to `Results`."""
 
     @announced
     def robust_conf_int(
@@ -113,33 +113,44 @@ class CompleteResults(Results[C]):
         progress: bool | None = None,
         selection: EntrySelection | None = None,
     ) -> RobustInterval | IntervalTable:
-        """Return a profile-likelihood interval, under this model's own assumptions.
+        """Return a profile interval, under this model's own assumptions.
 
-        Unlike a Wald interval, it allows for a skewed likelihood and for rival maxima. The call of
-        the same name on a fit at β = 0 assumes less about selection.
+        A profile interval holds the values that a likelihood-ratio test does not reject, with the
+        likelihood maximised over all the other parameters. Unlike a Wald interval, it allows for a
+        skewed likelihood and for several maxima. It assumes what this fit does. The call of the
+        same name on the fit of a null model assumes less.
 
         Parameters
         ----------
         param : str, mapping, array_like, Counterfactual, callable or list of those, optional
-            A parameter, a linear combination of them, or an effect: ``"state_dependence"``,
-            ``"ATE"``, ``"ATT"``, ``"ATU"``, ``"interaction.<player>"``, or with two players
-            ``"multiplicity"``. It may also be a game's `Counterfactual`, or a smooth function of a
-            Series of the parameters. A list gives a table, and so does None, for every parameter.
+            What the interval is for. A list gives a table, and so does the default, which is every
+            parameter.
+
+            - A parameter's name, or a linear combination such as ``"a.size - b.size"``. A mapping
+              or an array gives a combination's weights.
+            - In a dynamic probit, ``"state_dependence"``.
+            - In a recursive probit, the average treatment effect on all (``"ATE"``), on the treated
+              (``"ATT"``) or on the untreated (``"ATU"``).
+            - In a game, ``"interaction.<player>"`` (see `interaction_effects`), a `Counterfactual`,
+              or with two players ``"multiplicity"``.
+            - A smooth function that takes the parameters as a Series and returns a number.
         method : {"profile"}
-            Moment inequalities need the fit at β = 0.
+            The only method here. Intervals from moment inequalities need the null model's fit.
         rng : int or numpy.random.Generator, optional
-            Accepted as on a fit at β = 0. A profile draws nothing.
+            Ignored, since a profile interval makes no random draws.
         {level}
         bounds : mapping, optional
-            ``(lower, upper)`` for any parameter.
+            A range ``(lower, upper)`` to impose on any parameter, by name. By default there is
+            none.
         {progress}
         {selection}
 
         Returns
         -------
         ProfileInterval or IntervalTable
-            With ``status``, ``summary()`` and ``plot()``. An interval runs from the least to the
-            greatest value that passes, so it can hold a valley between two maxima.
+            The interval, with ``lower``, ``upper``, ``summary()`` and ``plot()``. Check its
+            ``status`` before you report it. It runs from the least to the greatest value that is
+            not rejected, so between two maxima it can include values that are.
 
         Examples
         --------
@@ -161,21 +172,23 @@ class CompleteResults(Results[C]):
         progress: bool | None = None,
         selection: EntrySelection | None = None,
     ) -> ProfileRegion:
-        """Return the joint confidence region of two parameters, under this model's assumptions.
+        """Return a joint confidence region for two parameters, under this model's assumptions.
+
+        The region holds the pairs of values that a profile likelihood-ratio test does not reject.
 
         Parameters
         ----------
         {pair}
         {level}
         bounds : mapping, optional
-            ``(lower, upper)`` for any parameter.
+            A range ``(lower, upper)`` to impose on any parameter, by name. By default there is
+            none.
         {progress}
         {selection}
 
         Returns
         -------
-        ProfileRegion
-            With ``status``, ``extent``, ``summary()`` and ``plot()``.
+        {region}
 
         Examples
         --------
@@ -193,21 +206,20 @@ class CompleteModel(Model[C]):
 
     @shows_progress
     def simulate(self, params: Vector, rng: Seed = None) -> Array:
-        """Draw outcomes at the model's covariates.
+        """Draw new outcomes from a complete model, at the covariates of its data.
 
-        Whatever the model conditions on stays as observed: a treatment, or the first outcome in
-        Wooldridge's dynamic probit.
+        Whatever the model conditions on stays as observed. That is the treatment in a recursive
+        probit, and the first outcome in Wooldridge's form of the dynamic probit.
 
         Parameters
         ----------
         {params}
-        rng : int or numpy.random.Generator, optional
-            The source of randomness.
+        {rng}
 
         Returns
         -------
         ndarray
-            Shaped like ``endog``: one draw for each row in use, whatever its weight.
+            The outcomes, shaped like ``endog``. Each row in use gets one draw, whatever its weight.
 
         Examples
         --------

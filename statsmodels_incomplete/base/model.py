@@ -358,39 +358,54 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
         use_t: bool | None = None,
         progress: bool | None = None,
     ) -> ResultsWrapper:
-        """Estimate the model by maximum likelihood. An incomplete model is fitted at β = 0.
+        """Estimate the model by maximum likelihood.
+
+        A model that is to be tested is fitted as its null model, with β held at 0. A complete model
+        estimates β too.
 
         Parameters
         ----------
         start_params : array_like or mapping, optional
-            Rarely needed.
+            Starting values. They are rarely needed, since each model finds its own. In a model that
+            may have several maxima, giving them can skip the search for the highest.
         method : {"newton", "bfgs", "lbfgs", "cg", "ncg", "nm", "powell", "minimize"}
-            The others search with SciPy and finish with Newton steps.
+            The optimiser. The default is Newton's method. The others search with SciPy, and finish
+            with Newton steps.
         maxiter : int, optional
-            By default 100 for Newton's method, and 10,000 for the others.
-        full_output : bool
-            Accepted as in statsmodels; ``mle_retvals`` is always there.
-        disp : bool
+            The most iterations. By default 100 for Newton's method, and 10,000 for the others.
+        full_output : bool, default True
+            Accepted as in statsmodels, and ignored. The results always have ``mle_retvals``.
+        disp : bool, default False
             Print one line when the fit ends.
         callback : callable, optional
-            Called with the parameters after each iteration.
-        cov_type : {"nonrobust", "HC0", "cluster"}
-            The covariance of the estimates, which the test follows. With ``sampling_weights``,
-            "nonrobust" stands for "HC0".
+            A function that is called with the parameters after each iteration.
+        cov_type : {"nonrobust", "HC0", "cluster"}, default "nonrobust"
+            The covariance of the estimates. Later tests, intervals and effects follow it.
+
+            - ``"nonrobust"`` is the inverse of the information matrix. With ``sampling_weights``,
+              it stands for ``"HC0"``.
+            - ``"HC0"`` is the sandwich covariance over independent units. In a panel, it allows for
+              dependence among the rows of a unit.
+            - ``"cluster"`` is the sandwich covariance over the clusters in ``cov_kwds``.
         cov_kwds : dict, optional
-            For clusters, ``{"groups": ...}`` with a column's name or a label for each row; two
-            of either give two-way clusters. ``"strata"`` gives a survey's strata, with or without
-            groups. Rows without a label are left out. ``"use_correction": False`` omits the
-            small-sample factor.
+            The options of ``cov_type="cluster"``. Rows that lack a cluster or a stratum are left
+            out of the fit.
+
+            - ``"groups"`` is the name of a column, or a cluster's label for each row. Two names or
+              two columns of labels give two-way clusters.
+            - ``"strata"`` gives a survey's strata in the same way, with or without groups.
+            - ``"use_correction": False`` omits the small-sample factor.
         use_t : bool, optional
-            Use Student's t in place of the normal law.
+            Use Student's t distribution for p-values and Wald intervals, which helps with few
+            clusters. By default they use the normal distribution.
         {progress}
 
         Returns
         -------
         Results
-            With statsmodels' ``params``, ``bse``, ``llf`` and ``summary()``, and the model's own
-            methods.
+            The fit, with statsmodels' ``params``, ``bse``, ``llf`` and ``summary()``, and the
+            methods for this kind of model. A fit that does not converge warns, and has
+            ``converged`` set to False.
 
         Examples
         --------

@@ -51,19 +51,27 @@ class SetValuedModel(Model[S]):
 
     @shows_progress
     def predicted_sets(self, params: Vector, beta: Vector) -> Law:
-        """Return the law of the set G of outcomes that the model predicts.
+        """Return each unit's probability of each set of outcomes that the model can predict.
+
+        Given its shocks, a unit has one predicted set: the outcomes that the model allows, such as
+        the equilibria of a game. At β = 0 that set always holds a single outcome.
 
         Parameters
         ----------
-        params : array_like or mapping
-            The parameters of the null model.
+        {params}
         {beta}
 
         Returns
         -------
         dict
-            For each frozenset of outcomes, its probability for each unit. An outcome is a tuple
-            of 0 and 1 in a game or a panel, and 0 or 1 in the triangular model.
+            Each key is a frozenset of outcomes, and its value is an array with that set's
+            probability for each unit. An outcome is a tuple of 0s and 1s in a game (one for each
+            player) or a panel (one for each period), and 0 or 1 in the triangular model.
+
+        Raises
+        ------
+        DataError
+            If there are too many sets to list, as in a panel of more than 6 periods.
 
         Examples
         --------
@@ -77,19 +85,25 @@ class SetValuedModel(Model[S]):
     def probability_bounds(
         self, params: Vector, beta: Vector, event: Iterable[Outcome]
     ) -> ProbabilityBounds:
-        """Return the sharp bounds on the probability that the outcome lies in ``event``.
+        """Return the lowest and highest probability of an event, over all selection rules.
+
+        A selection rule is whatever picks one outcome where the model predicts several. The bounds
+        are sharp, since some rule attains each of them.
 
         Parameters
         ----------
-        params, beta : array_like, float or mapping
-            As in `predicted_sets`.
+        {params}
+        {beta}
         event : collection of outcomes
-            For example ``{(1, 0), (0, 1)}``.
+            The outcomes that make up the event. In a game of two players, ``{(1, 0), (0, 1)}`` is
+            the event that exactly one enters.
 
         Returns
         -------
         ProbabilityBounds
-            A pair of Series, ``containment`` and ``capacity``: each unit's lower and upper bound.
+            A named pair of Series with a row for each unit. ``containment`` is the lower bound: the
+            probability that every predicted outcome lies in the event. ``capacity`` is the upper
+            bound: the probability that some predicted outcome does.
 
         Examples
         --------
@@ -115,17 +129,26 @@ class SetValuedModel(Model[S]):
 
     @shows_progress
     def least_favorable_density(self, params: Vector, beta: Vector) -> pd.DataFrame:
-        """Return the law of the outcome at ``beta`` that is hardest to tell from the null.
+        """Return the outcomes' distribution at ``beta`` that is hardest to tell from the null.
+
+        At β ≠ 0, each selection rule gives the outcomes another distribution. The least favourable
+        one is that against which a test of the null, at the same ``params``, has the least power.
+        The score test is built on it.
 
         Parameters
         ----------
-        params, beta : array_like, float or mapping
-            As in `predicted_sets`.
+        {params}
+        {beta}
 
         Returns
         -------
         DataFrame
-            Units by outcomes.
+            The probabilities, with a row for each unit and a column for each outcome.
+
+        Raises
+        ------
+        DataError
+            If the problem is too large, as in a panel of more than 4 periods.
 
         Examples
         --------
@@ -149,24 +172,36 @@ class SetValuedModel(Model[S]):
         n_draws: int = 9999,
         rng: Seed = None,
     ) -> MinimaxTestResult:
-        """Test one point against another with the most power that can be guaranteed.
+        """Test one value of all the parameters against another, under any selection rule.
 
-        This is the likelihood-ratio test of Kaido and Zhang, given the covariates.
+        This is the likelihood-ratio test of Kaido and Zhang, conditional on the covariates. Among
+        tests that keep their level under every selection rule, it has the highest power under the
+        worst rule. Both values must be chosen without looking at the outcomes. To test β = 0 with
+        the other parameters estimated, use `score_test_incompleteness`.
 
         Parameters
         ----------
         null, alternative : tuple
-            Each is ``(params, beta)``. The null may be incomplete too.
-        alpha : float
-            The level of ``critical_value`` and ``reject``.
-        n_draws : int
-            The number of simulated samples, where the statistic has too many values to enumerate.
+            The two hypotheses, each as ``(params, beta)``. The null's β need not be 0.
+        {significance}
+        n_draws : int, default 9999
+            The number of simulated samples. They are used only if the statistic has too many
+            possible values for its distribution to be computed exactly.
         {rng}
 
         Returns
         -------
         MinimaxTestResult
-            With the guaranteed ``power``. It unpacks as ``(statistic, pvalue)``.
+            The test, with ``statistic``, ``pvalue``, ``reject``, the guaranteed ``power`` and
+            ``summary()``.
+
+        Raises
+        ------
+        IdentificationError
+            If one distribution of the outcomes fits both hypotheses, so that no test has guaranteed
+            power.
+        UnsupportedError
+            If the model has sampling weights.
 
         References
         ----------
@@ -205,31 +240,40 @@ class SetValuedModel(Model[S]):
         selection: SelectionRule = "random",
         rng: Seed = None,
     ) -> Array:
-        """Draw outcomes at the model's covariates.
+        """Draw new outcomes from the model, at the covariates of its data.
+
+        In the triangular model, the treatment stays as observed.
 
         Parameters
         ----------
-        params, beta : array_like, float or mapping
-            As in `predicted_sets`. By default β is at its null value.
-        selection : str, float or callable
-            How to choose where several outcomes are predicted.
+        {params}
+        beta : float, array_like or mapping, optional
+            The true β, as in `predicted_sets`. By default it has its null value.
+        selection : str, float or callable, default "random"
+            The selection rule, which picks one outcome where the model predicts several. In a panel
+            it picks the initial condition Y₀, which is the outcome before a unit's first row.
 
-            - ``"random"``: each is equally likely.
-            - A probability: the last in sorted order with that chance, else the first. In a game
-              of substitutes the last is (1, 0); in the panel it is Y₀ = 1.
-            - ``"least-favorable"``: so that outcomes follow `least_favorable_density`.
-            - ``"dependent"``: one random draw decides for all units.
-            - A player's name in a game; ``"normal"`` in the triangular model; ``"y0=0"``,
-              ``"y0=1"`` or ``"stationary"`` in the panel.
-            - A function ``(options, units, rng)``, called once for each set that occurs with the
-              positions of its units. It returns a position in ``options``, or one for each unit.
-              In the panel the options are the values (0, 1) of Y₀.
+            - ``"random"`` makes each predicted outcome equally likely.
+            - A number is the probability of the last predicted outcome in sorted order. The first
+              is taken otherwise. The last is (1, 0) in a game of two substitutes, 1 in the
+              triangular model, and Y₀ = 1 in a panel.
+            - ``"least-favorable"`` makes the outcomes follow `least_favorable_density`.
+            - ``"dependent"`` lets one random draw decide for all units.
+            - In a game, a player's name picks an equilibrium in which that player chooses 1, if
+              there is one.
+            - In the triangular model, ``"normal"`` makes the treatment's shock V normal.
+            - In a panel, ``"y0=0"`` and ``"y0=1"`` fix Y₀, and ``"stationary"`` draws it from the
+              unit's long-run distribution.
+            - A function ``f(options, units, rng)`` is called once for each predicted set that
+              occurs. ``options`` are the set's outcomes, or in a panel the values (0, 1) of Y₀, and
+              ``units`` are the positions of the units that have the set. It returns a position in
+              ``options``, or one for each of those units.
         {rng}
 
         Returns
         -------
         ndarray
-            Shaped like ``endog``: one draw for each row in use, whatever its weight.
+            The outcomes, shaped like ``endog``. Each row in use gets one draw, whatever its weight.
 
         Examples
         --------

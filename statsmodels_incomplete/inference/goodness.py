@@ -26,26 +26,32 @@ _WORST_SHOWN = 5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitTestResult(Verdict):
-    """The outcome of a test of fit. It unpacks as ``(statistic, pvalue)``.
+    """The result of `goodness_of_fit`. It unpacks as ``(statistic, pvalue)``.
 
     Attributes
     ----------
-    statistic, pvalue, critical_value, alpha : float
-        ``pvalue`` is NaN if the model has as many parameters as the cells have frequencies, or
-        if there are fewer than 10 clusters.
+    statistic : float
+        The χ² statistic, which is large if the observed counts are far from the expected ones.
+    pvalue, critical_value : float
+        The p-value and the critical value. They are NaN if the fit cannot be tested, because the
+        model has as many parameters as there are free counts, or there are fewer than 10 clusters.
     reject : bool
-        Whether the data reject the model.
+        Whether the data reject the model at the significance level ``alpha``.
     df, n_cells, nobs : int
-        The degrees of freedom, and the numbers of cells and of independent units.
+        The degrees of freedom, the number of cells, and the number of independent units.
     kind : {"likelihood ratio", "moments"}
-        G² against the saturated model, or a chi-square of the residuals' sums in cells.
+        Which statistic was used. The first is the likelihood ratio against a model that fits every
+        cell exactly, and needs large cells and ``cov_type="nonrobust"``. The second is a quadratic
+        form in the sums of the residuals within cells.
     table : DataFrame
-        The ``observed`` and ``expected`` count of each outcome in each cell, and the ``z`` of their
-        difference. It allows for weights and clusters, but not for the fitting, so it errs small.
+        A row for each cell and outcome, with its ``observed`` and ``expected`` count and their
+        standardised difference ``z``. That ``z`` allows for weights and clusters. It ignores that
+        the parameters were estimated, so it tends to be too small.
     parts : DataFrame or None
-        Where the misfit lies: the ``statistic``, ``df`` and ``pvalue`` of each part of the test by
-        itself, such as a panel's rows with one history. These do allow for the fitting, and they
-        do not add up to the whole. It is None for a test of one part.
+        Where the misfit lies. Each row is a part of the test, such as a panel's rows after two 1s,
+        with its own ``statistic``, ``df`` and ``pvalue``. These allow for the estimated parameters,
+        and do not add up to the whole statistic. It is None if the test has only one part.
+    {warnings}
     """
 
     label = "Fit"

@@ -18,27 +18,32 @@ _SAME_STATISTIC = 1e-8
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MinimaxTestResult(Verdict):
-    """The outcome of a minimax test. It unpacks as ``(statistic, pvalue)``.
+    """The result of `minimax_test`. It unpacks as ``(statistic, pvalue)``.
 
     Attributes
     ----------
     statistic : float
-        The log of the least favourable likelihood ratio.
+        The log of the likelihood ratio between the least favourable pair, which are the two
+        hypotheses' distributions that are hardest to tell apart.
     pvalue, critical_value : float
-        From the least favourable null, so that they hold under every selection.
+        The p-value and the critical value. Both are valid under every selection rule.
     reject : bool
         Whether ``statistic`` exceeds ``critical_value``.
     power : float
-        The least chance of that under the alternative, over all selections.
+        The guaranteed power: the lowest probability of rejecting under the alternative, over all
+        selection rules.
     tie_probability : float
-        The chance with which a test of size exactly ``alpha`` would also reject at the critical
-        value. ``reject`` never does.
+        The statistic is discrete, so a test whose size is exactly ``alpha`` would also reject with
+        this probability when the statistic equals the critical value. ``reject`` is False in that
+        case.
     randomized_power : float
-        The guaranteed power of that test.
+        The guaranteed power of that randomised test.
     n_draws : int or None
-        The number of simulated samples, or None if the laws were computed exactly.
+        The number of simulated samples, or None if the distributions were computed exactly.
     alpha : float
+        The significance level.
     nobs : int
+        The number of rows.
     """
 
     label = "Minimax"

@@ -25,10 +25,16 @@ class JointTest(Verdict):
 
     Attributes
     ----------
+    statistic : float
+        The χ² statistic, or an F statistic after a fit with ``use_t=True``.
+    pvalue, critical_value : float
+        The p-value, and the critical value at the significance level ``alpha``.
+    reject : bool
+        Whether ``pvalue`` is at most ``alpha``.
     df : int
-        The number of differences that do not follow from the others.
+        The degrees of freedom: the number of differences that do not follow from the others.
     df_denom : int or None
-        After a fit with ``use_t`` the statistic is an F, and this is its other degrees of freedom.
+        The denominator's degrees of freedom of an F statistic, and otherwise None.
     """
 
     label = "Joint"

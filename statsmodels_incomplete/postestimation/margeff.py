@@ -32,7 +32,7 @@ _HEADINGS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eyd
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MarginalEffects(Effects):
-    """Marginal effects, under the names that statsmodels gives them."""
+    """The `Effects` that `get_margeff` returns, with the attributes that statsmodels has."""
 
     _heading: str = _HEADINGS["dydx"]
 
@@ -42,21 +42,21 @@ class MarginalEffects(Effects):
 
     @property
     def margeff(self) -> Array:
-        """The effects."""
+        """The marginal effects, as an array."""
         return self.estimate.to_numpy()
 
     @property
     def margeff_se(self) -> Array:
-        """Their standard errors."""
+        """The standard errors of the marginal effects, as an array."""
         return self.std_err.to_numpy()
 
     @property
     def margeff_cov(self) -> Array:
-        """Their covariance."""
+        """The covariance of the marginal effects, as an array."""
         return self.cov.to_numpy()
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the effects, their errors, tests and limits.
+        """Return the effects with their standard errors, z tests and confidence intervals.
 
         Parameters
         ----------
@@ -65,7 +65,7 @@ class MarginalEffects(Effects):
         Returns
         -------
         DataFrame
-            A row for each effect, with statsmodels' headings.
+            A row for each effect, with the column headings that statsmodels uses.
 
         Examples
         --------

@@ -76,13 +76,16 @@ class Predictor(Warned):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Prediction(Warned):
-    """Predictions with standard errors by the delta method.
+    """Predictions with their standard errors, as `get_prediction` returns them.
 
     Attributes
     ----------
-    predicted, se : Series or DataFrame
-        A row for each observation, and a column for each quantity if there are several.
-    warnings : tuple of str
+    predicted : Series or DataFrame
+        The predictions, with a row for each observation and a column for each quantity if there are
+        several.
+    se : Series or DataFrame
+        Their standard errors by the delta method, in the same layout.
+    {warnings}
     """
 
     predicted: Labelled
@@ -115,7 +118,9 @@ class Prediction(Warned):
         return f"<p>Predictions with 95% intervals</p>{self.summary_frame().to_html(max_rows=20)}"
 
     def conf_int(self, alpha: float = 0.05) -> Array:
-        """Return the limits on a last axis of length 2. Those of probabilities stay in [0, 1].
+        """Return a confidence interval for each prediction.
+
+        Those of probabilities are computed on the probit scale, so they stay between 0 and 1.
 
         Parameters
         ----------
@@ -124,7 +129,7 @@ class Prediction(Warned):
         Returns
         -------
         ndarray
-            Shaped like ``predicted``, with one more axis.
+            Shaped like ``predicted``, with a further last axis for the lower and the upper end.
 
         Examples
         --------
@@ -135,7 +140,7 @@ class Prediction(Warned):
         return np.stack(limits, axis=-1)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return a row for each observation and, if there are several, each quantity.
+        """Return the predictions, their standard errors and their intervals in one frame.
 
         Parameters
         ----------
@@ -144,7 +149,9 @@ class Prediction(Warned):
         Returns
         -------
         DataFrame
-            With ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``.
+            A row for each observation and, if there are several, each quantity. The columns are the
+            prediction ``predicted``, its standard error ``se``, and the interval's ends
+            ``ci_lower`` and ``ci_upper``.
 
         Examples
         --------

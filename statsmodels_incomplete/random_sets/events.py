@@ -22,21 +22,29 @@ class Events(NamedTuple):
 
 
 def essential_events(sets: Iterable[frozenset[Outcome]]) -> Events:
-    """Return the fewest events whose restrictions imply all the others.
+    """Return the fewest events whose moment restrictions imply those of all other events.
 
-    Each connected block of outcomes gives an equality, and the largest block's follows from the
-    rest. Within a block, an event is needed if the sets inside it connect it, and the sets that
-    reach outside it connect what is outside. Probabilities are taken to be non-negative.
+    An incomplete model requires the probability of every event to be at least its `containment`.
+    Most of these restrictions are redundant. Call two outcomes linked if a predicted set holds
+    both, so that the outcomes fall into blocks of linked ones. Each block gives an equality, except
+    that the largest block's follows from the others. The inequalities are events within a block.
+    Probabilities are taken to be non-negative.
 
     Parameters
     ----------
     sets : iterable of frozenset
-        The sets that the model can predict, or a law. A block may have up to 16 outcomes.
+        The sets of outcomes that the model can predict, or a dict that has them as its keys.
 
     Returns
     -------
     Events
-        A pair of lists of frozensets, ``equalities`` and ``inequalities``.
+        A named pair of lists of frozensets. The events in ``equalities`` have exactly the
+        probability of their containment, and those in ``inequalities`` have at least that.
+
+    Raises
+    ------
+    DataError
+        If a block has more than 16 outcomes.
 
     Examples
     --------

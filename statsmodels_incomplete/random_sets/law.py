@@ -113,7 +113,9 @@ def connected_blocks(sets: Iterable[frozenset[Outcome]]) -> list[list[Outcome]]:
 
 
 def containment(law: Mapping[frozenset[Outcome], Values], event: Iterable[Outcome]) -> Array:
-    """Return P(G ⊆ event), the least probability that any selection gives the event.
+    """Return the lowest probability that any selection rule gives to an event.
+
+    This is the probability that the predicted set lies wholly within the event.
 
     Parameters
     ----------
@@ -125,7 +127,7 @@ def containment(law: Mapping[frozenset[Outcome], Values], event: Iterable[Outcom
     Returns
     -------
     ndarray
-        Shaped like the law's probabilities.
+        The lower bound, with the shape of the probabilities in ``law``.
 
     Examples
     --------
@@ -136,7 +138,9 @@ def containment(law: Mapping[frozenset[Outcome], Values], event: Iterable[Outcom
 
 
 def capacity(law: Mapping[frozenset[Outcome], Values], event: Iterable[Outcome]) -> Array:
-    """Return P(G meets event), the greatest probability that any selection gives the event.
+    """Return the highest probability that any selection rule gives to an event.
+
+    This is the probability that the predicted set holds at least one of the event's outcomes.
 
     Parameters
     ----------
@@ -148,7 +152,7 @@ def capacity(law: Mapping[frozenset[Outcome], Values], event: Iterable[Outcome])
     Returns
     -------
     ndarray
-        Shaped like the law's probabilities.
+        The upper bound, with the shape of the probabilities in ``law``.
 
     Examples
     --------
@@ -160,24 +164,26 @@ def capacity(law: Mapping[frozenset[Outcome], Values], event: Iterable[Outcome])
 
 
 def law_from_draws(correspondence: Callable[[Values], Values], draws: Iterable[Values]) -> Law:
-    """Estimate the law of a predicted set from equally likely draws of the shock.
+    """Estimate the distribution of the predicted set from simulated shocks.
 
-    This serves to check a formula, and for bounds or a least favourable pair at one point. Shares
-    of draws move in steps, so the ``predicted_sets`` of a model cannot return them.
+    Use it to check a formula, or to get bounds or a least favourable pair at one value of the
+    parameters. Do not use it inside a model's ``predicted_sets``: shares of draws move in steps as
+    the parameters change, and the fit and the test need smooth probabilities.
 
     Parameters
     ----------
     correspondence : callable
-        Takes one draw. Returns the set of predicted outcomes or, for many units at once, a dict
-        that gives each outcome a boolean array: whether it is predicted for each unit.
+        A function that takes one draw of the shocks and returns the set of predicted outcomes. For
+        many units at once, it may return a dict that gives each outcome a boolean array, which says
+        for which units that outcome is predicted.
     draws : iterable
-        Values of the shock.
+        Equally likely values of the shocks.
 
     Returns
     -------
     dict
-        The share of draws that gave each set. A draw that predicts nothing counts as predicting
-        every outcome.
+        The share of the draws that gave each set, keyed by frozensets of outcomes. A draw that
+        predicts no outcome counts as allowing every outcome.
 
     Examples
     --------

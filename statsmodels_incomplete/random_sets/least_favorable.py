@@ -29,16 +29,19 @@ _ELEMENTS_PER_BLOCK = 2**15
 
 @dataclass(frozen=True, eq=False)
 class LeastFavorablePair(Warned):
-    """The two densities that are hardest to tell apart. Outcomes are on the last axis.
+    """The two distributions of the outcome, one from each hypothesis, that are most alike.
+
+    Each array has the outcomes on its last axis.
 
     Attributes
     ----------
     outcomes : list
-        The outcomes, sorted.
+        The outcomes, sorted in the order of that axis.
     null, alternative : ndarray
-        The densities. With an incomplete null they are one of many pairs with this ratio.
+        The probability of each outcome under the two hypotheses. If the null is incomplete too,
+        other pairs may have the same ratio, and this is one of them.
     likelihood_ratio : ndarray
-        ``alternative / null``. It is infinite where only the null density is 0, and 0 where
+        ``alternative / null``. It is infinite where only the null's probability is 0, and 0 where
         neither hypothesis needs the outcome.
     """
 
@@ -60,24 +63,30 @@ class LeastFavorablePair(Warned):
 def least_favorable_pair(
     null: Mapping[frozenset[Outcome], Values], alternative: Mapping[frozenset[Outcome], Values]
 ) -> LeastFavorablePair:
-    """Find the Huber-Strassen pair of two hypotheses about a predicted set, exactly.
+    """Find the distributions of two incomplete hypotheses that are hardest to tell apart.
+
+    Each hypothesis allows many distributions of the outcome, one for each selection rule. The
+    likelihood ratio of this pair (Huber and Strassen 1973) gives the test with the highest power
+    under the worst rule. The solution is exact.
 
     Parameters
     ----------
     null, alternative : dict
-        The probability of each predicted set, keyed by frozensets of outcomes. The values are
-        numbers, or arrays that broadcast together, with one problem in each element.
+        Under each hypothesis, the probability of each predicted set, keyed by frozensets of
+        outcomes. The probabilities are numbers, or arrays that broadcast together. Each element of
+        an array, such as each unit, is solved separately.
 
     Returns
     -------
     LeastFavorablePair
-        The two densities and their ratio.
+        The two distributions, as ``null`` and ``alternative``, and their ``likelihood_ratio``.
 
     Raises
     ------
     DataError
-        If the sets link more than 20 outcomes, or the problems have more than 2**31 subsets of
-        linked outcomes between them.
+        If the predicted sets link more than 20 outcomes, or the linked outcomes have more than
+        2**31 subsets over all the elements. Two outcomes are linked if a chain of overlapping
+        predicted sets joins them.
 
     References
     ----------

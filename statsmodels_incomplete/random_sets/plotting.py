@@ -23,17 +23,19 @@ def plot_regions(
     labels: tuple[str, str] = ("u1", "u2"),
     ax: Axes | None = None,
 ) -> Figure:
-    """Draw the predicted set over two shocks. Dark shades mark regions without one outcome.
+    """Draw which set of outcomes a model predicts, over the values of two shocks.
+
+    Regions with exactly one outcome are light, and those with several or none are dark.
 
     Parameters
     ----------
     correspondence : callable
-        Takes two arrays of shocks, and returns for each outcome a boolean array that says where
-        it is predicted.
-    limits : pair of pairs
-        The range of each shock.
-    labels : pair of str
-        The names of the two shocks.
+        A function that takes two arrays of shocks. It returns a dict that gives each outcome a
+        boolean array, which says where that outcome is predicted.
+    limits : pair of pairs, optional
+        The range of each shock, by default from −3 to 3.
+    labels : pair of str, optional
+        The names of the two shocks, for the axes.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, a new figure.
 

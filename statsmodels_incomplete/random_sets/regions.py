@@ -15,22 +15,24 @@ _AS_GOOD_AS_INFINITE = 39.0
 def bivariate_normal_cdf(x: Values, y: Values, rho: Values, *, tails: bool = True) -> Array:
     """Return P(U ≤ x, V ≤ y) for standard normal U and V whose correlation is ``rho``.
 
+    Use it in the ``predicted_sets`` of a model of your own that has correlated shocks.
+
     Parameters
     ----------
     x, y : float or array_like
         The upper limits, which may be infinite. The three arguments broadcast together.
     rho : float or array_like
-        The correlation. Each distinct value takes a pass of its own, so one number is fastest.
-    tails : bool
-        Keep the leading digits of tiny results. Without that the error is still below 1e-15, which
-        is all that a difference of these probabilities can keep, and the call is several times as
-        fast.
+        The correlation. Each distinct value is computed separately, so one number is fastest.
+    tails : bool, default True
+        Keep very small probabilities accurate relative to their size. False is faster, and still
+        has an absolute error below 1e-15, which is enough if you subtract these probabilities from
+        each other.
 
     Returns
     -------
     ndarray
-        As in SciPy, NaN where an argument is NaN or ``rho`` lies outside [−1, 1]. A fit takes
-        that for the edge of the parameters' range.
+        The probabilities. They are NaN where an argument is NaN or ``rho`` lies outside [−1, 1],
+        which a fit treats as outside the parameters' range.
 
     Examples
     --------

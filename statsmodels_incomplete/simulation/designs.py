@@ -1,7 +1,9 @@
-"""The designs on which the package's size and power are measured.
+"""Ready-made designs for `monte_carlo`, on which the package's size and power are measured.
 
-A design is a function of a generator that returns a model at new covariates, with the true
-``params`` attached. The model's outcomes only hold the place of those that `monte_carlo` draws.
+A design is a function that takes a NumPy generator and returns a model with newly drawn covariates.
+Its attribute ``params`` holds the true parameters, so a study is
+``monte_carlo(design, design.params, betas)``. The model's own outcomes are placeholders, which
+`monte_carlo` replaces.
 """
 
 from collections.abc import Callable
@@ -34,23 +36,24 @@ def game_design(
     intercepts: bool = False,
     rho: float | None = None,
 ) -> StudyDesign:
-    """Give each player one covariate of ±1, as Chen and Kaido do. A ``rho`` is also estimated.
+    """Return Chen and Kaido's game, in which each of two players has one covariate of ±1.
 
     Parameters
     ----------
-    n : int
-        The number of units.
-    delta : pair of float
-        The two players' slopes.
-    intercepts : bool
-        Also estimate intercepts, which are 0.
+    n : int, default 7500
+        The number of markets.
+    delta : pair of float, optional
+        The true coefficients of the two players' covariates, by default 2 and 1.5.
+    intercepts : bool, default False
+        Also estimate an intercept for each player. The true intercepts are 0.
     rho : float, optional
-        The true correlation, which is then estimated. By default it is fixed at 0.
+        The true correlation of the shocks, which the model then estimates. By default the shocks
+        are independent, and the model takes that as known.
 
     Returns
     -------
     callable
-        A function of a generator that returns a model, with the true ``params`` attached.
+        The design of a `BivariateProbitGame`, with the true parameters as ``params``.
 
     Examples
     --------
@@ -63,17 +66,20 @@ def game_design(
 
 
 def triangular_design(n: int = 2500) -> StudyDesign:
-    """Use the indices 0.2 + 0.5d + 0.5w and −0.3 + 0.8z + 0.3w, with normal z and w.
+    """Return a design with a treatment d, an instrument z and a covariate w.
+
+    The outcome's index is 0.2 + 0.5d + 0.5w, and the treatment's is −0.3 + 0.8z + 0.3w. Both z and
+    w are standard normal.
 
     Parameters
     ----------
-    n : int
-        The number of units.
+    n : int, default 2500
+        The number of rows.
 
     Returns
     -------
     callable
-        A function of a generator that returns a model, with the true ``params`` attached.
+        The design of a `TriangularProbit`, with the true parameters as ``params``.
 
     Examples
     --------
@@ -87,23 +93,23 @@ def triangular_design(n: int = 2500) -> StudyDesign:
 def panel_design(
     n: int = 2500, periods: int = 2, sigma: float = 1.0, absent: float = 0.0
 ) -> StudyDesign:
-    """Use the index −0.3 + 0.7x, with normal x. Each row is ``absent`` with that chance.
+    """Return a panel with the index −0.3 + 0.7x, where x is standard normal in every row.
 
     Parameters
     ----------
-    n : int
+    n : int, default 2500
         The number of units.
-    periods : int
+    periods : int, default 2
         The number of periods.
-    sigma : float
-        The standard deviation of the unit's effect.
-    absent : float
-        The chance that a row is left out.
+    sigma : float, default 1.0
+        The standard deviation of the unit effect.
+    absent : float, default 0.0
+        The probability that a row is left out, which makes the panel unbalanced.
 
     Returns
     -------
     callable
-        A function of a generator that returns a model, with the true ``params`` attached.
+        The design of a `RandomEffectsProbit`, with the true parameters as ``params``.
 
     Examples
     --------

@@ -52,46 +52,65 @@ def monte_carlo(
     checkpoint: str | PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Simulate, refit and test many times, and count the rejections.
+    """Measure the score test's size and power by simulation.
+
+    Each replication draws outcomes from the model at each true β, fits the null model, and runs
+    `score_test_incompleteness`. The rejection rate at β = 0 is the test's size, and elsewhere it is
+    its power.
 
     Parameters
     ----------
     model : model, results or callable
-        A model or its results fix the covariates. A function of a generator that returns a model
-        draws new ones for each replication.
+        A model to be tested, or its fit. Every replication then uses its covariates. To draw new
+        covariates in each, give a function that takes a NumPy generator and returns such a model.
     params : array_like or mapping, optional
-        The true parameters. By default, the estimates of the results.
-    betas : sequence
-        The true values of β. Each is a number, which stands for every component, or a vector.
-        By default, the null alone.
-    methods : str or sequence of str
-        The methods of the test. They all see the same samples.
-    selection : str, float or callable
-        See the model's ``simulate``.
+        The true values of the parameters other than β. If ``model`` is a fit, they are its
+        estimates by default. Otherwise they are required.
+    betas : sequence, optional
+        The true values of β. In a model with several β, each entry is a vector, or one number that
+        stands for all of them. By default there is only the null value.
+    methods : str or sequence of str, default "efficient"
+        The values of the test's ``method`` to compare. All are run on the same samples.
+    selection : str, float or callable, default "random"
+        The selection rule, which picks one outcome where the model predicts several. It takes the
+        same values as in the model's ``simulate``.
     alternative, alpha : optional
-        As in ``score_test_incompleteness``.
-    cov_type : {"nonrobust", "HC0"}
-        The covariance that the test uses.
+        The test's alternative and significance level, as in `score_test_incompleteness`.
+    cov_type : {"nonrobust", "HC0"}, default "nonrobust"
+        The covariance that the test uses. Simulated units are independent, so there are no
+        clusters.
     pvalue_method, n_draws : optional
-        As in ``score_test_incompleteness``.
-    n_replications : int
-        The number of simulated samples for each β.
+        How the test finds its p-value, as in `score_test_incompleteness`.
+    n_replications : int, default 1000
+        The number of simulated samples at each β.
     rng : int or numpy.random.Generator, optional
-        A seed gives the same numbers for any ``n_jobs`` and any back end.
+        A seed or a generator for the random draws. A seed gives the same result with any number of
+        workers.
     n_jobs : int, optional
-        The number of joblib workers. ``joblib.parallel_config(backend="dask")`` uses a cluster.
+        The number of joblib workers. -1 uses every core. To use a cluster of machines, make the
+        call inside ``joblib.parallel_config(backend="dask")``.
     checkpoint : path, optional
-        A file that records each replication. The same call resumes from it, also with a larger
-        ``n_replications``. A file of any other study is refused.
+        A file in which to record each replication. If the run is interrupted, the same call resumes
+        from it, and so does a call with a larger ``n_replications``.
     progress : bool, optional
-        Show a bar. By default, only on a terminal and after two seconds.
+        Whether to show a progress bar. By default, one appears after two seconds on a terminal or
+        in a notebook.
 
     Returns
     -------
     DataFrame
-        A row for each β and method, with ``rejection_rate`` and its ``std_err`` among the
-        ``n_replications`` that could be tested. ``n_failed`` counts the others, and ``n_warned``
-        those in which the test would have warned.
+        A row for each true ``beta`` and ``method``, with these further columns:
+
+        - ``rejection_rate`` is the share of the tested samples in which the test rejected.
+        - ``std_err`` is that share's simulation standard error.
+        - ``n_replications`` counts the samples that could be tested.
+        - ``n_failed`` counts those that could not, for example because the fit failed.
+        - ``n_warned`` counts the tested samples in which the test had a warning.
+
+    Raises
+    ------
+    DataError
+        If ``checkpoint`` belongs to a study with another model, data, settings or seed.
 
     Examples
     --------

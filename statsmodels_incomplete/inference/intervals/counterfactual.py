@@ -14,21 +14,24 @@ _QUANTITIES = {"mean_entrants": "mean entrants", "no_entrants": "P(no entrant)"}
 
 @dataclass(frozen=True)
 class Counterfactual:
-    """How entry would change if some variables had other values. Pass it to ``robust_conf_int``.
+    """A question about how entry in a game would change if some variables had other values.
 
-    The change is from the observed values, and is averaged over the markets of the fit. Among
-    substitutes, it is the same however an equilibrium is selected, before the change or after it.
+    Pass it to ``robust_conf_int`` of a game's fit, which estimates the change and gives its profile
+    interval. The change is from the observed values, and is averaged over the markets of the fit.
+    The game must be one of substitutes. All equilibria then have the same number of entrants, so
+    the answer holds under any selection rule.
 
     Parameters
     ----------
     at : dict
-        For each variable, the value that it takes in every market, or a function from its observed
-        column to the new one. It is followed through its squares, logs and interactions. In a model
-        from arrays, each column is a variable.
-    which : {"mean_entrants", "no_entrants"}
-        What changes: the mean number of entrants, or the chance that there is none.
+        For each variable to change, the value that it takes in every market, or a function from its
+        observed column to the new one. Its squares, logs and interactions change with it. In a
+        model that was built from arrays, each column is a variable.
+    which : {"mean_entrants", "no_entrants"}, default "mean_entrants"
+        The quantity whose change you want: the expected number of entrants, or the probability that
+        nobody enters.
     label : str, optional
-        Its name in summaries and tables.
+        The name to show in summaries and tables. By default it is made from ``at`` and ``which``.
 
     Examples
     --------

@@ -27,33 +27,45 @@ _TICKS = (0, 1, 2, 5, 10, 20, 40, 60, 100, 200)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class IncompletenessTestResult(Verdict):
-    """The outcome of a score test of β = 0. It unpacks as ``(statistic, pvalue)``.
+    """The result of `score_test_incompleteness`. It unpacks as ``(statistic, pvalue)``.
 
     Attributes
     ----------
-    statistic, pvalue, critical_value : float
+    statistic : float
+        The score statistic. It is 0 if the score points away from a one-sided alternative.
+    pvalue : float
+        The p-value of the null that β = 0.
+    critical_value : float
+        The value above which the statistic rejects at the level ``alpha``.
     reject : bool
         Whether ``pvalue`` is at most ``alpha``.
     alpha : float
+        The significance level.
     alternative : str or tuple
-        One word, a side for each β if they differ, or the inequalities of a cone.
+        The alternative that was tested: one word, a word for each β if they differ, or the
+        inequalities that you gave.
     method, pvalue_method, cov_type : str
+        The options that the test used.
     nobs : int
         The number of rows, counting frequency weights.
     rank : int
-        The number of directions in which the data can tell β from 0.
+        The rank of ``cov``. It is the number of β under test, unless the data cannot tell some of
+        them apart.
     score : Series
-        The score for each β under test, summed over the sample.
+        The score of each β under test, summed over the sample. A positive score is evidence of a
+        positive β. It is not an estimate of β.
     cov : DataFrame
-        The variance of ``score``.
+        The covariance of ``score``.
     n_informative : tuple of int or None
-        In the triangular model, how many units carry each score.
+        In the triangular model, the number of rows that contribute to the score. Under the default
+        method, those are the rows whose treatment is not the one that their regressors predict. It
+        is None in other models.
     n_draws : int or None
-        The number of simulated or bootstrap draws, or of patterns of signs if all were listed.
+        The number of draws behind the p-value, or None if it is asymptotic. Where the wild
+        bootstrap lists every pattern of signs, it is the number of patterns.
     n_failed : int
-        The number of bootstrap refits that failed.
-    warnings : tuple of str
-        Every reason found to distrust the p-value.
+        The number of bootstrap samples whose refit failed. They are left out of the p-value.
+    {warnings}
     """
 
     label = "Score"

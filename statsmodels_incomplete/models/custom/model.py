@@ -110,46 +110,49 @@ class UserResults(_UserModelResults[UserSpecification], IncompleteResults[UserSp
 
 
 class IncompleteModel(SetValuedModel[UserSpecification]):
-    """The base for a model of your own: say what it predicts, and get the test and the estimates.
+    """The base class for an incomplete model of your own.
 
-    A subclass sets the attributes below and defines ``predicted_sets(self, params, beta)``. That
-    method gets two arrays, and returns a dict from frozensets of outcomes to their probabilities,
-    one for each unit; a set that is left out has none. It should read the data only from ``exog``,
-    `exogs` or `indices`, since it is also called on other rows. Its answers are checked wherever it
-    is called.
+    You say which sets of outcomes the model predicts, and with what probabilities. The package then
+    supplies the fit of the null model, the score test, estimates of β, intervals and simulation.
+    Rows must be independent units, and at the null value of β the model must predict a single
+    outcome.
+
+    A subclass sets ``outcomes`` and any other attributes below, and defines `predicted_sets`. That
+    method must read the data only from ``self.exog``, ``self.exogs`` or `indices`, because it is
+    also called on other rows than yours. Its probabilities must be smooth in the parameters, so
+    they cannot be shares of simulated draws. They are checked in every call.
 
     Parameters
     ----------
     endog : array_like
-        The outcome, or a column for each element if outcomes are tuples.
+        The outcome. If outcomes are tuples, give a column for each element.
     exog : array_like or list of array_like
-        One matrix of covariates, or several.
-    freq_weights : array_like, optional
-        How often each row is repeated.
-    sampling_weights : array_like, optional
-        One over each row's chance of being sampled, on any scale. Covariances are then sandwiches.
-    missing : {"drop", "raise"}
-        What to do with a row that has a missing value.
+        A matrix of covariates, or a list of several, such as one for each equation. No intercept is
+        added.
+    {weights}
 
     Attributes
     ----------
     outcomes : sequence
         Every possible outcome: numbers, text, or tuples of those.
     extra_param_names : sequence of str
-        Parameters that follow one coefficient for each column of ``exog``.
+        The null model has a coefficient for each column of ``exog``, followed by the parameters
+        that are named here, such as a threshold. By default there are none.
     param_names : sequence of str, optional
-        All the parameters of the null model, if they are not laid out that way.
+        The names of all the null model's parameters, if they do not have that layout.
     beta_names : sequence of str
-        The parameters under test.
+        The names of the parameters under test. By default there is one, ``"beta"``.
     beta_null : float, array_like or mapping
-        Their null value, at which the model predicts one outcome. By default 0.
+        Their value under the null, at which the model predicts a single outcome. By default 0.
     alternative : str or tuple
-        The default alternative: a side of the null, one for each β, or inequalities.
+        The default ``alternative`` of `score_test_incompleteness`, in any form that it takes. By
+        default ``"two-sided"``.
     start_params : mapping or array_like, optional
         Where the fit starts. A parameter that is not named starts at 0.
     param_bounds : mapping
-        ``(lower, upper)`` by name: where the model is defined. Estimates of β and intervals keep
-        within them. The fit under the null leaves them only if it finds no maximum inside.
+        The range ``(lower, upper)`` in which the model is defined, for any parameter or β by name.
+        Estimates of β and intervals stay within these ranges. The fit of the null model leaves them
+        only if it finds no maximum inside.
 
     References
     ----------
@@ -214,8 +217,9 @@ class IncompleteModel(SetValuedModel[UserSpecification]):
         Parameters
         ----------
         formula : str or list of str
-            One for each matrix of covariates. The first name the outcomes, and any others are
-            written ``"~ z"``.
+            A formula for each matrix of covariates. The first ones have the outcome, or each
+            element of a tuple of outcomes, on their left. Any further ones have no outcome, as in
+            ``"~ z"``.
         {data}
         {weights}
         {eval_env}
@@ -224,6 +228,15 @@ class IncompleteModel(SetValuedModel[UserSpecification]):
         -------
         IncompleteModel
             The model, ready for ``fit()``.
+
+        Raises
+        ------
+        DataError
+            If the data cannot be used as given, for example if they hold a value that ``outcomes``
+            lacks.
+        ModelError
+            If the subclass breaks a requirement, for example if its probabilities do not sum to 1,
+            or it predicts several outcomes under the null.
 
         Examples
         --------
@@ -244,19 +257,24 @@ class IncompleteModel(SetValuedModel[UserSpecification]):
         )
 
     def predicted_sets(self, params: Vector, beta: Vector) -> Law:
-        """Return the probability of each set of outcomes for each unit. A subclass defines this.
+        """Return each unit's probability of each predicted set. Your subclass defines this.
+
+        Given its shocks, a unit has one predicted set: the outcomes that the model allows, such as
+        the equilibria of a game. This method gives the distribution of that set over the shocks.
 
         Parameters
         ----------
         params : ndarray
-            The parameters of the null model.
+            The parameters of the null model, in the order of ``exog_names``.
         beta : ndarray
             A value for each of ``beta_names``.
 
         Returns
         -------
         dict
-            Each unit's probability of each predicted set, keyed by frozensets of outcomes.
+            Each key is a frozenset of outcomes, and its value is an array with that set's
+            probability for each unit. A unit's probabilities must sum to 1. A set that is left out
+            has probability 0.
 
         Examples
         --------
@@ -272,11 +290,14 @@ class IncompleteModel(SetValuedModel[UserSpecification]):
         raise ModelError(f"{type(self).__name__} must define predicted_sets(self, params, beta).")
 
     def indices(self, params: Vector) -> Array:
-        """Return each matrix of covariates times its coefficients, which lead ``params``.
+        """Return the index x'b of each matrix of covariates, for use in `predicted_sets`.
+
+        The coefficients are the first elements of ``params``, matrix by matrix.
 
         Parameters
         ----------
-        {params}
+        params : array_like
+            The parameters, as `predicted_sets` receives them.
 
         Returns
         -------

@@ -50,20 +50,27 @@ class GameModel(SetValuedModel[Game]):
     def plot_regions(
         self, params: Vector, beta: Vector, unit: int = 0, ax: Axes | None = None
     ) -> Figure:
-        """Draw the equilibria over the two players' shocks, for the market at position ``unit``.
+        """Draw which equilibria the game has in one market, over the two players' shocks.
+
+        In the dark regions, the game has two equilibria or none.
 
         Parameters
         ----------
         {params}
         {beta}
-        unit : int
-            The position of the unit to draw.
+        unit : int, default 0
+            The market to draw, as a position among the rows in use.
         {ax}
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure that holds the axes.
+
+        Raises
+        ------
+        UnsupportedError
+            If the game has more than two players.
 
         Examples
         --------
@@ -85,29 +92,31 @@ class GameModel(SetValuedModel[Game]):
 
 
 class BivariateProbitGame(GameModel):
-    """Two players who each choose 0 or 1, knowing both payoffs.
+    """A game of two players with binary choices, to be tested for strategic interaction.
 
-    Player j chooses 1 if x_j'δ_j + β_j y_k + u_j > 0, where k is the rival. At β = 0 this is a
-    bivariate probit. With effects of one sign the game may have two equilibria. With mixed signs
-    it may have no pure one, and the model then predicts any outcome.
+    Each row is a market, in which two players choose 0 or 1, such as whether to enter. Player j
+    chooses 1 if
+
+        xⱼ'δⱼ + βⱼyₖ + uⱼ > 0,
+
+    where xⱼ are its regressors, yₖ is the rival's choice, and uⱼ is a shock that both players see.
+    The two shocks are jointly normal. The outcome is a Nash equilibrium in pure strategies. If both
+    β have one sign there may be two equilibria, and nothing is assumed about which is played. With
+    opposite signs there may be none, and the model then allows any outcome.
+
+    ``fit()`` estimates the null model, which holds both β at 0 and is a bivariate probit. Its
+    parameters are named ``<player>.<regressor>`` and ``rho``, and the two β are named
+    ``beta.<player>``. The recommended next step is
+    ``score_test_incompleteness(method="correlation-robust")``. To tell interaction from correlated
+    shocks, each player needs an excluded regressor, which is in its own payoff and not in its
+    rival's. Most users build the game with `from_formula`.
 
     Parameters
     ----------
-    endog : array_like
-        The choices, with a column for each player.
-    exog : list of array_like
-        Each player's regressors. No intercept is added.
-    correlated : bool
-        Estimate the correlation ``rho`` of the shocks. False fixes it at 0, and the test then
-        mistakes any correlation for interaction.
-    freq_weights : array_like, optional
-        How often each row is repeated.
-    sampling_weights : array_like, optional
-        One over each row's chance of being sampled, on any scale. Covariances are then sandwiches.
-    missing : {"drop", "raise"}
-        What to do with a row that has a missing value.
-    common : str or list of str, optional
-        What has one coefficient for all players: columns of one name, or ``"beta"``.
+    {players}
+    {correlated}
+    {weights}
+    {common}
 
     References
     ----------
@@ -154,15 +163,13 @@ class BivariateProbitGame(GameModel):
         eval_env: Environment = None,
         common: Common = None,
     ) -> "BivariateProbitGame":
-        """Build the game from two formulas.
+        """Build the game from two formulas and a frame with a row for each market.
 
         Parameters
         ----------
-        formula : list of str
-            A formula for each player.
+        {payoffs}
         {data}
-        correlated : bool
-            Estimate the correlation of the shocks. False fixes it at 0.
+        {correlated}
         {weights}
         {eval_env}
         {common}
@@ -171,6 +178,8 @@ class BivariateProbitGame(GameModel):
         -------
         BivariateProbitGame
             The model, ready for ``fit()``.
+
+        {built}
 
         Examples
         --------
@@ -185,27 +194,29 @@ class BivariateProbitGame(GameModel):
 
 
 class ProbitGame(GameModel):
-    """Up to ten players who each choose 0 or 1, with independent shocks.
+    """A game of two to ten players with binary choices, to be tested for strategic interaction.
 
-    Player j chooses 1 if x_j'δ_j + β_j (number of rivals who do) + u_j > 0. At β = 0 this is one
-    probit for each player. Where there is no pure equilibrium, the model predicts any outcome.
+    Each row is a market. Player j chooses 1 if
+
+        xⱼ'δⱼ + βⱼ × (the number of its rivals who choose 1) + uⱼ > 0,
+
+    where xⱼ are its regressors and uⱼ is a standard normal shock that all players see. The outcome
+    is a Nash equilibrium in pure strategies. Where there are several, nothing is assumed about
+    which is played. Where there is none, the model allows any outcome.
+
+    ``fit()`` estimates the null model, which holds every β at 0 and is a separate probit for each
+    player. Its parameters are named ``<player>.<regressor>``, and the β are named
+    ``beta.<player>``. The model takes the shocks to be independent, so the default score test
+    mistakes a shared shock for interaction. Use
+    ``score_test_incompleteness(method="correlation-robust")``, which allows any dependence. Most
+    users build the game with `from_formula`.
 
     Parameters
     ----------
-    endog : array_like
-        The choices, with a column for each player.
-    exog : list of array_like
-        Each player's regressors. No intercept is added.
-    pairwise : bool
-        Give each ordered pair an effect: ``beta.a.b`` is that of b's choice on a's payoff.
-    freq_weights : array_like, optional
-        How often each row is repeated.
-    sampling_weights : array_like, optional
-        One over each row's chance of being sampled, on any scale. Covariances are then sandwiches.
-    missing : {"drop", "raise"}
-        What to do with a row that has a missing value.
-    common : str or list of str, optional
-        What has one coefficient for all players: columns of one name, or ``"beta"``.
+    {players}
+    {pairwise}
+    {weights}
+    {common}
 
     References
     ----------
@@ -251,15 +262,13 @@ class ProbitGame(GameModel):
         eval_env: Environment = None,
         common: Common = None,
     ) -> "ProbitGame":
-        """Build the game from a formula for each player.
+        """Build the game from a formula for each player and a frame with a row for each market.
 
         Parameters
         ----------
-        formula : list of str
-            A formula for each player.
+        {payoffs}
         {data}
-        pairwise : bool
-            Give each ordered pair of players an effect of its own.
+        {pairwise}
         {weights}
         {eval_env}
         {common}
@@ -268,6 +277,8 @@ class ProbitGame(GameModel):
         -------
         ProbitGame
             The model, ready for ``fit()``.
+
+        {built}
 
         Examples
         --------

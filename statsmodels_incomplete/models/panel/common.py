@@ -183,14 +183,15 @@ class UnitEffectResults(Results[P]):
     """Results that have a unit's effect."""
 
     def intraclass_correlation(self) -> Effects:
-        """Return σ²/(1 + σ²), the share of the latent variance that is due to the unit's effect.
+        """Return the share of the unexplained variance that is due to the unit effect.
 
-        In Wooldridge's dynamic probit, that is the part of the effect that ``initial`` leaves.
+        The share is σ²/(1 + σ²), which Stata's ``xtprobit`` calls rho. In Wooldridge's form of the
+        dynamic probit, σ measures only the part of the unit effect that the first outcome does not
+        explain.
 
         Returns
         -------
-        Effects
-            With ``estimate``, ``std_err``, ``conf_int()`` and ``summary()``.
+        {effects}
 
         Examples
         --------

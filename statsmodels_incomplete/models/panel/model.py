@@ -41,7 +41,19 @@ from .specification import RandomEffects
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SigmaTestResult(Verdict):
-    """The likelihood-ratio test of σ = 0. It unpacks as ``(statistic, pvalue)``."""
+    """The likelihood-ratio test that a panel has no unit effect, which is σ = 0.
+
+    It unpacks as ``(statistic, pvalue)``.
+
+    Attributes
+    ----------
+    statistic : float
+        Twice the log-likelihood's gain over the pooled probit.
+    pvalue, critical_value : float
+        The p-value and the critical value. They allow for σ = 0 being on the boundary.
+    reject : bool
+        Whether ``pvalue`` is at most ``alpha``, the significance level.
+    """
 
     label = "Unit effect"
 
@@ -63,7 +75,10 @@ class SigmaTestResult(Verdict):
 
 
 class PanelResults(LeadsToFixedEffects[RandomEffects], IncompleteResults[RandomEffects]):
-    """Results of `RandomEffectsProbit`."""
+    """The fit of a `RandomEffectsProbit`, which holds β at 0.
+
+    It has the methods of `Results` and of `IncompleteResults`, and those below.
+    """
 
     departures_class = PanelDepartures
 
@@ -79,17 +94,25 @@ class PanelResults(LeadsToFixedEffects[RandomEffects], IncompleteResults[RandomE
             yield Note("", "To test that it is 0, use lr_test_sigma().")
 
     def lr_test_sigma(self, alpha: float = 0.05) -> SigmaTestResult:
-        """Test σ = 0, against the pooled probit, by the likelihood ratio.
+        """Test whether there is a unit effect, by the likelihood ratio against a pooled probit.
+
+        Use this in place of the z statistic of ``sigma``, which is not valid because σ = 0 lies on
+        the boundary. Under the null, the statistic is 0 or χ²(1) with equal probability.
 
         Parameters
         ----------
-        alpha : float
-            The level of ``critical_value`` and ``reject``.
+        {significance}
 
         Returns
         -------
         SigmaTestResult
-            It unpacks as ``(statistic, pvalue)``.
+            The test, with ``statistic``, ``pvalue``, ``reject`` and ``summary()``.
+
+        Raises
+        ------
+        UnsupportedError
+            If the fit has clusters or sampling weights, under which a likelihood ratio is not
+            valid.
 
         Examples
         --------
@@ -113,32 +136,36 @@ class PanelResults(LeadsToFixedEffects[RandomEffects], IncompleteResults[RandomE
 
 
 class RandomEffectsProbit(SetValuedModel[RandomEffects], PanelModel[RandomEffects]):
-    """A binary panel whose outcome may depend on its own past.
+    """A panel of binary outcomes, to be tested for state dependence.
 
-    Y_t = 1{x_t'η + βY_{t−1} + σA + ε_t ≥ 0}. The outcome before a unit's first is not observed,
-    so at β ≠ 0 the model may predict two paths. At β = 0 it is a random-effects probit. Units
-    may have any number of rows, with gaps, in any order.
+    State dependence means that last period's outcome has a causal effect on this period's. The
+    outcome of a unit in period t is
+
+        Yₜ = 1 if xₜ'η + βYₜ₋₁ + σA + εₜ ≥ 0, and 0 otherwise,
+
+    where xₜ are the regressors, A is the unit effect (a lasting unobserved trait) and εₜ is a
+    shock. A and the shocks are standard normal, and independent of each other and of the
+    regressors. Nothing is assumed about the initial condition, which is the unobserved outcome
+    before a unit's first row. The model is therefore incomplete unless β = 0.
+
+    ``fit()`` estimates the null model, which holds β at 0 and is a random-effects probit. Its
+    parameters are η and ``sigma``. The recommended next step is
+    ``score_test_incompleteness(method="fixed-effects")``, which assumes nothing about A. Units may
+    have any number of rows, with gaps, in any order. Most users build the model with
+    `from_formula`.
 
     Parameters
     ----------
     endog : array_like
-        The outcome.
+        The outcome, 0 or 1, with a row for each unit and period.
     exog : array_like
         The regressors, without the lagged outcome. No intercept is added.
     groups : array_like
-        The unit of each row.
+        The unit, such as the person, that each row belongs to.
     time : array_like, optional
-        The period of each row. The fit does without it; the test does not.
-    mundlak : bool or list of str, optional
-        Add the unit means of these regressors, or (True) of all that vary within units. They are
-        named ``<regressor>_mean``.
-    freq_weights : array_like, optional
-        How often each unit is repeated; the same in all its rows.
-    sampling_weights : array_like, optional
-        One over each unit's chance of being sampled, on any scale; the same in all its rows.
-        Covariances are then sandwiches.
-    missing : {"drop", "raise"}
-        What to do with a row that has a missing value.
+        The period of each row. The score test needs it, though the fit does not.
+    {mundlak}
+    {weights}
 
     References
     ----------
@@ -189,16 +216,18 @@ class RandomEffectsProbit(SetValuedModel[RandomEffects], PanelModel[RandomEffect
         missing: str = "drop",
         eval_env: Environment = None,
     ) -> "RandomEffectsProbit":
-        """Build the model from a formula. The fit does without ``time``; the test does not.
+        """Build the model from a formula and a frame with a row for each unit and period.
+
+        The score test needs ``time``, though the fit does not.
 
         Parameters
         ----------
         formula : str
-            Such as ``"y ~ x + C(year)"``.
+            The outcome and its regressors, such as ``"y ~ x + C(year)"``. Leave the lagged outcome
+            out, since the test adds it.
         {data}
         {panel}
-        mundlak : bool or list of str, optional
-            Let the unit's effect depend on these regressors. True takes all that vary in time.
+        {mundlak}
         {weights}
         {eval_env}
 
@@ -206,6 +235,8 @@ class RandomEffectsProbit(SetValuedModel[RandomEffects], PanelModel[RandomEffect
         -------
         RandomEffectsProbit
             The model, ready for ``fit()``.
+
+        {built}
 
         Examples
         --------
@@ -220,22 +251,28 @@ class RandomEffectsProbit(SetValuedModel[RandomEffects], PanelModel[RandomEffect
     def plot_regions(
         self, params: Vector, beta: Vector, unit: int = 0, ax: Axes | None = None
     ) -> Figure:
-        """Draw the predicted paths over u_t = σA + ε_t in the first two periods of a unit.
+        """Draw which outcomes the model predicts for one unit's first two periods.
 
-        ``unit`` is a position in `group_labels`.
+        The axes are the unobserved terms σA + εₜ of those two periods. In the dark regions, the
+        outcomes depend on the initial condition.
 
         Parameters
         ----------
         {params}
         {beta}
-        unit : int
-            The position of the unit to draw.
+        unit : int, default 0
+            The unit to draw, as a position in the model's ``group_labels``.
         {ax}
 
         Returns
         -------
         matplotlib.figure.Figure
             The figure that holds the axes.
+
+        Raises
+        ------
+        DataError
+            If that unit does not begin with two consecutive periods.
 
         Examples
         --------

@@ -16,34 +16,37 @@ from .treatment import read_treated
 
 
 class TriangularResults(TreatedResults[Triangular], IncompleteResults[Triangular]):
-    """Results of `TriangularProbit`. It has the methods of both its bases."""
+    """The fit of a `TriangularProbit`, which holds β at 0.
+
+    It has the methods of `Results` and of `IncompleteResults`, and those below.
+    """
 
     def _counterpart(self) -> Counterpart:
         return RecursiveProbit, Request(Recursive, self._spec.sample, RecursiveOptions())
 
 
 class TriangularProbit(TreatedModel[Triangular], SetValuedModel[Triangular]):
-    """A binary outcome and a binary treatment, linked by an unobserved V.
+    """A binary outcome and a binary treatment, to be tested for self-selection into treatment.
 
-    Y = 1{αD + W'η + βV + U ≥ 0} and D = 1{Z'γ + V ≥ 0}. The treatment reveals only a half-line
-    that V lies in, so at β ≠ 0 the model may predict both outcomes. At β = 0 it is two probits.
+    The treatment D and the outcome Y are
+
+        D = 1 if Z'γ + V ≥ 0, and Y = 1 if αD + W'η + βV + U ≥ 0,
+
+    where Z and W are the two equations' regressors, V is the treatment's shock, and U is a standard
+    normal shock of the outcome alone. Z should hold an instrument, which is a variable that W
+    lacks. If β ≠ 0 there is self-selection: what leads people into treatment also affects their
+    outcome. The treatment reveals only whether V lies above or below −Z'γ. Nothing is assumed about
+    where it lies beyond that, so the model is incomplete unless β = 0.
+
+    ``fit()`` estimates the null model, which holds β at 0 and is two separate probits. Its
+    parameters are named ``<outcome>.<regressor>`` and ``<treatment>.<regressor>``. The recommended
+    next steps are `score_test_incompleteness`, `instrument_test`, `effect_bounds` and
+    `local_average_effect`. Most users build the model with `from_formula`.
 
     Parameters
     ----------
-    endog : array_like
-        The outcome.
-    exog : array_like
-        The outcome's regressors, with the treatment among them. No intercept is added.
-    treatment : array_like
-        The treatment.
-    exog_treatment : array_like
-        The treatment's regressors, with an instrument among them.
-    freq_weights : array_like, optional
-        How often each row is repeated.
-    sampling_weights : array_like, optional
-        One over each row's chance of being sampled, on any scale. Covariances are then sandwiches.
-    missing : {"drop", "raise"}
-        What to do with a row that has a missing value.
+    {treated}
+    {weights}
 
     References
     ----------
@@ -95,10 +98,9 @@ class TriangularProbit(TreatedModel[Triangular], SetValuedModel[Triangular]):
         Parameters
         ----------
         formula : str
-            The outcome's formula, with the treatment among its terms.
+            The outcome's formula, with the treatment among its terms, such as ``"y ~ d + x"``.
         {data}
-        treatment : str
-            The treatment's formula, with an instrument among its terms.
+        {treatment formula}
         {weights}
         {eval_env}
 
@@ -106,6 +108,8 @@ class TriangularProbit(TreatedModel[Triangular], SetValuedModel[Triangular]):
         -------
         TriangularProbit
             The model, ready for ``fit()``.
+
+        {built}
 
         Examples
         --------
@@ -120,16 +124,17 @@ class TriangularProbit(TreatedModel[Triangular], SetValuedModel[Triangular]):
     def plot_regions(
         self, params: Vector, beta: Vector, unit: int = 0, ax: Axes | None = None
     ) -> Figure:
-        """Draw the predicted set over the shock U and the treatment's index Z'γ.
+        """Draw which outcomes the model predicts, over the shock U and the treatment's index Z'γ.
 
-        The outcome's index and the treatment are those of the unit at position ``unit``.
+        The treatment and the outcome's regressors are held at those of one row. In the dark region,
+        both outcomes are possible.
 
         Parameters
         ----------
         {params}
         {beta}
-        unit : int
-            The position of the unit to draw.
+        unit : int, default 0
+            That row, as a position among the rows in use.
         {ax}
 
         Returns

@@ -22,27 +22,33 @@ from .uncertainty import EffectInterval, Sensitivity, effect_interval
 
 
 class RecursiveResults(TreatedResults[Recursive], CompleteResults[Recursive]):
-    """Results of `RecursiveProbit`."""
+    """The fit of a `RecursiveProbit`, in which ``params["rho"]`` measures self-selection.
+
+    It has the methods of `Results` and of `CompleteResults`, and those below. Like the null model's
+    fit, it also has `average_treatment_effect`, `effect_bounds`, `local_average_effect` and
+    `instrument_test`.
+    """
 
     departures_class = RecursiveDepartures
 
     @announced
     def effect_conf_int(self, on: str = "all", alpha: float = 0.05) -> EffectInterval:
-        """Return the likelihood-ratio interval for `average_treatment_effect`.
+        """Return a profile interval for the `average_treatment_effect`.
 
-        It covers better than the Wald interval where the treatment or an outcome is rare.
+        The interval inverts a likelihood-ratio test, and assumes jointly normal shocks as the fit
+        does. Prefer it to the Wald interval where the treatment or an outcome is rare, since the
+        Wald interval then misses too often.
 
         Parameters
         ----------
-        on : {"all", "treated", "untreated"}
-            As in `average_treatment_effect`.
-        alpha : float
-            One minus the level of the interval.
+        on : {"all", "treated", "untreated"}, default "all"
+            Whose average effect it is: everyone's, that of the treated or that of the untreated.
+        {level}
 
         Returns
         -------
         EffectInterval
-            With ``estimate``, ``status``, ``summary()`` and ``plot()``. It unpacks as
+            The interval, with ``estimate``, ``status``, ``summary()`` and ``plot()``. It unpacks as
             ``(lower, upper)``.
 
         Examples
@@ -56,22 +62,24 @@ class RecursiveResults(TreatedResults[Recursive], CompleteResults[Recursive]):
 
     @announced
     def sensitivity(self, rhos: Vector = None, on: str = "all", alpha: float = 0.05) -> Sensitivity:
-        """Return the treatment's effect with ρ fixed at each of several values.
+        """Refit with ρ fixed at each of several values, and return the treatment's effect at each.
 
-        This needs no instrument, and shows how much selection it takes to explain the effect away.
+        ρ is the correlation of the two equations' shocks. The result shows how much self-selection
+        it would take to explain the effect away. It needs no instrument, but it assumes jointly
+        normal shocks.
 
         Parameters
         ----------
         rhos : array_like, optional
-            The correlations. By default, −0.8 to 0.8 in steps of 0.1.
-        on : {"all", "treated", "untreated"}
-            As in `average_treatment_effect`.
+            The values of ρ. By default, −0.8 to 0.8 in steps of 0.1.
+        on : {"all", "treated", "untreated"}, default "all"
+            Whose average effect it is: everyone's, that of the treated or that of the untreated.
         {level}
 
         Returns
         -------
         Sensitivity
-            A frame with a row for each ρ, and a ``plot()``.
+            A frame with a row for each ρ. Its ``plot()`` draws the effect against ρ.
 
         References
         ----------
@@ -107,30 +115,27 @@ class RecursiveResults(TreatedResults[Recursive], CompleteResults[Recursive]):
 
 
 class RecursiveProbit(TreatedModel[Recursive], CompleteModel[Recursive]):
-    """A binary outcome and a binary treatment whose shocks are jointly normal.
+    """A recursive bivariate probit, which estimates a treatment's effect under self-selection.
 
-    Y = 1{αD + W'η + U ≥ 0} and D = 1{Z'γ + V ≥ 0}, where U and V have the correlation ``rho``.
-    This is `TriangularProbit` with a normal V: ρ = β/√(1 + β²), and the outcome's coefficients are
-    that model's over √(1 + β²).
+    The treatment D and the outcome Y are
+
+        D = 1 if Z'γ + V ≥ 0, and Y = 1 if αD + W'η + U ≥ 0,
+
+    where Z and W are the two equations' regressors. The shocks U and V are jointly standard normal
+    with the correlation ρ, which is the parameter ``rho``. The estimates are biased if the shocks
+    are not normal. Z should hold an instrument, which is a variable that W lacks, unless ρ is
+    fixed.
+
+    This is `TriangularProbit` with the further assumption that V is normal. In that model's terms ρ
+    = β/√(1 + β²), and the outcome's coefficients are divided by √(1 + β²). Most users get it from
+    ``fit_alternative()`` on that model's fit, or build it with `from_formula`.
 
     Parameters
     ----------
-    endog : array_like
-        The outcome.
-    exog : array_like
-        The outcome's regressors, with the treatment among them. No intercept is added.
-    treatment : array_like
-        The treatment.
-    exog_treatment : array_like
-        The treatment's regressors, with an instrument among them unless ``rho`` is fixed.
+    {treated}
     rho : float, optional
-        Fix the correlation. By default it is estimated.
-    freq_weights : array_like, optional
-        How often each row is repeated.
-    sampling_weights : array_like, optional
-        One over each row's chance of being sampled, on any scale. Covariances are then sandwiches.
-    missing : {"drop", "raise"}
-        What to do with a row that has a missing value.
+        A value at which to fix the correlation of the shocks. By default it is estimated.
+    {weights}
 
     References
     ----------
@@ -184,12 +189,11 @@ class RecursiveProbit(TreatedModel[Recursive], CompleteModel[Recursive]):
         Parameters
         ----------
         formula : str
-            The outcome's formula, with the treatment among its terms.
+            The outcome's formula, with the treatment among its terms, such as ``"y ~ d + x"``.
         {data}
-        treatment : str
-            The treatment's formula, with an instrument among its terms.
+        {treatment formula}
         rho : float, optional
-            Fix the correlation of the shocks. By default it is estimated.
+            A value at which to fix the correlation of the shocks. By default it is estimated.
         {weights}
         {eval_env}
 
@@ -197,6 +201,8 @@ class RecursiveProbit(TreatedModel[Recursive], CompleteModel[Recursive]):
         -------
         RecursiveProbit
             The model, ready for ``fit()``.
+
+        {built}
 
         Examples
         --------

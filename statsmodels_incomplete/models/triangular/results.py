@@ -64,23 +64,24 @@ class TreatedResults(Results[T]):
 
     @announced
     def average_treatment_effect(self, on: str = "all", *, over: Column = None) -> Effects:
-        """Return the mean change in the outcome's probability that the treatment causes.
+        """Return the treatment's average effect on the probability of the outcome, under the model.
 
-        `TriangularProbit` takes the treatment to be exogenous, and `RecursiveProbit` takes the
-        shocks to be jointly normal. Terms of a formula that involve the treatment, such as
-        interactions, change with it.
+        After a `TriangularProbit` this assumes that there is no self-selection, and after a
+        `RecursiveProbit` that the two shocks are jointly normal. `effect_bounds` and
+        `local_average_effect` assume neither. Every term of the formula that contains the
+        treatment, such as an interaction, changes with it.
 
         Parameters
         ----------
-        on : {"all", "treated", "untreated"}
-            Average over everyone, or over those who have one treatment, given that they chose it.
-            Groups that ``over`` forms by the treatment are conditioned on it likewise.
+        on : {"all", "treated", "untreated"}, default "all"
+            Average over everyone (ATE), over the treated (ATT) or over the untreated (ATU). In a
+            recursive probit, the last two allow for what people's own treatment reveals about their
+            shocks. So do groups that ``over`` forms by the treatment.
         {over}
 
         Returns
         -------
-        Effects
-            With ``estimate``, ``std_err``, ``conf_int()`` and ``summary()``.
+        {effects}
 
         Examples
         --------
@@ -94,10 +95,13 @@ class TreatedResults(Results[T]):
 
     @announced
     def effect_bounds(self, alpha: float = 0.05) -> EffectBounds:
-        """Return bounds on the average effect that hold for any law of the shocks.
+        """Return bounds on the average treatment effect, for any distribution of the shocks.
 
-        They adjust for the outcome's regressors, under the fit's weights, clusters and strata, and
-        are the same from a `TriangularProbit` and a `RecursiveProbit`.
+        The bounds allow any self-selection, and are given under three sets of assumptions. They
+        compare two groups of rows, in which the instrument makes the treatment more and less
+        likely. For a binary instrument those are its two values. The comparison adjusts for the
+        outcome's regressors, and follows the fit's weights, clusters and strata. A
+        `TriangularProbit` and a `RecursiveProbit` give the same bounds.
 
         Parameters
         ----------
@@ -106,8 +110,15 @@ class TreatedResults(Results[T]):
         Returns
         -------
         EffectBounds
-            A frame with a row for each assumption: ``"none"``, ``"instrument"`` and
-            ``"monotone"``. Its ``summary()`` says what they are, and it has a ``plot()``.
+            A frame of bounds and their confidence intervals, with ``summary()`` and ``plot()``.
+            Each row assumes more than the row above it:
+
+            - ``"none"`` assumes nothing.
+            - ``"instrument"`` assumes that, given the covariates, the instrument is independent of
+              the potential outcomes.
+            - ``"monotone"`` also assumes that the instrument is independent of the treatment's
+              shock, that it moves nobody against its direction (there are no defiers), and that the
+              effect has the same sign for everyone.
 
         References
         ----------
@@ -128,27 +139,37 @@ class TreatedResults(Results[T]):
 
     @announced
     def local_average_effect(self, method: str = "groups") -> LocalEffect:
-        """Return the average effect on those whom the instrument moves, for any law of the shocks.
+        """Return the local average treatment effect (LATE), which is the effect on the compliers.
 
-        With a binary instrument and no covariates, the two methods agree.
+        The compliers are those whose treatment the instrument changes. The estimate needs no
+        assumption about the distribution of the shocks. It assumes that, given the covariates, the
+        instrument is independent of the potential outcomes and of the treatment's shock, and that
+        it moves nobody against its direction (there are no defiers). It warns if the first stage's
+        F statistic is below 10.
 
         Parameters
         ----------
-        method : {"groups", "2sls"}
-            "groups" compares the two groups of `effect_bounds` among rows with like covariates.
-            "2sls" is two-stage least squares, with robust errors. It assumes linearity, and so can
-            use an instrument that the covariates determine, such as eligible × after.
+        method : {"groups", "2sls"}, default "groups"
+            The estimator. With a binary instrument and no covariates, the two agree.
+
+            - ``"groups"`` compares the two groups of `effect_bounds` among rows with similar
+              covariates. It divides their difference in the outcome by their difference in the
+              treatment, and leaves out the rows whose covariates all but rule out one group.
+            - ``"2sls"`` is two-stage least squares, with robust standard errors. It assumes
+              linearity in the covariates. It can therefore use an instrument that the covariates
+              determine, such as eligible × after.
 
         Returns
         -------
         LocalEffect
-            With ``estimate``, ``std_err``, ``conf_int()`` and ``summary()``. Its ``parts`` are the
-            first stage, the instrument's effect on the outcome, and the untreated mean.
+            The effect, with ``estimate``, ``std_err``, ``conf_int()`` and ``summary()``. Its
+            ``parts`` have the first stage and the reduced form.
 
         Raises
         ------
         IdentificationError
-            If the model has no instrument, or if over half of the rows lack one of the groups.
+            If the model has no instrument, or the instrument does not move the treatment. With
+            ``"groups"``, also if over half of the rows would be left out.
 
         References
         ----------
@@ -166,22 +187,29 @@ class TreatedResults(Results[T]):
 
     @announced
     def instrument_test(self, alpha: float = 0.05) -> InstrumentTestResult:
-        """Test the inequalities that a valid instrument implies. They can refute it, and no more.
+        """Test whether the data contradict the instrument's validity.
+
+        A valid instrument without defiers only moves people into treatment. Given the covariates,
+        it then cannot lower the probability of being treated and having a given outcome, or raise
+        that of being untreated and having a given outcome. The test checks these four inequalities
+        between the two groups of `effect_bounds`. A rejection discredits `local_average_effect` and
+        the ``"monotone"`` bounds. Passing the test does not confirm an instrument, since many
+        invalid ones pass.
 
         Parameters
         ----------
-        alpha : float
-            The level of ``critical_value`` and ``reject``.
+        {significance}
 
         Returns
         -------
         InstrumentTestResult
-            With ``table`` and ``summary()``. It unpacks as ``(statistic, pvalue)``.
+            The test, with ``statistic``, ``pvalue``, ``reject`` and ``summary()``. Its ``table``
+            has the four inequalities.
 
         Raises
         ------
         IdentificationError
-            If the model has no instrument.
+            If the model has no instrument, or the covariates determine it.
 
         References
         ----------

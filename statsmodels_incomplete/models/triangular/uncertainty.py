@@ -21,7 +21,11 @@ from .recursive_specification import Recursive
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class EffectInterval(ProfileInterval):
-    """A `ProfileInterval` for an effect in a complete model. Its ``fit_test`` is None."""
+    """A profile interval for a recursive probit's average treatment effect.
+
+    It has the attributes and methods of `ProfileInterval`. No test of fit is run for it, so its
+    ``fit_test`` is None.
+    """
 
     kind = "Likelihood-ratio"
 
@@ -37,10 +41,15 @@ def effect_interval(estimates: Estimates[Recursive], label: str, alpha: float) -
 
 
 class Sensitivity(ResultFrame):
-    """The effect at each fixed ρ, which is the index.
+    """A treatment's average effect, as a DataFrame with a row for each fixed correlation ρ.
 
-    The columns are ``estimate``, ``std_err``, ``ci_lower``, ``ci_upper`` and the log-likelihood
-    ``llf``. It is a DataFrame in all but `plot` and ``warnings``.
+    The columns are the effect's ``estimate``, its ``std_err``, the ends ``ci_lower`` and
+    ``ci_upper`` of its Wald interval, and the log-likelihood ``llf`` of that refit. The standard
+    errors take ρ as known.
+
+    Attributes
+    ----------
+    {warnings}
     """
 
     _metadata = ["_label", "_alpha", "_fitted_rho", "_rho_limits", "caveats"]

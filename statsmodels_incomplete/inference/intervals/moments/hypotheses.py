@@ -30,15 +30,20 @@ _NEWTON_STEPS = 8
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MomentTestResult(Verdict):
-    """The outcome of the moment test of β = 0. It unpacks as ``(statistic, pvalue)``.
+    """The result of `moment_inequality_test`. It unpacks as ``(statistic, pvalue)``.
 
     Attributes
     ----------
-    statistic, pvalue, critical_value, alpha : float
+    statistic : float
+        The sum of the squared violations of the standardised moments at β = 0, minimised over the
+        other parameters.
+    pvalue, critical_value : float
+        The p-value and the critical value, from the bootstrap draws.
     reject : bool
+        Whether ``pvalue`` is at most ``alpha``, the significance level.
     nobs, n_moments, n_draws : int
-    warnings : tuple of str
-        Every reason found to distrust the p-value.
+        The numbers of rows, of moments and of bootstrap draws.
+    {warnings}
     """
 
     label = "Moment"

@@ -35,7 +35,7 @@ _REACH_IF_OPEN = 3.0
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ProfileRegion(Summarized):
-    """The pairs of values whose likelihood ratio is within a cutoff.
+    """A joint confidence region for two parameters, from a profile likelihood.
 
     Attributes
     ----------
@@ -43,18 +43,21 @@ class ProfileRegion(Summarized):
         The names of the two parameters.
     ratios : DataFrame
         The likelihood ratio on a grid, with a row for each value of the first parameter and a
-        column for each of the second. It is NaN well outside the region, and where the assumed
-        signs rule a pair out.
+        column for each value of the second. It is NaN well outside the region, and where the
+        assumed signs rule a pair out.
     cutoff : float
-        The quantile of χ², with one more degree of freedom than a `ProfileInterval` has.
+        The region holds the pairs whose ratio is at most this quantile of χ². It has one more
+        degree of freedom than that of a `ProfileInterval`.
     extent : DataFrame
-        Each parameter's ``estimate``, and its ``lower`` and ``upper`` ends over the region.
+        A row for each parameter, with its ``estimate`` and its least (``lower``) and greatest
+        (``upper``) value in the region. That range is wider than the parameter's own interval.
     status : str
-        As in `RobustInterval`.
+        ``"ok"``, or the gravest problem that was found, as in `RobustInterval`.
     assumption : str
-        What the region assumes about selection.
+        What the region assumes, in words.
     alpha : float
-    warnings : tuple of str
+        One minus the confidence level.
+    {warnings}
     """
 
     params: tuple[str, str]

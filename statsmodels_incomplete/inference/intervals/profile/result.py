@@ -15,27 +15,32 @@ from ..result import RobustInterval, Row
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ProfileInterval(RobustInterval):
-    """The values whose likelihood ratio is within a cutoff. It unpacks as ``(lower, upper)``.
+    """A profile interval, which inverts a likelihood-ratio test. It unpacks as ``(lower, upper)``.
 
-    It has the attributes of `RobustInterval`, and those below. ``lower_params`` and
-    ``upper_params`` also hold the parameters of the model of selection.
+    It has the attributes and methods of `RobustInterval`, and those below. Its ``lower_params`` and
+    ``upper_params`` also hold any parameters of the selection rule or of a panel's first outcome.
 
     Attributes
     ----------
     estimate : float
         The value at which the likelihood is highest.
     assumption : str
-        What the interval assumes about selection.
+        What the interval assumes, in words.
     cutoff : float
-        The quantile of χ² with ``df`` degrees of freedom.
+        The largest likelihood ratio that is not rejected: the 1 − ``alpha`` quantile of χ² with
+        ``df`` degrees of freedom.
     df : int
-        1, or 2 if a game under any selection fits best with ρ on its limit.
+        Usually 1. It is larger if no selection rule is assumed and the likelihood is highest with a
+        parameter such as ρ on its limit, where the usual cutoff is too low. In a game it is then
+        the number of players.
     scale : float
-        What the ratio was divided by: the sandwich variance over the Hessian variance, or 1.
+        The number by which the likelihood ratio was divided to allow for a robust covariance. It is
+        the sandwich variance of the estimate over its non-robust variance, and 1 under
+        ``cov_type="nonrobust"``.
     curve : tuple of (value, ratio)
-        The points of the profile that the search found, in order.
+        The points at which the search computed the likelihood ratio, in order of their values.
     notes : tuple of str
-        Such as which rows were not used.
+        Further remarks of the summary, such as which rows were not used.
     """
 
     estimate: float

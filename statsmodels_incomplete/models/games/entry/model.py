@@ -62,26 +62,31 @@ def _betas(fit: Fit[EntrySpecification], covariance: CovarianceSpec) -> dict[str
 
 
 class EntryResults(CompleteResults[EntrySpecification]):
-    """Results of `EntryGame`."""
+    """The fit of an `EntryGame`, whose ``params`` include each β.
+
+    It has the methods of `Results` and of `CompleteResults`, and those below.
+    """
 
     departures_class = EntryDepartures
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion, which counts each cell's chance of selection."""
+        """Akaike's criterion. Under ``selection="cells"``, each cell counts as a parameter."""
         return float(super().aic + 2 * self._spec.n_cells)
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, which counts each cell's chance of selection."""
+        """Schwarz's criterion. Under ``selection="cells"``, each cell counts as a parameter."""
         return float(super().bic + np.log(self.nobs) * self._spec.n_cells)
 
     @announced
     def interaction_effects(self, *, over: Column = None) -> Effects:
-        """Return the mean change in each player's chance of entering when a rival is in.
+        """Return the average effect of a rival's entry on each player's probability of entering.
 
-        It is the mean of Φ(a + β) − Φ(a), so the rivals' actions are set and not merely observed.
-        With several rivals, it compares one in the market with none.
+        The effect is the mean over markets of Φ(a + β) − Φ(a), where a is the player's index and Φ
+        is the normal distribution function. It is causal: the rival is put into the market or kept
+        out, and does not respond. With several rivals, it compares a market that has one of them
+        with a market that has none.
 
         Parameters
         ----------
@@ -90,7 +95,7 @@ class EntryResults(CompleteResults[EntrySpecification]):
         Returns
         -------
         Effects
-            With a row for each player.
+            A row for each player, with ``estimate``, ``std_err``, ``conf_int()`` and ``summary()``.
 
         Examples
         --------
@@ -108,7 +113,9 @@ class EntryResults(CompleteResults[EntrySpecification]):
 
     @announced
     def multiplicity(self, *, over: Column = None) -> Effects:
-        """Return the share of markets that have more than one equilibrium.
+        """Return the estimated share of markets that have more than one equilibrium.
+
+        These are the markets in which the selection rule matters.
 
         Parameters
         ----------
@@ -116,8 +123,7 @@ class EntryResults(CompleteResults[EntrySpecification]):
 
         Returns
         -------
-        Effects
-            With ``estimate``, ``std_err``, ``conf_int()`` and ``summary()``.
+        {effects}
 
         Examples
         --------
@@ -135,22 +141,23 @@ class EntryResults(CompleteResults[EntrySpecification]):
     def sensitivity(
         self, alpha: float = 0.05, *, progress: bool | None = None
     ) -> SelectionSensitivity:
-        """Return β and the likelihood under other selections, each from a fit of its own.
+        """Refit the game under several selection rules, to show how much β depends on the rule.
 
-        They are each player's going first and a random order, for two players also an estimated
-        constant and the logit, and last ``"any"``. That row assumes no selection. Its likelihood is
-        of fewer events, so it cannot be compared with the others'.
+        The rules are that each player in turn enters first, and that the order is random. Among
+        complements, the fixed rules are instead that both players enter, or neither, wherever both
+        are equilibria. A game of two players also gets the rules ``"constant"`` and ``"logit"``.
+        The last row, ``"any"``, assumes no rule. `EntryGame` describes them all.
 
         Parameters
         ----------
-        alpha : float
-            One minus the level of the intervals in the plot.
+        alpha : float, default 0.05
+            One minus the confidence level of the intervals in the plot.
         {progress}
 
         Returns
         -------
         SelectionSensitivity
-            A frame with a row for each selection, and a ``plot()``.
+            A frame with a row for each selection rule. Its ``plot()`` draws the estimates.
 
         Examples
         --------
@@ -186,41 +193,51 @@ class EntryResults(CompleteResults[EntrySpecification]):
 
 
 class EntryGame(CompleteModel[EntrySpecification]):
-    """Two to ten players who each choose 0 or 1, with a rule for choosing among equilibria.
+    """A game of two to ten players with binary choices, in which the interaction is estimated.
 
-    Player j chooses 1 if x_j'δ_j + β_j (number of rivals who do) + u_j > 0. With two players, let s
-    be the chance of the equilibrium in which the first one chooses 1: (1, 0) under substitutes, and
-    (1, 1) under complements. More players must be substitutes.
+    Each row is a market. Player j chooses 1, or enters, if
+
+        xⱼ'δⱼ + βⱼ × (the number of its rivals who enter) + uⱼ > 0,
+
+    where xⱼ are its regressors and uⱼ is a normal shock that all players see. Every β has the same
+    sign, so an equilibrium in pure strategies exists. Where there are several, a selection rule
+    picks one. The estimates are biased if that rule is wrong, and ``selection="any"`` does without
+    one.
+
+    The parameters are named ``<player>.<regressor>``, ``beta.<player>`` and ``rho``. Most users get
+    this model from ``fit_alternative()`` on the fit of a `BivariateProbitGame` or a `ProbitGame`,
+    or build it with `from_formula`.
 
     Parameters
     ----------
-    endog : array_like
-        The choices, with a column for each player.
-    exog : list of array_like
-        Each player's regressors. No intercept is added.
-    selection : float, str or list of str
-        ``"any"`` assumes nothing: the likelihood is of what all equilibria have in common, which
-        among substitutes is the number of entrants. A prediction that depends on the selection is
-        then a pair of bounds, and ``simulate`` takes a random order.
-        A list of the players is their order of entry, a name puts that player first, and
-        ``"random"`` makes every order as likely. Two players have more rules. A number fixes s.
-        ``"constant"`` estimates one s, ``"cells"`` one for each distinct row of covariates, and
-        ``"logit"`` a logit in all regressors, which a penalty keeps close to one in the players'
-        two indices. ``"flexible"`` is cells if there are at most 64 with 20 markets each on
-        average, and otherwise the logit; for three players or more it is ``"random"``.
-    correlated : bool
-        Estimate the correlation ``rho`` of the shocks. False fixes it at 0. Among three players or
-        more it comes from a shock to the whole market, and so is not negative.
-    alternative : {"less", "greater"}
-        The sign of every β: substitutes or, for two players, complements.
-    freq_weights : array_like, optional
-        How often each row is repeated.
-    sampling_weights : array_like, optional
-        One over each row's chance of being sampled, on any scale. Covariances are then sandwiches.
-    missing : {"drop", "raise"}
-        What to do with a row that has a missing value.
-    common : str or list of str, optional
-        What has one coefficient for all players: columns of one name, or ``"beta"``.
+    {players}
+    selection : float, str or list of str, default "flexible"
+        The selection rule. Any game takes these:
+
+        - ``"any"`` assumes no rule. The likelihood uses only what all equilibria have in common,
+          which among substitutes is the number of entrants. A prediction that depends on the rule
+          is then a pair of bounds, and ``simulate`` takes a random order of entry.
+        - A list of all the players is the order in which they enter.
+        - A player's name puts that player first, and the others in a random order.
+        - ``"random"`` makes every order equally likely.
+        - ``"flexible"`` is ``"random"`` with three players or more. With two, it is ``"cells"`` if
+          the regressors make at most 64 cells with at least 20 markets each on average, and
+          otherwise ``"logit"``.
+
+        With two players, let s be the probability of the equilibrium in which the first player
+        enters. That is (1, 0) among substitutes, and (1, 1) among complements. These rules set or
+        estimate s:
+
+        - A number from 0 to 1 fixes s.
+        - ``"constant"`` estimates one s for all markets, as the parameter ``selection``.
+        - ``"cells"`` estimates s in each cell, which is a set of markets that share the value of
+          every regressor. This restricts nothing.
+        - ``"logit"`` makes s a logit in all the regressors, with the parameters
+          ``selection.<regressor>``. A penalty keeps it close to a logit in the two players' indices
+          xⱼ'δⱼ.
+    {entry options}
+    {weights}
+    {common}
 
     References
     ----------
@@ -274,19 +291,16 @@ class EntryGame(CompleteModel[EntrySpecification]):
         eval_env: Environment = None,
         common: Common = None,
     ) -> "EntryGame":
-        """Build the game from a formula for each player.
+        """Build the game from a formula for each player and a frame with a row for each market.
 
         Parameters
         ----------
-        formula : list of str
-            A formula for each player.
+        {payoffs}
         {data}
-        selection : float, str or list of str
-            How one of several equilibria is chosen; see `EntryGame`.
-        correlated : bool
-            Estimate the correlation of the shocks. False fixes it at 0.
-        alternative : {"less", "greater"}
-            The sign of every β: substitutes or, for two players, complements.
+        selection : float, str or list of str, default "flexible"
+            The selection rule, which picks one of several equilibria. ``"any"`` assumes none, and
+            `EntryGame` describes the others.
+        {entry options}
         {weights}
         {eval_env}
         {common}
@@ -295,6 +309,8 @@ class EntryGame(CompleteModel[EntrySpecification]):
         -------
         EntryGame
             The model, ready for ``fit()``.
+
+        {built}
 
         Examples
         --------

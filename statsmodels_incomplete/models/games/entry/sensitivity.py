@@ -25,11 +25,16 @@ def _error_column(beta: str) -> str:
 
 
 class SelectionSensitivity(ResultFrame):
-    """The estimates of β under each selection, which is the index.
+    """An entry game's estimates of β, as a DataFrame with a row for each selection rule.
 
-    There is a column for each β, one for its standard error (``std_err.<player>``), and the
-    log-likelihood ``llf``. That of the row "any" is of fewer events, and cannot be compared with
-    the others. It is a DataFrame in all but `plot` and ``warnings``.
+    The columns are each estimate (``beta.<player>``), its standard error (``std_err.<player>``) and
+    the log-likelihood ``llf``. A common β has the columns ``beta`` and ``std_err``. A standard
+    error is NaN where the estimate lies on its boundary. The ``llf`` of the row ``"any"`` cannot be
+    compared with the others, since that likelihood does not use who entered.
+
+    Attributes
+    ----------
+    {warnings}
     """
 
     _metadata = ["_alpha", "_df", "caveats"]

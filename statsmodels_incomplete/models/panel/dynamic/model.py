@@ -29,16 +29,22 @@ from .specification import Dynamic, DynamicOptions
 
 
 class DynamicResults(LeadsToFixedEffects[Dynamic], CompleteResults[Dynamic]):
-    """Results of `DynamicProbit`."""
+    """The fit of a `DynamicProbit`, in which ``params["beta"]`` estimates β.
+
+    It has the methods of `Results` and of `CompleteResults`, and those below. Like the null model's
+    fit, it also has `fit_fixed_effects` and `intraclass_correlation`.
+    """
 
     departures_class = DynamicDepartures
 
     @announced
     def state_dependence(self, *, over: Column = None) -> Effects:
-        """Return how much likelier the outcome is, on average, after a 1 than after a 0.
+        """Return the average effect of last period's outcome on the probability of a 1.
 
-        It is averaged over the unit's effect, and over the rows that have a lag. The first lag
-        changes in every term that reads it, and further lags stay as observed.
+        This is the probability of a 1 when last period's outcome is set to 1, minus that when it is
+        set to 0. It is averaged over the normal distribution of the unit effect, and over the rows
+        that have a lag. The first lag changes in every term that contains it, and further lags stay
+        as observed.
 
         Parameters
         ----------
@@ -46,8 +52,7 @@ class DynamicResults(LeadsToFixedEffects[Dynamic], CompleteResults[Dynamic]):
 
         Returns
         -------
-        Effects
-            With ``estimate``, ``std_err``, ``conf_int()`` and ``summary()``.
+        {effects}
 
         Examples
         --------
@@ -62,12 +67,11 @@ class DynamicResults(LeadsToFixedEffects[Dynamic], CompleteResults[Dynamic]):
 
     @announced
     def transitions(self, *, over: Column = None) -> Effects:
-        """Return the rates of entry, exit and persistence, and the long-run share in the state.
+        """Return the rates of entry, exit and persistence, and the long-run share of 1s.
 
-        All are averaged over the unit's effect, and over the rows that have a lag. The rates set
-        the first lag in every row, so persistence less entry is the `state_dependence`. The
-        long-run share is where each unit would settle if its regressors stayed as they are. That
-        differs from the share which the average rates imply.
+        All four are averaged over the distribution of the unit effect, and over the rows that have
+        a lag. The rates set last period's outcome in every row, whatever it really was. Persistence
+        minus entry is therefore the `state_dependence`.
 
         Parameters
         ----------
@@ -76,12 +80,19 @@ class DynamicResults(LeadsToFixedEffects[Dynamic], CompleteResults[Dynamic]):
         Returns
         -------
         Effects
-            With the rows ``"entry"``, ``"exit"``, ``"persistence"`` and ``"long-run share"``.
+            The estimates with their standard errors, in these rows:
+
+            - ``"entry"`` is the probability of a 1 after a 0.
+            - ``"exit"`` is the probability of a 0 after a 1.
+            - ``"persistence"`` is the probability of a 1 after a 1.
+            - ``"long-run share"`` is the share of periods with a 1 that a unit would have in the
+              long run, if its regressors stayed as they are. Units differ, so this is not entry /
+              (entry + exit) at the average rates.
 
         Raises
         ------
         UnsupportedError
-            With AR(1) shocks, under which the chance of a move depends on the whole past.
+            With AR(1) shocks, under which these probabilities depend on the unit's whole past.
 
         Examples
         --------
@@ -100,10 +111,12 @@ class DynamicResults(LeadsToFixedEffects[Dynamic], CompleteResults[Dynamic]):
         return Effects.of(found, estimates, title, [transitions.NOTE, *notes], probabilities=True)
 
     def ar1_profile(self, *, progress: bool | None = None) -> AR1Profile:
-        """Return the highest log-likelihood on a grid of ``ar1``, with every local maximum.
+        """Return the profile log-likelihood of ``ar1``, with all its local maxima.
 
-        AR(1) shocks can stand in for state dependence, so this shows how well the data tell the two
-        apart.
+        Serially correlated shocks and state dependence both make outcomes persist, so the
+        likelihood often has several maxima with very different β. This call maximises it over the
+        other parameters at each value of ``ar1`` on a grid, to show how well the data tell the two
+        explanations apart.
 
         Parameters
         ----------
@@ -112,7 +125,7 @@ class DynamicResults(LeadsToFixedEffects[Dynamic], CompleteResults[Dynamic]):
         Returns
         -------
         AR1Profile
-            A frame with a row for each ``ar1``, its ``maxima``, and a ``plot()``.
+            A frame with a row for each value of ``ar1``. It also has ``maxima`` and ``plot()``.
 
         Raises
         ------
@@ -130,18 +143,24 @@ class DynamicResults(LeadsToFixedEffects[Dynamic], CompleteResults[Dynamic]):
 
     @property
     def fitted_given_past(self) -> pd.Series:
-        """Each row's chance of a 1, given the unit's earlier outcomes and what they say of it."""
+        """Each row's probability of a 1, given all the unit's earlier outcomes.
+
+        Unlike ``fittedvalues``, it uses what those outcomes reveal about the unit effect.
+        """
         chances = forecasts(self._spec, self._estimates.fit.theta).chance
         return pd.Series(chances, self.model.row_labels, name=self.model.endog_names)
 
     @property
     def resid_given_past(self) -> pd.Series:
-        """The outcomes less `fitted_given_past`. They average 0 after either outcome."""
+        """The outcomes minus `fitted_given_past`.
+
+        If the model is right, they have a mean of 0 both after a 0 and after a 1.
+        """
         return self._spec.indicators() - self.fitted_given_past
 
     @property
     def resid_pearson_given_past(self) -> pd.Series:
-        """`resid_given_past` over its standard deviation."""
+        """The residuals `resid_given_past`, each divided by its standard deviation."""
         fitted = self.fitted_given_past
         return (self._spec.indicators() - fitted) / np.sqrt(fitted * (1 - fitted))
 
@@ -158,51 +177,43 @@ class DynamicResults(LeadsToFixedEffects[Dynamic], CompleteResults[Dynamic]):
 
 
 class DynamicProbit(CompleteModel[Dynamic], PanelModel[Dynamic]):
-    """A binary panel in which last period's outcome has the coefficient ``beta``.
+    """A random-effects dynamic probit, which estimates state dependence in a panel.
 
-    P(Y_t = 1 | past, A) = Φ(x_t'η + βy_{t−1} + σA), where A is the unit's standard normal effect.
-    The model builds the lag itself.
+    The probability of a 1 in period t, given the unit's past, is
+
+        Φ(xₜ'η + βyₜ₋₁ + σA),
+
+    where Φ is the normal distribution function, xₜ are the regressors, yₜ₋₁ is last period's
+    outcome, and A is a standard normal unit effect. The model builds the lag itself, and its
+    coefficient is ``beta``. Unlike `RandomEffectsProbit`, this model is complete, because it says
+    how the first outcome relates to A. Its estimates are biased if that assumption is wrong.
+    `fit_fixed_effects` does without it, and is the recommended estimate.
+
+    Most users get this model from ``fit_alternative()`` on the fit of a `RandomEffectsProbit`, or
+    build it with `from_formula`.
 
     Parameters
     ----------
     endog : array_like
-        The outcome.
+        The outcome, 0 or 1, with a row for each unit and period.
     exog : array_like
         The regressors, without the lagged outcome. No intercept is added.
     groups : array_like
-        The unit of each row.
+        The unit, such as the person, that each row belongs to.
     time : array_like
-        The period of each row.
-    initial : {"wooldridge", "heckman"}
-        Condition on each unit's first outcome, which enters the index as ``initial``; or give it a
-        probit of its own, with the parameters ``first.*`` and ``first.loading``.
-    mundlak : bool or list of str, optional
-        Let the effect depend on these regressors. True takes all that vary in time.
-        Wooldridge's model adds their means over later rows (``<regressor>_mean``) and their first
-        values (``<regressor>_initial``). Heckman's adds their means over all rows in use. Added
-        columns that are collinear are left out.
+        The period of each row, such as the year or the wave's number.
+    {dynamic form}
     first : array_like, optional
-        The regressors of Heckman's first equation, with a row for each row of ``exog``. By default
-        they are ``exog``, less the columns that are collinear in first rows.
-    lags : {1, 2, 3}
-        How many earlier outcomes matter, as ``beta``, ``beta2`` and ``beta3``. Wooldridge's form
-        then conditions on as many first outcomes. Heckman's has one lag.
-    serial : {None, "ar1"}
-        With Heckman's form, make each unit's shocks a stationary AR(1). Their correlation is the
-        parameter ``ar1``.
+        In Heckman's form, the regressors of the first outcome's probit, with a row for each row of
+        ``exog``. By default they are the columns of ``exog``, without those that are collinear in
+        the units' first rows.
+    {lags}
     lag_terms : str, optional
-        Terms that read a lag or ``initial``, such as ``"lag:black"``, in the names of the columns
-        of ``exog``.
-    gaps : {"stop", "restart"}
-        Use each unit up to its first gap; or use every spell (a run of consecutive periods), each
-        with its own first outcome and effect. Standard errors are then clustered by unit.
-    freq_weights : array_like, optional
-        How often each unit is repeated; the same in all its rows.
-    sampling_weights : array_like, optional
-        One over each unit's chance of being sampled, on any scale; the same in all its rows.
-        Covariances are then sandwiches.
-    missing : {"drop", "raise"}
-        What to do with a row that has a missing value.
+        Further terms that contain a lag or ``initial``, such as ``"lag:black"``, written with the
+        names of the columns of ``exog``. ``beta`` is then the lag's coefficient where the variables
+        that multiply it are 0.
+    {gaps}
+    {weights}
 
     References
     ----------
@@ -275,32 +286,25 @@ class DynamicProbit(CompleteModel[Dynamic], PanelModel[Dynamic]):
         missing: str = "drop",
         eval_env: Environment = None,
     ) -> "DynamicProbit":
-        """Build the model from a formula. It adds the lagged outcome by itself.
+        """Build the model from a formula and a frame with a row for each unit and period.
 
         Parameters
         ----------
         formula : str
-            Such as ``"y ~ x + C(year) + lag:x"``. Unless the data have such a column, ``lag`` and
-            ``lag2`` are the outcome one and two periods back, and in Wooldridge's form
-            ``initial`` is the unit's first outcome.
+            The outcome and its regressors, such as ``"y ~ x + C(year)"``. The model adds the lagged
+            outcome by itself. For an interaction with it, write a term such as ``lag:x``. Unless
+            the data have columns of these names, ``lag``, ``lag2`` and ``lag3`` are the outcome
+            one, two and three periods earlier, and in Wooldridge's form ``initial`` is the unit's
+            first outcome.
         {data}
         {panel}
-        initial : {"wooldridge", "heckman"}
-            Condition on each unit's first outcome, or give it a probit of its own.
-        mundlak : bool or list of str, optional
-            Let the unit's effect depend on these regressors. True takes all that vary in time.
+        {dynamic form}
         first : str, optional
-            The right-hand side of Heckman's first equation, such as ``"educ + black"``. Its
-            variables may be missing in later rows.
-        lags : {1, 2, 3}
-            How many earlier outcomes matter, as ``beta``, ``beta2`` and ``beta3``. Wooldridge's
-            form then conditions on as many first outcomes. Heckman's has one lag.
-        serial : {None, "ar1"}
-            With Heckman's form, make each unit's shocks a stationary AR(1). Their correlation is
-            the parameter ``ar1``.
-        gaps : {"stop", "restart"}
-            Use each unit up to its first gap; or use every spell (a run of consecutive periods),
-            each with its own first outcome and effect. Standard errors are then clustered by unit.
+            In Heckman's form, the right-hand side of the first outcome's probit, such as
+            ``"educ + black"``. Its variables may be missing in later rows. By default it has the
+            regressors of ``formula``.
+        {lags}
+        {gaps}
         {weights}
         {eval_env}
 
@@ -308,6 +312,8 @@ class DynamicProbit(CompleteModel[Dynamic], PanelModel[Dynamic]):
         -------
         DynamicProbit
             The model, ready for ``fit()``.
+
+        {built}
 
         Examples
         --------

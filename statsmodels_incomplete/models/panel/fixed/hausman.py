@@ -20,13 +20,18 @@ from .solution import Solution
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HausmanTestResult(JointTest):
-    """The test that Wooldridge's estimates have no bias. It unpacks as ``(statistic, pvalue)``.
+    """The test of Wooldridge's dynamic probit against the fit with fixed effects.
+
+    A rejection says that Wooldridge's assumption about the unit effect is wrong. The result unpacks
+    as ``(statistic, pvalue)``, and has the attributes of `JointTest`.
 
     Attributes
     ----------
     df : int
+        The degrees of freedom, which are usually the number of coefficients that are compared.
     table : DataFrame
-        For each coefficient both estimates, their difference, and its standard error and z.
+        A row for each coefficient. The columns are its two estimates (``fixed effects`` and
+        ``Wooldridge``), their ``difference``, and that difference's ``std_err`` and ``z``.
     """
 
     label = "Hausman"

@@ -32,32 +32,44 @@ class LeadsToFixedEffects(UnitEffectResults[P]):
         cov_type: str | None = None,
         cov_kwds: Options | None = None,
     ) -> FixedEffectsResults:
-        """Estimate state dependence, whatever the units' effects are and depend on.
+        """Estimate state dependence without any assumption about the unit effects.
 
-        It uses this fit's terms, weights and clusters, and every run of at least four consecutive
-        periods, or six with two lags. Regressors that do not vary within those are dropped.
+        This is the recommended estimate for a panel. The unit effects may have any distribution,
+        and may depend on the regressors and on the first outcome. The shocks must be independent
+        over time, the regressors strictly exogenous, and the coefficients the same for all units.
+
+        The estimator is not a probit with a dummy for each unit, which is badly biased in a short
+        panel. It solves moment conditions from which the unit effects have been removed, by
+        functional differencing. In a probit that removal is approximate.
+
+        The call keeps this fit's terms, weights and clusters. It uses every spell (a run of
+        consecutive periods) of at least four periods, or six with two lags and eight with three.
+        Regressors that do not vary within spells are dropped.
 
         Parameters
         ----------
-        link : {"probit", "logit"}
+        link : {"probit", "logit"}, default "probit"
             Whether the shocks are normal or logistic.
         lags : {1, 2, 3}, optional
-            How many earlier outcomes matter. By default, as many as in this fit, or one.
+            How many earlier outcomes enter the index. By default, as many as a dynamic probit has,
+            and one after the fit of a null model.
         lag_terms : str, optional
-            Terms that read a lag, such as ``"lag:black"``. By default, those of this fit.
+            Further terms that contain a lag, such as ``"lag:black"``. By default, those of this
+            fit.
         cov_type, cov_kwds : optional
-            As in ``fit``. By default, those of this fit. Errors are at least clustered by unit.
+            The covariance, as in the model's `fit`. By default it is that of this fit. Standard
+            errors always allow for dependence within a unit.
 
         Returns
         -------
         FixedEffectsResults
-            With ``params``, ``bse``, ``conf_int()``, ``summary()``, ``state_dependence()``,
-            ``margins()`` and ``hausman_test()``.
+            The estimates. Its ``state_dependence()`` gives the effect on the probability of a 1,
+            and ``summary()`` shows the coefficients.
 
         Raises
         ------
         IdentificationError
-            If no run of periods is long enough, or the outcome changes in none.
+            If no spell is long enough, or the outcome changes in none of them.
 
         References
         ----------

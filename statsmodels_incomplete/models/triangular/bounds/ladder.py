@@ -38,19 +38,22 @@ _ASSUMPTIONS = {
 
 
 class EffectBounds(SummarizedFrame):
-    """Bounds on the average effect. It is a DataFrame in all but `summary` and `plot`.
+    """Bounds on the average treatment effect, as a DataFrame with a row for each assumption.
 
-    The rows are ``"none"``, ``"instrument"`` and ``"monotone"``, or only the first if there is no
-    instrument. The columns are the bounds ``lower`` and ``upper``, and the ends ``ci_lower`` and
-    ``ci_upper`` of a confidence interval.
+    The rows are ``"none"``, ``"instrument"`` and ``"monotone"``, which `effect_bounds` describes. A
+    model without an instrument has only the first. The columns ``lower`` and ``upper`` are the
+    estimated bounds. ``ci_lower`` and ``ci_upper`` are the ends of a confidence interval, which
+    adds their sampling error.
 
     Attributes
     ----------
     models : DataFrame
-        For comparison, the ``"recursive"`` and the plain ``"probit"``, in the same columns. Both
-        bounds are the estimate.
+        For comparison, the average effect in the recursive probit (the row ``"recursive"``) and in
+        a probit that ignores self-selection (``"probit"``). It has the same columns, and both
+        ``lower`` and ``upper`` hold the estimate.
     alpha : float
-    warnings : tuple of str
+        One minus the confidence level of the intervals.
+    {warnings}
     """
 
     _metadata = ["models", "alpha", "caveats", "explanation"]

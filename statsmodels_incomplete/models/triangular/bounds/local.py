@@ -25,17 +25,20 @@ _TITLE = "Local average treatment effect"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LocalEffect(Effects):
-    """`Effects` with the one row ``"LATE"``.
+    """A local average treatment effect: `Effects` with the one row ``"LATE"``.
 
     Attributes
     ----------
     parts : Effects
-        The ``"first stage"`` and the ``"reduced form"``, which are the instrument's effects on the
-        treatment and on the outcome. The ``"untreated mean, compliers"`` is the outcome's mean
-        without the treatment among those whom the instrument moves, and the
-        ``"untreated mean, observed"`` is its mean among all the untreated.
+        The estimates behind the effect, in these rows:
+
+        - ``"first stage"`` is the instrument's effect on the treatment.
+        - ``"reduced form"`` is the instrument's effect on the outcome.
+        - ``"untreated mean, compliers"`` is the mean outcome that the compliers would have without
+          the treatment.
+        - ``"untreated mean, observed"`` is the mean outcome of all the untreated.
     f_statistic : float
-        The strength of the first stage.
+        The F statistic of the first stage. Below 10, the instrument counts as weak.
     """
 
     parts: Effects = field(kw_only=True)

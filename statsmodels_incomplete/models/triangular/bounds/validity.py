@@ -20,19 +20,24 @@ _FEWEST_EXPECTED = 5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class InstrumentTestResult(Verdict):
-    """The outcome of the test of an instrument. It unpacks as ``(statistic, pvalue)``.
+    """The test of an instrument's validity. It unpacks as ``(statistic, pvalue)``.
 
     Attributes
     ----------
-    statistic, pvalue, critical_value, alpha : float
-        The statistic is the largest ``z`` of ``table``, and the p-value is Bonferroni's.
+    statistic : float
+        The largest ``z`` in ``table``.
+    pvalue, critical_value : float
+        The p-value and the critical value, with Bonferroni's correction for four inequalities.
     reject : bool
-        Whether the data refute the instrument.
+        Whether the data refute the instrument at the significance level ``alpha``.
     table : DataFrame
-        For each cell of outcome by treatment, its chance at the ``high`` and the ``low``
-        instrument, and ``z``, which is positive if it moves in the direction that is ruled out.
+        A row for each combination of outcome and treatment. ``high`` and ``low`` are its
+        probabilities in the groups where the instrument makes the treatment more and less likely.
+        ``z`` is their difference over its standard error, and is positive if the difference has the
+        sign that a valid instrument rules out.
     nobs : int
-    warnings : tuple of str
+        The number of rows.
+    {warnings}
     """
 
     label = "Instrument"

@@ -21,18 +21,19 @@ _LEAST_PLOTTED_DEPTH = 8
 
 
 class AR1Profile(ResultFrame):
-    """The highest log-likelihood at each ar1, which is the index.
+    """The profile log-likelihood of ``ar1``, as a DataFrame that is indexed by ``ar1``.
 
-    The columns are ``llf``, and the ``beta``, ``sigma`` and ``state_dependence`` that attain it. It
-    is a DataFrame in all but `plot` and these attributes.
+    The column ``llf`` is the highest log-likelihood with ``ar1`` held at that value. The columns
+    ``beta``, ``sigma`` and ``state_dependence`` are the estimates that attain it.
 
     Attributes
     ----------
     maxima : DataFrame
-        The local maxima, highest first, in the same layout.
+        The local maxima of the likelihood, highest first, with the same index and columns.
     cutoff : float
-        How far below its maximum ``llf`` is at the ends of a 95% interval for ar1.
-    warnings : tuple of str
+        The values of ``ar1`` whose ``llf`` is within this distance of the maximum form a 95%
+        confidence set.
+    {warnings}
     """
 
     _metadata = ["maxima", "caveats", "cutoff"]
