@@ -255,19 +255,23 @@ _SHARED = {
         """,
     "power options": """
         alternative, method, alpha : optional
-            As in `score_test_incompleteness`.
+            The test whose power is wanted, as in `score_test_incompleteness`.
         selection : str, float or callable, optional
-            Simulate under this selection; see the model's ``simulate``. Without one, use the
-            formula for small β, which in a game holds under every selection and in the panel is
-            the least over initial conditions. Other models have no formula.
+            The selection rule under which to simulate, as in the model's ``simulate``. Where there
+            is no formula, the default is ``"stationary"`` in a panel (the initial condition comes
+            from the long-run distribution), ``"normal"`` for a treatment (its shock is normal), and
+            otherwise ``"random"`` (each predicted outcome is equally likely).
         """,
     "power draws": """
-        n_replications : int
-            The number of simulated samples, if there is a ``selection``.
+        n_replications : int, optional
+            The number of samples to simulate at each β. The default is 1,000 where rejections are
+            counted. Where only the score's mean is simulated it is 50, which falls to 20 as the
+            data grow from 20,000 to 50,000 rows.
         rng : int or numpy.random.Generator, optional
-            The source of randomness. A seed makes the result repeat.
+            A seed or a generator for the simulation. Give a seed to get the same result in every
+            run.
         n_jobs : int, optional
-            The number of joblib workers.
+            The number of joblib workers that share the simulation. -1 uses every core.
         """,
 }
 

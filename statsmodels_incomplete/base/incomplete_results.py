@@ -45,7 +45,13 @@ from .wrapper import ResultsWrapper
 
 
 class IncompleteResults(Results[S]):
-    """The fit of a model at β = 0, from which incompleteness is tested."""
+    """The fit of a null model, which holds β at 0.
+
+    β measures state dependence in a panel, self-selection into a treatment, or strategic
+    interaction in a game. Where β is not 0 the model is incomplete: it can predict several
+    outcomes, and does not say which one occurs. These results test β = 0, give the power of that
+    test, and give confidence intervals that hold whether or not β is 0.
+    """
 
     @announced
     def score_test_incompleteness(
@@ -61,47 +67,60 @@ class IncompleteResults(Results[S]):
         rng: Seed = None,
         n_jobs: int | None = None,
     ) -> IncompletenessTestResult:
-        """Test β = 0, where the model is complete, without assuming how outcomes are selected.
+        """Test that β = 0: no state dependence, no self-selection, or no strategic interaction.
+
+        This is a score test, so it needs only the fit of the null model. It assumes no selection
+        rule, which is whatever picks one outcome where the model predicts several. The result's
+        summary says what the chosen ``method`` does assume.
 
         Parameters
         ----------
-        alternative : {"less", "greater", "two-sided"}, tuple or dict, optional
-            "smaller" and "larger" are aliases. A tuple has a side for each of the model's
-            ``beta_names``, where None holds that β at 0. By default "less" in a game, "two-sided"
-            in the triangular model and "greater" in the panel. Linear inequalities in the β, with
-            commas between several, give any polyhedral cone: ``"beta.a <= beta.b <= 0"``.
-        method : str
-            "efficient" allows for the estimation of the other parameters. "chen-kaido" is the
-            published procedure. The triangular model adds "generalized-residual" (Wooldridge's
-            test) and "least-favorable" (another name for the default).
-            "serial-robust", for the panel, allows any serial correlation of the shocks, and needs a
-            regressor that varies over time. "fixed-effects", for the panel, allows any law of the
-            unit's effect given the regressors, and needs three consecutive periods.
-            "correlation-robust", for games, allows any dependence between the players' shocks, and
-            needs rivals with regressors of their own.
-        alpha : float
-            The level of ``critical_value`` and ``reject``.
+        alternative : {"less", "greater", "two-sided"}, tuple, dict or str, optional
+            The sign of β under the alternative. The default is "greater" in a panel, "two-sided"
+            for a treatment and "less" in a game. "smaller" and "larger" are aliases. If there are
+            several β, a tuple gives a sign for each of the model's ``beta_names``, and None in it
+            holds that β at 0. Linear inequalities, separated by commas, can also state the
+            alternative, as in ``"beta.a <= beta.b <= 0"``.
+        method : str, default "efficient"
+            Which score is used.
+
+            - ``"efficient"`` assumes that the null model is right, and allows for the estimation of
+              its parameters. For a treatment, ``"least-favorable"`` is another name for it.
+            - ``"fixed-effects"``, in a panel, allows the unit effect to have any distribution and
+              to depend on the regressors. It needs three consecutive periods.
+            - ``"serial-robust"``, in a panel, allows any serial correlation of the shocks. It needs
+              a regressor that varies over time.
+            - ``"correlation-robust"``, in a game, allows any dependence between the players'
+              shocks. It needs a regressor that enters a rival's payoff and not the player's.
+            - ``"generalized-residual"``, for a treatment, is Wooldridge's control-function test. It
+              has more power if the treatment's shock is normal.
+            - ``"chen-kaido"`` is the procedure as published, which does not allow for the
+              estimation of the other parameters. Use it to replicate the paper.
+        {significance}
         cov_type, cov_kwds : optional
-            As in ``fit``. By default, those of the fit.
-        pvalue_method : {"asymptotic", "simulated", "bootstrap", "wild"}
-            The limiting law by formula or by simulation; a parametric bootstrap from the fit, for
-            small samples; or the wild score bootstrap, for few clusters. The last flips the sign
-            of each cluster's score, or else of each unit's, and so uses a sandwich variance.
+            The covariance type and its options, as in ``fit``. By default, those of the fit.
+        pvalue_method : {"asymptotic", "simulated", "bootstrap", "wild"}, default "asymptotic"
+            How the p-value is found. "asymptotic" computes it from the statistic's limiting
+            distribution, and "simulated" draws from that distribution. "bootstrap" is a parametric
+            bootstrap from the fit, for small samples. "wild" is the wild score bootstrap, for few
+            clusters. It flips the sign of each cluster's score, or of each unit's if there are no
+            clusters, and always uses a sandwich variance.
         n_draws : int, optional
-            By default 99,999 simulated draws, 999 bootstrap samples, or 1,999 wild draws.
+            The number of draws. The default is 99,999 for "simulated", 999 for "bootstrap" and
+            1,999 for "wild".
         {rng}
         n_jobs : int, optional
-            The number of joblib workers for the bootstrap.
+            The number of joblib workers that share the parametric bootstrap.
 
         Returns
         -------
         IncompletenessTestResult
-            With ``summary()`` and ``plot()``. It unpacks as ``(statistic, pvalue)``.
+            The test, with ``summary()`` and ``plot()``. It unpacks as ``(statistic, pvalue)``.
 
         Raises
         ------
         IdentificationError
-            If the data cannot tell β from the other parameters.
+            If the data cannot distinguish β from the other parameters.
 
         References
         ----------
@@ -133,21 +152,25 @@ class IncompleteResults(Results[S]):
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> Diagnosis:
-        """Test departures at β = 0, and refit with each to see whether a rejection survives.
+        """Check whether the test of β = 0 gives the same answer in extended models.
 
-        The departures are those of the complete model's ``diagnose``, but for any that need β.
+        A misspecified null model can make that test reject. This call tests a list of departures,
+        each of which is one extension of the model, such as a squared regressor or period dummies.
+        It then refits the null model with each departure, and repeats the test of β = 0. The
+        departures are those of the complete model's ``diagnose``, except any that involve β.
 
         Parameters
         ----------
         alternative, method : optional
-            As in `score_test_incompleteness`.
+            The test of β = 0 to repeat, as in `score_test_incompleteness`.
         {diagnosis}
 
         Returns
         -------
         Diagnosis
-            A frame of departures, with the score test's p-value under each as ``score_pvalue``.
-            It has ``summary()``, ``plot()`` and ``refit(label)``.
+            A DataFrame with a row for each departure. Its column ``score_pvalue`` is the p-value of
+            the test of β = 0 after that refit. It has ``summary()``, ``plot()`` and
+            ``refit(label)``.
 
         Raises
         ------
@@ -173,32 +196,35 @@ class IncompleteResults(Results[S]):
         return self._diagnosis(headline, alpha, n_jobs, progress)
 
     def fit_alternative(self, **options: Unchecked) -> ResultsWrapper:
-        """Estimate β, in the complete model that assumes how outcomes are selected.
+        """Estimate β, by fitting the complete model to the same data.
 
-        The rows, weights, covariance and ``mundlak`` are those of this fit. A panel gives a
-        `DynamicProbit`, a treatment a `RecursiveProbit` and a game an `EntryGame`. A model of your
-        own is estimated from its predicted sets.
+        The complete model adds an assumption about the selection rule, which picks one outcome
+        where the model predicts several. It is a `DynamicProbit` for a panel, a `RecursiveProbit`
+        for a treatment and an `EntryGame` for a game. A model of your own is estimated from its
+        predicted sets. The rows, weights, covariance type and Mundlak terms are those of this fit.
 
         Parameters
         ----------
         **options
-            Those of that model (such as ``initial``, ``lags``, ``serial``, ``rho`` or
-            ``selection``), and of ``fit``. In a panel, ``lag_terms="lag:x"`` adds such terms.
-            A game keeps its ``common``, and with three players or more gets a market shock.
-            A model of your own takes ``alternative`` and ``selection``: "random", the default,
-            makes the outcomes in a predicted set equally likely, and "any" assumes nothing.
+            Any options of the complete model, such as ``initial``, ``lags``, ``serial``, ``rho`` or
+            ``selection``, and any options of ``fit``. In a panel, ``lag_terms="lag:x"`` adds the
+            product of the lagged outcome and ``x``. A game keeps its ``common`` coefficients, and
+            with three or more players it gets a shock that all players in a market share. A model
+            of your own takes ``alternative`` and ``selection``. There ``"random"``, the default,
+            makes the outcomes in a predicted set equally likely, and ``"any"`` assumes no selection
+            rule.
 
         Returns
         -------
         Results
-            Its summary says what is now assumed about selection.
+            The complete model's fit. Its summary says what it assumes about the selection rule.
 
         Raises
         ------
         UnsupportedError
-            For ``pairwise`` effects among three players or more.
+            For a game of three or more players that has ``pairwise`` effects.
         IdentificationError
-            If the likelihood of a model of your own cannot tell β from the other parameters.
+            If the likelihood of a model of your own cannot distinguish β from the other parameters.
 
         Examples
         --------
@@ -221,24 +247,26 @@ class IncompleteResults(Results[S]):
         n_draws: int | None = None,
         rng: Seed = None,
     ) -> MomentTestResult:
-        """Test β = 0 by the minimum-resampling test of Bugni, Canay and Shi.
+        """Test β = 0 by the subvector test of Bugni, Canay and Shi (2017).
+
+        This test uses moment inequalities, which bound the probability of each set of outcomes. It
+        is offered for comparison with `score_test_incompleteness`, which is much faster.
 
         Parameters
         ----------
-        alpha : float
-            The level of ``critical_value`` and ``reject``.
+        {significance}
         cells : int, str or array_like, optional
-            As in `robust_conf_int`.
+            The groups of rows within which the inequalities are imposed, as in `robust_conf_int`.
         bounds : mapping, optional
-            As in `robust_conf_int`.
+            The range to search for any parameter, as in `robust_conf_int`.
         n_draws : int, optional
-            The number of resampling draws: by default 999, or about 10/alpha if that is more.
+            The number of resampling draws. The default is 999, or about 10/alpha if that is more.
         {rng}
 
         Returns
         -------
         MomentTestResult
-            It unpacks as ``(statistic, pvalue)``.
+            The test. It unpacks as ``(statistic, pvalue)``.
 
         References
         ----------
@@ -277,62 +305,77 @@ class IncompleteResults(Results[S]):
     ) -> RobustInterval | IntervalTable:
         """Return a confidence interval that holds whether or not β is 0.
 
+        The Wald intervals of ``conf_int`` hold only if β = 0. Use this call for an interval for β
+        itself, or for another parameter when β may not be 0.
+
         Parameters
         ----------
         param : str, mapping, array_like, Counterfactual, callable or list of those, optional
-            A parameter, a β, or a linear combination such as ``"lcc.size - oa.size"``. "profile"
-            also serves the effects: ``"state_dependence"`` in a panel, and in a game
-            ``"interaction.<player>"``, two players' ``"multiplicity"`` and a `Counterfactual`. It
-            serves a smooth function of a Series of the parameters too. A list gives a table, and so
-            does None, for every parameter and β.
+            The target: the name of a parameter or of a β, or a linear combination such as
+            ``"lcc.size - oa.size"``. A list gives a table, and the default is a table of every
+            parameter and β. ``method="profile"`` also takes a smooth function of a Series of the
+            parameters, and these effects: ``"state_dependence"`` in a panel;
+            ``"interaction.<player>"`` or a `Counterfactual` in a game; and ``"multiplicity"`` in a
+            game of two players.
         method : {"kms", "bcs", "profile"}, optional
-            "kms" is calibrated projection (Kaido, Molinari and Stoye), and "bcs" the inverted test
-            of Bugni, Canay and Shi. Both hold however outcomes are selected. "profile" inverts a
-            likelihood ratio, in a game or a panel of any size, and is shorter and faster. In a game
-            it too holds under any selection: that is free in each cell of covariates if two players
-            have few cells, and otherwise the likelihood is of the number of entrants. In a panel it
-            holds over a wide family of selections, which its summary states. In a model of your
-            own it is that of ``fit_alternative(selection="any")``. The default is "kms",
-            or "profile" for what is not linear and for a problem past the limits of "kms".
+            How the interval is found.
+
+            - ``"profile"`` inverts a profile likelihood-ratio test. It is the fastest, and usually
+              gives the shortest interval. In a game or a model of your own, it holds under every
+              selection rule. In a panel, it assumes that the first outcome follows a probit in the
+              regressors and the unit effect, as its summary states.
+            - ``"kms"`` is the calibrated projection of Kaido, Molinari and Stoye (2019). It uses
+              moment inequalities, and holds under every selection rule.
+            - ``"bcs"`` inverts the subvector test of Bugni, Canay and Shi (2017), which uses the
+              same inequalities.
+
+            The default is ``"kms"``. It is ``"profile"`` if the target is not linear, if
+            ``selection`` or ``serial`` is given, or if the problem is too large for ``"kms"``.
         rng : int or numpy.random.Generator, optional
-            "profile" draws nothing, so it uses neither this nor ``n_draws`` and ``n_jobs``.
+            A seed or a generator for the resampling. ``"profile"`` draws no random numbers, and
+            uses none of ``rng``, ``n_draws`` and ``n_jobs``.
         {level}
         alternative : str, tuple or dict, optional
-            The signs that β may have, as in `score_test_incompleteness`, with the same default.
-            Of a cone, only the sign of each β is imposed. In a game, "profile" covers only β that
-            do not have opposite signs.
+            The signs that β is assumed to have, as in `score_test_incompleteness` and with the same
+            default. If it is given as inequalities, only the sign of each β is imposed. In a game,
+            ``"profile"`` does not cover two β of opposite signs.
         cells : int, str or array_like, optional
-            For "kms" and "bcs": a number of quantile bins for each covariate, or a label for each
-            row (or a column's name) that does not depend on the outcome. By default, the distinct
-            values of the covariates if they are few, and otherwise quantile bins.
+            The groups of rows within which ``"kms"`` and ``"bcs"`` impose their inequalities. Give
+            a number of quantile bins for each regressor, or a label for each row, or the name of a
+            column of labels. The labels must not depend on the outcome. By default, each distinct
+            row of regressors is a cell if there are at most 64, with at least 20 observations for
+            each on average. Otherwise the default is quantile bins.
         bounds : mapping, optional
-            ``(lower, upper)`` for any parameter or β. By default β lies within 3 of 0, and the
-            coefficients within 3√n standard errors of their estimates. An end that runs on when
-            those defaults are moved out is infinite. "profile" has no bounds by default.
+            The range to search, as ``(lower, upper)``, for any parameter or β. ``"profile"`` has no
+            bounds by default. The other methods search for β between −3 and 3, and for a
+            coefficient within 3√n standard errors of its estimate. If an end of the interval keeps
+            moving when those defaults are widened, it is reported as infinite.
         n_draws : int, optional
-            The number of resampling draws: by default 999, or about 10/alpha if that is more.
+            The number of resampling draws. The default is 999, or about 10/alpha if that is more.
         n_jobs : int, optional
-            The number of joblib workers; the two ends are searched apart.
+            The number of joblib workers. The two ends can be searched for at the same time.
         {progress}
         serial : {None, "ar1"}
-            In a panel, let "profile" allow for AR(1) shocks. Otherwise every method takes the
-            shocks to be independent over time.
+            In a panel, ``"ar1"`` lets a profile interval allow for AR(1) shocks. Otherwise every
+            method assumes that the shocks are independent over time.
         {selection}
 
         Returns
         -------
         RobustInterval, ProfileInterval or IntervalTable
-            With the parameters at each end, and a test of the model's fit. Its ``status``, and a
-            warning, tell of a model that misfits, an end that is open or at a bound, or a search
-            that did not converge. Each has ``summary()`` and ``plot()``.
+            The interval or table, with ``summary()`` and ``plot()``. An interval also has the
+            parameters at each end, and a test of fit. Check its ``status``. Anything but ``"ok"``
+            comes with a warning, which says for instance that the test of fit rejects, that an end
+            is infinite or set by ``bounds``, or that the search did not converge.
 
         Raises
         ------
         DataError
-            Also if the problem is past the limits of "kms" or "bcs", such as 4 periods in a panel,
-            and that method was named or the model has no other.
+            If an argument is invalid, or if the problem is too large for ``"kms"`` or ``"bcs"`` and
+            that method was named or the model has no other. For instance, they take at most 4
+            periods in a panel.
         UnsupportedError
-            For "profile" in a model that has none, such as the triangular one.
+            For ``"profile"`` in a model that has no profile interval, such as `TriangularProbit`.
 
         References
         ----------
@@ -369,25 +412,26 @@ class IncompleteResults(Results[S]):
         progress: bool | None = None,
         selection: EntrySelection | None = None,
     ) -> ProfileRegion:
-        """Return the joint confidence region of two parameters, by profile likelihood.
+        """Return a joint confidence region for two parameters, which holds whether or not β is 0.
 
-        It assumes what ``robust_conf_int(method="profile")`` does.
+        It inverts a profile likelihood-ratio test, and assumes the same as
+        ``robust_conf_int(method="profile")``.
 
         Parameters
         ----------
         {pair}
         {level}
         alternative : str, tuple or dict, optional
-            The signs that β may have, as in `robust_conf_int`.
+            The signs that β is assumed to have, as in `robust_conf_int`.
         bounds : mapping, optional
-            ``(lower, upper)`` for any parameter or β.
+            The range to search, as ``(lower, upper)``, for any parameter or β.
         {progress}
         {selection}
 
         Returns
         -------
         ProfileRegion
-            With ``status``, ``extent``, ``summary()`` and ``plot()``.
+            The region, with ``status``, ``extent``, ``summary()`` and ``plot()``.
 
         Examples
         --------
@@ -418,40 +462,46 @@ class IncompleteResults(Results[S]):
         selection: EntrySelection | None = None,
         kappa: float | None = None,
     ) -> HybridInterval | IntervalTable:
-        """Return the Wald interval if the score statistic is small, and else the robust one.
+        """Return the Wald interval if the data show little sign of β, and otherwise the robust one.
 
-        The statistic is compared with min(κ, 1) times its critical value. Chen and Kaido offer this
-        as a heuristic. A model that has no score test gets the robust interval.
+        This is the two-step interval of Chen and Kaido, who offer it without a proof of its
+        coverage. It is the Wald interval of the null model if the score statistic is at most min(κ,
+        1) times its critical value, where κ is ``kappa``. Otherwise it is the interval of
+        `robust_conf_int`, which is also used for a model that has no score test.
 
         Parameters
         ----------
         param : str, mapping, array_like or list of those, optional
-            As in `robust_conf_int`, but it cannot involve β, which has no Wald interval.
+            The target, as in `robust_conf_int`. It cannot involve β, which has no Wald interval in
+            the null model.
         {level}
         {rng}
         method : str, optional
-            The method of the robust branch, as in `robust_conf_int`.
+            The method of the robust interval, as in `robust_conf_int`.
         alternative : str, tuple or dict, optional
-            The signs that β may have, as in `score_test_incompleteness`.
+            The signs that β is assumed to have, as in `score_test_incompleteness`.
         cells : int, str or array_like, optional
-            As in `robust_conf_int`.
+            The groups of rows for the robust interval, as in `robust_conf_int`.
         bounds : mapping, optional
-            As in `robust_conf_int`.
+            The range to search for any parameter, as in `robust_conf_int`.
         n_draws : int, optional
-            The number of resampling draws: by default 999, or about 10/alpha if that is more.
+            The number of resampling draws. The default is 999, or about 10/alpha if that is more.
         n_jobs : int, optional
             The number of joblib workers.
         {progress}
         {selection}
         kappa : float, optional
-            The factor κ, from 0 up. A smaller one takes the robust branch more often. By default it
-            is (ln n)^(−1/2), where n counts the units or the clusters.
+            The factor κ, which must not be negative. A smaller value gives the robust interval more
+            often. The default is (ln n)^(−1/2), where n is the number of units, or of clusters if
+            there are any.
 
         Returns
         -------
         HybridInterval or IntervalTable
-            It warns if the evidence is strongly on the side that ``alternative`` rules out, and on
-            the Wald branch if freeing β would raise the target's variance by over a quarter.
+            The interval or table. An interval's ``branch`` says which kind it is. There is a
+            warning if the data point strongly to a sign of β that ``alternative`` rules out. A Wald
+            interval also warns if estimating β would raise the target's variance by more than a
+            quarter.
 
         References
         ----------
@@ -477,28 +527,45 @@ class IncompleteResults(Results[S]):
         alpha: float = 0.05,
         selection: SelectionRule = None,
         n: int | Sequence[int] | None = None,
-        n_replications: int = 1000,
+        n_replications: int | None = None,
         rng: Seed = None,
         n_jobs: int | None = None,
     ) -> Estimate | pd.Series | pd.DataFrame:
-        """Return the chance that the test rejects at ``beta``.
+        """Return the probability that the test of β = 0 rejects, if the true value is ``beta``.
+
+        The regressors, weights, clusters and other parameters are those of this fit. The result's
+        ``basis`` says in which of three ways the power was found.
+
+        - With the default ``method`` and no ``selection``, a game or a panel uses a formula for
+          small β. In a game it holds under every selection rule. In a panel it is the least power
+          over all initial conditions, and needs a panel without gaps and a β with the sign of the
+          alternative.
+        - With a ``selection``, or with ``method="chen-kaido"``, the power is the share of simulated
+          samples in which the test rejects. This needs a fit without clusters, strata or sampling
+          weights.
+        - In every other case, the score is taken to be normal. Its mean is simulated from the
+          fitted model, and its variance is that of the data under the fit's covariance type. This
+          assumes that clusters and weights inflate the variance by the same factor at ``beta`` as
+          in the data.
 
         Parameters
         ----------
         beta : float, array_like or mapping
-            One value or a list of them. One number stands for every β of a game. A flat list with
-            a number for each player is one value, so write two values as ``[[-0.1], [-0.2]]``.
+            The true β, or a list of values. In a game, one number stands for every player's β. A
+            flat list with a number for each player is one value, so write two values as ``[[-0.1],
+            [-0.2]]``.
         {power options}
         n : int or list of int, optional
-            The number of units, such as markets or members of a panel, that are like those in the
-            data. By default, as many as there are.
+            The number of units, such as markets or members of a panel, in a sample like this one.
+            More units mean more clusters of the same size. By default, it is the number in the
+            data.
         {power draws}
 
         Returns
         -------
         Estimate, Series or DataFrame
-            A float with ``basis``, ``std_err`` and ``n_failed``; a Series over several ``beta`` or
-            several ``n``; or a frame over both.
+            A float that has ``basis``, ``std_err`` and ``n_failed``. Several ``beta`` or several
+            ``n`` give a Series, and several of both give a DataFrame.
 
         Examples
         --------
@@ -522,31 +589,44 @@ class IncompleteResults(Results[S]):
         alpha: float = 0.05,
         selection: SelectionRule = None,
         n: int | None = None,
-        n_replications: int = 1000,
+        n_replications: int | None = None,
         rng: Seed = None,
         n_jobs: int | None = None,
     ) -> Estimate:
-        """Return the β nearest 0 that the test detects with the chance ``power``.
+        """Return the smallest β that the test of β = 0 detects with the probability ``power``.
+
+        Report it when the test does not reject: a smaller β could easily have been missed. The
+        method `power` says how the probability is found, and what that assumes. With few clusters
+        the variance of the score is poorly estimated, and so is this effect.
 
         Parameters
         ----------
-        power : float
-            The chance of rejecting.
+        power : float, default 0.8
+            The probability with which the test should reject.
         {power options}
         n : int, optional
-            The number of units. By default, as many as there are.
+            The number of units in a sample like this one. By default, it is the number in the data.
         {power draws}
 
         Returns
         -------
         Estimate
-            A float. Every β under test has this size and the sign of its alternative (positive if
-            two-sided). The result has the sign of the first.
+            A float on the scale of β, which has ``basis`` and ``std_err``. It has the sign of the
+            alternative, and is positive if that is two-sided. If several β are tested, each has
+            this size and the sign of its own alternative, and the result is the first of them.
+
+        Raises
+        ------
+        DataError
+            If no β is detected that often, as when an instrument is weak. The message gives the
+            highest power that was found.
 
         Examples
         --------
         >>> round(union.detectable_effect(0.8), 2)
         0.22
+        >>> round(duopoly.detectable_effect(method="correlation-robust", rng=0), 1)
+        -0.2
         """
         analysis = self._analysis(
             alternative, method, alpha, selection, n_replications, rng, n_jobs
@@ -563,26 +643,30 @@ class IncompleteResults(Results[S]):
         *,
         alpha: float = 0.05,
         selection: SelectionRule = None,
-        n_replications: int = 1000,
+        n_replications: int | None = None,
         rng: Seed = None,
         n_jobs: int | None = None,
     ) -> int:
-        """Return how many units like those in the data it takes to detect ``beta``.
+        """Return how many units it takes to detect ``beta``, in a sample like this one.
+
+        More units mean more clusters of the same size. The method `power` says how the probability
+        of rejecting is found, and what that assumes.
 
         Parameters
         ----------
         beta : float, array_like or mapping
-            The effect to detect. One number stands for every β.
-        power : float
-            The chance of rejecting.
+            The true β. In a game, one number stands for every player's β.
+        power : float, default 0.8
+            The probability with which the test should reject.
         {power options}
         {power draws}
 
         Returns
         -------
         int
-            The number of rows or, in a panel, of its members; at least 30, below which the test's
-            law is no guide. A simulated answer is found to 5%.
+            The number of rows or, in a panel, of its members. It is at least 30, since the test's
+            limiting distribution is no guide in a smaller sample. A simulated answer varies with
+            ``rng``, and more ``n_replications`` make it more precise.
 
         Examples
         --------
@@ -610,7 +694,7 @@ class IncompleteResults(Results[S]):
         method: str,
         alpha: float,
         selection: SelectionRule,
-        count: int,
+        count: int | None,
         rng: Seed,
         n_jobs: int | None,
     ) -> PowerAnalysis:
@@ -622,7 +706,8 @@ class IncompleteResults(Results[S]):
         test = ScoreTest(
             read_method(method, subject.methods), subject.sides(alternative), covariance
         )
-        alpha, count = check_probability("alpha", alpha), check_count("n_replications", count)
+        alpha = check_probability("alpha", alpha)
+        count = None if count is None else check_count("n_replications", count)
         return PowerAnalysis(fit, test, alpha, selection, count, draw_entropy(rng), n_jobs)
 
     def _with_covariance(

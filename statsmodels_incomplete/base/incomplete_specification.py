@@ -85,12 +85,12 @@ class IncompleteSpecification(Specification, partial=True):
         """Count what the asymptotic test needs enough of, where that has been mapped."""
         return ()
 
-    def local_power_basis(self, beta: Array, sides: Sides) -> str:
-        """Say what the local power formula means here, or raise if it has no meaning."""
-        raise UnsupportedError(
-            "This model has no power guarantee: some selection rule may hide any beta. Pass "
-            "selection= to simulate the power under a rule that you name."
-        )
+    def local_power_basis(self, beta: Array, sides: Sides) -> str | None:
+        """Say what the local power formula means here, or return None if it does not hold.
+
+        In general it does not, since some selection rule may hide any β.
+        """
+        return None
 
     def family(self, sides: Sides, variant: Unchecked = None) -> Completions:
         """Return the complete models over which a profile interval maximises."""

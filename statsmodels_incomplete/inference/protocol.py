@@ -39,7 +39,8 @@ class Subject:
     ``takes_selection`` says that a profile can be over a rule of selection that the user names, and
     ``profiles_both_signs`` that it can leave the sign of β open. ``null_values`` are those of β at
     which the model is complete, if they are not 0. The parameters in ``bounded`` have search bounds
-    that belong to the model, and are no choice of the search.
+    that belong to the model, and are no choice of the search. Power is simulated under the
+    ``usual_selection`` unless the user names another rule.
     """
 
     beta_names: tuple[str, ...]
@@ -61,6 +62,7 @@ class Subject:
     profiles_both_signs: bool = True
     null_values: tuple[float, ...] = ()
     bounded: tuple[str, ...] = ()
+    usual_selection: str = "random"
 
     @property
     def null(self) -> Array:
@@ -113,8 +115,8 @@ class Testable(Estimable, Protocol):
     def supplies(self) -> tuple[Supply, ...]:
         """Count what the asymptotic test needs enough of, where that has been mapped."""
 
-    def local_power_basis(self, beta: Array, sides: Sides) -> str:
-        """Say what the local power formula means here, or raise if it has no meaning."""
+    def local_power_basis(self, beta: Array, sides: Sides) -> str | None:
+        """Say what the local power formula means here, or return None if it does not hold."""
 
     def simulate(
         self, params: Array, beta: Array, selection: Selection, rng: np.random.Generator

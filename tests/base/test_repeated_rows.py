@@ -77,6 +77,7 @@ def slope(results):
     return next(name for name in results.params.index if name.endswith("x"))
 
 
+FEW_DRAWS = {"n_replications": 5, "rng": 0}
 OF_RESULTS = {
     "conf_int": lambda r: r.conf_int(),
     "cov_params": lambda r: r.cov_params(),
@@ -96,9 +97,9 @@ OF_RESULTS = {
     "refit": lambda r: r.refit(add="cr(w, df=3, constraints='center')", drop="w").bse,
     "score_test_incompleteness": lambda r: tuple(r.score_test_incompleteness("two-sided")),
     "fit_alternative": lambda r: r.fit_alternative().bse,
-    "power": lambda r: r.power(points(r)[1][1]),
-    "detectable_effect": lambda r: r.detectable_effect(),
-    "sample_size": lambda r: r.sample_size(points(r)[1][1]),
+    "power": lambda r: r.power(points(r)[1][1], **FEW_DRAWS),
+    "detectable_effect": lambda r: r.detectable_effect(0.3, **FEW_DRAWS),
+    "sample_size": lambda r: r.sample_size(points(r)[1][1], **FEW_DRAWS),
     "moment_inequality_test": lambda r: r.moment_inequality_test(rng=0, n_draws=99).statistic,
     "robust_conf_int": lambda r: interval(r.robust_conf_int(slope(r), "profile")),
     "robust_conf_region": lambda r: r.robust_conf_region(list(r.params.index[:2])).ratios,
@@ -152,13 +153,7 @@ OTHERS = {
 }
 # What the model refuses, with weights or without.
 UNSUPPORTED = {
-    "triangular": {
-        "power",
-        "detectable_effect",
-        "sample_size",
-        "robust_conf_int",
-        "hybrid_conf_int",
-    },
+    "triangular": {"robust_conf_int", "hybrid_conf_int"},
     "wooldridge": {"ar1_profile"},
     "heckman": {"ar1_profile"},
     "ar1": {"transitions"},

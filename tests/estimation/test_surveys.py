@@ -255,7 +255,6 @@ def test_what_has_no_right_answer_raises_and_tables_still_work():
         lambda: panel.llr_pvalue,
         panel.lr_test_sigma,
         lambda: panel.score_test_incompleteness(pvalue_method="bootstrap"),
-        lambda: panel.power(0.3, selection="stationary"),
         lambda: smi.monte_carlo(panel, n_replications=2),
         lambda: game.model.minimax_test((game.params, 0), (game.params, -1)),
     ):

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
-from statsmodels.tools.sm_exceptions import ConvergenceWarning
+from statsmodels.tools.sm_exceptions import ConvergenceWarning, SpecificationWarning
 
 import statsmodels_incomplete as smi
 from statsmodels_incomplete.simulation import designs
@@ -168,19 +168,16 @@ def test_guaranteed_power_of_the_panel():
     for start in ("y0=0", "y0=1"):
         power = results.power(effect, selection=start, n_replications=150, rng=0)
         assert power > 0.6 - 3 * power.std_err
-    for call in (
-        lambda: results.power(-0.2),
-        lambda: build("panel", DATA.drop(1)).fit().power(0.2),
-    ):
-        with pytest.raises(smi.UnsupportedError, match="guaranteed only"):
-            call()
+    few = {"n_replications": 10, "rng": 0}
+    with pytest.warns(SpecificationWarning, match="other side"):
+        assert "guaranteed" not in results.power(-0.2, **few).basis
+    assert "'stationary'" in build("panel", DATA.drop(1)).fit().power(0.2, **few).basis
 
 
 @pytest.mark.slow
 def test_the_triangular_model_has_no_guarantee():
     results = build("triangular", DATA).fit()
-    with pytest.raises(smi.UnsupportedError, match="no power guarantee"):
-        results.detectable_effect()
+    assert "'normal'" in results.power(0.3, n_replications=5, rng=0).basis
     effect = results.detectable_effect(
         0.5, "greater", selection="normal", n_replications=200, rng=0
     )

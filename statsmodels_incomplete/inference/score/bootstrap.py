@@ -7,7 +7,7 @@ from operator import attrgetter
 import numpy as np
 
 from ...data.clusters import CovarianceSpec
-from ...estimation.fitting import Fit, attempt, refit
+from ...estimation.fitting import Fit, UnusableSampleError, attempt, refit
 from ...estimation.replication import replicated
 from ...exceptions import DataError, UnsupportedError
 from ...inputs import SelectionRule, Vector
@@ -27,20 +27,28 @@ class Simulator:
     """A source of new fits. It can be sent to another process.
 
     Each copy of a weighted unit needs its own draw, so weights are first turned into units.
+    Sampling weights are refused unless ``keep_weights``, since the samples then have the right
+    mean, but not the variance of the survey.
     """
 
     def __init__(
-        self, model: Testable, params: Array, beta: Vector, selection: SelectionRule
+        self,
+        model: Testable,
+        params: Array,
+        beta: Vector,
+        selection: SelectionRule,
+        keep_weights: bool = False,
     ) -> None:
         self.params, self.beta = params, model.subject.read_beta(beta)
         self._at_null = np.array_equal(self.beta, model.subject.null)
         self.selection = read_selection(selection, model.subject.selections)
         sample, self._copies = model.sample, None
-        sample.weights.refuse_sampling(
-            "Simulation from the model",
-            "The weights do not say how a new sample would be drawn. Use pvalue_method='wild' for "
-            "a bootstrap, and the formula (selection=None) for power.",
-        )
+        if not keep_weights:
+            sample.weights.refuse_sampling(
+                "Simulation from the model",
+                "The weights do not say how a new sample would be drawn. Use pvalue_method='wild' "
+                "for a bootstrap, and power() for the test's power.",
+            )
         counts = sample.unit_weights.counts
         if counts is not None:
             if sample.nobs > MAX_SIMULATED_ROWS:
@@ -57,6 +65,16 @@ class Simulator:
         outcomes = self.model.simulate(self.params, self.beta, self.selection, rng)
         start = self.params if self._at_null else None
         return refit(self.model.with_outcomes(outcomes), start, rough)
+
+    def unfitted(self, rng: np.random.Generator) -> Fit[Testable]:
+        """Return one new sample with the parameters that it was drawn from."""
+        outcomes = self.model.simulate(self.params, self.beta, self.selection, rng)
+        model = self.model.with_outcomes(outcomes)
+        try:
+            model.check_outcomes()
+        except DataError as error:
+            raise UnusableSampleError(str(error)) from error
+        return Fit(model, self.params, np.nan, True, 0, ())
 
     def follow(self, covariance: CovarianceSpec) -> CovarianceSpec:
         """Carry clusters over to the samples, where weights have become units."""

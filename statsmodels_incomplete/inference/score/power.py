@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
@@ -14,6 +15,7 @@ from ...estimation.replication import replicated
 from ...exceptions import DataError, UnsupportedError
 from ...inputs import SelectionRule, Vector
 from ...inputs.arguments import check_count
+from ...numerics import normal
 from ...numerics.arrays import Array
 from ...report.evidence import FEWEST_FOR_NORMAL
 from ...report.notes import Caveat, Note, Warned, distinct
@@ -23,23 +25,30 @@ from ..protocol import Subject, Testable
 from . import bootstrap
 from .bootstrap import Simulator
 from .cone import normal_points
+from .shift import ShiftedScore
 from .statistic import ScoreTest, Statistic, compute_statistic
 
 # A larger β settles a probit's outcome, so it adds no power.
 _LARGEST_EFFECT = 8.0
 # Each replication draws and fits so many units.
 _MOST_SIMULATED_UNITS = 1_000_000
+# A rate of rejection needs many samples. A mean needs few, and fewer still if they are large, since
+# a β then changes few of their outcomes.
+_SAMPLES_FOR_RATE, _SAMPLES_FOR_MEAN, _ROWS_FOR_MEAN = 1000, (20, 50), 1_000_000
+# The probit of a power that is this close to 0 or 1 is still finite.
+_LEAST_CHANCE = 1e-6
 
 
 class Estimate(Warned, float):
-    """A number that also says how it was found.
+    """A power or a detectable effect. It is a float that also says how it was found.
 
     Attributes
     ----------
     basis : str
-        The formula or the simulation behind it.
+        The formula or the simulation that gave the number, and what it assumes.
     std_err : float
-        Its simulation error; 0 for a formula.
+        The standard error that is due to simulation, which is 0 for a formula. It leaves out the
+        sampling error of the fit.
     n_failed : int
         The number of simulated samples that could not be tested.
     warnings : tuple of str
@@ -56,22 +65,30 @@ class Estimate(Warned, float):
 
 @dataclass(frozen=True, eq=False)
 class PowerAnalysis:
-    """One test on one fit. Without a ``selection``, power comes from the local formula."""
+    """One test on one fit, whose power is found in one of three ways.
+
+    Without a ``selection`` it comes from the local formula, where the model has one. With one, it
+    is the rate of rejection in simulated samples, if those can be drawn as the data were. In all
+    other cases it comes from the simulated mean of the score.
+    """
 
     fit: Fit[Testable]
     test: ScoreTest
     alpha: float
     selection: SelectionRule
-    n_replications: int
+    n_replications: int | None
     entropy: int
     n_jobs: int | None
 
     def power(self, beta: Array, n: int | None = None) -> Estimate:
         """Return the chance of rejecting at ``beta``, with these units or ``n`` like them."""
-        if self.selection is None:
-            found = self._local(beta, 1.0 if n is None else n / self._n_units)
-        else:
+        growth = 1.0 if n is None else n / self._n_units
+        if basis := self._formula(beta):
+            found = self._local(beta, growth, basis)
+        elif self._counts_rejections:
             found = self._simulated(beta, self.fit if n is None else self._resized(n))
+        else:
+            found = self._by_mean(beta, growth)
         found.caveats = (*self._sign_caveats(beta), *found.caveats)
         return found
 
@@ -91,7 +108,8 @@ class PowerAnalysis:
         labels = [float(point[0]) if alike else tuple(point.tolist()) for point in betas]
         index = pd.Index(labels, name="beta", tupleize_cols=False)
         frame = pd.DataFrame(np.array(powers), index, pd.Index(sizes, name="n"))
-        frame.attrs.update(basis=powers[0][0].basis, warnings=tuple(c.message for c in caveats))
+        basis = "; ".join(dict.fromkeys(row[0].basis for row in powers))
+        frame.attrs.update(basis=basis, warnings=tuple(c.message for c in caveats))
         if several and np.iterable(n):
             return frame, caveats
         return (frame.iloc[:, 0] if several else frame.iloc[0]).rename("power"), caveats
@@ -99,7 +117,7 @@ class PowerAnalysis:
     def sample_size(self, beta: Array, target: float) -> int:
         """Return the number of units with which the test has the target power at ``beta``."""
         self._check_target(target)
-        most = 1e12 if self.selection is None else _MOST_SIMULATED_UNITS
+        most = _MOST_SIMULATED_UNITS if self._counts_rejections else 1e12
 
         @cache
         def shortfall(n: int) -> float:
@@ -118,7 +136,7 @@ class PowerAnalysis:
                 return low
             low, high = max(low // 4, FEWEST_FOR_NORMAL), low
         # A simulated power is too noisy to settle the last few per cent.
-        while high - low > (1 if self.selection is None else max(0.05 * high, 1)):
+        while high - low > (max(0.05 * high, 1) if self._counts_rejections else 1):
             middle = (low + high) // 2
             low, high = (middle, high) if shortfall(middle) < 0 else (low, middle)
         return high
@@ -129,27 +147,46 @@ class PowerAnalysis:
         null, direction = self.fit.model.subject.null, alternatives.middle(self.test.sides)
         first = np.abs(direction).argmax()
         seen: dict[float, Estimate] = {}
+        formula = self._formula(null + direction)
+        by_mean = not (formula or self._counts_rejections)
 
         def shortfall(size: float) -> float:
             if size not in seen:
                 seen[size] = self.power(null + size * direction, n)
-            return seen[size] - target
+            if not by_mean:
+                return seen[size] - target
+            # The probit of a smooth power is nearly linear in β, which saves simulations.
+            power = np.clip(seen[size], _LEAST_CHANCE, 1 - _LEAST_CHANCE)
+            return float(special.ndtri(power) - special.ndtri(target))
 
-        scores = self._statistic.scores
-        hints = [note.message for note in scores.notes if isinstance(note, Note)]
-        low, high = _bracket(shortfall, 2 / np.sqrt(scores.raw_variance.max()), hints)
-        tolerance = 1e-9 if self.selection is None else 0.01
-        size = optimize.brentq(shortfall, low, high, rtol=tolerance)
-        power, slope = seen[size], (seen[high] - seen[low]) / (high - low)
+        scores, start = self._statistic.scores, self._first_guess(by_mean, n)
+        hints = [
+            note.message for note in (*scores.caveats, *scores.notes) if isinstance(note, Note)
+        ]
+        low, high = _bracket(shortfall, start, seen, hints)
+        size = optimize.brentq(shortfall, low, high, rtol=1e-9 if formula else 0.01)
+        power, slope = seen[size], (shortfall(high) - shortfall(low)) / (high - low)
+        slope *= float(normal.pdf(special.ndtri(target))) if by_mean else 1
         effect = null[first] + direction[first] * size
         return self._estimate(effect, power.basis, power.std_err / slope, power.n_failed)
+
+    def _first_guess(self, by_mean: bool, n: int | None) -> float:
+        """Return a size of β from which to search. It is about two standard errors."""
+        statistic = self._statistic
+        if not by_mean:
+            return float(2 / np.sqrt(statistic.scores.raw_variance.max()))
+        used, growth = statistic.rule.identified, 1.0 if n is None else n / self._n_units
+        errors = (
+            np.sqrt(np.diag(statistic.cov)[used] / growth) / np.diag(statistic.scores.cov)[used]
+        )
+        return float(min(2 * errors.min(), _LARGEST_EFFECT / 8))
 
     def _estimate(
         self, value: float, basis: str, std_err: float = 0, n_failed: int = 0
     ) -> Estimate:
         found = Estimate(value)
         found.basis, found.std_err, found.n_failed = basis, float(std_err), n_failed
-        lost = failure_caveats(n_failed, self.n_replications, "The power is that among the rest.")
+        lost = failure_caveats(n_failed, self._n_samples, "The power is that among the rest.")
         found.caveats = self._statistic.caveats + lost
         return found
 
@@ -194,11 +231,6 @@ class PowerAnalysis:
         """Return the fit on ``n`` of the sample's units, each taken about equally often."""
         sample = self.fit.model.sample
         weights = sample.unit_weights
-        if weights.given is not None and weights.counts is None:
-            raise UnsupportedError(
-                "Under sampling weights, power cannot be simulated for another n. Leave n out "
-                "or, in a game or a panel, use the formula (selection=None)."
-            )
         if n > _MOST_SIMULATED_UNITS:
             raise DataError(f"Simulated power is limited to n = {_MOST_SIMULATED_UNITS:,} units.")
         order = np.random.default_rng(self.entropy).permutation(weights.length)
@@ -207,12 +239,59 @@ class PowerAnalysis:
         resized.check()
         return replace(self.fit, model=self.fit.model.with_sample(resized))
 
-    def _local(self, beta: Array, growth: float) -> Estimate:
-        basis = self.fit.model.local_power_basis(beta, self.test.sides)
-        if self.test.method != EFFICIENT:
+    def _formula(self, beta: Array) -> str | None:
+        """Return the basis of the local formula, if that is to be used."""
+        if self.selection is not None or self.test.method != EFFICIENT:
+            return None
+        return self.fit.model.local_power_basis(beta, self.test.sides)
+
+    @property
+    def _counts_rejections(self) -> bool:
+        """Whether whole tests are simulated. Their samples have no clusters or sampling weights."""
+        designed = (
+            self.test.covariance.clusters is not None or self.fit.model.sample.weights.sampling
+        )
+        return not designed and (self.selection is not None or self.test.method.published)
+
+    @property
+    def _rule(self) -> SelectionRule:
+        return self.fit.model.subject.usual_selection if self.selection is None else self.selection
+
+    @property
+    def _n_samples(self) -> int:
+        for_mean = int(np.clip(_ROWS_FOR_MEAN // self.fit.model.sample.nobs, *_SAMPLES_FOR_MEAN))
+        return self.n_replications or (_SAMPLES_FOR_RATE if self._counts_rejections else for_mean)
+
+    @property
+    def _samples(self) -> str:
+        name = getattr(self._rule, "__name__", self._rule)
+        return f"{self._n_samples:,} simulated samples under the selection rule {name!r}"
+
+    @cached_property
+    def _shifted(self) -> ShiftedScore:
+        if self.test.method.published:
             raise UnsupportedError(
-                f"method={self.test.method.name!r} has no power formula. Pass selection=."
+                f"The variance that method={self.test.method.name!r} uses is not that of its "
+                "score, so its power cannot be found under clusters or sampling weights. Use the "
+                "default method."
             )
+        if self._rule == "dependent":
+            raise UnsupportedError(
+                "Under selection='dependent' the score is not normal, so the power cannot be found "
+                "under clusters or sampling weights. Name a rule that it chooses among."
+            )
+        settings = self._rule, self._n_samples, self.entropy, self.n_jobs
+        return ShiftedScore(self.fit, self.test, *settings)
+
+    def _by_mean(self, beta: Array, growth: float) -> Estimate:
+        power, error, n_failed = self._shifted.power(beta, growth, self.alpha)
+        basis = (
+            f"normal approximation, with the score's mean from {self._samples} and its variance "
+            f"from the data, by the covariance type {self.test.covariance.description}"
+        )
+        return self._estimate(power, basis, error, n_failed)
+
+    def _local(self, beta: Array, growth: float, basis: str) -> Estimate:
         rule = self._statistic.rule
         shift = rule.standardize(np.sqrt(growth) * self._slope @ beta)
         critical = rule.critical_value(self.alpha)
@@ -224,25 +303,14 @@ class PowerAnalysis:
         return self._estimate((rule.statistics(points + shift) > critical).mean(), basis)
 
     def _simulated(self, beta: Array, fit: Fit[Testable]) -> Estimate:
-        if self.test.covariance.clusters is not None:
-            raise UnsupportedError(
-                "Simulation draws independent units, so it would overstate the power of a "
-                "clustered test. Use a fit without clusters or, in a game or a panel, the formula "
-                "(selection=None)."
-            )
-        simulator, count = (
-            Simulator(fit.model, fit.params, beta, self.selection),
-            self.n_replications,
-        )
+        simulator, count = Simulator(fit.model, fit.params, beta, self._rule), self._n_samples
         task = bootstrap.simulation_task(simulator, self.test, _pvalue)
         pvalues = replicated(task, range(count), self.entropy, self.n_jobs)
         usable = pvalues[~np.isnan(pvalues)]
         failure_caveats(count - len(usable), count, "")
         rate = (usable <= self.alpha).mean()
-        name = getattr(self.selection, "__name__", self.selection)
-        basis = f"{count:,} simulated samples under the selection {name!r}"
         return self._estimate(
-            rate, basis, np.sqrt(rate * (1 - rate) / len(usable)), count - len(usable)
+            rate, self._samples, np.sqrt(rate * (1 - rate) / len(usable)), count - len(usable)
         )
 
 
@@ -251,19 +319,29 @@ def _pvalue(statistic: Statistic) -> float:
 
 
 def _bracket(
-    shortfall: Callable[[float], float], size: float, hints: list[str]
+    shortfall: Callable[[float], float], size: float, seen: Mapping[float, float], hints: list[str]
 ) -> tuple[float, float]:
-    """Return sizes with too little and with enough power. ``hints`` say how to gain power."""
+    """Return sizes with too little and with enough power.
+
+    ``seen`` collects the power at each size, and ``hints`` say how to gain power.
+    """
     if shortfall(size) >= 0:
         if shortfall(0.0) >= 0:
             raise DataError("The test rejects that often even under the null. Ask for more power.")
         return 0.0, size
-    while shortfall(2 * size) < 0:
-        size *= 2
-        if size > _LARGEST_EFFECT:
-            cause = f"No effect up to {size:.3g} in size is detected that often."
-            raise DataError(" ".join([cause, "Ask for less power, or use more data.", *hints]))
-    return size, 2 * size
+    # At a huge β every outcome may be the same, so that no simulated sample can be tested.
+    with suppress(DataError):
+        while shortfall(2 * size) < 0:
+            size *= 2
+            if size > _LARGEST_EFFECT:
+                break
+        else:
+            return size, 2 * size
+    cause = (
+        f"No effect up to {size:.3g} in size is detected that often. The highest power among those "
+        f"that were tried is {max(seen.values()):.2f}."
+    )
+    raise DataError(" ".join([cause, "Ask for less power, or use more data.", *hints]))
 
 
 def read_size(n: int | None) -> int | None:

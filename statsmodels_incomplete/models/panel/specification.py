@@ -12,7 +12,6 @@ from ...data.new_data import new_frame
 from ...data.trends import changing_with_time_alone
 from ...estimation.covariance import Estimates
 from ...estimation.parameters import Block
-from ...exceptions import UnsupportedError
 from ...inference import alternatives
 from ...inference.alternatives import Sides
 from ...inference.intervals.moments.restrictions import Restriction
@@ -64,6 +63,7 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
         ),
         effect_names=(STATE_DEPENDENCE,),
         selections=paths.NAMED_STARTS,
+        usual_selection="stationary",
         nonnegative=("sigma",),
         serial_forms=("ar1",),
         methods=(EFFICIENT, PUBLISHED, SERIAL_ROBUST, FIXED_EFFECTS),
@@ -181,12 +181,9 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
     def supplies(self) -> tuple[Supply, ...]:
         return changing_units(self.sample, needed=10), rarer_outcome(self.sample, 0, needed=20)
 
-    def local_power_basis(self, beta: Array, sides: Sides) -> str:
+    def local_power_basis(self, beta: Array, sides: Sides) -> str | None:
         if self.panel.gaps.any() or beta[0] * alternatives.signs(sides)[0] < 0:
-            raise UnsupportedError(
-                "Power is guaranteed only in a panel without gaps, and for a beta on the side of "
-                "the alternative. Pass selection=, such as 'stationary', to simulate it."
-            )
+            return None
         return "local power, guaranteed under every initial condition"
 
     def law(self, params: Array, beta: Array) -> Law:

@@ -65,6 +65,7 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
             f"jointly normal. {SURVIVAL}"
         ),
         selections=("normal",),
+        usual_selection="normal",
         instead_of_moments=_BOUNDS,
     )
 
@@ -136,14 +137,6 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
                 "Use pvalue_method='bootstrap' or method='generalized-residual'.",
                 cause=f"{carriers} units carry the score",
             )
-
-    def local_power_basis(self, beta: Array, sides: Sides) -> str:
-        raise UnsupportedError(
-            "The triangular model has no power guarantee: some distribution of the treatment's "
-            "shock V can mimic the null with another treatment effect. Pass selection='normal' to "
-            "simulate the power with normal V, after a fit without clusters. "
-            "method='generalized-residual' then has the most."
-        )
 
     def law(self, params: Array, beta: Array) -> Law:
         a, b = self.indices(params)

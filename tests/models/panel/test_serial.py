@@ -88,8 +88,6 @@ def test_resampling_respects_its_null():
     wild = robust(test={"pvalue_method": "wild", "rng": 0})
     assert_allclose(wild.pvalue, robust().pvalue, atol=0.04)
     results = build("panel", made_up(units=200, periods=5)).fit()
-    with pytest.raises(smi.UnsupportedError, match="no power formula"):
-        results.power(0.5, method="serial-robust")
     settings = {"selection": "stationary", "n_replications": 20, "rng": 0}
     assert results.power(1.5, method="serial-robust", **settings) > 0.7
     rates = smi.monte_carlo(results, betas=[0, 1.5], methods="serial-robust", **settings)
