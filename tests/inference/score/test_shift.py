@@ -68,6 +68,15 @@ def test_a_large_effect_agrees_with_the_rate_of_rejection():
     assert abs(by_mean - rate) < 3 * np.hypot(by_mean.std_err, rate.std_err)
 
 
+def test_a_beta_that_shrinks_the_scores_variance_is_allowed_for():
+    """Nearly every market is entered at this β, so the variance is far below that of the data."""
+    results = build("game", made_up(units=250, sigma=0, rho=0, intercept=1.0)).fit()
+    test = 1.0, ("greater", None), "correlation-robust"
+    by_mean = results.power(*test, rng=0)
+    rate = results.power(*test, selection="random", n_replications=200, rng=1)
+    assert abs(by_mean - rate) < 3 * np.hypot(by_mean.std_err, rate.std_err)
+
+
 def test_the_error_is_the_spread_over_seeds():
     results = build("triangular", DATA).fit()
     found = [results.power(0.3, n_replications=10, rng=seed) for seed in range(25)]
