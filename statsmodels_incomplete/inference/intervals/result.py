@@ -37,7 +37,7 @@ _PROCEDURES = {
 }
 
 
-class Row(NamedTuple):
+class IntervalRow(NamedTuple):
     """One parameter's interval, its estimate or NaN, and any Wald interval under the ``null``."""
 
     label: str
@@ -175,9 +175,11 @@ class Interval(Summarized):
         yield from self.assumed
 
     @property
-    def row(self) -> Row:
+    def row(self) -> IntervalRow:
         """What a table or a forest plot shows of this."""
-        return Row(self.param, self.status, (self.lower, self.upper), np.nan, self.wald, self.null)
+        return IntervalRow(
+            self.param, self.status, (self.lower, self.upper), np.nan, self.wald, self.null
+        )
 
     @property
     def _level(self) -> str:
@@ -370,7 +372,7 @@ class HybridInterval(Interval):
         return facts if self.robust is None else facts + self.robust.shared_facts
 
     @property
-    def row(self) -> Row:
+    def row(self) -> IntervalRow:
         """What a table or a forest plot shows of this."""
         own = super().row
         return own if self.robust is None else own._replace(estimate=self.robust.row.estimate)

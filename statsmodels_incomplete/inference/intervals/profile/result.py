@@ -10,7 +10,7 @@ from ....report.axes import new_axes, set_title, wrapped
 from ....report.cells import format_number
 from ....report.notes import Note
 from ....report.summary import Facts
-from ..result import RobustInterval, Row
+from ..result import IntervalRow, RobustInterval
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -61,7 +61,7 @@ class ProfileInterval(RobustInterval):
         return (*self.assumed, Note(f"{found} {self.assumption}", self._advice), *self.notes)
 
     @property
-    def row(self) -> Row:
+    def row(self) -> IntervalRow:
         """What a table or a forest plot shows of this."""
         return super().row._replace(estimate=self.estimate)
 
