@@ -1,6 +1,7 @@
 """Long simulations that take their designs in turn, and resume from a file."""
 
 import json
+import re
 import warnings
 import zlib
 from collections import defaultdict
@@ -18,7 +19,8 @@ def simulate(designs, counts, path):
     """Return a frame for each design, with a row for each replication in the file at ``path``.
 
     A design is a function of a generator that returns a dict. It is first run until the file has
-    as many of its replications as ``counts`` says, so a count of 0 only reads the file.
+    as many of its replications as ``counts`` says, and any beyond those are left out. A count of 0
+    reads all that the file has. A sample that the package refuses has no row.
     """
     path, found = Path(path), defaultdict(list)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -37,7 +39,8 @@ def simulate(designs, counts, path):
                         row = {}
                     found[name].append(row)
                     file.write(json.dumps([name, row]) + "\n")
-    return {name: pd.DataFrame(found[name]).dropna(how="all") for name in designs if found[name]}
+    kept = {name: found[name][: counts[name] or None] for name in designs}
+    return {name: pd.DataFrame(rows).dropna(how="all") for name, rows in kept.items() if rows}
 
 
 def rate(rejected):
@@ -47,15 +50,21 @@ def rate(rejected):
 
 
 def run_designs(description, parts, replications, path):
-    """Run the parts that the command line names, each a dict of designs, and show their means."""
+    """Run the parts that the command line names, each a dict of designs, and show their means.
+
+    ``--only`` is a regular expression that picks designs by their names.
+    """
 
     def means(part, options):
         designs = {
-            f"{part}: {name}": one for name, one in parts[part].items() if options.only in name
+            f"{part}: {name}": one
+            for name, one in parts[part].items()
+            if re.search(options.only, name)
         }
         found = simulate(designs, dict.fromkeys(designs, options.replications), options.file)
         rows = [
-            {"Design": name, "Samples": len(frame)} | {c: f"{frame[c].mean():.3f}" for c in frame}
+            {"Design": name.removeprefix(f"{part}: "), "Samples": len(frame)}
+            | {column: f"{frame[column].mean():.3f}" for column in frame}
             for name, frame in found.items()
         ]
         show(part, rows)

@@ -1,8 +1,8 @@
 """Intervals that hold under any selection in a game: their coverage, and their length.
 
-``exclusions`` is how often the score test rejects and warns when a shared shock is skewed.
+``exclusions`` is how often the two-sided tests reject and warn when a shared shock is skewed.
 Each sample goes to ``--file``, from which a later run resumes. ``--only`` keeps the designs whose
-names hold that text. The designs named "stores" need ``LOWES_DATA``.
+names match it. The designs named "stores" need ``LOWES_DATA``.
 """
 
 import os
@@ -21,12 +21,8 @@ DESIGNS = {
     if "LOWES_DATA" in os.environ or not name.startswith("stores")
 }
 SLOPES = {
-    "noise": (0, 0),
-    "weak": (0.05, 0.05),
-    "moderate": (0.15, 0.15),
-    "strong": (0.8, 0.8),
-    "one player's only, moderate": (0.3, 0),
-    "one player's only, strong": (0.8, 0),
+    f"the excluded regressors have slopes of {first} and {second}": (first, second)
+    for first, second in ((0, 0), (0.05, 0.05), (0.15, 0.15), (0.8, 0.8), (0.3, 0))
 }
 
 
@@ -72,9 +68,13 @@ def lengths(design, rng):
 
 
 def exclusions(slopes, rng):
-    test = any_designs.skewed_shock(rng, slopes).score_test_incompleteness("two-sided")
-    warns = any("weak or absent" in text for text in test.warnings)
-    return {"rejects": int(test.reject), "warns": int(warns), "silently": int(test.reject > warns)}
+    results, found = any_designs.skewed_shock(rng, slopes), {}
+    for name, method in (("default", "efficient"), ("robust", "correlation-robust")):
+        test = results.score_test_incompleteness("two-sided", method)
+        found[f"{name} rejects"] = int(test.reject)
+        found[f"{name} warns"] = int(bool(test.warnings))
+        found[f"{name} rejects with no warning"] = int(test.reject and not test.warnings)
+    return found
 
 
 if __name__ == "__main__":

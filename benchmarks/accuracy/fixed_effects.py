@@ -16,11 +16,11 @@ SHARED = {
     "8 periods": {"units": 300, "periods": 8},
     "20 periods": {"units": 100, "periods": 20},
     "skewed effects": {"effects": "skewed"},
-    "two-point effects": {"effects": "two-point"},
-    "stayers": {"effects": "stayers", "periods": 4},
+    "effects with two values": {"effects": "two-point"},
+    "35% never have the outcome": {"effects": "stayers", "periods": 4},
     "eight regressors": {"units": 400, "regressors": 8},
     "period dummies": {"shifts": 0.3},
-    "gaps": {"units": 500, "periods": 8, "absent": 0.15},
+    "15% of rows absent": {"units": 500, "periods": 8, "absent": 0.15},
     "clusters and weights": {"clusters": 60, "weighted": True},
     "wide effects, skewed regressor": {"effects": "wide", "skewed_x": True},
 }
@@ -90,7 +90,7 @@ def estimates(rng, beta=0.6, margins=True, **design):
     runs = (spells.groupby("id")["t"].diff() != 1).cumsum()
     long = runs.index[runs.groupby(runs).transform("size") >= 2 + lags.get("lags", 1)]
     found = {"warned": int(bool(fixed.warnings))}
-    for prefix, results, own in (("", fixed, long), ("W ", wooldridge, rows)):
+    for prefix, results, own in (("", fixed, long), ("Wooldridge ", wooldridge, rows)):
         measured = errors(results, data, own, truth, margins)
         for name, (error, std_err, low, high) in measured.items():
             found[f"{prefix}covers {name}"] = int(low <= 0 <= high)

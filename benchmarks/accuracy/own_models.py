@@ -1,7 +1,7 @@
 """The manual's ordered entry game, and tests against a cone: their size and their coverage.
 
 Each sample goes to ``--file``, from which a later run resumes. ``--only`` keeps the designs whose
-names hold that text.
+names match it.
 """
 
 from functools import partial

@@ -32,7 +32,7 @@ def autoregressive(rng, shape, rho):
 
 
 def serial(rng, shocks=0.0, regressor=0.0, absent=0.0, correlated=False, beta=0.0, first=0):
-    """P2 with 500 units and 6 periods. ``shocks`` and ``regressor`` are autocorrelations."""
+    """A panel of 500 units and 6 periods. ``shocks`` and ``regressor`` are autocorrelations."""
     x, effect = autoregressive(rng, (6, 500), regressor), rng.standard_normal(500)
     latent = -0.3 + 0.7 * x + effect + correlated * x.mean(axis=0)
     latent += autoregressive(rng, x.shape, shocks)
@@ -121,7 +121,7 @@ def paired(make_model, rng, **design):
 
 
 def clustered_panel(rng, count):
-    """P2 with 200 units and 4 periods, in such clusters. They hold 30% of σ²."""
+    """A panel of 200 units and 4 periods, in such clusters. They hold 30% of σ²."""
     shares = np.exp(2 * np.arange(count) / (count - 1))
     groups = np.repeat(np.arange(count), np.round(200 * shares / shares.sum()).astype(int))
     effect = np.sqrt(0.3) * rng.standard_normal(count)[groups]

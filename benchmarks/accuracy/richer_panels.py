@@ -1,8 +1,8 @@
 """Coverage of 95% intervals with AR(1) shocks or two lags, and the dynamic probit's test of fit.
 
-Unless a design says otherwise it has 600 units of 6 periods. "hard" has 4 periods (5 with two
-lags), a regressor with a persistence of 0.7, and units that leave with a chance of 5% after a 0 and
-12% after a 1.
+Unless a design says otherwise it has 600 units of 6 periods. A "short" one has 4 periods (5 with
+two lags), a regressor with a persistence of 0.7, and units that leave with a chance of 5% after a 0
+and 12% after a 1.
 """
 
 from functools import partial
@@ -12,8 +12,11 @@ from benchmarks.journal import run_designs
 from tests.support.dynamic_designs import PANEL, draw, formula_of
 from tests.support.real_panels import serial_gains
 
-HARD = {"periods": 4, "persistence": 0.7, "leave": (0.05, 0.12)}
-POINTS = ((0, 0.4), (0.6, 0), (1, -0.35))
+SHORT = {"periods": 4, "persistence": 0.7, "leave": (0.05, 0.12)}
+POINTS = {
+    f"beta = {beta}, ar1 = {ar1}": {"beta": beta, "ar1": ar1}
+    for beta, ar1 in ((0, 0.4), (0.6, 0), (1, -0.35))
+}
 SERIAL = {"initial": "heckman", "serial": "ar1"}
 
 
@@ -79,27 +82,24 @@ def second_search(rng, beta, ar1, **design):
 HECKMAN = {"initial": "heckman"}
 PARTS = {
     "serial": {
-        **{f"{point}": partial(serial, beta=point[0], ar1=point[1]) for point in POINTS},
-        **{
-            f"{point}, hard": partial(serial, beta=point[0], ar1=point[1], **HARD)
-            for point in POINTS
-        },
+        **{name: partial(serial, **point) for name, point in POINTS.items()},
+        **{f"{name}, short": partial(serial, **point, **SHORT) for name, point in POINTS.items()},
     },
     "unusual": {
-        "(0.6, 0.3), eight weak regressors": partial(
+        "beta = 0.6, ar1 = 0.3, eight weak regressors": partial(
             serial, beta=0.6, ar1=0.3, regressors=8, periods=5
         ),
-        "(-0.5, 0.3), 50 clusters and weights": partial(
+        "beta = -0.5, ar1 = 0.3, 50 clusters and weights": partial(
             serial, beta=-0.5, ar1=0.3, clusters=50, weighted=True, periods=5
         ),
-        "(1, -0.35), stationary start and skewed effect": partial(
+        "beta = 1, ar1 = -0.35, stationary start and skewed effect": partial(
             serial, beta=1, ar1=-0.35, burn_in=12, skew=True, periods=5
         ),
     },
     "lags": {
         **{f"beta2 = {b}": partial(two_lags, beta2=b) for b in (0, 0.4)},
         **{
-            f"beta2 = {b}, hard": partial(two_lags, beta2=b, **HARD | {"periods": 5})
+            f"beta2 = {b}, short": partial(two_lags, beta2=b, **SHORT | {"periods": 5})
             for b in (0, 0.4)
         },
         "beta2 = 0.4, 4 periods": partial(two_lags, beta2=0.4, periods=4),
@@ -109,13 +109,13 @@ PARTS = {
         "beta2 = 0.4, eight weak regressors": partial(two_lags, beta2=0.4, regressors=8),
     },
     "profile": {
-        "(0, 0.4)": partial(profile, beta=0, ar1=0.4, periods=5),
-        "(0, 0.4), hard": partial(profile, beta=0, ar1=0.4, **HARD),
-        "(0.6, 0), hard": partial(profile, beta=0.6, ar1=0, **HARD),
+        "beta = 0, ar1 = 0.4": partial(profile, beta=0, ar1=0.4, periods=5),
+        "beta = 0, ar1 = 0.4, short": partial(profile, beta=0, ar1=0.4, **SHORT),
+        "beta = 0.6, ar1 = 0, short": partial(profile, beta=0.6, ar1=0, **SHORT),
     },
     "fit": {
         "Heckman, true": partial(fit_test, model=HECKMAN),
-        "Heckman, true, hard": partial(fit_test, model=HECKMAN, **HARD),
+        "Heckman, true, short": partial(fit_test, model=HECKMAN, **SHORT),
         "Wooldridge, true": partial(fit_test, model={"mundlak": True}, burn_in=12),
         "Heckman, AR(1) of 0.4": partial(fit_test, model=HECKMAN, beta=0, ar1=0.4),
         "Wooldridge, second lag of 0.4": partial(
@@ -123,12 +123,15 @@ PARTS = {
         ),
     },
     "search": {
-        f"{point}, hard": partial(second_search, beta=point[0], ar1=point[1], **HARD)
-        for point in POINTS
+        f"{name}, short": partial(second_search, **point, **SHORT) for name, point in POINTS.items()
     }
     | {
-        "(0.3, 0.7), 15 periods": partial(second_search, beta=0.3, ar1=0.7, units=200, periods=15),
-        "(-0.5, -0.5), weights": partial(second_search, beta=-0.5, ar1=-0.5, weighted=True),
+        "beta = 0.3, ar1 = 0.7, 15 periods": partial(
+            second_search, beta=0.3, ar1=0.7, units=200, periods=15
+        ),
+        "beta = -0.5, ar1 = -0.5, weights": partial(
+            second_search, beta=-0.5, ar1=-0.5, weighted=True
+        ),
     },
 }
 

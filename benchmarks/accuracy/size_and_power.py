@@ -14,30 +14,36 @@ METHODS = ["efficient", "chen-kaido"]
 ROOT_N = np.sqrt(7500)
 SMALL = (0.25, 0.25)
 
+PAPER = "The paper's game, 7,500 markets"
+INTERCEPTS = "The paper's game with intercepts"
+GENTLE = "A game with intercepts and slopes of 0.25"
+TREATMENT = "A treatment, 2,500 rows, one-sided"
+SHORT = "A panel of 2,500 units and 2 periods"
+LONGER = "A panel of 1,000 units and 4 periods"
 # Each has its alternative.
 DESIGNS = {
-    "G1": (game_design(), None),
-    "G2": (game_design(delta=SMALL, intercepts=True), None),
-    "G3": (game_design(intercepts=True), None),
-    "G2, ρ = 0.5 estimated, n = 2,500": (game_design(2500, SMALL, True, rho=0.5), None),
-    "T1": (triangular_design(), "greater"),
-    "T1, two-sided": (triangular_design(), None),
-    "P2": (panel_design(), None),
-    "P4": (panel_design(1000, 4), None),
-    "P4, a fifth of rows absent": (panel_design(1000, 4, absent=0.2), None),
-    "P4, σ = 0": (panel_design(1000, 4, sigma=0.0), None),
+    PAPER: (game_design(), None),
+    INTERCEPTS: (game_design(intercepts=True), None),
+    GENTLE: (game_design(delta=SMALL, intercepts=True), None),
+    f"{GENTLE}, 2,500 markets, correlated shocks": (game_design(2500, SMALL, True, rho=0.5), None),
+    TREATMENT: (triangular_design(), "greater"),
+    "A treatment, 2,500 rows, two-sided": (triangular_design(), None),
+    SHORT: (panel_design(), None),
+    LONGER: (panel_design(1000, 4), None),
+    f"{LONGER}, a fifth of rows absent": (panel_design(1000, 4, absent=0.2), None),
+    f"{LONGER}, no unit effect": (panel_design(1000, 4, sigma=0.0), None),
 }
-# Design, β, selection, and what an independent prototype found for the two methods.
+# Each has its design, β and selection rule.
 POWERS = [
-    ("G1", -4 / ROOT_N, "random", (0.51, 0.48)),
-    ("G2", -2 / ROOT_N, "random", (0.46, 0.20)),
-    ("G3", -4 / ROOT_N, "random", (0.33, 0.11)),
-    ("T1", 0.2, "normal", (0.66, 0.59)),
-    ("P2", 0.4, "y0=0", (0.65, 0.67)),
-    ("P2", 0.4, "y0=1", (0.70, 0.00)),
-    ("P2", 0.4, "least-favorable", None),
-    ("P4", 0.2, "y0=0", (0.65, 0.44)),
-    ("P4", 0.2, "y0=1", (0.69, 0.20)),
+    (PAPER, -4 / ROOT_N, "random"),
+    (INTERCEPTS, -4 / ROOT_N, "random"),
+    (GENTLE, -2 / ROOT_N, "random"),
+    (TREATMENT, 0.2, "normal"),
+    (SHORT, 0.4, "y0=0"),
+    (SHORT, 0.4, "y0=1"),
+    (SHORT, 0.4, "least-favorable"),
+    (LONGER, 0.2, "y0=0"),
+    (LONGER, 0.2, "y0=1"),
 ]
 
 
@@ -65,22 +71,22 @@ def size(options):
 
 def power(options):
     rows = []
-    for name, beta, selection, prototype in POWERS:
+    for name, beta, selection in POWERS:
         design, alternative = DESIGNS[name]
-        methods = METHODS + ["generalized-residual"] * (name == "T1")
+        methods = [*METHODS, "generalized-residual"] if name == TREATMENT else METHODS
         frame = rates(design, options, beta, methods, alternative=alternative, selection=selection)
-        row = {"Design": name, "β": f"{beta:.3g}", "Selection": selection, **columns(frame)}
-        rows.append({**row, "Prototype": prototype and "{:.2f}, {:.2f}".format(*prototype)})
+        row = {"Design": name, "β": f"{beta:.3g}", "Selection rule": selection}
+        rows.append(row | columns(frame))
     show(f"Power, {options.replications:,} replications", rows)
 
 
 def triangular_sides(options):
-    design, methods = DESIGNS["T1"][0], ["efficient", "generalized-residual"]
+    design, methods = DESIGNS[TREATMENT][0], ["efficient", "generalized-residual"]
     rows = []
     for beta, selection in ((0, "random"), (-0.2, "normal"), (-0.5, "least-favorable")):
         frame = rates(design, options, beta, methods, alternative="less", selection=selection)
         rows.append({"β": beta, "Selection": selection if beta else "", **columns(frame)})
-    show(f"T1 against β < 0, {options.replications:,} replications", rows)
+    show(f"A treatment against β < 0, {options.replications:,} replications", rows)
 
 
 def bootstrap_sizes(name, make_design, options):
@@ -97,7 +103,7 @@ def bootstrap_sizes(name, make_design, options):
 
 
 def workers(options):
-    design = DESIGNS["P4"][0]
+    design = DESIGNS[LONGER][0]
     study = partial(smi.monte_carlo, design, design.params, n_replications=1000, rng=SEED)
     one, two = taking_turns([partial(study, n_jobs=1), partial(study, n_jobs=2)], 3)
     row = {
@@ -105,7 +111,7 @@ def workers(options):
         "Two (s)": f"{two:.1f}",
         "Speed ratio": f"{one / two:.2f}",
     }
-    show("1,000 replications of P4", [row])
+    show("1,000 replications of a panel", [row])
 
 
 if __name__ == "__main__":
@@ -113,8 +119,10 @@ if __name__ == "__main__":
         "size": size,
         "power": power,
         "sides": triangular_sides,
-        "small": partial(bootstrap_sizes, "G2", partial(game_design, delta=SMALL, intercepts=True)),
-        "rare": partial(bootstrap_sizes, "G1", game_design),
+        "small": partial(
+            bootstrap_sizes, GENTLE, partial(game_design, delta=SMALL, intercepts=True)
+        ),
+        "rare": partial(bootstrap_sizes, "The paper's game", game_design),
         "workers": workers,
     }
     run(__doc__, parts, replications=4000, jobs=2)
