@@ -23,7 +23,7 @@ PAGES = [page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8")
 
 def case(page):
     is_long = (
-        page.stem in ("tutorial", "simulation", "ordered-game", "many-players")
+        page.stem in ("routes", "tutorial", "simulation", "ordered-game", "many-players")
         or page.parent.name == "studies"
     )
     return pytest.param(page, marks=pytest.mark.slow if is_long else (), id=page.stem)
@@ -73,9 +73,14 @@ def example(monkeypatch, capsys):
 @pytest.mark.slow
 def test_quickstart(example):
     output = example("quickstart.py")
-    assert re.findall(r"Score test: statistic (\S+),", output) == ["20.506", "0.160", "67.271"]
-    assert re.search(r"\nbeta +0\.88\d +0\.88\d +1\.51\d", output)
-    assert re.search(r"\ninlf.husage +\S+ +0\.22", output) and "monotone" in output
+    tests = re.findall(r"(rejects|not reject): statistic (\S+),", " ".join(output.split()))
+    assert [statistic for verdict, statistic in tests if verdict == "rejects"] == [
+        "43.389",
+        "12.565",
+    ]
+    assert len(tests) == 5 and re.search(r"\nstate dependence +0\.179", output)
+    assert re.search(r"\ninlf.husage +\S+ +0\.122", output) and "monotone" in output
+    assert len(re.findall(r"\nbeta\.\w+ +-\d\S+ +\d\S+ +ok", output)) == 2
     assert all(len(screen.splitlines()) <= 30 for screen in re.split(r"\n\d\. ", output))
 
 

@@ -3,7 +3,8 @@
 The integrand is f(a) = φ(a) Π_t Φ(sign_t (index_t + σa)). It is entire, with
 |f(a + iy)| ≤ f(a) exp(y² (1 + Tσ²) / 2), so the trapezoid rule with step h has a relative error of
 at most 2 exp(−2π² / (h² (1 + Tσ²))) however skewed f is. It is also log-concave, so a tangent
-bounds each tail. The step and the window therefore need no tuning.
+bounds each tail. The step and the window therefore need no tuning. Gauss–Hermite rules are not
+used, since they fail for the very skewed f of a unit whose outcome never changes.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""The dynamic probit over which a panel's likelihood is profiled."""
+"""The dynamic probit over which a panel's likelihood is profiled.
+
+It models the first outcome. A mixture over the outcome before that would not do, since its weights
+are not identified at β = 0.
+"""
 
 from dataclasses import replace
 
