@@ -73,6 +73,13 @@ def test_an_interval_stands_under_its_estimate():
     assert rows == ["x", "", "w", "", "95% interval for x"]
 
 
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ModelWarning")
+def test_the_interval_of_an_interaction_stands_under_its_player():
+    fit = build("game", DATA).fit().fit_alternative(alternative="greater", selection=0.5)
+    table = smi.table([(fit.interaction_effects(), fit.robust_conf_int("interaction.y"))])
+    assert labels_of(table) == ["y", "", "95% interval for interaction.y", "d", ""]
+
+
 def test_a_parameter_on_its_limit_has_no_stars():
     rng = np.random.default_rng(3)
     markets = pd.DataFrame(rng.normal(size=(1500, 3)), columns=["xa", "xb", "shock"])
@@ -178,8 +185,9 @@ def test_long_value_labels_do_not_widen_a_summary():
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)
-@given(st.lists(st.text("ab [].", min_size=1, max_size=200).map("x{}x".format), min_size=1))
-def test_no_label_is_cut_or_sets_the_width(labels):
+@given(st.lists(st.tuples(st.text("ab [].", max_size=9), st.integers(1, 25)), min_size=1))
+def test_no_label_is_cut_or_sets_the_width(pieces):
+    labels = [f"x{text * count}x" for text, count in pieces]
     frame = pd.DataFrame({"first": "1.0000", "second": "-2.0000"}, labels)
     text = Report(labels[0], [("Outcome", labels[-1]), ("Rows", "9")], [frame], []).as_text()
     assert max(map(len, text.splitlines())) == 78
