@@ -67,60 +67,89 @@ class IncompleteResults(Results[S]):
         rng: Seed = None,
         n_jobs: int | None = None,
     ) -> IncompletenessTestResult:
-        """Test that β = 0: no state dependence, no self-selection, or no strategic interaction.
+        """Test β = 0: no state dependence, no self-selection or no strategic interaction.
 
-        This is a score test, so it needs only the fit of the null model. It assumes no selection
-        rule, which is whatever picks one outcome where the model predicts several. The result's
-        summary says what the chosen ``method`` does assume.
+        At β = 0 the model predicts a single outcome. At any other β it may predict several, and so
+        is incomplete. This is Chen and Kaido's score test. It needs only the fit of the null model,
+        and assumes nothing about the selection rule, which is whatever picks one of the predicted
+        outcomes. It does not estimate β.
+
+        The test assumes that the null model is otherwise right, so a misspecification can make it
+        reject. The recommended ``method`` is the one that assumes least: ``"fixed-effects"`` in a
+        panel, ``"correlation-robust"`` in a game, and the default for a treatment.
 
         Parameters
         ----------
-        alternative : {"less", "greater", "two-sided"}, tuple, dict or str, optional
-            The sign of β under the alternative. The default is "greater" in a panel, "two-sided"
-            for a treatment and "less" in a game. "smaller" and "larger" are aliases. If there are
-            several β, a tuple gives a sign for each of the model's ``beta_names``, and None in it
-            holds that β at 0. Linear inequalities, separated by commas, can also state the
-            alternative, as in ``"beta.a <= beta.b <= 0"``.
-        method : str, default "efficient"
-            Which score is used.
+        alternative : str, tuple or dict, optional
+            The sign of β under the alternative. Choose it before you look at the data. By default
+            it is ``"greater"`` in a panel, ``"two-sided"`` for a treatment and ``"less"`` in a
+            game.
 
-            - ``"efficient"`` assumes that the null model is right, and allows for the estimation of
-              its parameters. For a treatment, ``"least-favorable"`` is another name for it.
-            - ``"fixed-effects"``, in a panel, allows the unit effect to have any distribution and
-              to depend on the regressors. It needs three consecutive periods.
-            - ``"serial-robust"``, in a panel, allows any serial correlation of the shocks. It needs
-              a regressor that varies over time.
-            - ``"correlation-robust"``, in a game, allows any dependence between the players'
-              shocks. It needs a regressor that enters a rival's payoff and not the player's.
-            - ``"generalized-residual"``, for a treatment, is Wooldridge's control-function test. It
-              has more power if the treatment's shock is normal.
-            - ``"chen-kaido"`` is the procedure as published, which does not allow for the
-              estimation of the other parameters. Use it to replicate the paper.
+            - ``"less"``, ``"greater"`` or ``"two-sided"`` applies to every β. ``"smaller"`` and
+              ``"larger"`` are aliases.
+            - A tuple has one of these words for each of the model's ``beta_names``, and a dict has
+              them by name. A β that has None, or is left out of the dict, is held at 0.
+            - Linear inequalities, such as ``"beta.a <= beta.b <= 0"``, narrow the alternative
+              further. Put commas between several. Each must hold with equality at the null.
+        method : str, default "efficient"
+            The form of the test.
+
+            - ``"efficient"`` assumes the whole null model, and allows for the estimation of its
+              parameters.
+            - ``"chen-kaido"`` is the procedure as published. It treats those parameters as known,
+              and tends to reject less often than its level says. Use it to compare with the paper.
+            - ``"fixed-effects"``, for a panel, lets the unit effects have any distribution and
+              depend on the regressors. It needs three consecutive periods, and still assumes that
+              the shocks are independent over time.
+            - ``"serial-robust"``, for a panel, allows any serial correlation of the shocks. It
+              needs a strictly exogenous regressor that varies over time differently across units,
+              and has much less power. Run it as a check after a rejection.
+            - ``"correlation-robust"``, for a game, allows any dependence between the players'
+              shocks. It needs excluded regressors, which are in a rival's payoff and not in the
+              player's own.
+            - ``"generalized-residual"``, for a treatment, is Wooldridge's (2014) test. It has more
+              power if the treatment's shock is normal, because it uses every row. The default uses
+              only the rows whose treatment is not the one that their regressors predict.
+            - ``"least-favorable"``, for a treatment, is another name for the default.
         {significance}
         cov_type, cov_kwds : optional
-            The covariance type and its options, as in ``fit``. By default, those of the fit.
+            The covariance of the score, as in the model's `fit`. By default it is that of this fit.
+            The methods ``"fixed-effects"``, ``"serial-robust"`` and ``"correlation-robust"``, and
+            the wild bootstrap, replace ``"nonrobust"`` by ``"HC0"``.
         pvalue_method : {"asymptotic", "simulated", "bootstrap", "wild"}, default "asymptotic"
-            How the p-value is found. "asymptotic" computes it from the statistic's limiting
-            distribution, and "simulated" draws from that distribution. "bootstrap" is a parametric
-            bootstrap from the fit, for small samples. "wild" is the wild score bootstrap, for few
-            clusters. It flips the sign of each cluster's score, or of each unit's if there are no
-            clusters, and always uses a sandwich variance.
+            How to find the p-value.
+
+            - ``"asymptotic"`` uses the statistic's limiting distribution, which is χ² or a mixture
+              of χ² distributions.
+            - ``"simulated"`` draws from that same distribution, as the paper does.
+            - ``"bootstrap"`` draws new outcomes from the null model, and refits it. Use it with a
+              few hundred units, many regressors or a rare outcome. It does not work with sampling
+              weights, or with the three methods that are named under ``cov_type``.
+            - ``"wild"`` gives random signs to the scores of the clusters, or of the units if there
+              are no clusters. Use it with fewer than 30 clusters, or where ``"bootstrap"`` does not
+              work.
         n_draws : int, optional
-            The number of draws. The default is 99,999 for "simulated", 999 for "bootstrap" and
-            1,999 for "wild".
+            The number of draws. By default it is 99,999 for ``"simulated"``, 999 for
+            ``"bootstrap"`` and 1,999 for ``"wild"``.
         {rng}
         n_jobs : int, optional
-            The number of joblib workers that share the parametric bootstrap.
+            The number of joblib workers for ``"bootstrap"``. -1 uses every core.
 
         Returns
         -------
         IncompletenessTestResult
-            The test, with ``summary()`` and ``plot()``. It unpacks as ``(statistic, pvalue)``.
+            The test, with ``statistic``, ``pvalue``, ``reject`` and ``plot()``. Its ``summary()``
+            says what was assumed and what to do next. It unpacks as ``(statistic, pvalue)``.
 
         Raises
         ------
         IdentificationError
-            If the data cannot distinguish β from the other parameters.
+            If these data cannot tell β from the other parameters, or lack what the method needs.
+        DataError
+            If a panel was built without ``time``.
+        ModelError
+            If a model of your own has no score for β, because its probabilities are not smooth at
+            the null.
 
         References
         ----------
@@ -152,28 +181,30 @@ class IncompleteResults(Results[S]):
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> Diagnosis:
-        """Check whether the test of β = 0 gives the same answer in extended models.
+        """Test extensions of the null model, and show whether the score test rejects under each.
 
-        A misspecified null model can make that test reject. This call tests a list of departures,
-        each of which is one extension of the model, such as a squared regressor or period dummies.
-        It then refits the null model with each departure, and repeats the test of β = 0. The
-        departures are those of the complete model's ``diagnose``, except any that involve β.
+        Use it after a rejection, to see whether an omitted term could be the cause. Each extension,
+        or departure, is tested by its score. The null model is then refitted with it, and
+        `score_test_incompleteness` is run again. `Results.diagnose` lists the departures. If β ≠ 0,
+        a departure may be significant only because it picks up β, so diagnose the fit of
+        `fit_alternative` too.
 
         Parameters
         ----------
         alternative, method : optional
-            The test of β = 0 to repeat, as in `score_test_incompleteness`.
+            The options of the score test, as in `score_test_incompleteness`.
         {diagnosis}
 
         Returns
         -------
         Diagnosis
-            A DataFrame with a row for each departure. Its column ``score_pvalue`` is the p-value of
-            the test of β = 0 after that refit. It has ``summary()``, ``plot()`` and
-            ``refit(label)``.
+            A frame with a row for each departure: its own test, and the score test's p-value in its
+            refit as ``score_pvalue``. It has ``summary()``, ``plot()`` and ``refit(label)``.
 
         Raises
         ------
+        DataError
+            If this fit did not converge, or an equation has more than 50 regressors.
         UnsupportedError
             For a model of your own.
 
@@ -189,42 +220,49 @@ class IncompleteResults(Results[S]):
 
         meaning = (
             f"score_pvalue is that of the test for {self._spec.subject.topic}. If there is some, a "
-            "departure may only stand in for it, so diagnose the complete model too."
+            "departure may be significant only because it picks that up, so diagnose the complete "
+            "model too."
         )
         captions = {"score_pvalue": f"p-value of the test for {self._spec.subject.topic}"}
         headline = Headline(pvalue, meaning, is_pvalue=True, captions=captions)
         return self._diagnosis(headline, alpha, n_jobs, progress)
 
     def fit_alternative(self, **options: Unchecked) -> ResultsWrapper:
-        """Estimate β, by fitting the complete model to the same data.
+        """Estimate β, in a complete model that adds assumptions to this one.
 
-        The complete model adds an assumption about the selection rule, which picks one outcome
-        where the model predicts several. It is a `DynamicProbit` for a panel, a `RecursiveProbit`
-        for a treatment and an `EntryGame` for a game. A model of your own is estimated from its
-        predicted sets. The rows, weights, covariance type and Mundlak terms are those of this fit.
+        The new fit keeps this fit's rows, terms, weights and covariance. It assumes more than the
+        score test does, and its summary says what. The complete model is one of these:
+
+        - A panel gets a `DynamicProbit`, which models the first outcome and has a normal unit
+          effect. It keeps ``mundlak``. `fit_fixed_effects` assumes less.
+        - A treatment gets a `RecursiveProbit`, whose shocks are jointly normal. `effect_bounds` and
+          `local_average_effect` assume less.
+        - A game gets an `EntryGame`, which has a selection rule and one sign for every β. It keeps
+          ``common``, and with three players or more it adds a shock to the whole market. The sign
+          is negative unless you pass ``alternative="greater"``. This fit's `robust_conf_int`
+          assumes no rule.
+        - A model of your own is estimated from its predicted sets.
 
         Parameters
         ----------
         **options
-            Any options of the complete model, such as ``initial``, ``lags``, ``serial``, ``rho`` or
-            ``selection``, and any options of ``fit``. In a panel, ``lag_terms="lag:x"`` adds the
-            product of the lagged outcome and ``x``. A game keeps its ``common`` coefficients, and
-            with three or more players it gets a shock that all players in a market share. A model
-            of your own takes ``alternative`` and ``selection``. There ``"random"``, the default,
-            makes the outcomes in a predicted set equally likely, and ``"any"`` assumes no selection
-            rule.
+            Arguments of the complete model, such as ``initial``, ``lags``, ``serial``, ``rho``,
+            ``selection`` or ``alternative``, and of `fit`, such as ``cov_type``. In a panel,
+            ``lag_terms="lag:x"`` adds an interaction with the lag. A model of your own takes
+            ``alternative`` and ``selection``. Its default, ``selection="random"``, makes the
+            outcomes in a predicted set equally likely, and ``"any"`` assumes no selection rule.
 
         Returns
         -------
         Results
-            The complete model's fit. Its summary says what it assumes about the selection rule.
+            The complete model's fit. Its ``params`` include β, or ``rho`` for a treatment.
 
         Raises
         ------
         UnsupportedError
-            For a game of three or more players that has ``pairwise`` effects.
+            For a game of three players or more that has ``pairwise=True``.
         IdentificationError
-            If the likelihood of a model of your own cannot distinguish β from the other parameters.
+            If the complete model's likelihood cannot tell β from the other parameters.
 
         Examples
         --------
@@ -249,24 +287,33 @@ class IncompleteResults(Results[S]):
     ) -> MomentTestResult:
         """Test β = 0 by the subvector test of Bugni, Canay and Shi (2017).
 
-        This test uses moment inequalities, which bound the probability of each set of outcomes. It
-        is offered for comparison with `score_test_incompleteness`, which is much faster.
+        The test asks whether any value of the other parameters satisfies the model's moment
+        restrictions at β = 0. It rejects under any misfit of the null model, and has much less
+        power against a small β than `score_test_incompleteness`. It is here mainly for comparison
+        with that test.
 
         Parameters
         ----------
         {significance}
         cells : int, str or array_like, optional
-            The groups of rows within which the inequalities are imposed, as in `robust_conf_int`.
+            The groups of rows within which the moments are averaged, as in `robust_conf_int`.
         bounds : mapping, optional
-            The range to search for any parameter, as in `robust_conf_int`.
-        n_draws : int, optional
-            The number of resampling draws. The default is 999, or about 10/alpha if that is more.
+            A range ``(lower, upper)`` to search for any parameter, as in `robust_conf_int`.
+        {draws}
         {rng}
 
         Returns
         -------
         MomentTestResult
-            The test. It unpacks as ``(statistic, pvalue)``.
+            The test, with ``statistic``, ``pvalue``, ``reject`` and ``summary()``.
+
+        Raises
+        ------
+        DataError
+            If the problem is too large, as with more than 30 parameters, 50,000 distinct rows or 6
+            periods.
+        UnsupportedError
+            If the fit has two-way clusters.
 
         References
         ----------
@@ -303,79 +350,93 @@ class IncompleteResults(Results[S]):
         serial: str | None = None,
         selection: EntrySelection | None = None,
     ) -> RobustInterval | IntervalTable:
-        """Return a confidence interval that holds whether or not β is 0.
+        """Return a confidence interval for β or another parameter, which is valid even if β ≠ 0.
 
-        The Wald intervals of ``conf_int`` hold only if β = 0. Use this call for an interval for β
-        itself, or for another parameter when β may not be 0.
+        After the score test rejects, the null model's estimates are biased and its Wald intervals
+        can miss. This call lets β differ from 0. In a game, the recommended route is
+        ``method="profile"``. For a panel, `fit_fixed_effects` assumes less about the unit effect.
+        For a treatment these intervals are often infinite, so use `effect_bounds`.
 
         Parameters
         ----------
         param : str, mapping, array_like, Counterfactual, callable or list of those, optional
-            The target: the name of a parameter or of a β, or a linear combination such as
-            ``"lcc.size - oa.size"``. A list gives a table, and the default is a table of every
-            parameter and β. ``method="profile"`` also takes a smooth function of a Series of the
-            parameters, and these effects: ``"state_dependence"`` in a panel;
-            ``"interaction.<player>"`` or a `Counterfactual` in a game; and ``"multiplicity"`` in a
-            game of two players.
+            What the interval is for. A list gives a table, and so does the default, which is every
+            parameter and every β. Every method takes the name of a parameter or of a β, or a linear
+            combination such as ``"a.size - b.size"``. A mapping or an array gives a combination's
+            weights. Only ``"profile"`` takes these:
+
+            - In a panel, ``"state_dependence"``, which is the lag's average effect.
+            - In a game, ``"interaction.<player>"`` (see `interaction_effects`), a `Counterfactual`,
+              or with two players ``"multiplicity"``, which is the share of markets with two
+              equilibria.
+            - A smooth function that takes the parameters as a Series and returns a number.
         method : {"kms", "bcs", "profile"}, optional
-            How the interval is found.
+            The default is ``"kms"``. It becomes ``"profile"`` if ``param`` needs that, if you pass
+            ``serial`` or ``selection``, or if the problem is too large for ``"kms"``.
 
-            - ``"profile"`` inverts a profile likelihood-ratio test. It is the fastest, and usually
-              gives the shortest interval. In a game or a model of your own, it holds under every
-              selection rule. In a panel, it assumes that the first outcome follows a probit in the
-              regressors and the unit effect, as its summary states.
-            - ``"kms"`` is the calibrated projection of Kaido, Molinari and Stoye (2019). It uses
-              moment inequalities, and holds under every selection rule.
-            - ``"bcs"`` inverts the subvector test of Bugni, Canay and Shi (2017), which uses the
-              same inequalities.
+            - ``"kms"`` is the calibrated projection of Kaido, Molinari and Stoye (2019). It rests
+              on moment inequalities, and assumes nothing about the selection rule, which is
+              whatever picks one outcome where the model predicts several. It takes up to 30
+              parameters, 50,000 distinct rows, 4 periods and 4 players.
+            - ``"bcs"`` inverts the subvector test of Bugni, Canay and Shi (2017). It has the same
+              assumptions and limits, and is slower.
+            - ``"profile"`` inverts a profile likelihood-ratio test. It is faster, usually gives a
+              shorter interval, and has none of those limits. The triangular model does not have it.
 
-            The default is ``"kms"``. It is ``"profile"`` if the target is not linear, if
-            ``selection`` or ``serial`` is given, or if the problem is too large for ``"kms"``.
+            In a game, ``"profile"`` also holds under any selection rule. With two players and at
+            most 64 cells (distinct rows of regressors) that have at least 20 markets each on
+            average, it estimates each equilibrium's probability in each cell. Otherwise it uses
+            only what all equilibria share, which among substitutes is the number of entrants. Three
+            players or more must be substitutes, with one correlation for all pairs of shocks.
+
+            In a panel, ``"profile"`` assumes that the first outcome is close to a probit in the
+            regressors and the unit effect, as in Heckman's form of `DynamicProbit`. In a model of
+            your own, it uses the likelihood of ``fit_alternative(selection="any")``.
         rng : int or numpy.random.Generator, optional
-            A seed or a generator for the resampling. ``"profile"`` draws no random numbers, and
-            uses none of ``rng``, ``n_draws`` and ``n_jobs``.
+            A seed or a generator for the bootstrap draws. ``"profile"`` makes no draws, and ignores
+            ``rng``, ``n_draws`` and ``n_jobs``.
         {level}
         alternative : str, tuple or dict, optional
-            The signs that β is assumed to have, as in `score_test_incompleteness` and with the same
-            default. If it is given as inequalities, only the sign of each β is imposed. In a game,
-            ``"profile"`` does not cover two β of opposite signs.
+            The signs that β is assumed to have, in the forms and with the default of
+            `score_test_incompleteness`. So β ≤ 0 in a game and β ≥ 0 in a panel, unless you pass
+            another. Of any inequalities, only the sign that they leave to each β is imposed. In a
+            game, ``"profile"`` does not allow two β to have opposite signs.
         cells : int, str or array_like, optional
-            The groups of rows within which ``"kms"`` and ``"bcs"`` impose their inequalities. Give
-            a number of quantile bins for each regressor, or a label for each row, or the name of a
-            column of labels. The labels must not depend on the outcome. By default, each distinct
-            row of regressors is a cell if there are at most 64, with at least 20 observations for
-            each on average. Otherwise the default is quantile bins.
+            For ``"kms"`` and ``"bcs"``, the groups of rows within which the moments are averaged.
+            Give a number of quantile bins for each covariate, or a label for each row, or the name
+            of a column of labels. The labels must not depend on the outcome. By default, each
+            distinct row of covariates is a cell if there are at most 64 with at least 20 units each
+            on average, and otherwise quantile bins are used.
         bounds : mapping, optional
-            The range to search, as ``(lower, upper)``, for any parameter or β. ``"profile"`` has no
-            bounds by default. The other methods search for β between −3 and 3, and for a
-            coefficient within 3√n standard errors of its estimate. If an end of the interval keeps
-            moving when those defaults are widened, it is reported as infinite.
-        n_draws : int, optional
-            The number of resampling draws. The default is 999, or about 10/alpha if that is more.
+            A range ``(lower, upper)`` to search for any parameter or β, by name. By default,
+            ``"kms"`` and ``"bcs"`` search β from −3 to 3, and each coefficient within 3√n standard
+            errors of its estimate, where n is the number of units. If an end reaches such a
+            default, the range is widened, and an end that keeps moving is reported as infinite.
+            ``"profile"`` has no default range.
+        {draws}
         n_jobs : int, optional
-            The number of joblib workers. The two ends can be searched for at the same time.
+            The number of joblib workers, which search for the two ends separately.
         {progress}
-        serial : {None, "ar1"}
-            In a panel, ``"ar1"`` lets a profile interval allow for AR(1) shocks. Otherwise every
-            method assumes that the shocks are independent over time.
+        serial : {None, "ar1"}, default None
+            In a panel, ``"ar1"`` lets a profile interval allow for AR(1) shocks. Without it, every
+            method takes the shocks to be independent over time.
         {selection}
 
         Returns
         -------
         RobustInterval, ProfileInterval or IntervalTable
-            The interval or table, with ``summary()`` and ``plot()``. An interval also has the
-            parameters at each end, and a test of fit. Check its ``status``. Anything but ``"ok"``
-            comes with a warning, which says for instance that the test of fit rejects, that an end
-            is infinite or set by ``bounds``, or that the search did not converge.
+            The interval, with ``lower``, ``upper``, ``summary()`` and ``plot()``, or a table of
+            several. Check the ``status`` before you report an interval. `RobustInterval` explains
+            each status and its remedy.
 
         Raises
         ------
         DataError
-            If an argument is invalid, or if the problem is too large for ``"kms"`` or ``"bcs"`` and
-            that method was named or the model has no other. For instance, they take at most 4
-            periods in a panel.
+            If the problem is past the limits of ``"kms"`` and ``"bcs"``, and you named one of them
+            or the model has no profile interval.
         UnsupportedError
-            For ``"profile"`` in a model that has no profile interval, such as `TriangularProbit`.
+            If you ask for ``"profile"`` in a model that has none, or for moment inequalities with
+            two-way clusters.
 
         References
         ----------
@@ -412,10 +473,10 @@ class IncompleteResults(Results[S]):
         progress: bool | None = None,
         selection: EntrySelection | None = None,
     ) -> ProfileRegion:
-        """Return a joint confidence region for two parameters, which holds whether or not β is 0.
+        """Return a joint confidence region for two parameters, which is valid even if β ≠ 0.
 
-        It inverts a profile likelihood-ratio test, and assumes the same as
-        ``robust_conf_int(method="profile")``.
+        The region holds the pairs of values that a profile likelihood-ratio test does not reject.
+        It has the assumptions of `robust_conf_int` with ``method="profile"``.
 
         Parameters
         ----------
@@ -424,14 +485,19 @@ class IncompleteResults(Results[S]):
         alternative : str, tuple or dict, optional
             The signs that β is assumed to have, as in `robust_conf_int`.
         bounds : mapping, optional
-            The range to search, as ``(lower, upper)``, for any parameter or β.
+            A range ``(lower, upper)`` to impose on any parameter or β, by name. By default there is
+            none.
         {progress}
         {selection}
 
         Returns
         -------
-        ProfileRegion
-            The region, with ``status``, ``extent``, ``summary()`` and ``plot()``.
+        {region}
+
+        Raises
+        ------
+        UnsupportedError
+            If the model has no profile interval, as the triangular model has none.
 
         Examples
         --------
@@ -462,46 +528,46 @@ class IncompleteResults(Results[S]):
         selection: EntrySelection | None = None,
         kappa: float | None = None,
     ) -> HybridInterval | IntervalTable:
-        """Return the Wald interval if the data show little sign of β, and otherwise the robust one.
+        """Return the Wald interval if the score statistic is small, and otherwise the robust one.
 
-        This is the two-step interval of Chen and Kaido, who offer it without a proof of its
-        coverage. It is the Wald interval of the null model if the score statistic is at most min(κ,
-        1) times its critical value, where κ is ``kappa``. Otherwise it is the interval of
-        `robust_conf_int`, which is also used for a model that has no score test.
+        This is Chen and Kaido's two-step rule, which they offer without a proof of its coverage.
+        The statistic counts as small if it is at most min(κ, 1) times its critical value. If β is
+        too small for the test to detect, the Wald interval often misses a parameter whose estimate
+        moves with β. `robust_conf_int` has no such weakness.
+
+        The call warns if it chooses a Wald interval whose variance would rise by over a quarter if
+        β were estimated. A model that has no score test always gets the robust interval.
 
         Parameters
         ----------
         param : str, mapping, array_like or list of those, optional
-            The target, as in `robust_conf_int`. It cannot involve β, which has no Wald interval in
-            the null model.
+            A parameter or a linear combination of parameters, as in `robust_conf_int`. It cannot
+            involve β, which has no Wald interval. By default, every parameter.
         {level}
         {rng}
         method : str, optional
             The method of the robust interval, as in `robust_conf_int`.
         alternative : str, tuple or dict, optional
-            The signs that β is assumed to have, as in `score_test_incompleteness`.
+            The signs that β may have, for both the score test and the robust interval. See
+            `score_test_incompleteness`.
         cells : int, str or array_like, optional
-            The groups of rows for the robust interval, as in `robust_conf_int`.
+            The groups of rows within which moments are averaged, as in `robust_conf_int`.
         bounds : mapping, optional
-            The range to search for any parameter, as in `robust_conf_int`.
-        n_draws : int, optional
-            The number of resampling draws. The default is 999, or about 10/alpha if that is more.
+            A range ``(lower, upper)`` to search for any parameter or β, as in `robust_conf_int`.
+        {draws}
         n_jobs : int, optional
-            The number of joblib workers.
+            The number of joblib workers, which search for the two ends separately.
         {progress}
         {selection}
         kappa : float, optional
-            The factor κ, which must not be negative. A smaller value gives the robust interval more
-            often. The default is (ln n)^(−1/2), where n is the number of units, or of clusters if
+            The factor κ, which must not be negative. A smaller one chooses the robust interval more
+            often. By default it is 1/√(ln n), where n is the number of units, or of clusters if
             there are any.
 
         Returns
         -------
         HybridInterval or IntervalTable
-            The interval or table. An interval's ``branch`` says which kind it is. There is a
-            warning if the data point strongly to a sign of β that ``alternative`` rules out. A Wald
-            interval also warns if estimating β would raise the target's variance by more than a
-            quarter.
+            The interval, whose ``branch`` says which kind was chosen, or a table of several.
 
         References
         ----------
@@ -685,7 +751,7 @@ class IncompleteResults(Results[S]):
         """Return the complete model's class and specification, and its options by default."""
         raise UnsupportedError(
             "This model has no complete counterpart. To see how large beta is, use "
-            f"robust_conf_int({self.model.beta_names[0]!r}), which assumes nothing about selection."
+            f"robust_conf_int({self.model.beta_names[0]!r}), which assumes no selection rule."
         )
 
     def _analysis(

@@ -55,12 +55,20 @@ from .wrapper import ResultsWrapper, with_specification
 
 
 class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
-    """Maximum-likelihood estimates, with the methods that statsmodels' results have.
+    """The maximum-likelihood fit of any model, which behaves like a statsmodels result.
 
     Attributes
     ----------
-    warnings : tuple of str
-        Every reason found to distrust the estimates, as the summary prints them.
+    params, bse, tvalues, pvalues : Series
+        The estimates, their standard errors, their z statistics and their two-sided p-values, by
+        parameter name. ``cov_params()`` returns the whole covariance.
+    nobs : int
+        The number of rows in use, counting frequency weights.
+    converged : bool
+        Whether the fit converged. ``mle_retvals`` also has the number of iterations.
+    model : model
+        The model that was fitted.
+    {warnings}
     """
 
     departures_class: type[Departures] = Departures
@@ -198,12 +206,12 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
 
     @property
     def llf(self) -> float:
-        """The log-likelihood."""
+        """The log-likelihood at the estimates."""
         return self._estimates.fit.llf
 
     @cached_property
     def llnull(self) -> float:
-        """The log-likelihood with intercepts only; ρ and σ are still estimated."""
+        """The log-likelihood with only intercepts as regressors. Any ρ or σ is still estimated."""
         return float(self._spec.intercepts_only_loglike())
 
     @property
@@ -213,26 +221,26 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
 
     @property
     def llr(self) -> float:
-        """The likelihood-ratio statistic for all slopes."""
+        """The likelihood-ratio statistic that all slopes are 0, ``2 * (llf - llnull)``."""
         self._require_likelihood("A likelihood-ratio test")
         return 2 * (self.llf - self.llnull)
 
     @property
     def llr_pvalue(self) -> float:
-        """The p-value of `llr`; NaN if the model does not nest the one with intercepts only."""
+        """The p-value of `llr`. It is NaN if the model does not nest that of `llnull`."""
         if not self._spec.nests_intercepts() or self.df_model == 0:
             return np.nan
         return float(special.chdtrc(self.df_model, max(self.llr, 0)))
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion."""
+        """Akaike's information criterion. It is not available with sampling weights."""
         self._require_likelihood("AIC")
         return 2 * (len(self.params) - self.llf)
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion."""
+        """Schwarz's Bayesian information criterion. It is not available with sampling weights."""
         self._require_likelihood("BIC")
         return float(np.log(self.nobs) * len(self.params) - 2 * self.llf)
 
@@ -242,13 +250,13 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
 
     @property
     def covjac(self) -> Array:
-        """The covariance from the outer product of the scores."""
+        """The covariance of the estimates, as the inverse of the scores' outer product."""
         self._require_likelihood("covjac")
         return np.linalg.inv(self._score_products())
 
     @property
     def covjhj(self) -> Array:
-        """The sandwich covariance."""
+        """The sandwich covariance of the estimates over independent units, without clusters."""
         return self.normalized_cov_params @ self._score_products() @ self.normalized_cov_params
 
     def _score_products(self) -> Array:
@@ -263,40 +271,45 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
 
     @property
     def resid_response(self) -> Labelled:
-        """The outcomes less their fitted probabilities."""
+        """The outcomes minus their fitted probabilities."""
         return self._spec.indicators() - self.fittedvalues
 
     @property
     def resid_pearson(self) -> Labelled:
-        """`resid_response` over its standard deviation."""
+        """The residuals `resid_response`, each divided by its standard deviation."""
         fitted = self.fittedvalues
         return self.resid_response / np.sqrt(fitted * (1 - fitted))
 
     @shows_progress
     def predict(self, exog: Values = None, transform: bool = True, which: str = "mean") -> Labelled:
-        """Predict at the estimates.
+        """Return predicted probabilities, or other predictions, at the estimates.
 
         Parameters
         ----------
-        exog : table, matrix or list of matrices, optional
-            New data for the formulas or, for a model built from arrays, the regressors of each
-            equation. By default, the fitted rows. A row with a missing value gives NaN.
-        transform : bool
-            False takes ``exog`` as matrices even if the model has formulas.
-        which : str
-            ``"mean"`` gives the probability of each outcome (population-averaged in the panel)
-            and ``"linear"`` its index. Games add ``"marginal"`` (the same as ``"mean"``),
-            ``"joint"`` and ``"conditional"`` (given that the rivals enter). An entry game also has
-            ``"entrants"`` (the law of their number) and ``"mean_entrants"``, which among
-            substitutes hold under every selection, and each player's ``"lowest"`` and ``"highest"``
-            chance over all selections. With ``selection="any"``, a prediction that depends on the
-            selection has two columns, which end in ``.lowest`` and ``.highest``. The triangular
-            model adds ``"treatment"``, and the panel ``"conditional"`` (given an effect of 0).
+        {new data}
+        {transform}
+        which : str, default "mean"
+            What to predict. ``"mean"`` is the probability that the outcome is 1: for each player in
+            a game, and averaged over the unit effect in a panel. In a model of your own, it is the
+            probability of each outcome. The built-in models also have these:
+
+            - ``"linear"`` is the index x'b.
+            - In a panel, ``"conditional"`` is the probability at a unit effect of 0.
+            - With a treatment, ``"treatment"`` is the probability of being treated.
+            - In a game, ``"joint"`` is the probability of each combination of choices,
+              ``"conditional"`` is a player's probability of entering given that all its rivals do,
+              and ``"marginal"`` is the same as ``"mean"``.
+            - In an `EntryGame`, ``"entrants"`` is the probability of each number of entrants, and
+              ``"mean_entrants"`` is their expected number. Among substitutes, neither depends on
+              the selection rule. ``"lowest"`` and ``"highest"`` are the bounds on each player's
+              probability of entering, over all selection rules.
 
         Returns
         -------
         Series or DataFrame
-            A row for each observation, and a column for each outcome if there are several.
+            A row for each observation, and a column for each player or outcome if there are
+            several. After a fit with ``selection="any"``, a prediction that depends on the
+            selection rule has two columns, whose names end in ``.lowest`` and ``.highest``.
 
         Examples
         --------
@@ -315,23 +328,21 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         transform: bool = True,
         average: bool = False,
     ) -> Prediction:
-        """Predict as `predict` does, with standard errors; with ``average``, the mean over rows.
+        """Return the predictions of `predict`, with standard errors and confidence intervals.
 
         Parameters
         ----------
-        exog : table, matrix or list of matrices, optional
-            New data, as in the results' ``predict``. By default, the fitted rows.
-        which : str
-            What to predict, as in the results' ``predict``.
-        transform : bool
-            False takes ``exog`` as matrices even if the model has formulas.
-        average : bool
-            Return the mean over the rows.
+        {new data}
+        which : str, default "mean"
+            What to predict, as in `predict`.
+        {transform}
+        average : bool, default False
+            Return the mean of the predictions over the rows, with its standard error.
 
         Returns
         -------
         Prediction
-            With ``predicted``, ``se``, ``conf_int()`` and ``summary_frame()``.
+            The predictions, with ``predicted``, ``se``, ``conf_int()`` and ``summary_frame()``.
 
         Examples
         --------
@@ -350,27 +361,31 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         which: str = "mean",
         over: Column = None,
     ) -> Effects:
-        """Return the average effect of each variable, as Stata's ``margins, dydx(*)`` does.
+        """Return each variable's average marginal effect, as Stata's ``margins, dydx(*)`` does.
 
-        A variable is followed through its squares, logs, splines and interactions. One of 0 and 1
-        changes from 0 to 1, and a category from its base level. Mundlak means are held fixed.
+        A variable's squares, logs, splines and interactions all change with it. A 0/1 variable
+        changes from 0 to 1, a category changes from its base level, and any other variable has a
+        derivative. In a panel, the Mundlak terms are held fixed. The fit of a null model gives the
+        effects at β = 0.
 
         Parameters
         ----------
         variables : str or list of str, optional
-            By default, all. In a model built from arrays, each column is a variable. In a dynamic
-            probit, ``"lag"`` can be named too, here and in ``at``.
-        at : dict, optional
-            Values that variables take in every row. A list gives the effects at each value.
-        which : str
-            The prediction on which the effects are, as in `predict`.
+            The variables whose effects you want, by default all. In a model that was built from
+            arrays, each column is a variable. In a dynamic probit, ``"lag"`` can be named too, here
+            and in ``at``.
+        {at}
+        which : str, default "mean"
+            The prediction that the effects are on, as in `predict`. The default is the probability
+            of a 1.
         {over}
 
         Returns
         -------
         Effects
-            Labelled as ``exper`` or ``region[T.south]``, after the outcome's name if there are
-            several. Standard errors are by the delta method, given the covariates.
+            A row for each effect, with a label such as ``exper`` or ``region[T.south]``. If there
+            are several outcomes, the label begins with the outcome's name. Standard errors are by
+            the delta method, and take the covariates as fixed.
 
         Examples
         --------
@@ -393,27 +408,36 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         dummy: bool = False,
         count: bool = False,
     ) -> MarginalEffects:
-        """Return the effect of each column on the probability of its equation's outcome.
+        """Return each column's marginal effect on its equation's outcome, as statsmodels does.
 
-        As in statsmodels, ``x`` and ``I(x**2)`` have an effect each. `margins` gives that of ``x``.
+        Each column changes by itself, so ``x`` and ``I(x**2)`` get separate effects, and neither is
+        the effect of the variable ``x``. Use `margins` for that.
 
         Parameters
         ----------
-        at : {"overall", "mean", "median", "zero"}
-            Average the effects over rows, or evaluate them at one point.
-        method : {"dydx", "eyex", "dyex", "eydx"}
-            Derivatives, elasticities or semi-elasticities.
+        at : {"overall", "mean", "median", "zero"}, default "overall"
+            Average the effects over the rows, or evaluate them where every column is at its mean,
+            at its median or at 0.
+        method : {"dydx", "eyex", "dyex", "eydx"}, default "dydx"
+            The derivative, the elasticity, the derivative by the column's log, or the derivative of
+            the probability's log.
         atexog : dict, optional
-            Values at which to hold regressors, keyed by parameter name or position.
-        dummy : bool
-            Change 0/1 regressors from 0 to 1, and a formula's categories from their base level.
-        count : bool
-            Take a central difference of one unit for regressors that are counts.
+            Values at which to hold some columns, keyed by the parameter's name or position.
+        dummy : bool, default False
+            Change each 0/1 column from 0 to 1, and a formula's categories from their base level. By
+            default they are treated as continuous.
+        count : bool, default False
+            For a column of counts, use a central difference of one unit in place of the derivative.
 
         Returns
         -------
         MarginalEffects
-            With ``margeff``, ``margeff_se``, ``summary_frame()`` and ``summary()``.
+            `Effects` that also have statsmodels' ``margeff``, ``margeff_se`` and ``margeff_cov``.
+
+        Raises
+        ------
+        UnsupportedError
+            In an `EntryGame` or a model of your own. Use `margins` there.
 
         Examples
         --------
@@ -424,28 +448,32 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
 
     @announced
     def goodness_of_fit(self, alpha: float = 0.05) -> FitTestResult:
-        """Test the model against the counts of its outcomes in cells.
+        """Test whether the model fits, by comparing observed and expected counts of outcomes.
 
-        A likelihood always has a maximum, so the estimates alone cannot show a misfit. The cells
-        are the covariates' values if those are few, and otherwise bins of the indices. A panel's
-        are bins within the last two outcomes, and its score for AR(1) shocks is tested with them.
-        An incomplete model is tested at β = 0.
+        The counts are taken within cells of rows. If the regressors have at most 64 distinct
+        combinations of values, with at least 20 rows each on average, each combination is a cell.
+        Otherwise, and in a game of three players or more, the cells are quantile bins of the fitted
+        indices x'b. In a panel they are bins of the index within each pattern of the last two
+        outcomes, and the test also looks for AR(1) shocks.
+
+        The fit of a null model is tested at β = 0, so a rejection may mean either that β ≠ 0 or
+        that the model is wrong in another way. `Results.diagnose` helps to find out what it lacks.
 
         Parameters
         ----------
-        alpha : float
-            The level of ``critical_value`` and ``reject``.
+        {significance}
 
         Returns
         -------
         FitTestResult
-            With ``statistic``, ``df``, ``pvalue``, ``table``, ``parts``, ``summary()`` and
-            ``plot()``.
+            The test, with ``statistic``, ``df``, ``pvalue``, ``summary()`` and ``plot()``. Its
+            ``table`` and ``parts`` show where the model misfits.
 
         Raises
         ------
         UnsupportedError
-            If a regressor changes with a treatment in a way that no formula shows.
+            If a regressor changes with the treatment but no formula says how, as with an
+            interaction that you computed beforehand.
 
         Examples
         --------
@@ -459,34 +487,43 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         return replace(test, table=tabulate(), caveats=distinct((*carried, *test.caveats)))
 
     def refit(self, add: Terms = None, drop: Terms = None, **options: Unchecked) -> ResultsWrapper:
-        """Fit the same study with other terms or options, on the same rows, weights and clusters.
+        """Fit the model again with other terms or options, on the same rows, weights and clusters.
 
-        A column of an added term that is collinear with the others is left out, and a warning
-        names it. ``model.formula`` shows what was fitted.
+        The new fit's ``model.formula`` shows what was fitted. If an added column is collinear with
+        the others, it is left out with a warning.
 
         Parameters
         ----------
         add, drop : str, list of str or dict, optional
-            Terms as a formula has them. In a model from arrays, each column is a variable. Where
-            there are several equations, ``"lcc.x:w + I(x**2)"`` or ``{"lcc": "x:w"}`` names one.
-            Otherwise a term is added for every player, and dropped wherever it stands. With a
-            treatment, one that reads it joins the outcome's equation, one that reads an instrument
-            the treatment's, and any other both. A term in the covariates never joins the
-            treatment's equation alone, since it would be a new instrument.
+            The terms to add or to drop, written as in a formula. In a model that was built from
+            arrays, each column is a variable. Where there are several equations, name one by its
+            outcome, as in ``"lcc.x:w + I(x**2)"`` or ``{"lcc": "x:w"}``. Without a name, these
+            rules apply:
+
+            - A term is dropped from every equation that has it.
+            - In a game, a term is added for every player.
+            - With a treatment, a term that contains the treatment is added to the outcome's
+              equation, one that contains an instrument to the treatment's equation, and any other
+              to both.
+
+            A term in the covariates is never added to the treatment's equation alone, since it
+            would then be a new instrument.
         **options
-            Those of the model (such as ``mundlak``, ``lags``, ``serial``, ``rho``, ``selection``
-            or ``common``), and of ``fit``. ``lags`` implies Wooldridge's form, and ``serial``
+            New values for the model's own arguments, such as ``mundlak``, ``lags``, ``serial``,
+            ``rho``, ``selection`` or ``common``, and for those of `fit`, such as ``cov_type``. In a
+            dynamic probit, more than one lag switches to Wooldridge's form, and ``serial="ar1"`` to
             Heckman's.
 
         Returns
         -------
         Results
-            Results of the same class. This fit is left as it is.
+            A new fit of the same kind. This fit is not changed.
 
         Raises
         ------
         DataError
-            Also if an added term lacks a value in a row of this fit.
+            If a term or an option is unknown, or an added term has a missing value in a row of this
+            fit.
 
         Examples
         --------
@@ -519,11 +556,21 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
     def diagnose(
         self, *, alpha: float = 0.05, n_jobs: int | None = None, progress: bool | None = None
     ) -> Diagnosis:
-        """Test departures from the model one at a time by their scores, and refit with each.
+        """Test extensions of the model one at a time, and show how each changes the main estimate.
 
-        Every model gets squares, powers of each index and the best product. A panel adds period
-        dummies, Mundlak terms, another lag, AR(1) shocks and the lag times each regressor; a game
-        its rivals' regressors; and a treatment its products, the instruments and joint normality.
+        Each extension is called a departure. It is tested by its score, with Holm's adjustment for
+        the number of departures, and the model is then refitted with it. The departures are these:
+
+        - Every model gets each continuous regressor's square, each index's square and cube, and the
+          most significant product of two regressors.
+        - A panel gets period dummies and Mundlak terms. A dynamic probit also gets one more lag,
+          AR(1) shocks, and the lag times each regressor.
+        - A game gets each rival's regressors in a player's own payoff.
+        - A treatment gets its product with each regressor, the instruments' products with the
+          covariates and, if there are several instruments, each in the outcome's equation. A
+          recursive probit also gets a test of joint normality.
+
+        The fit of a null model has its own version, `IncompleteResults.diagnose`.
 
         Parameters
         ----------
@@ -532,8 +579,15 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         Returns
         -------
         Diagnosis
-            A frame of departures, with β or the effect under each. It has ``summary()``,
-            ``plot()`` and ``refit(label)``.
+            A frame with a row for each departure: its test, and β or the main effect in its refit.
+            It has ``summary()``, ``plot()`` and ``refit(label)``.
+
+        Raises
+        ------
+        DataError
+            If this fit did not converge, or an equation has more than 50 regressors.
+        UnsupportedError
+            For a model of your own.
 
         Examples
         --------
@@ -561,7 +615,10 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         )
 
     def conf_int(self, alpha: float = 0.05) -> Array:
-        """Return Wald intervals. An incomplete model's hold only if β = 0.
+        """Return a Wald confidence interval for each parameter.
+
+        Those of a null model are valid only if β = 0. `IncompleteResults.robust_conf_int` gives
+        intervals that are valid at any β.
 
         Parameters
         ----------
@@ -570,7 +627,7 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         Returns
         -------
         DataFrame
-            The lower and upper limits, as columns 0 and 1.
+            A row for each parameter, with the lower end in column 0 and the upper end in column 1.
 
         Examples
         --------
@@ -582,21 +639,22 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
     def t_test(
         self, r_matrix: Combination, cov_p: Array | None = None, use_t: bool | None = None
     ) -> ContrastResults:
-        """Test linear restrictions one by one, as statsmodels does.
+        """Test linear restrictions on the parameters one by one, as statsmodels does.
 
         Parameters
         ----------
         r_matrix : str, array_like or tuple
-            Text such as ``"married = 0, black = hisp"``, a matrix R, or a pair (R, q).
+            The restrictions, as text such as ``"married = 0, black = hisp"``. They may also be a
+            pair (R, q), which means R × ``params`` = q, or the matrix R alone if q is 0.
         cov_p : array_like, optional
-            Another covariance of the estimates.
+            A covariance of the estimates to use in place of the fit's.
         use_t : bool, optional
-            Use Student's t in place of the normal law.
+            Use Student's t distribution in place of the normal. By default, do as the fit does.
 
         Returns
         -------
         ContrastResults
-            The result of statsmodels, with a row for each restriction.
+            The result class of statsmodels, with a row for each restriction.
 
         Examples
         --------
@@ -614,27 +672,27 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         df_constraints: int | None = None,
         scalar: bool = True,
     ) -> ContrastResults:
-        """Test linear restrictions jointly, as statsmodels does.
+        """Test linear restrictions on the parameters jointly, as statsmodels does.
 
         Parameters
         ----------
         r_matrix : str, array_like or tuple
-            Text such as ``"married = 0, black = hisp"``, a matrix R, or a pair (R, q).
+            The restrictions, as in `t_test`.
         cov_p : array_like, optional
-            Another covariance of the estimates.
+            A covariance of the estimates to use in place of the fit's.
         invcov : array_like, optional
-            The inverse covariance of the restrictions.
+            The inverse of the restrictions' covariance, if you have computed it yourself.
         use_f : bool, optional
-            Use the F law in place of chi-square.
+            Use the F distribution in place of χ². By default, do so if the fit has ``use_t=True``.
         df_constraints : int, optional
             The number of restrictions, if it is not the number of rows of R.
-        scalar : bool
-            Return the statistic as a number, as statsmodels does.
+        scalar : bool, default True
+            Return the statistic as a number, and not as an array.
 
         Returns
         -------
         ContrastResults
-            The result of statsmodels, with ``statistic`` and ``pvalue``.
+            The result class of statsmodels, with ``statistic`` and ``pvalue``.
 
         Examples
         --------
@@ -656,23 +714,25 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         combine_terms: Sequence[str] | None = None,
         scalar: bool = True,
     ) -> WaldTestResults:
-        """Test each term of each equation, as statsmodels does for one equation.
+        """Test for each term of each equation that all its coefficients are 0.
+
+        A term such as ``C(region)`` has several coefficients, which are tested jointly.
 
         Parameters
         ----------
-        skip_single : bool
-            Leave out the terms that have one coefficient.
+        skip_single : bool, default False
+            Leave out the terms that have only one coefficient.
         extra_constraints : list of tuple, optional
-            More rows, each a name and a restriction.
+            Further rows, each given as a name and a restriction that `wald_test` takes.
         combine_terms : list of str, optional
-            Add a joint test of all the terms whose names hold each of these.
-        scalar : bool
-            Return the statistic as a number, as statsmodels does.
+            For each of these strings, add a joint test of all the terms whose names contain it.
+        scalar : bool, default True
+            Accepted as in statsmodels. The statistics are always numbers.
 
         Returns
         -------
         WaldTestResults
-            The result of statsmodels, whose ``table`` has a row for each term.
+            The result class of statsmodels. Its ``table`` has a row for each term.
 
         Examples
         --------
@@ -703,27 +763,34 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         rng: Seed = None,
         n_jobs: int | None = None,
     ) -> tuple[Array, Array, Array]:
-        """Refit on resampled rows, panel units or, after a clustered fit, clusters.
+        """Refit the model on bootstrap samples, to get bootstrap standard errors.
 
-        With strata, each draws all but one of its number of clusters, as Rao and Wu do.
+        It resamples rows, or whole units in a panel, or whole clusters after a clustered fit. With
+        strata, it draws within each stratum one cluster fewer than the stratum has, and scales
+        their weights up, as Rao and Wu (1988) do.
 
         Parameters
         ----------
-        nrep : int
-            The number of resamples.
+        nrep : int, default 100
+            The number of bootstrap samples.
         method, disp : optional
-            Accepted as in statsmodels. Every refit uses Newton's method, silently.
-        store : bool
-            Keep the estimates as ``bootstrap_results``.
+            Accepted as in statsmodels, and ignored. Every refit uses Newton's method, silently.
+        store : bool, default True
+            Keep the estimates as the attribute ``bootstrap_results``.
         {rng}
         n_jobs : int, optional
-            The number of joblib workers.
+            The number of joblib workers that share the refits. -1 uses every core.
 
         Returns
         -------
         tuple of ndarray
-            The mean and the standard deviation of the estimates, and the estimates themselves. A
-            failed refit is a row of NaN there, and is reported by a warning.
+            The mean of the estimates, their standard deviation, and the estimates themselves with a
+            row for each sample. A refit that fails has a row of NaN, and causes a warning.
+
+        Raises
+        ------
+        UnsupportedError
+            With two-way clusters, which cannot be resampled.
 
         Examples
         --------
@@ -750,16 +817,16 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         title: str | None = None,
         alpha: float = 0.05,
     ) -> Report:
-        """Summarise the fit. Print the result, or call ``as_html``, ``as_latex`` or ``as_csv``.
+        """Summarise the fit: its statistics, its coefficients, its assumptions and any warnings.
 
         Parameters
         ----------
         yname : str, optional
-            Another name for the outcome.
+            A name to show for the outcome.
         xname : list of str, optional
-            Other names for the parameters.
+            A name to show for each parameter.
         title : str, optional
-            Another title.
+            A title to show in place of the model's name.
         {level}
 
         {summary}
@@ -781,19 +848,21 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         alpha: float = 0.05,
         float_format: str = "%.4f",
     ) -> Report:
-        """Summarise the fit with one format for all numbers, and ``tables`` as frames.
+        """Summarise the fit as `summary` does, but with one format for all the coefficients.
+
+        As in statsmodels, the result's ``tables`` are DataFrames.
 
         Parameters
         ----------
         yname : str, optional
-            Another name for the outcome.
+            A name to show for the outcome.
         xname : list of str, optional
-            Other names for the parameters.
+            A name to show for each parameter.
         title : str, optional
-            Another title.
+            A title to show in place of the model's name.
         {level}
-        float_format : str
-            The format of every number, such as ``"%.3f"``.
+        float_format : str, default "%.4f"
+            The format of the numbers in the table of coefficients.
 
         {summary}
 
@@ -835,10 +904,12 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         return facts
 
     def remove_data(self) -> None:
-        """Drop the rows. The model that was fitted is left whole.
+        """Remove the data from these results, to make them small before you save them.
 
-        Summaries, Wald tests and predictions at new data still work afterwards. For those
-        predictions, a fit with ``mundlak=`` keeps each unit's label and means.
+        Summaries, Wald tests and predictions at new data still work afterwards. A call that needs
+        the data, such as `margins`, raises an error. A fit with ``mundlak=`` keeps each unit's
+        label and means, which its predictions need. The model object on which you called `fit`
+        keeps its data.
 
         Examples
         --------
@@ -854,7 +925,9 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         self._cache.pop("score_obsv", None)
 
     def save(self, fname: File, remove_data: bool = False) -> None:
-        """Write a pickle that every later release opens, to a path or a binary file.
+        """Save the results as a pickle that every later release of this package can open.
+
+        Open the file with ``pickle.load``. It holds the data, unless you remove them.
 
         Parameters
         ----------

@@ -96,17 +96,22 @@ NO_END = End(np.nan, None)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FitTest(Verdict):
-    """The test that the model fits at some β. It unpacks as ``(statistic, pvalue)``.
+    """An interval's test that the model fits the data at some value of β and the other parameters.
+
+    It is the ``fit_test`` of a `RobustInterval`, and unpacks as ``(statistic, pvalue)``.
 
     Attributes
     ----------
-    statistic, pvalue, critical_value, alpha : float
-        ``pvalue`` is NaN if the model has as many parameters as the data have frequencies, or
-        if a profile has fewer than 10 clusters.
+    statistic, pvalue, critical_value : float
+        The test's statistic, p-value and critical value. ``pvalue`` is NaN if the fit cannot be
+        tested, because the model has as many parameters as the data have free counts, or because a
+        profile interval has fewer than 10 clusters.
     reject : bool
+        Whether the data reject the model at the significance level ``alpha``.
     nobs : int
-        The number of units.
+        The number of independent units.
     description : str
+        Which test was used, in words.
     """
 
     description: str
@@ -220,33 +225,58 @@ class Interval(Summarized):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RobustInterval(Interval):
-    """An interval that holds whether or not β is 0. It unpacks as ``(lower, upper)``.
+    """A confidence interval from ``robust_conf_int``. It unpacks as ``(lower, upper)``.
 
     Attributes
     ----------
     param : str
+        What the interval is for.
     lower, upper : float
-        Infinite where the model leaves the end open, and NaN if the status is "rejected".
-    status : {"not-converged", "rejected", "misfit", "at-bound", "unbounded", "unsteady", "ok"}
-        The first that applies. Each that applies, but "ok", comes with a warning.
+        The ends. An end is infinite if the model does not bound the parameter on that side. Both
+        are NaN if the status is ``"rejected"``.
+    status : str
+        The first of these that applies. Each problem that applies also causes a warning.
+
+        - ``"not-converged"``: the search for an end did not converge, so the interval may be too
+          short. Try narrower ``bounds``, fewer regressors or, with moment inequalities, another
+          ``rng`` or fewer ``cells``.
+        - ``"rejected"``: the method accepts no value, so there is no interval. Check the sign in
+          ``alternative``, and diagnose the complete model.
+        - ``"misfit"``: the data reject the model, so the interval may be short and still miss the
+          true value. Check the same two things.
+        - ``"at-bound"``: a limit of the search, and not the data, sets an end. Widen ``bounds``, or
+          report that limit as an assumption.
+        - ``"unbounded"``: an end is infinite. Only a further assumption can make it finite, such as
+          a sign in ``alternative`` or a range in ``bounds``.
+        - ``"unsteady"``: another seed could move an end by over a tenth of the interval's length.
+          Raise ``n_draws``.
+        - ``"ok"``: none of these was found. An end may still rest on the assumed sign of β, as
+          ``assumed_ends`` says.
     lower_params, upper_params : dict or None
-        All the parameters, β included, at an accepted point that attains the end. For an open
-        end, at such a point far out within ``bounds``.
+        The values of all the parameters, including β, at which each end is attained. For an
+        infinite end, they are an accepted point far out in that direction.
     fit_test : FitTest
-        The test that some parameter value fits. None in an interval saved by release 0.1.
+        The test that the model fits at some value of the parameters. It is None in an interval that
+        release 0.1 saved.
     lower_at_bound, upper_at_bound : bool
-        Whether the bounds of the search, and not the data, set that end.
+        Whether a limit of the search, and not the data, sets that end.
     bounds : dict
-        The range that was searched, for each parameter.
+        The range ``(lower, upper)`` that was searched, for each parameter.
     alpha : float
-    method : {"kms", "bcs", "profile"}
+        One minus the confidence level.
+    method : str
+        ``"profile"`` for a profile interval, ``"kms"`` for the calibrated projection of Kaido,
+        Molinari and Stoye (2019), or ``"bcs"`` for the inverted subvector test of Bugni, Canay and
+        Shi (2017).
     n_moments, n_draws : int
-        0 for "profile".
+        The numbers of moments and of bootstrap draws. Both are 0 for a profile interval.
     wald : tuple of float or None
-        The Wald interval of the fit at β = 0, if there is one.
-    warnings : tuple of str
+        For comparison, the null model's Wald interval, which assumes β = 0. It is None for β itself
+        and for the effects.
     assumed_ends : tuple of str
-        A sentence for each end at which the sign given by ``alternative`` stops a β at 0.
+        A sentence for each end that rests on the sign given by ``alternative``, because that sign
+        stops a β at 0 there. Such an end is an assumption and not a finding.
+    {warnings}
     """
 
     method: str
@@ -300,29 +330,35 @@ class RobustInterval(Interval):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class HybridInterval(Interval):
-    """The Wald or the robust interval, as the score test decides. It unpacks as ``(lower, upper)``.
+    """The interval of `hybrid_conf_int`. It unpacks as ``(lower, upper)``.
 
     Attributes
     ----------
     param : str
+        What the interval is for.
     lower, upper : float
+        The ends of the interval that was chosen.
     branch : {"wald", "robust"}
+        Which one was chosen: the null model's Wald interval, or that of ``robust_conf_int``.
     reason : str
-        Why that branch was taken.
+        Why it was chosen, in words.
     test : IncompletenessTestResult or None
-        None if the model has no score test. The branch is then "robust".
+        The score test that decided. It is None if the model has no score test, and the robust
+        interval is then chosen.
     threshold : float
-        The critical value times ``kappa``, if that is below 1. NaN without a test.
+        The robust interval is chosen if the score statistic exceeds this. It is the critical value
+        times ``min(kappa, 1)``, or NaN if there is no test.
     kappa : float
-        NaN in an interval that an earlier release saved, where it was 1/sqrt(ln n).
+        The factor κ. It is NaN in an interval that an early release saved, where it was 1/√(ln n).
     robust : RobustInterval or None
-        On the robust branch, with the parameters at each end and the test of fit.
+        The whole robust interval, if that was chosen.
     status, method : str
-        Those of ``robust``; "ok" and "wald" on the Wald branch.
+        Those of ``robust``. If the Wald interval was chosen, they are ``"ok"`` and ``"wald"``.
     wald : tuple of float
-        The Wald interval, on either branch.
+        The Wald interval, whichever was chosen.
     alpha : float
-    warnings : tuple of str
+        One minus the confidence level.
+    {warnings}
     """
 
     branch: str

@@ -14,16 +14,18 @@ from .result import AT_ZERO, HybridInterval, RobustInterval, forest
 
 
 class IntervalTable(SummarizedFrame):
-    """An interval in each row. It is a DataFrame in all but `summary` and `plot`.
+    """Several confidence intervals, as a DataFrame with a row for each.
 
-    The columns are ``lower``, ``upper``, ``estimate`` (NaN where the method has none), ``status``,
-    ``method``, and ``wald_lower`` and ``wald_upper`` from the fit at β = 0.
+    The columns ``lower`` and ``upper`` are the ends, and ``status`` and ``method`` are as in
+    `RobustInterval`. ``estimate`` is the value at which a profile likelihood is highest, and is NaN
+    under the other methods. ``wald_lower`` and ``wald_upper`` are the ends of the null model's Wald
+    interval, which assumes β = 0, and are NaN where there is none.
 
     Attributes
     ----------
     intervals : dict
-        The whole result for each row's label.
-    warnings : tuple of str
+        The whole `RobustInterval` or `HybridInterval` behind each row, by the row's label.
+    {warnings}
     """
 
     _metadata = ["intervals"]

@@ -45,23 +45,35 @@ class Findings(NamedTuple):
 
 
 class FixedEffectsResults(Announcing):
-    """A dynamic probit or logit, estimated under any law of the units' effects.
+    """A dynamic probit or logit with fixed effects, as `fit_fixed_effects` returns it.
 
-    It has no likelihood, and so no ``llf``, ``aic`` or ``bic``.
+    The estimates assume nothing about the unit effects. They come from moment conditions and not
+    from a likelihood, so there is no ``llf``, ``aic`` or ``bic``, no prediction and no test of fit.
+    A spell is a run of consecutive periods of one unit, and each spell has its own unit effect.
 
     Attributes
     ----------
     params, bse, tvalues, pvalues : Series
-        The coefficients, of which ``beta`` is the lag's, with their errors and tests.
+        The coefficients, their standard errors, their z statistics and their two-sided p-values.
+        ``beta`` is the coefficient of last period's outcome.
     dropped : tuple of str
-        The regressors that have no coefficient, since the effects absorb them.
-    nobs, n_units, n_spells : int
-        The rows that are explained, and the units and the spells that they belong to.
+        The regressors that have no coefficient, because within spells they are constant or
+        collinear with the others.
+    nobs : int
+        The number of rows whose outcome the fit explains. That leaves out the spells that are too
+        short, and the first rows of a spell, which only supply lags.
+    n_units, n_spells : int
+        The numbers of units and of spells that those rows belong to.
     n_informative : int
-        The spells whose outcome changes. Only those carry information on the coefficients.
-    link, cov_type : str
+        The number of spells in which the outcome changes. Only these carry information on the
+        coefficients.
+    link : {"probit", "logit"}
+        Whether the shocks were taken to be normal or logistic.
+    cov_type : str
+        The kind of covariance, as in a model's `fit`.
     converged : bool
-    warnings : tuple of str
+        Whether the moment conditions were solved.
+    {warnings}
     """
 
     def __init__(
@@ -147,7 +159,7 @@ class FixedEffectsResults(Announcing):
         Returns
         -------
         DataFrame
-            With a row and a column for each.
+            A row and a column for each coefficient.
 
         Examples
         --------
@@ -157,7 +169,7 @@ class FixedEffectsResults(Announcing):
         return self._coefficients.cov
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return Wald intervals.
+        """Return a Wald confidence interval for each coefficient.
 
         Parameters
         ----------
@@ -166,7 +178,8 @@ class FixedEffectsResults(Announcing):
         Returns
         -------
         DataFrame
-            The lower and upper limits, as columns 0 and 1.
+            A row for each coefficient, with the lower end in column 0 and the upper end in column
+            1.
 
         Examples
         --------
@@ -177,10 +190,12 @@ class FixedEffectsResults(Announcing):
 
     @announced
     def state_dependence(self, *, over: Column = None) -> Effects:
-        """Return how much likelier the outcome is, on average, after a 1 than after a 0.
+        """Return the average effect of last period's outcome on the probability of a 1.
 
-        It is averaged over the rows of the fit, each at its own unit's effect, and so also over
-        the units that never change.
+        This is the probability of a 1 when last period's outcome is set to 1, minus that when it is
+        set to 0. It is averaged over all the rows of the fit, including those of units whose
+        outcome never changes. The effect is curved in β, so its interval is not symmetric about the
+        estimate.
 
         Parameters
         ----------
@@ -188,8 +203,7 @@ class FixedEffectsResults(Announcing):
 
         Returns
         -------
-        Effects
-            With ``estimate``, ``std_err``, ``conf_int()``, ``summary()`` and ``contrast()``.
+        {effects}
 
         Examples
         --------
@@ -206,25 +220,27 @@ class FixedEffectsResults(Announcing):
         *,
         over: Column = None,
     ) -> Effects:
-        """Return each variable's average effect on the chance of the outcome in the same period.
+        """Return each variable's average effect on the probability of a 1 in the same period.
+
+        The effects are defined as in `Results.margins`. Earlier outcomes are held fixed.
 
         Parameters
         ----------
         variables : str or list of str, optional
-            By default, all that vary within spells. ``"lag"`` can be named too, here and in ``at``.
-        at : dict, optional
-            Values that variables take in every row. A list gives the effects at each value.
+            The variables whose effects you want, by default all that vary within spells. ``"lag"``
+            can be named too, here and in ``at``.
+        {at}
         {over}
 
         Returns
         -------
         Effects
-            Labelled as those of any other fit.
+            A row for each effect, with ``estimate``, ``std_err``, ``conf_int()`` and ``summary()``.
 
         Raises
         ------
         IdentificationError
-            For a variable that the fixed effects absorb.
+            For a variable that does not vary within spells, since the fixed effects absorb it.
 
         Examples
         --------
@@ -235,25 +251,27 @@ class FixedEffectsResults(Announcing):
 
     @announced
     def hausman_test(self, alpha: float = 0.05) -> HausmanTestResult:
-        """Test Wooldridge's model of the units' effects, by its distance from these coefficients.
+        """Test Wooldridge's random-effects dynamic probit against these estimates.
 
-        That model is fitted to the same terms and spells, with the ``mundlak`` of the fit that
-        these results came from.
+        That model assumes that the unit effect is normal, with a mean that is linear in the first
+        outcome and any Mundlak terms. If so, both fits estimate the same coefficients, and the test
+        compares them. Wooldridge's model is fitted here to the same terms and spells, with the
+        ``mundlak`` of the fit that these results came from.
 
         Parameters
         ----------
-        alpha : float
-            The level of ``critical_value`` and ``reject``.
+        {significance}
 
         Returns
         -------
         HausmanTestResult
-            With ``df``, ``table`` and ``summary()``. It unpacks as ``(statistic, pvalue)``.
+            The test, with ``statistic``, ``pvalue``, ``reject`` and ``summary()``. Its ``table``
+            sets the two fits side by side.
 
         Raises
         ------
         UnsupportedError
-            For a logit, whose coefficients are on another scale.
+            After ``link="logit"``, since a logit's coefficients are on another scale.
 
         Examples
         --------
@@ -269,7 +287,7 @@ class FixedEffectsResults(Announcing):
         return hausman_test(self._solution, alpha, self._df, self.caveats)
 
     def summary(self, alpha: float = 0.05) -> Report:
-        """Summarise the fit.
+        """Summarise the fit: its coefficients, the rows that it used, its assumptions and warnings.
 
         Parameters
         ----------
@@ -297,7 +315,7 @@ class FixedEffectsResults(Announcing):
         yield Entry(Section.FIT, "Covariance", self._covariance.description)
 
     def remove_data(self) -> None:
-        """Drop the rows. The coefficients, the summary and tables still work afterwards.
+        """Remove the data from these results. The coefficients, summary and tables still work.
 
         Examples
         --------
@@ -311,7 +329,9 @@ class FixedEffectsResults(Announcing):
         self._covariance = self._covariance.without_data()
 
     def save(self, fname: File, remove_data: bool = False) -> None:
-        """Write a pickle that every later release opens, to a path or a binary file.
+        """Save the results as a pickle that every later release of this package can open.
+
+        Open the file with ``pickle.load``. It holds the data, unless you remove them.
 
         Parameters
         ----------
