@@ -54,7 +54,7 @@ class CompleteSpecification(Specification, partial=True):
         """The assumption as a note."""
         if not self.selects:
             return f"Assumed: {self.assumption}"
-        return f"Assumed about selection: {self.assumption}"
+        return f"Assumed to complete the model: {self.assumption}"
 
     def effects(self) -> Mapping[str, Objective]:
         """Return by name the functions of the parameters that a profile interval serves."""

@@ -156,7 +156,7 @@ def test_fit_alternative_keeps_rows_weights_and_covariance(kind):
     options = {"entry": {"selection": 0.4}, "heckman": {"initial": "heckman"}}.get(kind, {})
     found, expected = null.fit_alternative(**options), build(kind, data, **shared).fit(**clustered)
     pd.testing.assert_frame_equal(found.summary2().tables[1], expected.summary2().tables[1])
-    assert "Assumed about selection" in str(found.summary())
+    assert "Assumed to complete the model" in str(found.summary())
     assert null.fit_alternative(cov_type="HC0", **options).cov_type == "HC0"
     with pytest.raises(smi.DataError, match="unknown name 'selction'"):
         null.fit_alternative(selction=0.5)

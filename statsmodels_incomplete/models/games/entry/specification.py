@@ -153,7 +153,7 @@ class EntrySpecification(PlayersSpecification, CompleteSpecification, partial=Tr
     def selection_note(self) -> str:
         """What an interval says that it assumes about selection."""
         if self.selects:
-            return f"Assumed about selection: {self._selection_assumed}"
+            return f"Assumed about equilibrium selection: {self._selection_assumed}"
         return f"Nothing is assumed about which equilibrium is played. {_COUNTED}"
 
     @property

@@ -134,9 +134,9 @@ class Logit(Choice):
     label, description = "logit", "is a logit in the regressors (the parameters selection.*)"
     other_chances = (0.1, 0.9)
     for_profile = (
-        "Assumed about selection: where there are two equilibria, the chance of each is close to a "
-        "logit in the players' two indices, as a penalty keeps the other slopes near 0. The "
-        "interval need not hold under other selection rules."
+        "Assumed about equilibrium selection: where there are two equilibria, the chance of each "
+        "is close to a logit in the players' two indices, as a penalty keeps the other slopes near "
+        "0. The interval need not hold under other selection rules."
     )
 
     def blocks(self) -> list[Block]:
