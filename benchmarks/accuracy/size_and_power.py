@@ -1,5 +1,9 @@
-"""Rejection rates of the score test at a nominal 5%."""
+"""Rejection rates of the score test at a nominal 5%.
 
+In ``size`` and ``power``, ``--only`` is a regular expression that picks designs by their names.
+"""
+
+import re
 import warnings
 from functools import partial
 
@@ -65,6 +69,7 @@ def size(options):
     rows = [
         {"Design": name, **columns(rates(design, options, alternative=alternative))}
         for name, (design, alternative) in DESIGNS.items()
+        if re.search(options.only, name)
     ]
     show(f"Size, {options.replications:,} replications", rows)
 
@@ -72,6 +77,8 @@ def size(options):
 def power(options):
     rows = []
     for name, beta, selection in POWERS:
+        if not re.search(options.only, name):
+            continue
         design, alternative = DESIGNS[name]
         methods = [*METHODS, "generalized-residual"] if name == TREATMENT else METHODS
         frame = rates(design, options, beta, methods, alternative=alternative, selection=selection)
@@ -125,4 +132,4 @@ if __name__ == "__main__":
         "rare": partial(bootstrap_sizes, "The paper's game", game_design),
         "workers": workers,
     }
-    run(__doc__, parts, replications=4000, jobs=2)
+    run(__doc__, parts, replications=4000, jobs=2, only="")
