@@ -5,6 +5,7 @@ It then tests new samples that have this effect and the same kind of clusters. T
 the score's variance under the fit's covariance, over its variance with independent units.
 """
 
+import re
 from functools import partial
 
 import numpy as np
@@ -54,7 +55,7 @@ def one(design, method, layout, rng):
 
 def power(options):
     designs = {f"{name}, {m}, {layout}": partial(one, d, m, layout) for name, d, m, layout in CASES}
-    designs = {name: design for name, design in designs.items() if options.only in name}
+    designs = {name: design for name, design in designs.items() if re.search(options.only, name)}
     found = simulate(designs, dict.fromkeys(designs, options.replications), options.file)
     rows = [
         {

@@ -8,6 +8,7 @@ samples.
 The part `families` has every kind of model, each true and with faults that are found only at times.
 """
 
+import re
 from functools import partial
 
 from benchmarks.common import run, show
@@ -36,7 +37,7 @@ DESIGNS = {
 
 
 def rates(options):
-    right = {name: design for name, design in DESIGNS.items() if options.only in name}
+    right = {name: design for name, design in DESIGNS.items() if re.search(options.only, name)}
     wrong = {f"{name}, square": partial(design, square=SQUARE) for name, design in right.items()}
     main = [name for name in right if name.partition(", ")[2] in MAIN]
     counts = dict.fromkeys(right, options.replications * 2 // 5)
@@ -58,7 +59,7 @@ def _rejects(fit, rng):
 
 
 def families(options):
-    fits = {name: fit for name, fit in family_designs().items() if options.only in name}
+    fits = {name: fit for name, fit in family_designs().items() if re.search(options.only, name)}
     designs = {f"families: {name}": partial(_rejects, fit) for name, fit in fits.items()}
     found = simulate(designs, dict.fromkeys(designs, options.replications // 2), options.file)
     rows = [{"Design": name, "Rejects": rate(frame.rejects)} for name, frame in found.items()]

@@ -3,9 +3,10 @@
 These are for panels, and for games with cells or a logit. ``any_selection`` has the games' default.
 
 Each sample goes to ``--file``, from which a later run resumes. ``--only`` keeps the designs whose
-names hold that text.
+names match it.
 """
 
+import re
 from functools import partial
 
 from benchmarks.common import run, show
@@ -42,7 +43,9 @@ def one_interval(design, rng):
 
 
 def coverage(options):
-    designs = {n: partial(one_interval, d) for n, d in DESIGNS.items() if options.only in n}
+    designs = {
+        n: partial(one_interval, d) for n, d in DESIGNS.items() if re.search(options.only, n)
+    }
     counts = {name: round(options.replications * share(name)) for name in designs}
     rows = []
     for name, found in simulate(designs, counts, options.file).items():
