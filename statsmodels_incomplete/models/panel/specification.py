@@ -68,9 +68,10 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
         serial_forms=("ar1",),
         methods=(EFFICIENT, PUBLISHED, SERIAL_ROBUST, FIXED_EFFECTS),
         after_rejection=(
-            "if method='fixed-effects' rejects, check with method='serial-robust' that serial "
-            "correlation is not the cause. Then fit_fixed_effects().state_dependence() estimates "
-            f"the effect, for any distribution of the unit effects. {SURVIVAL}"
+            "if method='fixed-effects' rejects, check that serial correlation is not the cause, "
+            "with method='serial-robust' in a fit that has Mundlak terms (mundlak=). Then "
+            "fit_fixed_effects().state_dependence() estimates the effect, for any distribution of "
+            f"the unit effects. {SURVIVAL}"
         ),
     )
 
@@ -166,6 +167,8 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
         sample, names = means.with_new_means(self.sample, [n for n in varying if n not in timed])
         if not names:
             return None
+        # Fixed effects need independent shocks, so they cannot replace the serial-robust test.
+        other = f", or method={FIXED_EFFECTS.name!r}" if method == EFFICIENT else ""
         return CrossCheck(
             self.with_sample(sample, PanelOptions(names), replace(self.derived, means=names)),
             method,
@@ -174,7 +177,7 @@ class RandomEffects(PanelSpecification, IncompleteSpecification):
                 f"terms, the units' means of {names}, it does not reject (p = {pvalue}). What "
                 "looks like state dependence may be a unit effect that is correlated with the "
                 "regressors.",
-                f"Report the test with mundlak={names}, or method={FIXED_EFFECTS.name!r}.",
+                f"Report the test with mundlak={names}{other}.",
             ),
         )
 

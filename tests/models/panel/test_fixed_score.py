@@ -35,6 +35,9 @@ def test_a_rejection_that_goes_with_mundlak_terms_is_doubted(method):
         assert test.reject
         assert_allclose([*map(float, quoted)], [wider.pvalue] * (not wider.reject), atol=1e-4)
         assert len(quoted) == (not wider.reject)
+        # Fixed effects allow no serial correlation, so they are no remedy for that test.
+        advised = "fixed-effects" in " ".join(test.warnings)
+        assert advised == (bool(quoted) and method == "efficient")
         doubted += len(quoted)
     assert doubted >= 2
 
