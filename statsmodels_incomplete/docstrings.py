@@ -50,11 +50,14 @@ _SHARED = {
         mundlak : bool or list of str, optional
             The regressors with which the unit effect may be correlated. Each unit's means of them
             over time (the Mundlak terms) are added as ``<regressor>_mean``. True takes every
-            regressor that varies within units. By default there are none.
+            regressor that varies within units and whose mean differs between them. By default there
+            are none. If units leave the panel because of their outcomes, do not include a trend,
+            period dummies or age, since their means then bias the estimates.
         """,
     "dynamic form": """
         initial : {"wooldridge", "heckman"}, default "wooldridge"
-            How to treat a unit's first outcome, which depends on its unit effect.
+            How to treat a unit's first outcome, which depends on its unit effect. The two choices
+            are called Wooldridge's form and Heckman's form of the model.
 
             - ``"wooldridge"`` conditions on the first outcome, and adds it as the regressor
               ``initial``. It needs three consecutive periods.
@@ -109,8 +112,8 @@ _SHARED = {
     "entry options": """
         correlated : bool, default True
             Estimate the correlation ``rho`` of the shocks. False fixes it at 0. With three players
-            or more it comes from one shock to the whole market, so it is the same for all pairs and
-            is not negative.
+            or more the correlation comes from one shock to the whole market, so it is the same for
+            all pairs and is not negative.
         alternative : {"less", "greater"}, default "less"
             The sign of every β. ``"less"`` is a game of substitutes, in which a rival's entry
             lowers one's payoff. ``"greater"`` is a game of complements, and needs two players.
@@ -148,10 +151,10 @@ _SHARED = {
         """,
     "selection": """
         selection : str, float or list of str, optional
-            For a profile interval in a game, the selection rule to assume: any of those that
-            `EntryGame` takes. ``"any"`` assumes none. A model of your own takes ``"any"`` or
-            ``"random"``. By default, the fit of a null model assumes no rule, and the fit of a
-            complete model assumes its own.
+            The selection rule that a profile interval assumes. A game takes any rule that
+            `EntryGame` does, and ``"any"`` assumes none. A model of your own takes ``"any"`` or
+            ``"random"``, and the other models do not take this argument. By default, the fit of a
+            null model assumes no rule, and the fit of a complete model assumes its own.
         """,
     "pair": """
         params : list of str, optional
@@ -199,8 +202,8 @@ _SHARED = {
         """,
     "draws": """
         n_draws : int, optional
-            The number of bootstrap draws behind a critical value of moment inequalities. By default
-            it is 999, or about 10 / ``alpha`` if that is more.
+            The number of bootstrap draws from which a method that uses moment inequalities finds
+            its critical values. By default it is 999, or about 10 / ``alpha`` if that is more.
         """,
     "save": """
         fname : path or binary file
@@ -257,16 +260,17 @@ _SHARED = {
         alternative, method, alpha : optional
             The test whose power is wanted, as in `score_test_incompleteness`.
         selection : str, float or callable, optional
-            The selection rule under which to simulate, as in the model's ``simulate``. Where there
-            is no formula, the default is ``"stationary"`` in a panel (the initial condition comes
-            from the long-run distribution), ``"normal"`` for a treatment (its shock is normal), and
-            otherwise ``"random"`` (each predicted outcome is equally likely).
+            The selection rule under which to simulate, as in the model's ``simulate``. If you give
+            none and the power has to be simulated, the rule is ``"stationary"`` in a panel (the
+            initial condition comes from the long-run distribution), ``"normal"`` for a treatment
+            (its shock is normal), and otherwise ``"random"`` (each predicted outcome is equally
+            likely).
         """,
     "power draws": """
         n_replications : int, optional
-            The number of samples to simulate at each β. The default is 1,000 where rejections are
-            counted. Where only the score's mean is simulated it is 50, which falls to 20 as the
-            data grow from 20,000 to 50,000 rows.
+            The number of samples to simulate at each β. The default is 1,000 if the whole test is
+            run on each sample. If only the score's mean is simulated (see `power`), the default is
+            50, and falls to 20 as the data grow from 20,000 to 50,000 rows.
         rng : int or numpy.random.Generator, optional
             A seed or a generator for the simulation. Give a seed to get the same result in every
             run.

@@ -99,7 +99,10 @@ class CompleteSpecification(Specification, partial=True):
 
 
 class CompleteResults(Results[C]):
-    """What the fit of a complete model, which estimates β, adds to `Results`."""
+    """The fit of a complete model, which estimates β.
+
+    It has the methods of `Results`, and those below.
+    """
 
     @announced
     def robust_conf_int(
@@ -128,11 +131,12 @@ class CompleteResults(Results[C]):
 
             - A parameter's name, or a linear combination such as ``"a.size - b.size"``. A mapping
               or an array gives a combination's weights.
-            - In a dynamic probit, ``"state_dependence"``.
+            - In a dynamic probit, ``"state_dependence"``, which is the lag's average effect.
             - In a recursive probit, the average treatment effect on all (``"ATE"``), on the treated
               (``"ATT"``) or on the untreated (``"ATU"``).
             - In a game, ``"interaction.<player>"`` (see `interaction_effects`), a `Counterfactual`,
-              or with two players ``"multiplicity"``.
+              or with two players ``"multiplicity"``, which is the share of markets with two
+              equilibria.
             - A smooth function that takes the parameters as a Series and returns a number.
         method : {"profile"}
             The only method here. Intervals from moment inequalities need the null model's fit.
@@ -150,7 +154,8 @@ class CompleteResults(Results[C]):
         ProfileInterval or IntervalTable
             The interval, with ``lower``, ``upper``, ``summary()`` and ``plot()``. Check its
             ``status`` before you report it. It runs from the least to the greatest value that is
-            not rejected, so between two maxima it can include values that are.
+            not rejected. If the likelihood has two maxima, it can therefore include rejected values
+            that lie between them.
 
         Examples
         --------

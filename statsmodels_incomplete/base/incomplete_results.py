@@ -96,20 +96,24 @@ class IncompleteResults(Results[S]):
 
             - ``"efficient"`` assumes the whole null model, and allows for the estimation of its
               parameters.
-            - ``"chen-kaido"`` is the procedure as published. It treats those parameters as known,
-              and tends to reject less often than its level says. Use it to compare with the paper.
+            - ``"chen-kaido"`` is the procedure as published. It treats the estimated parameters as
+              known, and tends to reject less often than its level says. Use it to compare with the
+              paper.
             - ``"fixed-effects"``, for a panel, lets the unit effects have any distribution and
               depend on the regressors. It needs three consecutive periods, and still assumes that
-              the shocks are independent over time.
+              the shocks are normal and independent over time.
             - ``"serial-robust"``, for a panel, allows any serial correlation of the shocks. It
-              needs a strictly exogenous regressor that varies over time differently across units,
-              and has much less power. Run it as a check after a rejection.
+              needs a regressor that changes differently over time in different units, and assumes
+              that the regressors neither respond to earlier outcomes nor have a delayed effect. It
+              has no fixed effects, so fit the model with ``mundlak``. It has much less power than
+              the other methods. Run it as a check after a rejection.
             - ``"correlation-robust"``, for a game, allows any dependence between the players'
               shocks. It needs excluded regressors, which are in a rival's payoff and not in the
               player's own.
-            - ``"generalized-residual"``, for a treatment, is Wooldridge's (2014) test. It has more
-              power if the treatment's shock is normal, because it uses every row. The default uses
-              only the rows whose treatment is not the one that their regressors predict.
+            - ``"generalized-residual"``, for a treatment, is Wooldridge's (2014) control-function
+              test. It has more power if the treatment's shock is normal, because it uses every row.
+              The default uses only the rows that are treated although their fitted probability of
+              treatment is below one half, or untreated although it is above.
             - ``"least-favorable"``, for a treatment, is another name for the default.
         {significance}
         cov_type, cov_kwds : optional
@@ -124,10 +128,11 @@ class IncompleteResults(Results[S]):
             - ``"simulated"`` draws from that same distribution, as the paper does.
             - ``"bootstrap"`` draws new outcomes from the null model, and refits it. Use it with a
               few hundred units, many regressors or a rare outcome. It does not work with sampling
-              weights, or with the three methods that are named under ``cov_type``.
-            - ``"wild"`` gives random signs to the scores of the clusters, or of the units if there
-              are no clusters. Use it with fewer than 30 clusters, or where ``"bootstrap"`` does not
-              work.
+              weights, or with the methods ``"fixed-effects"``, ``"serial-robust"`` and
+              ``"correlation-robust"``.
+            - ``"wild"`` is a wild bootstrap. It gives random signs to the scores of the clusters,
+              or of the units if there are no clusters. Use it with fewer than 30 clusters, or where
+              ``"bootstrap"`` does not work.
         n_draws : int, optional
             The number of draws. By default it is 99,999 for ``"simulated"``, 999 for
             ``"bootstrap"`` and 1,999 for ``"wild"``.
@@ -183,11 +188,11 @@ class IncompleteResults(Results[S]):
     ) -> Diagnosis:
         """Test extensions of the null model, and show whether the score test rejects under each.
 
-        Use it after a rejection, to see whether an omitted term could be the cause. Each extension,
-        or departure, is tested by its score. The null model is then refitted with it, and
-        `score_test_incompleteness` is run again. `Results.diagnose` lists the departures. If β ≠ 0,
-        a departure may be significant only because it picks up β, so diagnose the fit of
-        `fit_alternative` too.
+        Use it after a rejection, to see whether an omitted term could be the cause. Each extension
+        is called a departure, and has a score test of whether it belongs in the model. The null
+        model is then refitted with it, and `score_test_incompleteness` is run again.
+        `Results.diagnose` lists the departures. If β ≠ 0, a departure may be significant only
+        because it picks up β, so diagnose the fit of `fit_alternative` too.
 
         Parameters
         ----------
@@ -285,12 +290,13 @@ class IncompleteResults(Results[S]):
         n_draws: int | None = None,
         rng: Seed = None,
     ) -> MomentTestResult:
-        """Test β = 0 by the subvector test of Bugni, Canay and Shi (2017).
+        """Test β = 0 by the moment-inequality method of Bugni, Canay and Shi (2017).
 
-        The test asks whether any value of the other parameters satisfies the model's moment
-        restrictions at β = 0. It rejects under any misfit of the null model, and has much less
-        power against a small β than `score_test_incompleteness`. It is here mainly for comparison
-        with that test.
+        The test compares the frequencies of the outcomes, within groups of rows, with the
+        probabilities that the model allows. It rejects if no value of the other parameters makes
+        them agree at β = 0. It therefore also responds to other faults of the null model. It has
+        much less power against a small β than `score_test_incompleteness`. It is here mainly for
+        comparison with that test.
 
         Parameters
         ----------
@@ -374,14 +380,17 @@ class IncompleteResults(Results[S]):
             The default is ``"kms"``. It becomes ``"profile"`` if ``param`` needs that, if you pass
             ``serial`` or ``selection``, or if the problem is too large for ``"kms"``.
 
-            - ``"kms"`` is the calibrated projection of Kaido, Molinari and Stoye (2019). It rests
-              on moment inequalities, and assumes nothing about the selection rule, which is
-              whatever picks one outcome where the model predicts several. It takes up to 30
-              parameters, 50,000 distinct rows, 4 periods and 4 players.
-            - ``"bcs"`` inverts the subvector test of Bugni, Canay and Shi (2017). It has the same
+            - ``"kms"`` is the calibrated projection of Kaido, Molinari and Stoye (2019). It uses
+              moment inequalities, which are the bounds that the model puts on the probability of
+              each outcome. They assume nothing about the selection rule, which is whatever picks
+              one outcome where the model predicts several. The method takes up to 30 parameters,
+              50,000 distinct rows, 4 periods and 4 players.
+            - ``"bcs"`` is the test inversion of Bugni, Canay and Shi (2017). It tests each value
+              against the same inequalities, and keeps those that are not rejected. It has the same
               assumptions and limits, and is slower.
-            - ``"profile"`` inverts a profile likelihood-ratio test. It is faster, usually gives a
-              shorter interval, and has none of those limits. The triangular model does not have it.
+            - ``"profile"`` keeps the values that a likelihood-ratio test does not reject, with all
+              the other parameters estimated afresh at each value. It is faster, usually gives a
+              shorter interval, and has none of those limits. A `TriangularProbit` does not have it.
 
             In a game, ``"profile"`` also holds under any selection rule. With two players and at
             most 64 cells (distinct rows of regressors) that have at least 20 markets each on
@@ -399,14 +408,16 @@ class IncompleteResults(Results[S]):
         alternative : str, tuple or dict, optional
             The signs that β is assumed to have, in the forms and with the default of
             `score_test_incompleteness`. So β ≤ 0 in a game and β ≥ 0 in a panel, unless you pass
-            another. Of any inequalities, only the sign that they leave to each β is imposed. In a
-            game, ``"profile"`` does not allow two β to have opposite signs.
+            another. If you give inequalities such as ``"beta.a <= beta.b <= 0"``, the interval uses
+            only the sign that they imply for each β. In a game, ``"profile"`` does not allow two β
+            to have opposite signs.
         cells : int, str or array_like, optional
-            For ``"kms"`` and ``"bcs"``, the groups of rows within which the moments are averaged.
-            Give a number of quantile bins for each covariate, or a label for each row, or the name
-            of a column of labels. The labels must not depend on the outcome. By default, each
-            distinct row of covariates is a cell if there are at most 64 with at least 20 units each
-            on average, and otherwise quantile bins are used.
+            For ``"kms"`` and ``"bcs"``, the groups of rows within which the frequencies of the
+            outcomes are compared with the model's bounds. Give a number of quantile bins for each
+            covariate, or a label for each row, or the name of a column of labels. The labels must
+            not depend on the outcome. By default, each distinct row of covariates is a cell if
+            there are at most 64 with at least 20 units each on average, and otherwise quantile bins
+            are used.
         bounds : mapping, optional
             A range ``(lower, upper)`` to search for any parameter or β, by name. By default,
             ``"kms"`` and ``"bcs"`` search β from −3 to 3, and each coefficient within 3√n standard
@@ -497,7 +508,7 @@ class IncompleteResults(Results[S]):
         Raises
         ------
         UnsupportedError
-            If the model has no profile interval, as the triangular model has none.
+            For a `TriangularProbit`, which has no profile likelihood.
 
         Examples
         --------
@@ -531,12 +542,15 @@ class IncompleteResults(Results[S]):
         """Return the Wald interval if the score statistic is small, and otherwise the robust one.
 
         This is Chen and Kaido's two-step rule, which they offer without a proof of its coverage.
-        The statistic counts as small if it is at most min(κ, 1) times its critical value. If β is
-        too small for the test to detect, the Wald interval often misses a parameter whose estimate
-        moves with β. `robust_conf_int` has no such weakness.
+        The Wald interval is that of this fit, which assumes β = 0, and the robust interval is that
+        of `robust_conf_int`. The statistic of `score_test_incompleteness` counts as small if it is
+        at most its critical value times ``min(kappa, 1)``. If β is too small for the test to
+        detect, the Wald interval often misses a parameter whose estimate moves with β.
+        `robust_conf_int` has no such weakness.
 
-        The call warns if it chooses a Wald interval whose variance would rise by over a quarter if
-        β were estimated. A model that has no score test always gets the robust interval.
+        The call warns if it chooses the Wald interval for a parameter whose variance would be over
+        25% larger if β were estimated too. If the score test cannot be computed for this model and
+        these data, the robust interval is returned.
 
         Parameters
         ----------
@@ -560,9 +574,9 @@ class IncompleteResults(Results[S]):
         {progress}
         {selection}
         kappa : float, optional
-            The factor κ, which must not be negative. A smaller one chooses the robust interval more
-            often. By default it is 1/√(ln n), where n is the number of units, or of clusters if
-            there are any.
+            The factor that multiplies the critical value. It must not be negative. A smaller one
+            chooses the robust interval more often. By default it is 1/√(ln n), where n is the
+            number of units, or of clusters if there are any.
 
         Returns
         -------
@@ -603,12 +617,13 @@ class IncompleteResults(Results[S]):
         ``basis`` says in which of three ways the power was found.
 
         - With the default ``method`` and no ``selection``, a game or a panel uses a formula for
-          small β. In a game it holds under every selection rule. In a panel it is the least power
-          over all initial conditions, and needs a panel without gaps and a β with the sign of the
-          alternative.
+          small β. In a game the formula holds under every selection rule. In a panel it gives the
+          lowest power over all initial conditions, and is used only if the panel has no gaps and β
+          does not have the opposite sign to the alternative.
         - With a ``selection``, or with ``method="chen-kaido"``, the power is the share of simulated
-          samples in which the test rejects. This needs a fit without clusters, strata or sampling
-          weights.
+          samples in which the test rejects. This is done only for a fit without clusters, strata or
+          sampling weights. With those, a ``selection`` leads to the third way, and ``"chen-kaido"``
+          raises an `UnsupportedError`.
         - In every other case, the score is taken to be normal. Its mean is simulated from the
           fitted model, and its variance is that of the data under the fit's covariance type. This
           assumes that clusters and weights inflate the variance by the same factor at ``beta`` as
@@ -623,15 +638,16 @@ class IncompleteResults(Results[S]):
         {power options}
         n : int or list of int, optional
             The number of units, such as markets or members of a panel, in a sample like this one.
-            More units mean more clusters of the same size. By default, it is the number in the
-            data.
+            If the fit has clusters, a larger sample is taken to have more clusters of the same
+            size. By default, ``n`` is the number of units in the data.
         {power draws}
 
         Returns
         -------
         Estimate, Series or DataFrame
-            A float that has ``basis``, ``std_err`` and ``n_failed``. Several ``beta`` or several
-            ``n`` give a Series, and several of both give a DataFrame.
+            One ``beta`` and one ``n`` give a float that also has ``basis``, ``std_err`` and
+            ``n_failed``. Several ``beta`` or several ``n`` give a Series, and several of both give
+            a DataFrame. Those have the basis in ``attrs["basis"]``.
 
         Examples
         --------
@@ -678,8 +694,9 @@ class IncompleteResults(Results[S]):
         -------
         Estimate
             A float on the scale of β, which has ``basis`` and ``std_err``. It has the sign of the
-            alternative, and is positive if that is two-sided. If several β are tested, each has
-            this size and the sign of its own alternative, and the result is the first of them.
+            alternative, and is positive if that is two-sided. If several β are tested, as in a
+            game, they are taken to be equal in size, each with the sign of its own alternative. The
+            result is then the value of the first.
 
         Raises
         ------
@@ -715,8 +732,8 @@ class IncompleteResults(Results[S]):
     ) -> int:
         """Return how many units it takes to detect ``beta``, in a sample like this one.
 
-        More units mean more clusters of the same size. The method `power` says how the probability
-        of rejecting is found, and what that assumes.
+        If the fit has clusters, a larger sample is taken to have more clusters of the same size.
+        The method `power` says how the probability of rejecting is found, and what that assumes.
 
         Parameters
         ----------
@@ -730,9 +747,9 @@ class IncompleteResults(Results[S]):
         Returns
         -------
         int
-            The number of rows or, in a panel, of its members. It is at least 30, since the test's
-            limiting distribution is no guide in a smaller sample. A simulated answer varies with
-            ``rng``, and more ``n_replications`` make it more precise.
+            The number of rows or, in a panel, of its members. The search does not go below 30
+            units, since the test's limiting distribution is no guide in a smaller sample. A
+            simulated answer varies with ``rng``, and more ``n_replications`` make it more precise.
 
         Examples
         --------

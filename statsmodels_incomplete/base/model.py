@@ -372,7 +372,8 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
             The optimiser. The default is Newton's method. The others search with SciPy, and finish
             with Newton steps.
         maxiter : int, optional
-            The most iterations. By default 100 for Newton's method, and 10,000 for the others.
+            The largest number of iterations. By default it is 100 for Newton's method, and 10,000
+            for the others.
         full_output : bool, default True
             Accepted as in statsmodels, and ignored. The results always have ``mle_retvals``.
         disp : bool, default False
@@ -382,8 +383,8 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
         cov_type : {"nonrobust", "HC0", "cluster"}, default "nonrobust"
             The covariance of the estimates. Later tests, intervals and effects follow it.
 
-            - ``"nonrobust"`` is the inverse of the information matrix. With ``sampling_weights``,
-              it stands for ``"HC0"``.
+            - ``"nonrobust"`` is the inverse of the information matrix. A model with
+              ``sampling_weights`` uses ``"HC0"`` in its place.
             - ``"HC0"`` is the sandwich covariance over independent units. In a panel, it allows for
               dependence among the rows of a unit.
             - ``"cluster"`` is the sandwich covariance over the clusters in ``cov_kwds``.
@@ -394,7 +395,8 @@ class Model(Documented, GenericLikelihoodModel, Generic[S]):
             - ``"groups"`` is the name of a column, or a cluster's label for each row. Two names or
               two columns of labels give two-way clusters.
             - ``"strata"`` gives a survey's strata in the same way, with or without groups.
-            - ``"use_correction": False`` omits the small-sample factor.
+            - ``"use_correction": False`` omits the small-sample factor, which enlarges the
+              covariance to allow for the numbers of clusters and of coefficients.
         use_t : bool, optional
             Use Student's t distribution for p-values and Wald intervals, which helps with few
             clusters. By default they use the normal distribution.

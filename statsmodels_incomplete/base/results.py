@@ -221,13 +221,20 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
 
     @property
     def llr(self) -> float:
-        """The likelihood-ratio statistic that all slopes are 0, ``2 * (llf - llnull)``."""
+        """The likelihood-ratio statistic for the null that all slopes are 0.
+
+        It is ``2 * (llf - llnull)``, and is not available with sampling weights.
+        """
         self._require_likelihood("A likelihood-ratio test")
         return 2 * (self.llf - self.llnull)
 
     @property
     def llr_pvalue(self) -> float:
-        """The p-value of `llr`. It is NaN if the model does not nest that of `llnull`."""
+        """The p-value of `llr`.
+
+        It does not allow for clusters or a sandwich covariance, so use `wald_test` with those. It
+        is NaN if the model has no slopes, or does not nest the model with only intercepts.
+        """
         if not self._spec.nests_intercepts() or self.df_model == 0:
             return np.nan
         return float(special.chdtrc(self.df_model, max(self.llr, 0)))
@@ -290,8 +297,10 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         {transform}
         which : str, default "mean"
             What to predict. ``"mean"`` is the probability that the outcome is 1: for each player in
-            a game, and averaged over the unit effect in a panel. In a model of your own, it is the
-            probability of each outcome. The built-in models also have these:
+            a game, and averaged over the unit effect in a panel. With a treatment, it is the
+            probability with the treatment set to the row's value, and does not use what that choice
+            reveals about the shocks. In a model of your own, it is the probability of each outcome.
+            The built-in models also have these:
 
             - ``"linear"`` is the index x'b.
             - In a panel, ``"conditional"`` is the probability at a unit effect of 0.
@@ -363,10 +372,10 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
     ) -> Effects:
         """Return each variable's average marginal effect, as Stata's ``margins, dydx(*)`` does.
 
-        A variable's squares, logs, splines and interactions all change with it. A 0/1 variable
-        changes from 0 to 1, a category changes from its base level, and any other variable has a
-        derivative. In a panel, the Mundlak terms are held fixed. The fit of a null model gives the
-        effects at β = 0.
+        A variable's squares, logs, splines and interactions all change with it. The effect of a 0/1
+        variable is that of a change from 0 to 1, and the effect of a category is that of a change
+        from the base level. For any other variable it is the derivative. In a panel, the Mundlak
+        terms are held fixed. The fit of a null model gives the effects at β = 0.
 
         Parameters
         ----------
@@ -419,8 +428,9 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
             Average the effects over the rows, or evaluate them where every column is at its mean,
             at its median or at 0.
         method : {"dydx", "eyex", "dyex", "eydx"}, default "dydx"
-            The derivative, the elasticity, the derivative by the column's log, or the derivative of
-            the probability's log.
+            ``"dydx"`` is the derivative of the probability with respect to the column, and
+            ``"eyex"`` is the elasticity. ``"dyex"`` takes the log of the column only, and
+            ``"eydx"`` takes the log of the probability only.
         atexog : dict, optional
             Values at which to hold some columns, keyed by the parameter's name or position.
         dummy : bool, default False
@@ -454,7 +464,7 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         combinations of values, with at least 20 rows each on average, each combination is a cell.
         Otherwise, and in a game of three players or more, the cells are quantile bins of the fitted
         indices x'b. In a panel they are bins of the index within each pattern of the last two
-        outcomes, and the test also looks for AR(1) shocks.
+        outcomes, and the test also looks for AR(1) shocks unless the model has them.
 
         The fit of a null model is tested at β = 0, so a rejection may mean either that β ≠ 0 or
         that the model is wrong in another way. `Results.diagnose` helps to find out what it lacks.
@@ -558,17 +568,19 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
     ) -> Diagnosis:
         """Test extensions of the model one at a time, and show how each changes the main estimate.
 
-        Each extension is called a departure. It is tested by its score, with Holm's adjustment for
-        the number of departures, and the model is then refitted with it. The departures are these:
+        Each extension is called a departure. A score test says whether it belongs in the model, and
+        the p-values are adjusted for the number of departures by Holm's method. The model is then
+        refitted with each departure in turn. The departures are these:
 
         - Every model gets each continuous regressor's square, each index's square and cube, and the
           most significant product of two regressors.
         - A panel gets period dummies and Mundlak terms. A dynamic probit also gets one more lag,
           AR(1) shocks, and the lag times each regressor.
         - A game gets each rival's regressors in a player's own payoff.
-        - A treatment gets its product with each regressor, the instruments' products with the
-          covariates and, if there are several instruments, each in the outcome's equation. A
-          recursive probit also gets a test of joint normality.
+        - With a treatment, the outcome's equation gets the treatment times each regressor, and the
+          treatment's equation gets the instruments times the other regressors. If there are several
+          instruments, each is also tried in the outcome's equation. A recursive probit also gets a
+          test of joint normality.
 
         The fit of a null model has its own version, `IncompleteResults.diagnose`.
 
@@ -617,8 +629,8 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
     def conf_int(self, alpha: float = 0.05) -> Array:
         """Return a Wald confidence interval for each parameter.
 
-        Those of a null model are valid only if β = 0. `IncompleteResults.robust_conf_int` gives
-        intervals that are valid at any β.
+        The intervals of a null model are valid only if β = 0. `IncompleteResults.robust_conf_int`
+        gives intervals that are valid at any β.
 
         Parameters
         ----------
@@ -774,7 +786,8 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         nrep : int, default 100
             The number of bootstrap samples.
         method, disp : optional
-            Accepted as in statsmodels, and ignored. Every refit uses Newton's method, silently.
+            These are accepted as in statsmodels, and have no effect. Every refit uses Newton's
+            method, silently.
         store : bool, default True
             Keep the estimates as the attribute ``bootstrap_results``.
         {rng}

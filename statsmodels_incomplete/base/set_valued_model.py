@@ -66,7 +66,7 @@ class SetValuedModel(Model[S]):
         dict
             Each key is a frozenset of outcomes, and its value is an array with that set's
             probability for each unit. An outcome is a tuple of 0s and 1s in a game (one for each
-            player) or a panel (one for each period), and 0 or 1 in the triangular model.
+            player) or a panel (one for each period), and 0 or 1 in a `TriangularProbit`.
 
         Raises
         ------
@@ -131,9 +131,9 @@ class SetValuedModel(Model[S]):
     def least_favorable_density(self, params: Vector, beta: Vector) -> pd.DataFrame:
         """Return the outcomes' distribution at ``beta`` that is hardest to tell from the null.
 
-        At β ≠ 0, each selection rule gives the outcomes another distribution. The least favourable
-        one is that against which a test of the null, at the same ``params``, has the least power.
-        The score test is built on it.
+        At β ≠ 0, the distribution of the outcomes depends on the selection rule. The least
+        favourable distribution is the one against which the best test of the null, at the same
+        ``params``, has the least power. The score test is built on it.
 
         Parameters
         ----------
@@ -242,7 +242,7 @@ class SetValuedModel(Model[S]):
     ) -> Array:
         """Draw new outcomes from the model, at the covariates of its data.
 
-        In the triangular model, the treatment stays as observed.
+        In a `TriangularProbit`, the treatment stays as observed.
 
         Parameters
         ----------
@@ -254,14 +254,16 @@ class SetValuedModel(Model[S]):
             it picks the initial condition Y₀, which is the outcome before a unit's first row.
 
             - ``"random"`` makes each predicted outcome equally likely.
-            - A number is the probability of the last predicted outcome in sorted order. The first
-              is taken otherwise. The last is (1, 0) in a game of two substitutes, 1 in the
-              triangular model, and Y₀ = 1 in a panel.
+            - A number p picks the last of the predicted outcomes, in sorted order, with the
+              probability p, and otherwise picks the first. So p is the probability of (1, 0) and
+              not (0, 1) in a game of two substitutes, of the outcome 1 in a `TriangularProbit`, and
+              of Y₀ = 1 in a panel.
             - ``"least-favorable"`` makes the outcomes follow `least_favorable_density`.
-            - ``"dependent"`` lets one random draw decide for all units.
+            - ``"dependent"`` is like ``"random"``, except that all units share one random draw, so
+              their outcomes are not independent.
             - In a game, a player's name picks an equilibrium in which that player chooses 1, if
               there is one.
-            - In the triangular model, ``"normal"`` makes the treatment's shock V normal.
+            - In a `TriangularProbit`, ``"normal"`` makes the treatment's shock V normal.
             - In a panel, ``"y0=0"`` and ``"y0=1"`` fix Y₀, and ``"stationary"`` draws it from the
               unit's long-run distribution.
             - A function ``f(options, units, rng)`` is called once for each predicted set that

@@ -34,23 +34,26 @@ class FitTestResult(Verdict):
         The χ² statistic, which is large if the observed counts are far from the expected ones.
     pvalue, critical_value : float
         The p-value and the critical value. They are NaN if the fit cannot be tested, because the
-        model has as many parameters as there are free counts, or there are fewer than 10 clusters.
+        model has enough parameters to match every count exactly, or because there are fewer than 10
+        clusters.
     reject : bool
         Whether the data reject the model at the significance level ``alpha``.
     df, n_cells, nobs : int
         The degrees of freedom, the number of cells, and the number of independent units.
     kind : {"likelihood ratio", "moments"}
         Which statistic was used. The first is the likelihood ratio against a model that fits every
-        cell exactly, and needs large cells and ``cov_type="nonrobust"``. The second is a quadratic
-        form in the sums of the residuals within cells.
+        cell exactly. It is used if each distinct row of the regressors is a cell, the cells average
+        at least 100 observations, and ``cov_type`` is ``"nonrobust"``. The second measures the
+        differences between observed and expected counts against their covariance.
     table : DataFrame
         A row for each cell and outcome, with its ``observed`` and ``expected`` count and their
         standardised difference ``z``. That ``z`` allows for weights and clusters. It ignores that
         the parameters were estimated, so it tends to be too small.
     parts : DataFrame or None
-        Where the misfit lies. Each row is a part of the test, such as a panel's rows after two 1s,
-        with its own ``statistic``, ``df`` and ``pvalue``. These allow for the estimated parameters,
-        and do not add up to the whole statistic. It is None if the test has only one part.
+        Where the misfit lies. Each row is a part of the test, such as the rows of a panel whose
+        last two outcomes were both 1, with its own ``statistic``, ``df`` and ``pvalue``. These
+        allow for the estimated parameters, and do not add up to the whole statistic. It is None if
+        the test has only one part.
     {warnings}
     """
 
@@ -122,7 +125,10 @@ class FitTestResult(Verdict):
         return f"{how} After Bonferroni's correction, the misfit shows in {', '.join(failing)}."
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """Draw the z of each count, over the band in which a true model keeps most of them.
+        """Draw the standardised difference ``z`` between each observed and expected count.
+
+        If the model is right, a ``z`` falls in the shaded band with a probability of about
+        1 − ``alpha`` or more. With many cells, only those that fit worst are drawn.
 
         {plot}
 

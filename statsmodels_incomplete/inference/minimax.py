@@ -23,8 +23,9 @@ class MinimaxTestResult(Verdict):
     Attributes
     ----------
     statistic : float
-        The log of the likelihood ratio between the least favourable pair, which are the two
-        hypotheses' distributions that are hardest to tell apart.
+        The log of the likelihood ratio of the alternative to the null. Each hypothesis allows many
+        distributions of the outcomes, and the ratio uses the two that are hardest to tell apart
+        (the least favourable pair).
     pvalue, critical_value : float
         The p-value and the critical value. Both are valid under every selection rule.
     reject : bool

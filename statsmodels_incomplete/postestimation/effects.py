@@ -102,7 +102,7 @@ class Effects(Summarized):
         The estimate of each effect, by its label.
     cov : DataFrame
         The covariance matrix of the estimates.
-    warnings : tuple of str
+    {warnings}
     """
 
     estimate: pd.Series
@@ -154,7 +154,7 @@ class Effects(Summarized):
 
     @property
     def std_err(self) -> pd.Series:
-        """The standard errors."""
+        """The standard error of each estimate."""
         return pd.Series(np.sqrt(np.diag(self.cov)), index=self.estimate.index, name="std_err")
 
     @property
@@ -203,7 +203,9 @@ class Effects(Summarized):
         Returns
         -------
         DataFrame
-            A row for each effect. After a fit with ``use_t``, the column ``z`` is Student's t.
+            A row for each effect. The columns are ``estimate``, ``std_err``, ``z``, ``pvalue``,
+            ``ci_lower`` and ``ci_upper``. After a fit with ``use_t=True``, the p-values and
+            intervals use Student's t distribution.
 
         Examples
         --------
@@ -242,8 +244,8 @@ class Effects(Summarized):
         Each effect has a row. After ``over=``, up to six groups share an effect's row. After a list
         of numbers in ``at=``, each effect is a curve over those numbers in its own axes, as in
         Stata's ``marginsplot``. If several variables have such a list, the longest list is on the
-        axis. Curves give way to rows past 12 effects or 10 curves for each. Past 60 rows, all are
-        drawn but only some are labelled.
+        axis. With more than 12 effects, or more than 10 curves for one effect, the plot uses rows
+        and not curves. With more than 60 rows, all are drawn but only some are labelled.
 
         Parameters
         ----------

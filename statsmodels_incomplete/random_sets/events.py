@@ -26,9 +26,11 @@ def essential_events(sets: Iterable[frozenset[Outcome]]) -> Events:
 
     An incomplete model requires the probability of every event to be at least its `containment`.
     Most of these restrictions are redundant. Call two outcomes linked if a predicted set holds
-    both, so that the outcomes fall into blocks of linked ones. Each block gives an equality, except
-    that the largest block's follows from the others. The inequalities are events within a block.
-    Probabilities are taken to be non-negative.
+    both, so that the outcomes fall into blocks of linked ones. No selection rule can change the
+    probability of a whole block, so each block gives an equality. That of the largest block is left
+    out, because probabilities sum to 1. The inequalities are for events that are part of a block.
+    Any restriction that follows from the others, given that probabilities are not negative, is left
+    out.
 
     Parameters
     ----------

@@ -49,7 +49,7 @@ class Table(Report):
         Returns
         -------
         DataFrame
-            With a row for each line of the table.
+            The cells, with a row for each line of the table and a column for each of its columns.
 
         Examples
         --------
@@ -59,15 +59,16 @@ class Table(Report):
         return pd.concat(self._sections)
 
     def as_latex(self, label: str | None = None, *, escape: bool = True) -> str:
-        """Return a ``table`` environment that needs no package.
+        """Return the table as a LaTeX ``table`` environment, which needs no LaTeX package.
 
         Parameters
         ----------
         label : str, optional
-            The key by which to refer to the table.
+            The LaTeX label by which your paper refers to the table.
         escape : bool
-            False takes your title, headings, labels and added notes as LaTeX of your own. Names
-            that come from the data stay text.
+            By default, LaTeX's special characters are escaped, so that all text prints as it is.
+            False leaves your title, headings, labels and added notes as you wrote them, so that
+            they can hold LaTeX. Names that come from the data are always escaped.
 
         Returns
         -------
@@ -119,9 +120,10 @@ def table(
     Parameters
     ----------
     columns : dict or list
-        What each column holds, by its heading. The columns of a list are numbered. A column is a
-        fit, effects such as ``margins()``, a test, an interval, a table of intervals, a fit from
-        statsmodels itself such as a linear probability model, or a tuple of several of those.
+        A dict from each column's heading to its contents, or a list of contents, whose columns are
+        then numbered. A column holds a fit, effects such as ``margins()``, a test, an interval, a
+        table of intervals, a fit from statsmodels itself such as a linear probability model, or a
+        tuple of several of those.
     title : str
         The caption.
     labels : dict, optional

@@ -1,4 +1,4 @@
-"""Ready-made designs for `monte_carlo`, on which the package's size and power are measured.
+"""Ready-made designs for `monte_carlo`, to study the score test's size and power.
 
 A design is a function that takes a NumPy generator and returns a model with newly drawn covariates.
 Its attribute ``params`` holds the true parameters, so a study is

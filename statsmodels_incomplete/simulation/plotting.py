@@ -13,7 +13,7 @@ def plot_power_curve(rates: pd.DataFrame, ax: Axes | None = None) -> Figure:
     Parameters
     ----------
     rates : DataFrame
-        As `monte_carlo` returns it.
+        The rejection rates, as `monte_carlo` returns them.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, a new figure.
 

@@ -104,8 +104,8 @@ class FitTest(Verdict):
     ----------
     statistic, pvalue, critical_value : float
         The test's statistic, p-value and critical value. ``pvalue`` is NaN if the fit cannot be
-        tested, because the model has as many parameters as the data have free counts, or because a
-        profile interval has fewer than 10 clusters.
+        tested, because the model has enough parameters to match the counts of outcomes exactly, or
+        because the interval is a profile interval and there are fewer than 10 clusters.
     reject : bool
         Whether the data reject the model at the significance level ``alpha``.
     nobs : int
@@ -241,9 +241,9 @@ class RobustInterval(Interval):
           short. Try narrower ``bounds``, fewer regressors or, with moment inequalities, another
           ``rng`` or fewer ``cells``.
         - ``"rejected"``: the method accepts no value, so there is no interval. Check the sign in
-          ``alternative``, and diagnose the complete model.
+          ``alternative``, and run ``fit_alternative().diagnose()`` to see what the model lacks.
         - ``"misfit"``: the data reject the model, so the interval may be short and still miss the
-          true value. Check the same two things.
+          true value. The remedies are those of ``"rejected"``.
         - ``"at-bound"``: a limit of the search, and not the data, sets an end. Widen ``bounds``, or
           report that limit as an assumption.
         - ``"unbounded"``: an end is infinite. Only a further assumption can make it finite, such as
@@ -255,9 +255,9 @@ class RobustInterval(Interval):
     lower_params, upper_params : dict or None
         The values of all the parameters, including β, at which each end is attained. For an
         infinite end, they are an accepted point far out in that direction.
-    fit_test : FitTest
-        The test that the model fits at some value of the parameters. It is None in an interval that
-        release 0.1 saved.
+    fit_test : FitTest or None
+        The test that the model fits at some value of the parameters. It is None if no such test was
+        run, as in an `EffectInterval`.
     lower_at_bound, upper_at_bound : bool
         Whether a limit of the search, and not the data, sets that end.
     bounds : dict
@@ -266,16 +266,18 @@ class RobustInterval(Interval):
         One minus the confidence level.
     method : str
         ``"profile"`` for a profile interval, ``"kms"`` for the calibrated projection of Kaido,
-        Molinari and Stoye (2019), or ``"bcs"`` for the inverted subvector test of Bugni, Canay and
-        Shi (2017).
+        Molinari and Stoye (2019), or ``"bcs"`` for the test inversion of Bugni, Canay and Shi
+        (2017).
     n_moments, n_draws : int
         The numbers of moments and of bootstrap draws. Both are 0 for a profile interval.
     wald : tuple of float or None
-        For comparison, the null model's Wald interval, which assumes β = 0. It is None for β itself
-        and for the effects.
+        For comparison, the null model's Wald interval, which assumes β = 0. It is None for β
+        itself, for anything else that depends on β, such as an average effect, and in every
+        interval from the fit of a complete model.
     assumed_ends : tuple of str
-        A sentence for each end that rests on the sign given by ``alternative``, because that sign
-        stops a β at 0 there. Such an end is an assumption and not a finding.
+        A sentence for each end at which a β is 0 and may go no further, because of the sign that
+        ``alternative`` assumes. Such an end comes from that assumption, and not from the data
+        alone.
     {warnings}
     """
 
@@ -349,11 +351,12 @@ class HybridInterval(Interval):
         The robust interval is chosen if the score statistic exceeds this. It is the critical value
         times ``min(kappa, 1)``, or NaN if there is no test.
     kappa : float
-        The factor κ. It is NaN in an interval that an early release saved, where it was 1/√(ln n).
+        The ``kappa`` of `hybrid_conf_int` that was used.
     robust : RobustInterval or None
         The whole robust interval, if that was chosen.
     status, method : str
-        Those of ``robust``. If the Wald interval was chosen, they are ``"ok"`` and ``"wald"``.
+        The status and the method of ``robust``. If the Wald interval was chosen, they are ``"ok"``
+        and ``"wald"``.
     wald : tuple of float
         The Wald interval, whichever was chosen.
     alpha : float

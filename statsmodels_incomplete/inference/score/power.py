@@ -51,7 +51,7 @@ class Estimate(Warned, float):
         sampling error of the fit.
     n_failed : int
         The number of simulated samples that could not be tested.
-    warnings : tuple of str
+    {warnings}
     """
 
     basis: str

@@ -57,9 +57,10 @@ class IncompletenessTestResult(Verdict):
     cov : DataFrame
         The covariance of ``score``.
     n_informative : tuple of int or None
-        In the triangular model, the number of rows that contribute to the score. Under the default
-        method, those are the rows whose treatment is not the one that their regressors predict. It
-        is None in other models.
+        In a `TriangularProbit`, a tuple that holds the number of rows that contribute to the score.
+        Under the default method, those are the rows that are treated although their fitted
+        probability of treatment is below one half, or untreated although it is above. It is None in
+        other models.
     n_draws : int or None
         The number of draws behind the p-value, or None if it is asymptotic. Where the wild
         bootstrap lists every pattern of signs, it is the number of patterns.
@@ -126,7 +127,8 @@ class IncompletenessTestResult(Verdict):
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw the statistic's density under the null, the rejection region and the statistic.
 
-        The axis is a square-root scale, on which both the bulk and the far tail can be seen.
+        The horizontal axis has a square-root scale, on which both the bulk and the far tail can be
+        seen.
 
         {plot}
 

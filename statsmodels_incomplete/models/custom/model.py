@@ -118,9 +118,10 @@ class IncompleteModel(SetValuedModel[UserSpecification]):
     outcome.
 
     A subclass sets ``outcomes`` and any other attributes below, and defines `predicted_sets`. That
-    method must read the data only from ``self.exog``, ``self.exogs`` or `indices`, because it is
-    also called on other rows than yours. Its probabilities must be smooth in the parameters, so
-    they cannot be shares of simulated draws. They are checked in every call.
+    method must read the data only from ``self.exog``, ``self.exogs`` or `indices`, because the
+    package also calls it with other rows, such as new data for a prediction. Its probabilities must
+    be smooth in the parameters, so they cannot be shares of simulated draws. The package checks
+    that they are not negative and sum to 1.
 
     Parameters
     ----------
@@ -278,7 +279,8 @@ class IncompleteModel(SetValuedModel[UserSpecification]):
 
         Examples
         --------
-        The outcome is 1 below the index, 0 above it plus β, and open in between:
+        Here the outcome is 1 if a normal shock is below the index, and 0 if the shock is above the
+        index plus β. In between, the model allows both:
 
         >>> from scipy.special import ndtr
         >>> def predicted_sets(self, params, beta):

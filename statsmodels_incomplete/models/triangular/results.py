@@ -76,7 +76,7 @@ class TreatedResults(Results[T]):
         on : {"all", "treated", "untreated"}, default "all"
             Average over everyone (ATE), over the treated (ATT) or over the untreated (ATU). In a
             recursive probit, the last two allow for what people's own treatment reveals about their
-            shocks. So do groups that ``over`` forms by the treatment.
+            shocks. So do the averages that you get by naming the treatment in ``over``.
         {over}
 
         Returns
@@ -115,10 +115,11 @@ class TreatedResults(Results[T]):
 
             - ``"none"`` assumes nothing.
             - ``"instrument"`` assumes that, given the covariates, the instrument is independent of
-              the potential outcomes.
+              the potential outcomes, which are those that a unit would have with and without the
+              treatment.
             - ``"monotone"`` also assumes that the instrument is independent of the treatment's
-              shock, that it moves nobody against its direction (there are no defiers), and that the
-              effect has the same sign for everyone.
+              shock, that it moves everyone's treatment in the same direction or not at all (there
+              are no defiers), and that the effect has the same sign for everyone.
 
         References
         ----------
@@ -144,20 +145,21 @@ class TreatedResults(Results[T]):
         The compliers are those whose treatment the instrument changes. The estimate needs no
         assumption about the distribution of the shocks. It assumes that, given the covariates, the
         instrument is independent of the potential outcomes and of the treatment's shock, and that
-        it moves nobody against its direction (there are no defiers). It warns if the first stage's
-        F statistic is below 10.
+        it moves everyone's treatment in the same direction or not at all (there are no defiers). It
+        warns if the first stage's F statistic is below 10.
 
         Parameters
         ----------
         method : {"groups", "2sls"}, default "groups"
             The estimator. With a binary instrument and no covariates, the two agree.
 
-            - ``"groups"`` compares the two groups of `effect_bounds` among rows with similar
-              covariates. It divides their difference in the outcome by their difference in the
-              treatment, and leaves out the rows whose covariates all but rule out one group.
+            - ``"groups"`` compares the rows in which the instrument makes the treatment more likely
+              with those in which it makes it less likely, adjusting for the covariates. It divides
+              the two groups' difference in the outcome by their difference in the treatment. It
+              leaves out the rows whose covariates almost never occur in one of the groups.
             - ``"2sls"`` is two-stage least squares, with robust standard errors. It assumes
               linearity in the covariates. It can therefore use an instrument that the covariates
-              determine, such as eligible × after.
+              determine, such as eligible × after in a difference-in-differences design.
 
         Returns
         -------
@@ -189,12 +191,12 @@ class TreatedResults(Results[T]):
     def instrument_test(self, alpha: float = 0.05) -> InstrumentTestResult:
         """Test whether the data contradict the instrument's validity.
 
-        A valid instrument without defiers only moves people into treatment. Given the covariates,
-        it then cannot lower the probability of being treated and having a given outcome, or raise
-        that of being untreated and having a given outcome. The test checks these four inequalities
-        between the two groups of `effect_bounds`. A rejection discredits `local_average_effect` and
-        the ``"monotone"`` bounds. Passing the test does not confirm an instrument, since many
-        invalid ones pass.
+        Suppose that the instrument is valid, and moves people into treatment but nobody out of it.
+        Given the covariates, it then cannot lower the probability of being treated and having a
+        given outcome, or raise that of being untreated and having a given outcome. The test checks
+        these four inequalities, by comparing the rows in which the instrument makes the treatment
+        more and less likely. A rejection discredits `local_average_effect` and the ``"monotone"``
+        bounds. Passing the test does not confirm an instrument, since many invalid ones pass.
 
         Parameters
         ----------

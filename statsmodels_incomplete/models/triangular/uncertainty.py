@@ -69,7 +69,9 @@ class Sensitivity(ResultFrame):
         self._label, self._alpha, self._fitted_rho, self.caveats = label, alpha, fitted_rho, caveats
 
     def plot(self, ax: Axes | None = None) -> Figure:
-        """Draw the effect and its interval against ρ, and the estimate of ρ with its own.
+        """Draw the effect and its confidence interval against ρ.
+
+        If the fit estimated ρ, the plot also marks that estimate and its confidence interval.
 
         {plot}
 

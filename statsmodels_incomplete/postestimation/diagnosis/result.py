@@ -111,7 +111,7 @@ class Diagnosis(SummarizedFrame):
         For each departure, a sentence that says how to add it to the model.
     alpha : float
         The significance level. The intervals in `plot` have the confidence level 1 − ``alpha``.
-    warnings : tuple of str
+    {warnings}
     """
 
     _metadata = ["baseline", "alpha", "caveats", "_about"]

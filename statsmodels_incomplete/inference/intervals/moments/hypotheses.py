@@ -35,8 +35,10 @@ class MomentTestResult(Verdict):
     Attributes
     ----------
     statistic : float
-        The sum of the squared violations of the standardised moments at β = 0, minimised over the
-        other parameters.
+        How far the data are from the model at β = 0. Each moment compares the frequency of some
+        outcomes in a group of rows with their probability in the model. The statistic is the sum of
+        the squared violations, each measured in standard errors, at the values of the other
+        parameters that make it smallest.
     pvalue, critical_value : float
         The p-value and the critical value, from the bootstrap draws.
     reject : bool

@@ -46,8 +46,9 @@ class ProfileRegion(Summarized):
         column for each value of the second. It is NaN well outside the region, and where the
         assumed signs rule a pair out.
     cutoff : float
-        The region holds the pairs whose ratio is at most this quantile of χ². It has one more
-        degree of freedom than that of a `ProfileInterval`.
+        The region holds the pairs whose likelihood-ratio statistic is at most this value. It is a
+        quantile of χ² with one more degree of freedom than a `ProfileInterval` uses, so usually
+        with 2.
     extent : DataFrame
         A row for each parameter, with its ``estimate`` and its least (``lower``) and greatest
         (``upper``) value in the region. That range is wider than the parameter's own interval.

@@ -27,12 +27,12 @@ class ProfileInterval(RobustInterval):
     assumption : str
         What the interval assumes, in words.
     cutoff : float
-        The largest likelihood ratio that is not rejected: the 1 − ``alpha`` quantile of χ² with
-        ``df`` degrees of freedom.
+        The largest likelihood-ratio statistic that does not reject. It is the 1 − ``alpha``
+        quantile of χ² with ``df`` degrees of freedom.
     df : int
-        Usually 1. It is larger if no selection rule is assumed and the likelihood is highest with a
-        parameter such as ρ on its limit, where the usual cutoff is too low. In a game it is then
-        the number of players.
+        The degrees of freedom of ``cutoff``, which are usually 1. They are more if no selection
+        rule is assumed and the likelihood is highest with a parameter such as ρ on its limit, where
+        the usual cutoff is too low. In a game they then equal the number of players.
     scale : float
         The number by which the likelihood ratio was divided to allow for a robust covariance. It is
         the sandwich variance of the estimate over its non-robust variance, and 1 under

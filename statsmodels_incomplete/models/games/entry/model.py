@@ -143,10 +143,12 @@ class EntryResults(CompleteResults[EntrySpecification]):
     ) -> SelectionSensitivity:
         """Refit the game under several selection rules, to show how much β depends on the rule.
 
-        The rules are that each player in turn enters first, and that the order is random. Among
-        complements, the fixed rules are instead that both players enter, or neither, wherever both
-        are equilibria. A game of two players also gets the rules ``"constant"`` and ``"logit"``.
-        The last row, ``"any"``, assumes no rule. `EntryGame` describes them all.
+        Among substitutes, there is one refit for each player in which that player enters first.
+        Among complements, the two possible equilibria are that both players enter and that neither
+        does, and there is one refit that always picks each. One more refit chooses at random. With
+        three players or more, an order of entry that you gave has the row ``"as fitted"``. A game
+        of two players also gets the rules ``"constant"`` and ``"logit"``. The last row, ``"any"``,
+        assumes no rule. `EntryGame` describes them all.
 
         Parameters
         ----------
@@ -221,8 +223,8 @@ class EntryGame(CompleteModel[EntrySpecification]):
         - A player's name puts that player first, and the others in a random order.
         - ``"random"`` makes every order equally likely.
         - ``"flexible"`` is ``"random"`` with three players or more. With two, it is ``"cells"`` if
-          the regressors make at most 64 cells with at least 20 markets each on average, and
-          otherwise ``"logit"``.
+          the regressors have at most 64 distinct rows, with at least 20 markets for each on
+          average, and otherwise ``"logit"``.
 
         With two players, let s be the probability of the equilibrium in which the first player
         enters. That is (1, 0) among substitutes, and (1, 1) among complements. These rules set or
@@ -231,10 +233,10 @@ class EntryGame(CompleteModel[EntrySpecification]):
         - A number from 0 to 1 fixes s.
         - ``"constant"`` estimates one s for all markets, as the parameter ``selection``.
         - ``"cells"`` estimates s in each cell, which is a set of markets that share the value of
-          every regressor. This restricts nothing.
+          every regressor. This assumes nothing about how s depends on the regressors.
         - ``"logit"`` makes s a logit in all the regressors, with the parameters
-          ``selection.<regressor>``. A penalty keeps it close to a logit in the two players' indices
-          xⱼ'δⱼ.
+          ``selection.<regressor>``. To prevent overfitting, a penalty shrinks it towards a logit in
+          just the two players' indices xⱼ'δⱼ.
     {entry options}
     {weights}
     {common}

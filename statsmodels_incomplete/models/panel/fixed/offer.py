@@ -36,11 +36,13 @@ class LeadsToFixedEffects(UnitEffectResults[P]):
 
         This is the recommended estimate for a panel. The unit effects may have any distribution,
         and may depend on the regressors and on the first outcome. The shocks must be independent
-        over time, the regressors strictly exogenous, and the coefficients the same for all units.
+        over time, the regressors must not respond to earlier outcomes, and the coefficients must be
+        the same for all units.
 
         The estimator is not a probit with a dummy for each unit, which is badly biased in a short
-        panel. It solves moment conditions from which the unit effects have been removed, by
-        functional differencing. In a probit that removal is approximate.
+        panel. It is a method of moments, which uses functions of a unit's outcomes whose mean is 0
+        whatever the unit effect is (Bonhomme's functional differencing). In a probit, that mean is
+        only approximately 0.
 
         The call keeps this fit's terms, weights and clusters. It uses every spell (a run of
         consecutive periods) of at least four periods, or six with two lags and eight with three.
@@ -51,8 +53,8 @@ class LeadsToFixedEffects(UnitEffectResults[P]):
         link : {"probit", "logit"}, default "probit"
             Whether the shocks are normal or logistic.
         lags : {1, 2, 3}, optional
-            How many earlier outcomes enter the index. By default, as many as a dynamic probit has,
-            and one after the fit of a null model.
+            How many earlier outcomes enter the index. By default it is the number in this fit, or 1
+            if this is the fit of a null model.
         lag_terms : str, optional
             Further terms that contain a lag, such as ``"lag:black"``. By default, those of this
             fit.

@@ -194,8 +194,8 @@ class FixedEffectsResults(Announcing):
 
         This is the probability of a 1 when last period's outcome is set to 1, minus that when it is
         set to 0. It is averaged over all the rows of the fit, including those of units whose
-        outcome never changes. The effect is curved in β, so its interval is not symmetric about the
-        estimate.
+        outcome never changes. The effect is not linear in β, so its interval is not symmetric about
+        the estimate.
 
         Parameters
         ----------
