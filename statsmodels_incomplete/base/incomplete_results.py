@@ -35,7 +35,7 @@ from ..inputs.arguments import check_count, check_probability
 from ..postestimation.diagnosis.protocol import Headline, Reported
 from ..postestimation.diagnosis.result import Diagnosis
 from ..progress import shows_progress
-from ..report.notes import Note
+from ..report.notes import Note, distinct
 from .calls import announced
 from .complete import Counterpart
 from .incomplete_specification import S
@@ -197,7 +197,8 @@ class IncompleteResults(Results[S]):
         Parameters
         ----------
         alternative, method : optional
-            The options of the score test, as in `score_test_incompleteness`.
+            The options of the score test, as in `score_test_incompleteness`. Its p-values are
+            asymptotic, and the diagnosis has any warnings that the test has for this fit.
         {diagnosis}
 
         Returns
@@ -225,12 +226,16 @@ class IncompleteResults(Results[S]):
 
         meaning = (
             f"score_pvalue is that of the test for {self._spec.subject.topic}. If there is some, a "
-            "departure may be significant only because it picks that up, so diagnose the complete "
-            "model too."
+            "departure may be significant only because it picks that up, so diagnose the fit of "
+            "fit_alternative() too."
         )
         captions = {"score_pvalue": f"p-value of the test for {self._spec.subject.topic}"}
         headline = Headline(pvalue, meaning, is_pvalue=True, captions=captions)
-        return self._diagnosis(headline, alpha, n_jobs, progress)
+        found = self._diagnosis(headline, alpha, n_jobs, progress)
+        # Whatever is wrong with the test, such as its sign, is wrong with every p-value of a refit.
+        test = score_test(self._estimates.fit, self._estimates.covariance, alternative, method)
+        found.caveats = distinct((*found.caveats, *test.caveats))
+        return found
 
     def fit_alternative(self, **options: Unchecked) -> ResultsWrapper:
         """Estimate β, in a complete model that adds assumptions to this one.

@@ -159,8 +159,7 @@ class Results(Announcing, GenericLikelihoodModelResults, Generic[S]):
         outcomes = frozenset(spec.outline.outcome_names)
         basis = Basis(outcomes, self.nobs, frozenset(self._outcome_digests))
         yield Entry(Section.FIT, "Log-likelihood", f"{self.llf:.1f}", basis=basis)
-        if self.cov_type != "nonrobust":
-            yield Entry(Section.FIT, "Covariance", self.cov_kwds["description"])
+        yield Entry(Section.FIT, "Covariance", self.cov_kwds["description"])
 
     def _frame(self, alpha: float) -> pd.DataFrame:
         """Return the estimates with their errors, tests and limits, as they are printed."""

@@ -46,6 +46,9 @@ def tabular(
         return f"{escaped(starred[1], verbatim)}\\rlap{{$^{{{starred[2]}}}$}}"
 
     lines = [f"\\begin{{tabular}}{{{layout}}}", r"\hline"]
+    if any(_STARRED.fullmatch(text) for section in sections for row in section for text in row):
+        # Three stars need more than the usual space between columns.
+        lines.insert(0, r"\setlength{\tabcolsep}{9pt}")
     for section in sections:
         lines += [*(" & ".join(map(cell, row)) + r" \\" for row in section), r"\hline"]
     return "\n".join([*lines, r"\end{tabular}"])

@@ -45,5 +45,4 @@ class PlainResults:
         elif hasattr(results, "prsquared"):
             basis = Basis(frozenset([str(results.model.endog_names)]), nobs, frozenset())
             yield Entry(Section.FIT, "Log-likelihood", f"{results.llf:.1f}", basis=basis)
-        if (kind := getattr(results, "cov_type", "nonrobust")) != "nonrobust":
-            yield Entry(Section.FIT, "Covariance", kind)
+        yield Entry(Section.FIT, "Covariance", getattr(results, "cov_type", "nonrobust"))

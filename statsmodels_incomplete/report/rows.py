@@ -58,7 +58,13 @@ def rows_of(headings: Sequence[str], columns: Sequence[Sequence[Entry]]) -> list
                     f"The column {headings[number]!r} has two rows of one name. Use two columns."
                 )
             place = order.index(key)
-    return [rows[key] for key in sorted(order, key=lambda key: key[0])]
+    found = (rows[key] for key in sorted(order, key=lambda key: key[0]))
+    return [row for row in found if not _is_default_covariance(row)]
+
+
+def _is_default_covariance(row: Row) -> bool:
+    """Say whether a row would only name the covariance that a reader expects anyway."""
+    return row.section == Section.FIT and all(e.text == "nonrobust" for e in row.cells.values())
 
 
 def chosen(
@@ -93,7 +99,8 @@ def arranged(rows: Sequence[Row], labels: Mapping[str, str]) -> list[Row]:
         name, owner = _interval_of(interval), _owner(interval, found)
         if owner is None:
             place = sum(row.section <= interval.section for row in found)
-            found.insert(place, interval)
+            label = interval.label.removesuffix(name) + labels.get(name, name)
+            found.insert(place, replace(interval, label=label))
             continue
         place = found.index(owner) + 1
         while place < len(found) and _interval_of(found[place]):

@@ -89,7 +89,8 @@ class Table(Report):
         lines = [
             r"\begin{table}[htbp]",
             r"\centering",
-            self._title and f"\\caption{{{latex.escaped(self._title, verbatim)}}}",
+            # A label refers to the number that a caption gives.
+            (self._title or label) and f"\\caption{{{latex.escaped(self._title, verbatim)}}}",
             label and f"\\label{{{label}}}",
             r"\smallskip",
             latex.tabular(sections, "l" + "c" * len(header[1:]), verbatim),
@@ -132,7 +133,8 @@ def table(
         ``as_latex(escape=False)``.
     keep : str or list of str
         Show only the coefficients and the marginal effects whose names begin with this text. If
-        it matches none of a column's effects, they are all shown.
+        it matches none of a column's effects, they are all shown. In a game or a treatment model,
+        a coefficient's name begins with the outcome of its equation, as in ``"hsgrad.cathhs"``.
     drop : str or list of str
         Leave out the rows whose names begin with this text, such as ``"C(year)"`` or ``"first."``.
     digits : int
@@ -170,7 +172,11 @@ def table(
     rows = rows_of(headings, entries)
     names = list(dict.fromkeys(name for row in rows for name in row.names))
     unknown = [start for start in kept + dropped if not any(n.startswith(start) for n in names)]
-    if unknown := unknown + [name for name in labels if name not in names]:
+    labelled = {
+        *names,
+        *(entry.interval_of for own in entries for entry in own if entry.interval_of),
+    }
+    if unknown := unknown + [name for name in labels if name not in labelled]:
         raise DataError(f"No row is named {unknown[0]!r}. The rows are {names}.")
 
     rows = arranged(chosen(rows, entries, kept, dropped), labels)

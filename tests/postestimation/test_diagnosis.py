@@ -487,3 +487,13 @@ def test_a_product_of_the_mothers_controls_is_no_instrument():
     assert_allclose(found.loc["educ:black", "ATE"], -0.245, atol=5e-4)
     effect = found.refit("morekids.educ:black").average_treatment_effect()
     assert_allclose([float(effect), effect.std_err.iloc[0]], [-0.245, 0.075], atol=5e-4)
+
+
+def test_a_diagnosis_has_the_warnings_of_its_test():
+    """Otherwise a one-sided test of the wrong sign seems to clear the model under every row."""
+    null = designs.game(np.random.default_rng(0), n=2000, null=True)
+    with pytest.warns(Warning, match="point strongly to the other sign"):
+        wrong = null.diagnose("greater")
+    assert wrong["score_pvalue"].min() > 0.05
+    assert "other sign" in " ".join(str(wrong.summary()).split())
+    assert null.diagnose("less").warnings == ()

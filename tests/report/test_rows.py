@@ -193,3 +193,29 @@ def test_no_label_is_cut_or_sets_the_width(pieces):
     assert max(map(len, text.splitlines())) == 78
     packed = "".join(text.split())
     assert all(f"{label.replace(' ', '')}1.0000-2.0000" in packed for label in labels)
+
+
+def test_an_interval_without_its_estimate_takes_the_label_of_its_parameter():
+    interval = build("panel", DATA).fit().robust_conf_int("beta", "profile")
+    table = smi.table([interval], labels={"beta": "Last year"})
+    assert labels_of(table) == ["95% interval for Last year"]
+
+
+def test_the_covariance_is_named_in_every_column_or_in_none():
+    model, linear = build("panel", DATA), smf.ols("y ~ x", DATA).fit()
+    assert "Covariance" not in labels_of(smi.table([model.fit(), linear]))
+    frame = smi.table([model.fit(), linear, model.fit(cov_type="HC0")]).to_frame()
+    assert frame.loc["Covariance"].tolist() == ["nonrobust", "nonrobust", "HC0"]
+
+
+def test_a_note_says_which_pvalue_is_from_a_bootstrap():
+    test = build("panel", DATA).fit().score_test_incompleteness
+    table = smi.table({"Usual": test(), "Wild": test(pvalue_method="wild", rng=0)})
+    assert "[Wild] Score p-value is from the wild bootstrap." in words(table)
+    assert words(table).count("bootstrap") == 1
+
+
+def test_a_latex_label_has_a_caption_to_refer_to():
+    table = smi.table([build("panel", DATA).fit()])
+    assert "\\caption{}\n\\label{tab:a}" in table.as_latex("tab:a")
+    assert "caption" not in table.as_latex()

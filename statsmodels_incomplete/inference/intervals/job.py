@@ -208,7 +208,7 @@ class IntervalJob:
             stops = " and ".join(dict.fromkeys(f"{null[name]:g}" for name in stopped))
             is_final = needs_sign or all(null[name] in own.get(name, ()) for name in stopped)
             yield Note(
-                f"The {end} end for {interval.param} {how}: there the assumed sign stops "
-                f"{' and '.join(stopped)} at {stops}.",
+                f"The {end} end for {interval.param} {how}: at that end, the assumed sign stops "
+                f"{' and '.join(stopped)} from going past {stops}.",
                 "" if is_final else "To let the data set that end, pass alternative='two-sided'.",
             )

@@ -23,6 +23,7 @@ from ..verdict import Verdict
 from .statistic import Rule
 
 _TICKS = (0, 1, 2, 5, 10, 20, 40, 60, 100, 200)
+_BOOTSTRAPS = {"bootstrap": "parametric bootstrap", "wild": "wild bootstrap"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,7 +121,10 @@ class IncompletenessTestResult(Verdict):
 
     def table_part(self, style: Style) -> Iterator[Entry]:
         """Yield the rows for a table, with the z of each β if there are several."""
-        yield from super().table_part(style)
+        statistic, pvalue = super().table_part(style)
+        source = _BOOTSTRAPS.get(self.pvalue_method)
+        yield statistic
+        yield pvalue._replace(remarks=(f"is from the {source}.",) if source else ())
         for name, z in self._ratios.items() if len(self._subject.beta_names) > 1 else ():
             yield Entry(Section.TESTS, f"z of {name}{self._variant}", style.number(z))
 

@@ -71,7 +71,7 @@ class Triangular(TreatedSpecification, IncompleteSpecification):
 
     def family(self, sides: Sides, variant: None = None) -> Completions:
         raise UnsupportedError(
-            "The triangular model has no profile interval, because V, the treatment's shock, is "
+            "A TriangularProbit has no profile interval, because V, the treatment's shock, is "
             f"unbounded. {_BOUNDS} fit_alternative() fits a RecursiveProbit, which takes V to be "
             "normal, and its sensitivity() shows how the effect depends on the strength of "
             "self-selection."

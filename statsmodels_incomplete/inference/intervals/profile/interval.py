@@ -38,7 +38,8 @@ _MOST_CUTOFFS_FOR_START = 2.0
 _OPEN_DISTANCE, _OPEN_IF_CURVED = 30.0, 1000.0
 _LIMITED = (
     "The likelihood is highest with {} on its limit, where an interval with the usual cutoff "
-    "misses too often. The cutoff therefore has more degrees of freedom."
+    "misses too often. The interval is therefore made longer, by a cutoff with more degrees of "
+    "freedom. The estimate depends on that limit, so report the interval in its place."
 )
 
 

@@ -52,8 +52,8 @@ def entry_family(
         pairs = zip(members, games, games[::-1], strict=True)
         members = [one._replace(against=_rival_loglike(own, other)) for one, own, other in pairs]
         selected += (
-            " Each sign of beta has such a likelihood, which is also compared with a fit of the "
-            "other sign."
+            " The likelihood differs between negative and positive beta, so the interval covers "
+            "the values of either sign that the data accept."
         )
     assumption = f"{selected} {_describe_signs(betas, sides)}"
     if len(sample.outcomes) > 2:

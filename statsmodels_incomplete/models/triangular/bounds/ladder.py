@@ -12,7 +12,7 @@ from ....report.axes import legend_above, new_axes
 from ....report.cells import ABSENT, Entry, Section, Style, confidence_level
 from ....report.forest import ForestRows, Marks, draw_forest, draw_zero
 from ....report.frames import SummarizedFrame
-from ....report.notes import Caveat, Note, caveats_in
+from ....report.notes import Caveat, Note, caveats_in, distinct
 from ....report.summary import Report
 from ..request import NO_INSTRUMENT
 from .comparison import TRY_2SLS, Comparison, D, Y, among_all, at_high, at_low, change
@@ -87,9 +87,10 @@ class EffectBounds(SummarizedFrame):
             "probit: the outcome follows a probit, and the treatment is exogenous.",
             *_remarks(comparison, bounds),
             *(
-                Note(f"The fit of the {_CAPTIONS[name].lower()} has warnings of its own.")
+                Note(f"A warning for the row {name}, and not for the bounds: {caveat.text}")
                 for name, effect in effects.items()
-                if set(effect.caveats) - set(bounds.caveats)
+                for caveat in distinct(effect.caveats)
+                if caveat not in bounds.caveats
             ),
         )
         return bounds

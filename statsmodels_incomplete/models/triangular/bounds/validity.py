@@ -99,7 +99,8 @@ def instrument_test(comparison: Comparison, alpha: float) -> InstrumentTestResul
             ),
         )
     verdict = statistic, pvalue, comparison.quantile(alpha / 2), pvalue <= alpha, alpha
-    groups = " ".join([found.description, *comparison.remarks("Those rows are left out.")])
+    meaning = "The columns high and low are the probabilities in those two groups."
+    groups = " ".join([found.description, meaning, *comparison.remarks("Those rows are left out.")])
     return InstrumentTestResult(*verdict, sample.nobs, table, groups, caveats=caveats)
 
 

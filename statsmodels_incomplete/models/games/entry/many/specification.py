@@ -78,8 +78,8 @@ class ManyPlayerEntry(EntrySpecification):
             raise UnsupportedError(
                 "Complements need a game of two players. With more, equilibria differ in the "
                 "number of entrants, and no order of entry chooses among them. ProbitGame still "
-                "tests for them, and its robust_conf_int(alternative='greater') works with up to 4 "
-                "players."
+                "tests for them. With up to 4 players, its robust_conf_int(method='kms', "
+                "alternative='greater') gives an interval, and method='profile' cannot."
             )
         if is_order(selection):
             return "order", 0.0, read_order(selection, players)
