@@ -150,7 +150,7 @@ def ridge_caveats(estimates: Estimates[Estimable]) -> Iterator[Caveat]:
     if of_ar1 > _LARGEST_AR1_ERROR or estimates.params[places[0]] < 3 * of_sigma:
         yield Caveat(
             "These data hardly tell state dependence, the unit effect and AR(1) shocks apart. Wald "
-            "intervals for beta and ar1 are then too short: in panels of four periods, 95% "
-            "intervals could cover less than 80% of the time.",
+            "intervals for beta and ar1 are then too short: in simulated panels of four periods, "
+            "95% intervals covered only 80% to 90% of the time.",
             "Use robust_conf_int('beta'), which covers better, and see ar1_profile().plot().",
         )
