@@ -29,7 +29,7 @@ def simulate(designs, counts, path):
         found[name].append(row)
     with path.open("a", buffering=1) as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        for number in range(max(counts.values())):
+        for number in range(max(counts.values(), default=0)):
             for name, design in designs.items():
                 if len(found[name]) == number < counts[name]:
                     rng = np.random.default_rng([SEED, zlib.crc32(name.encode()), number])

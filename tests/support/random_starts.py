@@ -44,7 +44,8 @@ def penalty_matrix(model, null):
 
 def random_start(model, null, sign, rng):
     """Draw each β and the selection, and move the intercepts and ρ to keep the null's fit."""
-    beta, width = sign * rng.uniform(0.1, 1.8, 2), sum(x.shape[1] for x in model.exogs)
+    n_betas = 1 if "beta" in model.exog_names else 2
+    beta, width = sign * rng.uniform(0.1, 1.8, n_betas), sum(x.shape[1] for x in model.exogs)
     coefficients, rho = np.split(null.params.to_numpy().copy(), [width])
     coefficients[[0, model.exogs[0].shape[1]]] -= beta * model.endog.mean(axis=0)[::-1]
     selection, columns = rng.random(int("selection" in model.exog_names)), selection_columns(model)
