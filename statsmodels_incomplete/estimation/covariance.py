@@ -211,8 +211,10 @@ def _covariances(
             (sample.nobs - 1) / np.maximum(sample.nobs - _equation_sizes(fit.model.parameters), 1)
         )
         sandwich *= np.outer(factor, factor)
-    # For such a parameter the sandwich would claim certainty.
-    sandwich[~live, ~live] = inverse[~live, ~live]
+    # For such a parameter the sandwich would claim certainty. For an infinite coefficient it is a
+    # huge inverse around a tiny middle, and rounding can leave that below 0.
+    lost = ~live | (np.diag(sandwich) < 0)
+    sandwich[lost, lost] = inverse[lost, lost]
     return inverse, _symmetric(sandwich), caveats
 
 

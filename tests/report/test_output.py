@@ -200,3 +200,14 @@ def test_pdflatex_compiles_tables_and_summaries(tmp_path):
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "page.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
     assert done.returncode == 0, done.stdout[-600:]
+
+
+@pytest.mark.parametrize("units", [12, 13, 14, 24, 27, 30, 31, 32])
+def test_an_infinite_coefficient_leaves_every_robust_variance_usable(units):
+    """Rounding decides the sign of its sandwich, so it takes several samples to meet a bad one."""
+    data = DATA.assign(sure=(DATA["y"] == 1) * (DATA["id"] < units) * 1)
+    with pytest.warns(Warning, match="Perfect separation"):
+        results = build("triangular", data, "x + sure").fit(cov_type="HC0")
+    rest = build("triangular", data[data["sure"] == 0], "x").fit(cov_type="HC0")
+    assert (results.bse > 0).all()
+    assert_allclose(results.bse.filter(like="y.").drop("y.sure"), rest.bse.filter(like="y."), 1e-4)
